@@ -1,0 +1,123 @@
+"""Writing that is all or nothing, and that replaces earlier results only when asked."""
+
+import itertools
+import json
+import math
+import os
+import re
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from glitchfit.errors import InputError
+
+RESULT_MARK = "summary.json"
+"""Every result folder holds this file."""
+
+
+def strict_json(value: Any) -> str:
+    def clean(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: clean(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [clean(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(clean(value), indent=2, allow_nan=False)
+
+
+def safe_name(text: str) -> str:
+    """`text` as one harmless file name."""
+    return re.sub(r"[^A-Za-z0-9+._-]+", "_", text).strip("._-")[:100] or "record"
+
+
+def unused_path(path: Path) -> Path:
+    """`path`, or the first of path-2, path-3, ... that does not exist."""
+    candidates = itertools.chain([path], (path.with_name(f"{path.name}-{n}") for n in itertools.count(2)))
+    return next(candidate for candidate in candidates if not os.path.lexists(candidate))
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write to {path}: {error.strerror or error}. Choose another place with --out.")
+
+
+def check_writable(folder: Path) -> None:
+    """Try a write in `folder`, or in its nearest ancestor that exists, leaving nothing behind."""
+    try:
+        existing = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+        with tempfile.TemporaryDirectory(dir=existing, prefix=".probe-") as probe:
+            Path(probe, *folder.absolute().relative_to(existing.absolute()).parts).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _cannot_write(folder, error) from None
+
+
+def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Fail now, before any long work, if these files cannot be written there."""
+    check_writable(folder)
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name} is a folder. Choose another place with --out.")
+        if os.path.lexists(folder / name) and not overwrite:
+            raise InputError(f"{folder / name} exists already. Choose another --out, or replace it with --overwrite.")
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    stoppers = (signal.SIGINT, signal.SIGTERM)
+    earlier = [signal.signal(number, lambda number, _: caught.append(number)) for number in stoppers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(stoppers, earlier, strict=True):
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])
+
+
+@contextmanager
+def staged(folder: Path, names: Iterable[str], overwrite: bool) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once the block succeeds.
+
+    `names` are all the files that such a result may hold. Those not written this time are removed,
+    so that no figure of an earlier result is left beside a new one.
+    """
+    names = list(names)
+    check_folder(folder, names, overwrite)
+    try:
+        home = folder if folder.is_dir() else folder.absolute().parent
+        home.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(dir=home, prefix=".partial-"))
+        try:
+            stage = scratch / "result"  # made by mkdir, so that it has the user's usual permissions
+            stage.mkdir()
+            yield stage
+            check_folder(folder, names, overwrite)
+            with _uninterrupted():
+                if not folder.exists():
+                    stage.rename(folder)
+                    return
+                for name in names:
+                    if (stage / name).exists():
+                        os.replace(stage / name, folder / name)
+                    else:
+                        (folder / name).unlink(missing_ok=True)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise _cannot_write(folder, error) from None
+
+
+@contextmanager
+def staged_file(path: Path, overwrite: bool) -> Iterator[Path]:
+    with staged(path.parent, [path.name], overwrite) as stage:
+        yield stage / path.name

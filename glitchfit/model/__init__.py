@@ -1,0 +1,1 @@
+"""Jump families, rates, the simulator and the likelihood: arrays in, arrays out."""

@@ -1,0 +1,97 @@
+"""A glitch record reduced to the arrays that the likelihood reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from glitchfit.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Glitches in date order, grouped in segments. Quiet time is a last event at which no glitch happens."""
+
+    time: Array
+    """Days."""
+    size: Array
+    """Δν/ν in units of 1e-9; zero where unknown."""
+    first: Array
+    """Whether the event starts a segment."""
+    is_glitch: Array
+    early: Array
+    """How many days earlier the true epoch may lie; zero without epoch errors."""
+    late: Array
+    days_per_size: float
+    """c: the days of spin-down that one unit of size undoes."""
+
+    @classmethod
+    def build(
+        cls,
+        time: Array,
+        size: Array,
+        after_gap: Array,
+        days_per_size: float,
+        quiet_until: float | None = None,
+        errors: Array | None = None,
+    ) -> "Events":
+        size = np.where(size > 0, size, 0.0)
+        errors = np.zeros(len(time)) if errors is None else np.where(errors > 0, errors, 0.0)
+        first = after_gap | np.r_[True, size[:-1] == 0]
+        is_glitch = np.ones(len(time), bool)
+        if quiet_until is not None and size[-1] > 0:
+            time, size, errors = np.r_[time, quiet_until], np.r_[size, 0.0], np.r_[errors, 0.0]
+            first, is_glitch = np.r_[first, False], np.r_[is_glitch, False]
+        # Windows that overlap meet where the wait divides in the ratio of the two errors.
+        reach = errors[:-1] + errors[1:]
+        share = np.minimum(np.diff(time) / np.where(reach > 0, reach, 1.0), 1.0)
+        early, late = errors * np.r_[1.0, share], errors * np.r_[share, 1.0]
+        informative = (size > 0) | ~first
+        return cls(*(a[informative] for a in (time, size, first, is_glitch, early, late)), days_per_size)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.flatnonzero(self.first)
+
+    @cached_property
+    def segment(self) -> Array:
+        return np.cumsum(self.first) - 1
+
+    @cached_property
+    def segment_rows(self) -> list[slice]:
+        return [slice(start, stop) for start, stop in zip(self.starts, [*self.starts[1:], len(self)], strict=True)]
+
+    @cached_property
+    def has_wait(self) -> Array:
+        return self.is_glitch & ~self.first
+
+    @cached_property
+    def has_next(self) -> Array:
+        return np.r_[~self.first[1:], False]
+
+    @cached_property
+    def has_windows(self) -> bool:
+        return bool(np.any(self.early + self.late > 0))
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """Days since the segment's first glitch."""
+        return self.time - self.time[self.starts][self.segment]
+
+    @cached_property
+    def released(self) -> Array:
+        """Summed size of the segment's earlier glitches."""
+        return np.concatenate([np.r_[0.0, np.cumsum(self.size[rows])[:-1]] for rows in self.segment_rows])
+
+    def in_days(self, ic_is: Array) -> tuple[Array, Array]:
+        """τ(X_p - x1) and τΔX, one row per event and one column per value of I_c/I_s."""
+        days = (1 + ic_is) * self.days_per_size
+        return self.elapsed[:, None] - self.released[:, None] * days, self.size[:, None] * days
+
+    def observed(self) -> tuple[Array, Array]:
+        """Each glitch's preceding wait and its size; NaN where the likelihood does not count one."""
+        waits = np.where(self.first, np.nan, np.diff(self.time, prepend=np.nan))
+        return waits[self.is_glitch], np.where(self.size > 0, self.size, np.nan)[self.is_glitch]

@@ -1,0 +1,1 @@
+"""The glitch record, pulsar names, one reader per format, and the download."""

@@ -1,0 +1,157 @@
+"""A catalogue: the rows of one file, gathered by pulsar whatever name each row uses."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from glitchfit.errors import InputError
+from glitchfit.records import bundled, download
+from glitchfit.records.content import read_bytes
+from glitchfit.records.formats import read_content, require_rows
+from glitchfit.records.headings import Hints
+from glitchfit.records.listing import Listing, Names, Spin
+from glitchfit.records.names import display_name, name_key
+from glitchfit.records.psrcat import psrcat_beside, read_psrcat_file
+from glitchfit.records.record import SIMULATED, Glitch, Record, Source
+from glitchfit.records.sheets import read_frame
+from glitchfit.records.table import read_table
+
+UNNAMED = ""
+SpinTable = tuple[str, Mapping[Names, Spin]]
+
+
+class Catalogue:
+    def __init__(self, listing: Listing, source: Source, spin_tables: list[SpinTable]) -> None:
+        """`spin_tables` are in order of precedence."""
+        self.source = source
+        self._sizes_in_hz = listing.sizes_in_hz
+        self._aliases: dict[str, str] = {}
+        pairs = [names for _, table in reversed(spin_tables) for names in table]
+        for names in sorted(dict.fromkeys(pairs + [n for n, _ in listing.rows]), key=lambda n: not n.j_name):
+            pulsar = self._identify(names)
+            for name in filter(None, names):
+                self._aliases.setdefault(name_key(name), pulsar)
+
+        self._spins = [(label, {self._identify(n): s for n, s in table.items()}) for label, table in spin_tables]
+        self._glitches: dict[str, list[Glitch]] = defaultdict(list)
+        for names, glitch in listing.rows:
+            self._glitches[self._identify(names)].append(glitch)
+        self._notes = [(self._identify(names), note) for names, note in listing.notes]
+
+    def _identify(self, names: Names) -> str:
+        for name in (names.j_name, names.name):
+            if name and name_key(name) in self._aliases:
+                return self._aliases[name_key(name)]
+        return display_name(names.j_name, is_j_name=True) if names.j_name else display_name(names.name)
+
+    @property
+    def _stand_in_name(self) -> str:
+        return display_name(Path(self.source.name).stem)
+
+    def counts(self) -> dict[str, int]:
+        """Glitches per pulsar, by name."""
+        return {name or self._stand_in_name: len(self._glitches[name]) for name in sorted(self._glitches)}
+
+    def notes(self, pulsar: str | None = None) -> list[str]:
+        """Remarks on this pulsar's rows, and on rows that belong to no pulsar that is known."""
+        strays = {owner for owner, _ in self._notes} - set(self._aliases.values())
+        return [note for owner, note in self._notes if pulsar in (None, owner) or owner in strays]
+
+    def _resolve(self, name: str | None) -> str:
+        if name is None:
+            if len(self._glitches) > 1:
+                raise InputError(f"{self.source.name} holds {len(self._glitches)} pulsars. Name one; `list` shows them.")
+            return next(iter(self._glitches)) or self._identify(Names(self._stand_in_name))
+        pulsar = self._identify(Names(name))
+        if pulsar and (pulsar in self._glitches or set(self._glitches) == {UNNAMED}):
+            return pulsar
+        known = {key: target for key, target in self._aliases.items() if target in self._glitches}
+        keys = [key for key in known if len(name_key(name)) > 3 and key.startswith(name_key(name).lstrip("JB"))]
+        keys += get_close_matches(name_key(name), known, n=3, cutoff=0.6)
+        nearest = dict.fromkeys(f"{k.title()} ({known[k]})" if k.isalpha() else known[k] for k in keys[:3])
+        hint = f" Did you mean {' or '.join(nearest)}?" if nearest else ""
+        damage = "".join(f" ({note})" for owner, note in self._notes if owner == pulsar and owner)[:300]
+        raise InputError(f"no pulsar {name!r} in {self.source.name}{damage}.{hint} `glitchfit list` shows them all.")
+
+    def _spin(self, pulsar: str, nu: float | None, nudot: float | None) -> tuple[Spin, str, list[str]]:
+        if nu is not None and not 0 < nu < math.inf:
+            raise InputError(f"--nu {nu:g} is out of range: give the spin frequency in Hz, above zero.")
+        if nudot is not None and not -math.inf < nudot < 0:
+            raise InputError(f"--nudot {nudot:g} is out of range: give ν̇ in Hz/s, negative, such as -1.5e-11.")
+        tables = [(label, table.get(pulsar) or table.get(UNNAMED)) for label, table in self._spins]
+        values, labels, notes = [], [], []
+        for index, (symbol, flag, given) in enumerate((("ν", "--nu", nu), ("ν̇", "--nudot", nudot))):
+            offers = [(label, spin[index]) for label, spin in tables if spin and spin[index] is not None]
+            if given is not None:
+                notes += [f"{flag} replaces {symbol} = {value:g} from {label}" for label, value in offers[:1]]
+                offers.insert(0, (flag, given))
+            label, value = offers[0] if offers else ("", None)
+            values.append(value)
+            labels.append(label)
+        return Spin(*values), " and ".join(dict.fromkeys(filter(None, labels))), notes
+
+    def record(self, name: str | None = None, nu: float | None = None, nudot: float | None = None) -> Record:
+        pulsar = self._resolve(name)
+        glitches = sorted(self._glitches.get(pulsar) or self._glitches[UNNAMED], key=lambda g: (g.mjd, g.size or 0))
+        spin, spin_source, spin_notes = self._spin(pulsar, nu, nudot)
+        if self._sizes_in_hz:
+            if spin.nu is None:
+                raise InputError(f"the sizes are in hertz, and ν of {pulsar} is not known. Give --nu, or --psrcat.")
+            glitches = [
+                replace(g, size=g.size and g.size / spin.nu, size_err=g.size_err and g.size_err / spin.nu)
+                for g in glitches
+            ]
+        gaps = () if all(glitch.reference == SIMULATED for glitch in glitches) else bundled.gaps(pulsar)
+        notes = tuple(self.notes(pulsar) + spin_notes)
+        return Record(pulsar, tuple(glitches), *spin, spin_source, gaps, source=self.source, notes=notes)
+
+
+def open_catalogue(
+    source: Any = None,
+    *,
+    psrcat: str | PathLike[str] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    size_unit: str | float | None = None,
+) -> Catalogue:
+    """`source` is None (the bundled catalogue), "atnf" or "jbo" (as downloaded), a path or a table in memory."""
+    hints = Hints.of(columns, size_unit)
+    spin_tables: list[SpinTable] = [(str(psrcat), read_psrcat_file(Path(psrcat).expanduser()))] if psrcat else []
+    if source is not None and not isinstance(source, str | PathLike):
+        listing = require_rows(read_table(read_frame(source, hints), hints))
+        origin, packed, neighbour = Source(listing.format, listing.format), {}, None
+    else:
+        path, neighbour = _locate(source)
+        data = read_bytes(path)
+        try:
+            listing, packed = read_content(data, hints)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        digest = hashlib.sha256(data).hexdigest()
+        changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).date().isoformat()
+        origin = Source(path.name, listing.format, digest, changed, listing.credit)
+        if source is None:
+            origin = Source("the bundled catalogue", listing.format, digest, "2026-10", bundled.CREDIT)
+    spin_tables += [(f"the columns of {origin.name}", listing.spins), (f"psrcat.db in {origin.name}", packed)]
+    if neighbour and not psrcat and not packed:
+        spin_tables.append((neighbour.name, read_psrcat_file(neighbour)))
+    return Catalogue(listing, origin, [*spin_tables, ("the bundled catalogue", bundled.spins())])
+
+
+def _locate(source: str | PathLike[str] | None) -> tuple[Path, Path | None]:
+    """The file, and a psrcat.db that goes with it."""
+    if source is None:
+        return bundled.GLITCHES, None
+    if source not in download.SITES:
+        path = Path(source).expanduser()
+        return path, psrcat_beside(path) if path.name else None
+    path, tarball = download.cached_path(str(source)), download.cached_path("atnf")
+    if not path.is_file():
+        raise InputError(f"the {source} catalogue has not been downloaded. Run `glitchfit download {source}` first.")
+    return path, tarball if tarball.is_file() else None

@@ -1,0 +1,160 @@
+"""One pulsar's glitches, with what is needed to interpret and to credit them."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from glitchfit.arrays import Array
+from glitchfit.errors import InputError
+from glitchfit.model.events import Events
+
+SIZE_UNIT = 1e-9
+SECONDS_PER_DAY = 86400.0
+SIMULATED = "glitchfit simulation"
+"""The reference of a simulated glitch. Nothing that is known of the real sky applies to one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Glitch:
+    """`size` is Δν/ν itself. None is unknown. `line` is where the catalogue lists it."""
+
+    mjd: float
+    mjd_err: float | None = None
+    size: float | None = None
+    size_err: float | None = None
+    reference: str = ""
+    line: int | None = None
+
+    @property
+    def has_size(self) -> bool:
+        return self.size is not None and self.size > 0
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    format: str
+    sha256: str | None = None
+    date: str | None = None
+    """When the file was downloaded or last changed."""
+    credit: str = ""
+
+
+@dataclass(frozen=True)
+class Record:
+    pulsar: str
+    glitches: tuple[Glitch, ...]
+    """In date order."""
+    nu: float | None = None
+    nudot: float | None = None
+    spin_source: str = ""
+    gaps: tuple[tuple[float, float], ...] = ()
+    observed_until: float | None = None
+    source: Source = Source("memory", "python")
+    notes: tuple[str, ...] = ()
+    """What was skipped, repaired, assumed or left out."""
+
+    def __len__(self) -> int:
+        return len(self.glitches)
+
+    def __repr__(self) -> str:
+        return f"<Record of {self.pulsar}: {len(self)} glitches from {self.source.name}>"
+
+    def _column(self, name: str) -> Array:
+        return np.array([getattr(glitch, name) for glitch in self.glitches], dtype=float)
+
+    @property
+    def mjd(self) -> Array:
+        return self._column("mjd")
+
+    @property
+    def size(self) -> Array:
+        """Δν/ν; NaN where unknown."""
+        return self._column("size")
+
+    @property
+    def size_err(self) -> Array:
+        return self._column("size_err")
+
+    @property
+    def after_gap(self) -> Array:
+        """Whether a monitoring gap lies between each glitch and the one before."""
+        mjd = self.mjd
+        crossed = np.zeros(len(self), bool)
+        for start, end in self.gaps:
+            crossed[1:] |= (mjd[:-1] < end) & (mjd[1:] > start)
+        return crossed
+
+    @property
+    def watched_until(self) -> float | None:
+        """The end of the quiet time: `observed_until`, or the start of a gap that comes sooner."""
+        if self.observed_until is None:
+            return None
+        last = self.glitches[-1].mjd
+        return min([self.observed_until] + [max(start, last) for start, end in self.gaps if end > last])
+
+    def series(self) -> tuple[Array, Array]:
+        """Each glitch's preceding wait (days) and its size (1e-9). NaN across a gap and for sizes that are unusable."""
+        waits, size = np.diff(self.mjd, prepend=np.nan), self.size
+        return np.where(self.after_gap, np.nan, waits), np.where(size > 0, size / SIZE_UNIT, np.nan)
+
+    @property
+    def has_spin(self) -> bool:
+        return self.nu is not None and self.nudot is not None and self.nudot < 0
+
+    def spin(self) -> tuple[float, float]:
+        if self.nu is None or self.nudot is None:
+            missing = " and ".join(name for name, value in (("ν", self.nu), ("ν̇", self.nudot)) if value is None)
+            raise InputError(f"{self.pulsar} has no known {missing}. Give --nu and --nudot, or --psrcat.")
+        if self.nudot >= 0:
+            raise InputError(
+                f"{self.pulsar} has ν̇ = {self.nudot:g} Hz/s, and the model needs a star that spins down. "
+                "Give its intrinsic, negative ν̇ with --nudot."
+            )
+        return self.nu, self.nudot
+
+    @property
+    def days_per_size(self) -> float:
+        nu, nudot = self.spin()
+        return SIZE_UNIT * nu / (-nudot * SECONDS_PER_DAY)
+
+    def events(self, epoch_errors: bool = False) -> Events:
+        errors = self._column("mjd_err") if epoch_errors else None
+        return Events.build(
+            self.mjd, self.size / SIZE_UNIT, self.after_gap, self.days_per_size, self.watched_until, errors
+        )
+
+    def require(self, waits: int, sizes: int, counted: tuple[Array, Array]) -> None:
+        found = [int(np.isfinite(column).sum()) for column in counted]
+        if found[0] < waits or found[1] < sizes:
+            raise InputError(
+                f"too few glitches: {self.pulsar} has {len(self)}, which give {found[0]} waits and {found[1]} sizes; "
+                f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue."
+                + "".join(f" ({note})" for note in self.notes[:3])
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Record":
+        nested = {
+            "glitches": tuple(Glitch(**glitch) for glitch in saved["glitches"]),
+            "gaps": tuple((start, end) for start, end in saved["gaps"]),
+            "source": Source(**saved["source"]),
+            "notes": tuple(saved["notes"]),
+        }
+        return cls(**(saved | nested))
+
+
+def where(glitches: Iterable[Glitch]) -> str:
+    """Where these glitches are listed: "line 4", "lines 4-9, 12"."""
+    glitches = list(glitches)
+    lines = sorted(glitch.line for glitch in glitches if glitch.line is not None)
+    if not lines:
+        return "MJD " + ", ".join(f"{glitch.mjd:.10g}" for glitch in glitches)
+    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"line{'s' if len(lines) > 1 else ''} {listed}"

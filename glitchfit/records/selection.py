@@ -1,0 +1,137 @@
+"""Choosing part of a record, and pointing out what in it deserves a second look."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from glitchfit.errors import InputError
+from glitchfit.records.record import SIMULATED, SIZE_UNIT, Glitch, Record, where
+from glitchfit.records.values import epoch_option, today_mjd
+
+Epoch = float | str
+FIRST_PULSAR_MJD = 39700
+PLAUSIBLE_SIZES = (1e-13, 1e-3)
+MOST_DUPLICATES_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Selection:
+    since: float = -math.inf
+    until: float = math.inf
+    min_size: float | None = None
+    gaps: tuple[tuple[float, float], ...] = ()
+    observed_until: float | None = None
+    drop_lines: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(
+        cls,
+        since: Epoch | None = None,
+        until: Epoch | None = None,
+        min_size: float | None = None,
+        gaps: Iterable[tuple[Epoch, Epoch]] = (),
+        observed_until: Epoch | None = None,
+        drop_lines: Iterable[int] = (),
+    ) -> "Selection":
+        first = -math.inf if since is None else epoch_option(since, "--since")
+        last = math.inf if until is None else epoch_option(until, "--until", whole_day=True)
+        if first > last:
+            raise InputError(f"--since {since} is later than --until {until}. Swap them.")
+        if min_size is not None and not 0 <= min_size < math.inf:
+            raise InputError(f"--min-size {min_size:g} is out of range: give Δν/ν in units of 1e-9, zero or more.")
+        spans = tuple((epoch_option(start, "--gap"), epoch_option(end, "--gap")) for start, end in gaps)
+        if any(start >= end for start, end in spans):
+            raise InputError("--gap START:END must start before it ends.")
+        watched = None if observed_until is None else epoch_option(observed_until, "--observed-until", whole_day=True)
+        return cls(first, last, min_size, spans, watched, frozenset(drop_lines))
+
+    def _too_small(self, glitch: Glitch) -> bool:
+        """A size that is unknown, or listed as zero, is not known to be small."""
+        if self.min_size is None or not glitch.size:
+            return False
+        return glitch.size < self.min_size * SIZE_UNIT * (1 - 1e-12)
+
+    def apply(self, record: Record) -> Record:
+        kept, notes = list(record.glitches), list(record.notes)
+        rules: list[tuple[str, Callable[[Glitch], bool]]] = [
+            ("--drop-line", lambda glitch: glitch.line in self.drop_lines),
+            ("--min-size", self._too_small),
+            ("--since", lambda glitch: glitch.mjd < self.since),
+            ("--until", lambda glitch: glitch.mjd > self.until),
+        ]
+        for option, rejects in rules:
+            if dropped := [glitch for glitch in kept if rejects(glitch)]:
+                notes.append(f"{where(dropped)}: left out by {option}")
+                kept = [glitch for glitch in kept if not rejects(glitch)]
+                if option == "--until" and self.observed_until is not None and dropped[0].mjd <= self.observed_until:
+                    raise InputError(
+                        f"--observed-until claims quiet until MJD {self.observed_until:g}, but --until leaves out "
+                        f"a glitch at MJD {dropped[0].mjd:g}. Move one of the two."
+                    )
+        if kept and self.observed_until is not None and self.observed_until < kept[-1].mjd:
+            raise InputError(
+                f"--observed-until (MJD {self.observed_until:g}) is before the last glitch of {record.pulsar} "
+                f"(MJD {kept[-1].mjd:g}). Give a later date, or cut the record with --until."
+            )
+        gaps = tuple(sorted({*record.gaps, *self.gaps}))
+        chosen = replace(record, glitches=tuple(kept), gaps=gaps, observed_until=self.observed_until)
+        return replace(chosen, notes=tuple(notes + _concerns(chosen) if kept else notes))
+
+
+def _concerns(record: Record) -> list[str]:
+    glitches, today = record.glitches, today_mjd()
+    real = [glitch for glitch in glitches if glitch.reference != SIMULATED]
+    low, high = PLAUSIBLE_SIZES
+    groups = {
+        "no positive size; a fit counts the wait before it and then starts a new segment": [
+            g for g in glitches if not g.has_size
+        ],
+        f"Δν/ν is outside {low:g}..{high:g}; check the unit": [g for g in real if g.size and not low < abs(g.size) < high],
+        "the epoch is in the future or before pulsars were known": [
+            g for g in real if not FIRST_PULSAR_MJD < g.mjd < today + 1
+        ],
+        "inside a monitoring gap; the waits on either side are not counted": [
+            g for g in glitches if any(start < g.mjd < end for start, end in record.gaps)
+        ],
+    }
+    notes = [f"{where(group)}: {text}" for text, group in groups.items() if group]
+    twins = [pair for pair in pairwise(real) if _alike(*pair)]
+    notes += [
+        f"{where(pair)}: the glitches at MJD {pair[0].mjd:.10g} and {pair[1].mjd:.10g} may be duplicates; "
+        "both are kept, and --drop-line leaves one out"
+        for pair in twins[:MOST_DUPLICATES_LISTED]
+    ]
+    if rest := twins[MOST_DUPLICATES_LISTED:]:
+        notes.append(f"{where(second for _, second in rest)}: more likely duplicates")
+    if record.observed_until is not None and not glitches[-1].has_size:
+        notes.append("the last glitch has no size, so the quiet time after it is not in the likelihood")
+    elif record.watched_until != record.observed_until:
+        notes.append(f"quiet time is counted only until a gap begins, at MJD {record.watched_until:g}")
+    return notes + (_long_waits(record) if real else [])
+
+
+def _alike(first: Glitch, second: Glitch) -> bool:
+    wait = second.mjd - first.mjd
+    sizes = sorted(abs(glitch.size or 0) for glitch in (first, second))
+    ratio = sizes[1] / sizes[0] if sizes[0] else 1.0
+    overlap = wait <= (first.mjd_err or 0) + (second.mjd_err or 0)
+    two_papers = first.reference != second.reference
+    return wait < 1 or (overlap and ratio < 2) or (wait < 30 and ratio < (1.5 if two_papers else 1.02))
+
+
+def _long_waits(record: Record) -> list[str]:
+    """Waits that a Poisson process at the pace of the others would give in under one record in twenty."""
+    waits = record.series()[0]
+    count = np.isfinite(waits).sum()
+    if count < 4:
+        return []
+    others = (np.nansum(waits) - waits) / (count - 1)
+    return [
+        f"{where(pair)}: the wait of {waits[i]:.0f} d is far above the others' mean of {others[i]:.0f} d; "
+        f"if nobody was watching, say so with --gap {pair[0].mjd!r}:{pair[1].mjd!r}"
+        for i in np.flatnonzero(waits > others * math.log(20 * count))
+        for pair in [record.glitches[i - 1 : i + 1]]
+    ]

@@ -1,0 +1,114 @@
+"""Numbers and dates as people write them in one cell."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+
+from glitchfit.errors import InputError
+from glitchfit.records.names import DASHES
+
+UNKNOWN = {"", "*", "-", "--", "---", "x", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "unknown", "...", "…"}
+MJD_ZERO = datetime(1858, 11, 17)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_DIGITS = r"(?:\d+\.?\d*|\.\d+)"
+_POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?)([-+]?\d{1,3})\}?"
+_MEASUREMENT = re.compile(
+    rf"([-+]?{_DIGITS})(?:\s*\(({_DIGITS})\)?)?(?:{_POWER})?(?:\s*(?:±|\+/?-)\s*({_DIGITS})(?:{_POWER})?)?", re.ASCII
+)
+_CLOCK = r"(?:[ T,]+(\d{1,2}:\d{2}(?::\d{2})?))?"
+_SLASHED = re.compile(rf"(\d{{1,2}})([/.-])(\d{{1,2}})\2(\d{{4}}){_CLOCK}", re.ASCII)
+_WORDED = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%Y %B %d")
+
+
+def plain_signs(text: str) -> str:
+    """ASCII minus signs, and 10^-9 for 10⁻⁹."""
+    if text.isascii():
+        return text
+    return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_RAISED), text).translate(DASHES)
+
+
+def is_unknown(cell: str) -> bool:
+    return plain_signs(cell).strip().lower() in UNKNOWN
+
+
+def _scaled(digits: str, exponent: int) -> float:
+    """Scaled in decimal, so that 2340 in units of 1e-9 is exactly the float 2.34e-06."""
+    number = float(f"{digits}e{exponent}")
+    if not math.isfinite(number):
+        raise ValueError(digits)
+    return number
+
+
+def measurement(cell: str, exponent: int = 0) -> tuple[float | None, float | None]:
+    """Value and error of "553.7(6)", "51285.7(8.6)" or "12 ± 2", times 10^exponent. Raises ValueError."""
+    text = plain_signs(cell).strip().lower()
+    if text in UNKNOWN:
+        return None, None
+    match = _MEASUREMENT.fullmatch(text) if len(text) < 100 else None
+    if not match:
+        raise ValueError(cell)
+    digits, bracket, power, error, error_power = match.groups()
+    if error and error_power and not power:  # in "2.3 ± 0.1e-6" the power may belong to both
+        raise ValueError(cell)
+    value = _scaled(digits, exponent + int(power or 0))
+    if bracket:
+        last_digit = 0 if "." in bracket else -len(digits.partition(".")[2])
+        return value, _scaled(bracket, exponent + int(power or 0) + last_digit)
+    return value, _scaled(error, exponent + int(error_power or 0)) if error else None
+
+
+def day_and_month(cell: str) -> tuple[int, int] | None:
+    """The first two numbers of a date such as 03/04/2024, whose order the date itself may not settle."""
+    match = _SLASHED.fullmatch(cell.strip())
+    return (int(match[1]), int(match[3])) if match and match[2] != "." else None
+
+
+def date_to_mjd(cell: str, day_first: bool = True) -> float:
+    """Raises ValueError. A date without a time is 0 h UTC."""
+    text = re.sub(r"\s*UTC?$", "", plain_signs(cell).strip())
+    if match := _SLASHED.fullmatch(text):
+        day, month = (match[1], match[3]) if day_first or match[2] == "." else (match[3], match[1])
+        text = f"{match[4]} {month} {day} {match[5] or ''}".strip()
+    try:
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo:
+            moment = moment.astimezone(UTC).replace(tzinfo=None)
+    except (ValueError, OverflowError):
+        moment = _worded_date(text)
+    return (moment - MJD_ZERO) / timedelta(days=1)
+
+
+def _worded_date(text: str) -> datetime:
+    words = " ".join(re.split(r"[-/,. ]+", text))
+    clock = ("", " %H:%M", " %H:%M:%S")[min(words.count(":"), 2)]
+    for pattern in _WORDED:
+        try:
+            return datetime.strptime(words, pattern + clock)
+        except ValueError:
+            continue
+    raise ValueError(text)
+
+
+def epoch_option(value: float | str, option: str, whole_day: bool = False) -> float:
+    """An MJD or ISO date given by the user. With `whole_day`, a bare date means the end of that day."""
+    text = str(value).strip()
+    try:
+        if re.match(r"\d{4}-\d{2}-\d{2}", text):
+            mjd = date_to_mjd(text)
+            return math.nextafter(mjd + 1, 0) if whole_day and len(text) == 10 else mjd
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"{option}: cannot read {text!r}. Give an MJD such as 58266, or a date such as 2018-05-28.")
+
+
+def mjd_to_date(mjd: float) -> str | None:
+    try:
+        return (MJD_ZERO + timedelta(days=mjd)).date().isoformat()
+    except (OverflowError, ValueError):
+        return None
+
+
+def today_mjd() -> float:
+    return date_to_mjd(datetime.now(UTC).isoformat())

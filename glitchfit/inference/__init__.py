@@ -1,0 +1,1 @@
+"""Priors, sampling coordinates, the samplers, the evidence and the saved posterior."""

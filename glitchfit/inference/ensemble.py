@@ -1,0 +1,99 @@
+"""emcee, started from the weighted draws and run until it has converged or reached its limit."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
+
+import emcee
+import numpy as np
+from numpy.random import Generator
+
+from glitchfit.arrays import Array, Values
+from glitchfit.inference.annealing import legacy_random
+from glitchfit.inference.evidence import Evidence
+from glitchfit.inference.mixture import normalised, resample
+from glitchfit.inference.moves import DifferenceMove, MixtureMove
+from glitchfit.inference.proposal import Proposal
+from glitchfit.inference.target import Target
+from glitchfit.progress import Progress
+
+WALKERS = 64
+BURN_IN = 20
+DRAWS = 400
+"""Kept for each walker; longer runs are thinned to this."""
+THINNINGS = (2, 4, 8, 12, 24)
+ENOUGH_ESS, WORST_RHAT = 2000, 1.01
+GOAL_ESS = 4000
+
+
+@cache
+def arviz() -> ModuleType:
+    """Imported late because it is slow, and quietly because version 0.23 announces its successor."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        try:
+            import arviz
+        except OSError:  # two processes raced to write the date of that announcement
+            import arviz
+    return arviz
+
+
+@dataclass(frozen=True)
+class Chains:
+    z: Array
+    """Axes: walker, draw, coordinate."""
+    samples: Values
+    steps: int
+    ess: float
+    rhat: float
+    unseen_mass: float
+    """The share of draws heavier than any that the evidence was weighed from."""
+
+    @property
+    def converged(self) -> bool:
+        return self.ess >= ENOUGH_ESS and self.rhat <= WORST_RHAT
+
+
+def _diagnosed(target: Target, z: Array, steps: int, unseen_mass: float) -> Chains:
+    az = arviz()
+    samples = {name: flat.reshape(z.shape[:2]) for name, flat in target.values(z.reshape(-1, z.shape[2])).items()}
+    with warnings.catch_warnings(action="ignore"):  # a chain that never moved gives NaN, handled below
+        sizes = [az.ess(x, method="bulk") for x in samples.values()]
+        sizes += [az.ess(x, method="tail", prob=(0.05, 0.95)) for x in samples.values()]
+        rhats = [az.rhat(x) for x in samples.values()]
+    ess, rhat = np.nan_to_num(np.min(sizes)), np.nan_to_num(np.max(rhats), nan=math.inf)
+    return Chains(z, samples, steps, float(ess), float(rhat), unseen_mass)
+
+
+def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Chains:
+    """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
+    target, first_mixture = proposal.target, proposal.mixture
+    walkers = max(WALKERS, 4 * len(target.names))
+    start = evidence.points[resample(normalised(evidence.log_weights), walkers, rng)]
+    state = emcee.State(start, random_state=legacy_random(rng).get_state())
+    for number, thinning in enumerate(THINNINGS):
+        moves = [
+            (MixtureMove(target.log_density, proposal.mixture, ahead=40), 0.9),
+            (DifferenceMove(target.log_density), 0.1),
+        ]
+        sampler = emcee.EnsembleSampler(walkers, len(target.names), target.log_density, moves=moves, vectorize=True)
+        state = sampler.run_mcmc(state, BURN_IN * thinning, store=False, skip_initial_state_check=True)
+        for part in range(1, 5):
+            state = sampler.run_mcmc(state, DRAWS // 4, thin_by=thinning, skip_initial_state_check=True)
+            progress("sampling", 1 - 0.4 * 0.3 ** (number + part / 4))
+        z = sampler.get_chain().swapaxes(0, 1)
+        flat = z.reshape(-1, z.shape[2])
+        log_weights = sampler.get_log_prob().T.ravel() - first_mixture.log_density(flat)
+        unseen = float(np.mean(log_weights > evidence.log_weights.max()))
+        chains = _diagnosed(target, z, DRAWS * thinning, unseen)
+        if chains.converged and chains.ess >= GOAL_ESS:
+            break
+        proposal.patch(np.r_[flat[::20], _resting_places(z)])
+    return chains
+
+
+def _resting_places(z: Array) -> Array:
+    """Where each walker stayed longest."""
+    places = [np.unique(walker, axis=0, return_counts=True) for walker in z]
+    return np.array([points[counts.argmax()] for points, counts in places])

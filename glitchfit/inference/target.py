@@ -1,0 +1,71 @@
+"""What the samplers see: a density on the logit of a unit cube."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from glitchfit.arrays import Array, Values
+from glitchfit.inference.problem import Problem
+
+
+def log_logistic(z: Array) -> Array:
+    """The density in z of a uniform cube."""
+    distance = np.abs(z)
+    return -(distance + 2 * np.log1p(np.exp(-distance))).sum(axis=1)
+
+
+class Cube(ABC):
+    """Maps points z (rows) to the values of the parameters in `names` (columns)."""
+
+    names: list[str]
+
+    @abstractmethod
+    def values(self, z: Array) -> Values: ...
+
+
+class PriorCube(Cube):
+    """The prior itself, without x1: the coordinates of the methods that do not follow the path."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.priors = {name: prior for name, prior in problem.free.items() if name not in problem.offsets}
+        self.names = list(self.priors)
+
+    def values(self, z: Array) -> Values:
+        return {name: self.priors[name].quantile(u) for name, u in zip(self.names, expit(z.T), strict=True)}
+
+
+class Stratum(NamedTuple):
+    """A slab of the cube: one coordinate between two values."""
+
+    axis: int = 0
+    low: float = 0.0
+    high: float = 1.0
+
+    def draw(self, count: int, dimensions: int, rng: np.random.Generator) -> Array:
+        z = rng.logistic(size=(count, dimensions))
+        z[:, self.axis] = logit(self.low + (self.high - self.low) * expit(z[:, self.axis]))
+        return z
+
+    def holds(self, z: Array) -> Array:
+        return (logit(self.low) <= z[:, self.axis]) & (z[:, self.axis] <= logit(self.high))
+
+
+class Target(Cube):
+    strata: tuple[Stratum, ...] = (Stratum(),)
+    """Each is searched by a population of its own, so that a broad mode in one cannot crowd out a narrow one."""
+    batch: int
+    """How many points to evaluate at once, for the arrays to stay in the processor's cache."""
+
+    @abstractmethod
+    def _log_weight(self, z: Array) -> Array: ...
+
+    def log_weight(self, z: Array) -> Array:
+        """ln of prior times likelihood, per unit volume of the cube. Its mean over the cube is the evidence."""
+        with np.errstate(all="ignore"):
+            found = np.concatenate([self._log_weight(z[i : i + self.batch]) for i in range(0, len(z), self.batch)])
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def log_density(self, z: Array) -> Array:
+        return self.log_weight(z) + log_logistic(z)

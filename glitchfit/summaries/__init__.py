@@ -1,0 +1,1 @@
+"""Kernel density estimates, KS distances and correlations."""

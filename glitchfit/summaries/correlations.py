@@ -1,0 +1,95 @@
+"""Correlations between neighbouring waits and sizes, and the glitch activity.
+
+`waits[i]` is the wait before glitch i and `sizes[i]` its size. NaN marks one that is not counted.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from scipy import stats
+
+from glitchfit.arrays import Array
+
+WAITS, SIZES = 0, 1
+FEWEST_PAIRS = 3
+
+
+class Pairing(NamedTuple):
+    """Which series, and which of its entries, stand on each side of a correlation."""
+
+    left: int
+    left_index: Array
+    right: int
+    right_index: Array
+
+
+def pairings(waits: Array, sizes: Array) -> dict[str, Pairing]:
+    """No pair reaches across a wait that is not counted."""
+    wait, size = np.isfinite(waits), np.isfinite(sizes)
+    forward = np.flatnonzero(size[:-1] & wait[1:])
+    backward = np.flatnonzero(size & wait)
+    both_waits = np.flatnonzero(wait[:-1] & wait[1:])
+    both_sizes = np.flatnonzero(size[:-1] & wait[1:] & size[1:])
+    return {
+        "r_forward": Pairing(SIZES, forward, WAITS, forward + 1),
+        "r_backward": Pairing(SIZES, backward, WAITS, backward),
+        "wait_autocorrelation": Pairing(WAITS, both_waits, WAITS, both_waits + 1),
+        "size_autocorrelation": Pairing(SIZES, both_sizes, SIZES, both_sizes + 1),
+    }
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _pearson_rows(left: Array, left_index: Array, right: Array, right_index: Array) -> Array:
+    count = len(left_index)
+    result = np.empty(len(left))
+    for row in range(len(left)):
+        # Measured from the first pair, the sums below keep their digits, and a constant series gives exactly zero.
+        x0, y0 = left[row, left_index[0]], right[row, right_index[0]]
+        sx = sy = sxx = syy = sxy = 0.0
+        for k in range(count):
+            x, y = left[row, left_index[k]] - x0, right[row, right_index[k]] - y0
+            sx, sy, sxx, syy, sxy = sx + x, sy + y, sxx + x * x, syy + y * y, sxy + x * y
+        result[row] = (count * sxy - sx * sy) / np.sqrt((count * sxx - sx * sx) * (count * syy - sy * sy))
+    return result
+
+
+def pearson(pairing: Pairing, waits: Array, sizes: Array) -> Array:
+    """Pearson's r for each record (row); NaN where it is not defined."""
+    series = np.atleast_2d(waits, sizes)
+    if len(pairing.left_index) < FEWEST_PAIRS:
+        return np.full(len(series[0]), np.nan)
+    return _pearson_rows(series[pairing.left], pairing.left_index, series[pairing.right], pairing.right_index)
+
+
+def correlation_tests(pairing: Pairing, waits: Array, sizes: Array) -> dict[str, float]:
+    x, y = (waits, sizes)[pairing.left][pairing.left_index], (waits, sizes)[pairing.right][pairing.right_index]
+    found: dict[str, float] = {"n": len(x)}
+    for name, test in (("pearson", stats.pearsonr), ("spearman", stats.spearmanr)):
+        with warnings.catch_warnings(action="ignore"):  # a constant series gives NaN, which is reported as such
+            r, p = test(x, y) if len(x) >= FEWEST_PAIRS else (np.nan, np.nan)
+        found |= {name: float(r), f"{name}_p": float(p)}
+    return found
+
+
+def spin_up_rate(waits: Array, sizes: Array) -> Array:
+    """Mean size over mean wait, along the last axis."""
+    return np.nanmean(sizes, axis=-1) / np.nanmean(waits, axis=-1)
+
+
+def spin_up_interval(waits: Array, sizes: Array, rng: np.random.Generator) -> tuple[float, float]:
+    """A 90 % bootstrap interval. Each size is drawn with the wait that follows it, which keeps their correlation."""
+    with warnings.catch_warnings(action="ignore"):  # a resample may hold no wait at all
+        resampled = stats.bootstrap(
+            (np.roll(waits, -1), sizes),
+            lambda w, s, axis: spin_up_rate(w, s),
+            n_resamples=4000,
+            batch=max(1, 10**6 // len(waits)),
+            paired=True,
+            vectorized=True,
+            method="percentile",
+            random_state=rng,
+        ).bootstrap_distribution
+    low, high = np.nanquantile(resampled, [0.05, 0.95])
+    return float(low), float(high)

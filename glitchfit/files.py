@@ -16,8 +16,17 @@ from typing import Any
 
 from glitchfit.errors import InputError
 
-RESULT_MARK = "summary.json"
-"""Every result folder holds this file."""
+SUMMARY = "summary.json"
+RESULT_FILES = {
+    "summary": ("summary.png", SUMMARY),
+    "scan": ("scan.png", SUMMARY),
+    "fit": ("posterior.nc", "corner.png", "lag.png", "checks.png", "table.tex", "report.html", SUMMARY),
+    "compare": ("evidence.png", "corner.png", "checks.png", "table.tex", "report.html", SUMMARY),
+    "forecast": ("forecast.png", SUMMARY),
+    "calibrate": ("calibration.png", SUMMARY),
+    "survey": ("survey.png", "survey.csv", "survey.html", SUMMARY),
+}
+"""What each command may write in its folder."""
 
 
 def strict_json(value: Any) -> str:

@@ -30,7 +30,7 @@ class ExactTarget(Target):
         self.model, self.events, self.priors = problem.model, problem.events, problem.priors
         self.names, self.offsets, self.fixed = list(problem.free), problem.offsets, problem.fixed
         self.batch = max(8, ELEMENTS_PER_BATCH // (len(self.events) * (3 if self.events.has_windows else 1)))
-        # The path itself keeps x1 within 0..1, so only narrower bounds bind. With epoch errors the offset may pass them.
+        # The path itself keeps x1 within 0..1, so only narrower bounds bind.
         limits = np.array([bounds(self.priors[name]) for name in self.offsets])
         self.offset_low = np.where(limits[:, :1] > 0, limits[:, :1], -np.inf)
         self.offset_high = np.where(limits[:, 1:] < 1, limits[:, 1:], np.inf)
@@ -63,7 +63,8 @@ class ExactTarget(Target):
         if least_tau(centre) >= longest_tau:
             raise InputError(
                 f"the priors allow no path for {pulsar}: with these ic_is and x1, the lag stays in range only for tau "
-                f"above {least_tau(centre):.4g} d, and tau may not exceed {longest_tau:g} d. Widen --prior, or drop --set."
+                f"above {least_tau(centre):.4g} d, and tau may not exceed {longest_tau:g} d. "
+                "Widen --prior, or drop --set."
             )
         for side, end in enumerate(ends):
             if least_tau(end) > longest_tau:

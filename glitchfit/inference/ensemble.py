@@ -25,7 +25,7 @@ DRAWS = 400
 """Kept for each walker; longer runs are thinned to this."""
 THINNINGS = (2, 4, 8, 12, 24)
 ENOUGH_ESS, WORST_RHAT = 2000, 1.01
-GOAL_ESS = 4000
+GOAL_ESS = 3000
 
 
 @cache
@@ -71,6 +71,7 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
     target, first_mixture = proposal.target, proposal.mixture
     walkers = max(WALKERS, 4 * len(target.names))
     start = evidence.points[resample(normalised(evidence.log_weights), walkers, rng)]
+    proposal.patch(evidence.points, evidence.log_weights)
     state = emcee.State(start, random_state=legacy_random(rng).get_state())
     for number, thinning in enumerate(THINNINGS):
         moves = [
@@ -89,11 +90,6 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
         chains = _diagnosed(target, z, DRAWS * thinning, unseen)
         if chains.converged and chains.ess >= GOAL_ESS:
             break
-        proposal.patch(np.r_[flat[::20], _resting_places(z)])
+        distinct, index = np.unique(flat, axis=0, return_index=True)
+        proposal.patch(distinct, sampler.get_log_prob().T.ravel()[index] - proposal.mixture.log_density(distinct))
     return chains
-
-
-def _resting_places(z: Array) -> Array:
-    """Where each walker stayed longest."""
-    places = [np.unique(walker, axis=0, return_counts=True) for walker in z]
-    return np.array([points[counts.argmax()] for points, counts in places])

@@ -42,10 +42,20 @@ def sample(problem: Problem, target: Target, method: str, seed: int, progress: P
             f"and the effective sample size {chains.ess:.0f} (at least {ENOUGH_ESS})"
         )
     if not evidence.trusted or chains.unseen_mass > WORST_UNSEEN_MASS:
-        failures.append(f"the importance sampling did not settle (±{evidence.error:.2f} in ln Z), so a mode may be missing")
+        failures.append(
+            f"the importance sampling did not settle (±{evidence.error:.2f} in ln Z), so a mode may be missing"
+        )
     diagnostics = {"rhat_max": chains.rhat, "steps": chains.steps, "walkers": len(chains.z)}
     posterior = Posterior(
-        problem, method, seed, chains.samples, chains.ess, tuple(failures), evidence.log_evidence, evidence.error, diagnostics
+        problem,
+        method,
+        seed,
+        chains.samples,
+        chains.ess,
+        tuple(failures),
+        evidence.log_evidence,
+        evidence.error,
+        diagnostics,
     )
     return posterior, chains
 

@@ -81,6 +81,9 @@ class Mixture:
         masses = shares @ (weights[heavy] / shares.sum(axis=0))
         return Mixture(0.6 * masses / masses.sum() + 0.4 * self.weights, self.means, self.factors)
 
+    def widened(self, factor: float) -> "Mixture":
+        return Mixture(self.weights, self.means, self.factors * factor)
+
     def copied_to(self, points: Array, weights: Array) -> "Mixture":
         """A component at each point, shaped like the component that is densest there."""
         return Mixture(weights / weights.sum(), points, self.factors[self._log_parts(points)[0].argmax(axis=0)])

@@ -55,7 +55,9 @@ class Posterior:
     def edges(self) -> dict[str, list[str]]:
         """Parameters that a prior's edge holds. The edges 0 and 1 of x1 belong to the model, not to a prior."""
         problem = self.problem
-        priors = {n: p for n, p in problem.free.items() if n in self.samples and (n not in problem.offsets or p != X1.prior)}
+        priors = {
+            n: p for n, p in problem.free.items() if n in self.samples and (n not in problem.offsets or p != X1.prior)
+        }
         return {name: edges for name, prior in priors.items() if (edges := edges_touched(prior, self.samples[name]))}
 
     def draws(self, count: int, rng: np.random.Generator) -> Values:

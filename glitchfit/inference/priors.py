@@ -18,14 +18,18 @@ def parse_prior(name: str, text: str) -> Prior:
         kind, low, high = str(text).split(":")
         prior = Prior(float(low), float(high), KINDS[kind])
     except (ValueError, KeyError):
-        raise InputError(f"cannot read the prior {text!r} on {name}. Write uniform:LO:HI or log-uniform:LO:HI.") from None
+        raise InputError(
+            f"cannot read the prior {text!r} on {name}. Write uniform:LO:HI or log-uniform:LO:HI."
+        ) from None
     if not -math.inf < prior.low < prior.high < math.inf or (prior.log and prior.low <= 0):
         positive = ", both above zero" if prior.log else ""
         raise InputError(f"the prior {text} on {name} needs finite bounds with LO < HI{positive}.")
     return prior
 
 
-def resolve_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, str], fixed: Mapping[str, float]) -> Priors:
+def resolve_priors(
+    parameters: Mapping[str, Parameter], priors: Mapping[str, str], fixed: Mapping[str, float]
+) -> Priors:
     for name in (*priors, *fixed):
         if name not in parameters:
             raise unknown_name("parameter", name, parameters)

@@ -16,6 +16,8 @@ from glitchfit.model.process import Model
 from glitchfit.records.record import SECONDS_PER_DAY, Record
 
 FEWEST_WAITS, FEWEST_SIZES = 3, 4
+DERIVED = {"is_fraction": (r"I_\mathrm{s}/I", ""), "x_cr": (r"X_\mathrm{cr}", "rad/s")}
+"""Symbol and unit."""
 
 
 def parameters_of(model: Model, segments: int) -> dict[str, Parameter]:
@@ -91,6 +93,12 @@ class Problem:
         count = len(next(iter(values.values())))
         drawn = {name: prior.quantile(rng.random(count)) for name, prior in self.free.items() if name not in values}
         return values | drawn | {name: np.full(count, value) for name, value in self.fixed.items()}
+
+    def symbol(self, name: str) -> str:
+        return DERIVED[name][0] if name in DERIVED else self.parameters[name].symbol
+
+    def unit(self, name: str) -> str:
+        return DERIVED[name][1] if name in DERIVED else self.parameters[name].unit
 
     def derived(self, samples: Values) -> Values:
         found = {}

@@ -45,7 +45,9 @@ class Proposal:
 
         # The square root gives thin tails and minor modes more components than their mass would.
         shares = np.sqrt(normalised(np.array([p.log_evidence for p in populations])))
-        self.pool = self._thinned(np.concatenate([p.points for p in populations]), np.repeat(shares, len(populations[0].points)))
+        self.pool = self._thinned(
+            np.concatenate([p.points for p in populations]), np.repeat(shares, len(populations[0].points))
+        )
         self.strays, self.stray_log_density = self.pool, target.log_density(self.pool)
         self._refit(COMPONENTS)
         self.mixture = Mixture.blend([self.core, self.guard], [0.7, 0.3])
@@ -73,12 +75,16 @@ class Proposal:
             self.pool = np.r_[self.pool[-FITTED_POINTS:], self._thinned(points, capped)]
             self._refit(2 * COMPONENTS)
         self.core = self.core.reweighted(points, weights)
-        self.patch(points[np.argsort(weights)[-12 * PATCHES :]])
+        self.patch(points, log_weights)
         return float(weights.max() * len(weights))
 
-    def patch(self, points: Array) -> None:
-        """Add components at those of these points, and of earlier ones, that the core covers worst."""
-        self.strays, self.stray_log_density = np.r_[self.strays, points], np.r_[self.stray_log_density, self.target.log_density(points)]
+    def patch(self, points: Array, log_weights: Array) -> None:
+        """Add components at those of the heaviest points, now and earlier, that the core covers worst."""
+        points = points[np.argsort(log_weights)[-12 * PATCHES :]]
+        self.strays, self.stray_log_density = (
+            np.r_[self.strays, points],
+            np.r_[self.stray_log_density, self.target.log_density(points)],
+        )
         log_excess = self.stray_log_density - self.core.log_density(self.strays)
         worst = np.argsort(log_excess)[-8 * PATCHES :]
         excess = np.exp(np.minimum(log_excess[worst] - np.median(log_excess[worst]), 3.0))

@@ -12,6 +12,7 @@ from glitchfit.inference.problem import Problem
 
 RECORDS, DRAWS = 40, 800
 FEWEST_EFFECTIVE_DRAWS = 20
+MIDDLE_HALF = np.linspace(0.25, 0.75, 51)  # smoother than a median, and as blind to far tails
 
 
 def _sizes_and_errors(problem: Problem) -> tuple[Array, Array]:
@@ -41,14 +42,17 @@ def reweighted_shift(problem: Problem, z: Array, rng: np.random.Generator) -> fl
     log_errors = np.sqrt(np.log1p((errors / np.where(sizes > 0, sizes, 1.0)) ** 2))  # log-normal keeps sizes positive
     centres = []
     for factors in np.exp(log_errors * rng.standard_normal((RECORDS, len(sizes)))):
-        glitches = (replace(g, size=g.size and g.size * f) for g, f in zip(problem.record.glitches, factors, strict=True))
+        glitches = (
+            replace(g, size=g.size and g.size * f) for g, f in zip(problem.record.glitches, factors, strict=True)
+        )
         try:
             moved = ExactTarget(replace(problem, record=replace(problem.record, glitches=tuple(glitches))))
         except InputError:
             continue
         log_ratio = moved.log_weight(z) - before
         if log_ratio.max() > -np.inf and effective_size(weights := normalised(log_ratio)) > FEWEST_EFFECTIVE_DRAWS:
-            centres.append(weights @ np.log(moved.values(z)["ic_is"]))
+            middle = np.quantile(moved.values(z)["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
+            centres.append(np.log(middle).mean())
     if len(centres) < 0.9 * RECORDS:  # the errors are too large for reweighting
         return first_order_shift(problem, ic_is)
     return float(np.median(ic_is) * np.std(centres, ddof=1))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from glitchfit.arrays import Array, Values
+from glitchfit.errors import InputError
 from glitchfit.inference.problem import Problem
 
 
@@ -31,6 +32,8 @@ class PriorCube(Cube):
     def __init__(self, problem: Problem) -> None:
         self.priors = {name: prior for name, prior in problem.free.items() if name not in problem.offsets}
         self.names = list(self.priors)
+        if not self.names:
+            raise InputError("only x1 is free, and this method does not fit it. Remove a --set.")
 
     def values(self, z: Array) -> Values:
         return {name: self.priors[name].quantile(u) for name, u in zip(self.names, expit(z.T), strict=True)}

@@ -47,7 +47,11 @@ def gamma_waits(events: Events, mean: Array, shape: Array | float = 1.0) -> Arra
 
 def gamma_sizes(events: Events, mean: Array, shape: Array) -> Array:
     y = events.size[events.size > 0]
-    return len(y) * (shape * np.log(shape / mean) - gammaln(shape)) + (shape - 1) * np.log(y).sum() - shape * y.sum() / mean
+    return (
+        len(y) * (shape * np.log(shape / mean) - gammaln(shape))
+        + (shape - 1) * np.log(y).sum()
+        - shape * y.sum() / mean
+    )
 
 
 def lognormal_sizes(events: Events, median: Array, width: Array) -> Array:

@@ -7,6 +7,8 @@ import numpy as np
 
 from glitchfit.arrays import Array
 
+ALL = slice(None)
+
 
 @dataclass(frozen=True, eq=False)
 class Events:
@@ -47,7 +49,10 @@ class Events:
         share = np.minimum(np.diff(time) / np.where(reach > 0, reach, 1.0), 1.0)
         early, late = errors * np.r_[1.0, share], errors * np.r_[share, 1.0]
         informative = (size > 0) | ~first
-        return cls(*(a[informative] for a in (time, size, first, is_glitch, early, late)), days_per_size)
+        time, size, first, is_glitch, early, late = (
+            a[informative] for a in (time, size, first, is_glitch, early, late)
+        )
+        return cls(time, size, first, is_glitch, early, late, days_per_size)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -86,10 +91,10 @@ class Events:
         """Summed size of the segment's earlier glitches."""
         return np.concatenate([np.r_[0.0, np.cumsum(self.size[rows])[:-1]] for rows in self.segment_rows])
 
-    def in_days(self, ic_is: Array) -> tuple[Array, Array]:
+    def in_days(self, ic_is: Array, rows: list[int] | slice = ALL) -> tuple[Array, Array]:
         """τ(X_p - x1) and τΔX, one row per event and one column per value of I_c/I_s."""
         days = (1 + ic_is) * self.days_per_size
-        return self.elapsed[:, None] - self.released[:, None] * days, self.size[:, None] * days
+        return self.elapsed[rows, None] - self.released[rows, None] * days, self.size[rows, None] * days
 
     def observed(self) -> tuple[Array, Array]:
         """Each glitch's preceding wait and its size; NaN where the likelihood does not count one."""

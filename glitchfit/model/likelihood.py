@@ -7,7 +7,7 @@ import numpy as np
 
 from glitchfit.arrays import Array, Values
 from glitchfit.model.epochs import epoch_nodes, node_groups
-from glitchfit.model.events import Events
+from glitchfit.model.events import ALL, Events
 from glitchfit.model.parameters import offset_name
 from glitchfit.model.process import Model
 
@@ -22,10 +22,10 @@ class Path:
     jump: Array
 
     @classmethod
-    def of(cls, events: Events, values: Values) -> "Path":
-        rise, drop = events.in_days(values["ic_is"])
+    def of(cls, events: Events, values: Values, rows: list[int] | slice = ALL) -> "Path":
+        rise, drop = events.in_days(values["ic_is"], rows)
         offsets = np.array([values[offset_name(segment)] for segment in range(len(events.starts))])
-        lag = offsets[events.segment] + rise / values["tau"]
+        lag = offsets[events.segment[rows]] + rise / values["tau"]
         return cls(lag, 1 - lag, drop / values["tau"])
 
 
@@ -41,7 +41,7 @@ def path_log_likelihood(model: Model, events: Events, path: Path, values: Values
     log_scale = np.log((1 + values["ic_is"]) * events.days_per_size) - log_tau
     total = np.count_nonzero(events.size) * log_scale - np.count_nonzero(events.has_wait) * log_tau
     if not events.has_windows:
-        total += _event_terms(model, events, slice(None), path, values).sum(axis=0)
+        total += _event_terms(model, events, ALL, path, values).sum(axis=0)
     else:
         for rows, count in node_groups(events):
             lag, headroom, jump = (a[rows, None] for a in (path.lag, path.headroom, path.jump))

@@ -80,9 +80,7 @@ def run_chains(
     return Glitches(*out)
 
 
-def stream(
-    model: Model, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK
-) -> Iterator[Glitches]:
+def stream(model: Model, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
     """One unbroken sequence of n glitches, in chunks. It starts at `x1` if given, else after a burn-in."""
 
     def advance(lag: float, count: int, resume: bool) -> Glitches:

@@ -33,11 +33,13 @@ class Catalogue:
         self.source = source
         self._sizes_in_hz = listing.sizes_in_hz
         self._aliases: dict[str, str] = {}
+        self._spellings: dict[str, dict[str, str]] = defaultdict(dict)
         pairs = [names for _, table in reversed(spin_tables) for names in table]
         for names in sorted(dict.fromkeys(pairs + [n for n, _ in listing.rows]), key=lambda n: not n.j_name):
             pulsar = self._identify(names)
             for name in filter(None, names):
                 self._aliases.setdefault(name_key(name), pulsar)
+                self._spellings[pulsar].setdefault(name_key(name), name)
 
         self._spins = [(label, {self._identify(n): s for n, s in table.items()}) for label, table in spin_tables]
         self._glitches: dict[str, list[Glitch]] = defaultdict(list)
@@ -59,6 +61,9 @@ class Catalogue:
         """Glitches per pulsar, by name."""
         return {name or self._stand_in_name: len(self._glitches[name]) for name in sorted(self._glitches)}
 
+    def other_names(self, pulsar: str) -> list[str]:
+        return [display_name(name) for key, name in self._spellings[pulsar].items() if key != name_key(pulsar)]
+
     def notes(self, pulsar: str | None = None) -> list[str]:
         """Remarks on this pulsar's rows, and on rows that belong to no pulsar that is known."""
         strays = {owner for owner, _ in self._notes} - set(self._aliases.values())
@@ -67,7 +72,9 @@ class Catalogue:
     def _resolve(self, name: str | None) -> str:
         if name is None:
             if len(self._glitches) > 1:
-                raise InputError(f"{self.source.name} holds {len(self._glitches)} pulsars. Name one; `list` shows them.")
+                raise InputError(
+                    f"{self.source.name} holds {len(self._glitches)} pulsars. Name one; `list` shows them."
+                )
             return next(iter(self._glitches)) or self._identify(Names(self._stand_in_name))
         pulsar = self._identify(Names(name))
         if pulsar and (pulsar in self._glitches or set(self._glitches) == {UNNAMED}):
@@ -123,9 +130,10 @@ def open_catalogue(
     """`source` is None (the bundled catalogue), "atnf" or "jbo" (as downloaded), a path or a table in memory."""
     hints = Hints.of(columns, size_unit)
     spin_tables: list[SpinTable] = [(str(psrcat), read_psrcat_file(Path(psrcat).expanduser()))] if psrcat else []
+    packed: dict[Names, Spin] = {}
     if source is not None and not isinstance(source, str | PathLike):
         listing = require_rows(read_table(read_frame(source, hints), hints))
-        origin, packed, neighbour = Source(listing.format, listing.format), {}, None
+        origin, neighbour = Source(listing.format, listing.format), None
     else:
         path, neighbour = _locate(source)
         data = read_bytes(path)

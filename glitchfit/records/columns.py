@@ -59,7 +59,9 @@ class Columns:
         for role in ("mjd", "date", "size"):
             if len(rivals := self.claims.get(role, [])) > 1:
                 listed = " and ".join(f"{cells[index]!r} (column {index + 1})" for index in rivals)
-                raise InputError(f"line {line}: {listed} could each be the {role}. Choose with --column {role}=HEADING.")
+                raise InputError(
+                    f"line {line}: {listed} could each be the {role}. Choose with --column {role}=HEADING."
+                )
         if is_derivative(self.heading("size").text):
             raise InputError(
                 f"line {line}: {self.heading('size').text!r} is a change in spin-down rate, not a glitch size. "

@@ -95,4 +95,6 @@ def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Un
     if len(physical) == 1:
         return physical[0], f"column {heading.text!r} gives no unit; read as {physical[0]}, the only physical reading"
     readings = " or ".join(map(str, physical)) or "no usual unit"
-    raise InputError(f"column {heading.text!r} gives no unit, and values up to {sizes.max():g} suit {readings}. {remedy}")
+    raise InputError(
+        f"column {heading.text!r} gives no unit, and values up to {sizes.max():g} suit {readings}. {remedy}"
+    )

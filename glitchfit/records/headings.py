@@ -34,7 +34,9 @@ _MEANINGS = [
     ("source", r"source"),
 ]
 _ERROR_WORDS = r"(?<![a-z])(?:1\s*)?sigma|err(?:or)?s?|unc(?:ertaint(?:y|ies)|ert)?|±|\+/?-|^e_|_e$|\b(?:sd|std)\b"
-_POWER = re.compile(r"(?:[x×*]\s*)?(?:(?<![\d.])10\s*(?:\^|\*\*)?\s*\(?|1(?:\.0*)?e|(?<![a-z])e)\s*[-+_]?(\d{1,2})(?!\d)")
+_POWER = re.compile(
+    r"(?:[x×*]\s*)?(?:(?<![\d.])10\s*(?:\^|\*\*)?\s*\(?|1(?:\.0*)?e|(?<![a-z])e)\s*[-+_]?(\d{1,2})(?!\d)"
+)
 _HERTZ = re.compile(r"(?<![a-z?])(micro|milli|nano|mu|[umn])?\s*-?(?:hz|hertz)(?![a-z])")
 _PREFIXES = {None: 0, "m": 3, "milli": 3, "u": 6, "mu": 6, "micro": 6, "n": 9, "nano": 9}
 _NAMED_UNITS = {"ppb": -9, "ppm": -6}

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from glitchfit.records.record import Glitch
 from glitchfit.records.values import measurement
 
-JODRELL_BANK = "Jodrell Bank Glitch Catalogue (Espinoza et al. 2011, MNRAS 414, 1679; Basu et al. 2022, MNRAS 510, 4049)"
+JODRELL_BANK = (
+    "Jodrell Bank Glitch Catalogue (Espinoza et al. 2011, MNRAS 414, 1679; Basu et al. 2022, MNRAS 510, 4049)"
+)
 ATNF = "ATNF Pulsar Catalogue (Manchester et al. 2005, AJ 129, 1993)"
 
 
@@ -81,6 +83,11 @@ class Listing:
         mjd_err = self._error(names, line, "epoch error", epoch_err, 0)
         error = self._error(names, line, "size error", size_err, exponents[1])
         glitch = Glitch(
-            mjd, mjd_bracket if mjd_err is None else mjd_err, value, bracket if error is None else error, reference, line
+            mjd,
+            mjd_bracket if mjd_err is None else mjd_err,
+            value,
+            bracket if error is None else error,
+            reference,
+            line,
         )
         self.rows.append((names, glitch))

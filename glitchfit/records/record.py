@@ -62,21 +62,21 @@ class Record:
     def __repr__(self) -> str:
         return f"<Record of {self.pulsar}: {len(self)} glitches from {self.source.name}>"
 
-    def _column(self, name: str) -> Array:
+    def column(self, name: str) -> Array:
         return np.array([getattr(glitch, name) for glitch in self.glitches], dtype=float)
 
     @property
     def mjd(self) -> Array:
-        return self._column("mjd")
+        return self.column("mjd")
 
     @property
     def size(self) -> Array:
         """Δν/ν; NaN where unknown."""
-        return self._column("size")
+        return self.column("size")
 
     @property
     def size_err(self) -> Array:
-        return self._column("size_err")
+        return self.column("size_err")
 
     @property
     def after_gap(self) -> Array:
@@ -121,7 +121,7 @@ class Record:
         return SIZE_UNIT * nu / (-nudot * SECONDS_PER_DAY)
 
     def events(self, epoch_errors: bool = False) -> Events:
-        errors = self._column("mjd_err") if epoch_errors else None
+        errors = self.column("mjd_err") if epoch_errors else None
         return Events.build(
             self.mjd, self.size / SIZE_UNIT, self.after_gap, self.days_per_size, self.watched_until, errors
         )
@@ -140,7 +140,7 @@ class Record:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Record":
-        nested = {
+        nested: dict[str, Any] = {
             "glitches": tuple(Glitch(**glitch) for glitch in saved["glitches"]),
             "gaps": tuple((start, end) for start, end in saved["gaps"]),
             "source": Source(**saved["source"]),

@@ -89,7 +89,9 @@ def _concerns(record: Record) -> list[str]:
         "no positive size; a fit counts the wait before it and then starts a new segment": [
             g for g in glitches if not g.has_size
         ],
-        f"Δν/ν is outside {low:g}..{high:g}; check the unit": [g for g in real if g.size and not low < abs(g.size) < high],
+        f"Δν/ν is outside {low:g}..{high:g}; check the unit": [
+            g for g in real if g.size and not low < abs(g.size) < high
+        ],
         "the epoch is in the future or before pulsars were known": [
             g for g in real if not FIRST_PULSAR_MJD < g.mjd < today + 1
         ],

@@ -141,7 +141,9 @@ def _size_units(entries: list[Entry], columns: Columns, hints: Hints, listing: L
         listing.remark(remark)
     error_unit = (columns.heading("size_err").unit if "size_err" in columns.claims else None) or unit
     if error_unit.hertz and not unit.hertz:
-        raise InputError("the sizes are fractions but their errors are in hertz. Choose with --column size_err=HEADING.")
+        raise InputError(
+            "the sizes are fractions but their errors are in hertz. Choose with --column size_err=HEADING."
+        )
     return unit, error_unit
 
 

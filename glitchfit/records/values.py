@@ -7,7 +7,25 @@ from datetime import UTC, datetime, timedelta
 from glitchfit.errors import InputError
 from glitchfit.records.names import DASHES
 
-UNKNOWN = {"", "*", "-", "--", "---", "x", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "unknown", "...", "…"}
+UNKNOWN = {
+    "",
+    "*",
+    "-",
+    "--",
+    "---",
+    "x",
+    "?",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "nat",
+    "none",
+    "null",
+    "unknown",
+    "...",
+    "…",
+}
 MJD_ZERO = datetime(1858, 11, 17)
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)"

@@ -25,6 +25,15 @@ def write_catalogue(
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(HEADER)
     writer.writerows(
-        (inert(pulsar), g.mjd, g.mjd_err, _in_size_unit(g.size), _in_size_unit(g.size_err), nu, nudot, inert(g.reference))
+        (
+            inert(pulsar),
+            g.mjd,
+            g.mjd_err,
+            _in_size_unit(g.size),
+            _in_size_unit(g.size_err),
+            nu,
+            nudot,
+            inert(g.reference),
+        )
         for g in glitches
     )

@@ -23,7 +23,9 @@ def checked_bandwidth(bandwidth: Bandwidth) -> Bandwidth:
             return float(bandwidth)
     except ValueError:
         pass
-    raise InputError(f"--bandwidth {bandwidth}: give scott, silverman or a positive multiple of the standard deviation.")
+    raise InputError(
+        f"--bandwidth {bandwidth}: give scott, silverman or a positive multiple of the standard deviation."
+    )
 
 
 def spans_decades(values: Array) -> bool:

@@ -1,0 +1,51 @@
+"""The choice of method, with its options."""
+
+import secrets
+from dataclasses import dataclass
+
+from glitchfit.errors import InputError, unknown_name
+from glitchfit.inference.abc import FEWEST_SIMULATIONS, SIMULATIONS, fit_abc
+from glitchfit.inference.distances import distance_named
+from glitchfit.inference.exact import fit_exact
+from glitchfit.inference.kde_likelihood import fit_kde
+from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.problem import Problem
+from glitchfit.progress import Progress, silent
+
+METHODS = ("exact", "abc", "kde")
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The user's seed, or a fresh one that the result will record."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if not 0 <= seed < 2**63 or seed != int(seed):
+        raise InputError(f"--seed {seed} is out of range: give a whole number from 0 to 2^63 - 1.")
+    return int(seed)
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str = "exact"
+    distance: str | None = None
+    simulations: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.name not in METHODS:
+            raise unknown_name("method", self.name, METHODS)
+        if self.name != "abc" and (self.distance or self.simulations is not None):
+            raise InputError("--distance and --simulations belong to ABC. Add --method abc, or leave them out.")
+        if self.simulations is not None and self.simulations < FEWEST_SIMULATIONS:
+            raise InputError(f"--simulations {self.simulations} is too few: give at least {FEWEST_SIMULATIONS}.")
+        distance_named(self.distance or "full")
+
+    def fit(
+        self, problem: Problem, seed: int, jobs: int | None, progress: Progress = silent, size_errors: bool = True
+    ) -> Posterior:
+        if self.name == "exact":
+            return fit_exact(problem, seed, progress, size_errors)
+        if problem.epoch_errors or problem.record.observed_until is not None:
+            raise InputError("--epoch-errors and --observed-until need the exact likelihood. Use --method exact.")
+        if self.name == "kde":
+            return fit_kde(problem, seed, progress, jobs)
+        return fit_abc(problem, seed, progress, jobs, self.distance or "full", self.simulations or SIMULATIONS)

@@ -1,0 +1,116 @@
+"""Running independent tasks in this process, in local processes or on a Dask cluster.
+
+Every task carries its own data and seed, so where it runs changes nothing and no disk is shared.
+"""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+from typing import Any
+
+import loky
+
+from glitchfit.errors import InputError
+from glitchfit.version import __version__
+
+CONNECT_SECONDS, WORKER_SECONDS = 10, 120
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+Task = tuple[Any, ...]
+"""A function and its arguments."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a task that raised."""
+
+    message: str
+    bad_input: bool = False
+    """If so, trying again would fail again."""
+
+
+def job_count(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs {jobs} is out of range: give 1 or more.")
+    return jobs or loky.cpu_count()
+
+
+def _attempt(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    if version != __version__:
+        return Failure(f"a worker runs glitchfit {__version__}, not {version}")
+    try:
+        return function(*arguments)
+    except InputError as error:
+        return Failure(str(error), bad_input=True)
+    except Exception as error:  # one task's failure must not lose the others
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def run_tasks(tasks: Sequence[Task], jobs: int | None, scheduler: str | None = None) -> Iterator[tuple[int, Any]]:
+    """Each task's index and its result or `Failure`, as it ends."""
+    workers = min(job_count(jobs), len(tasks))
+    if scheduler and tasks:
+        yield from _on_dask(tasks, scheduler)
+    elif workers > 1:
+        yield from _in_processes(tasks, workers)
+    else:
+        yield from ((index, _attempt(__version__, *task)) for index, task in enumerate(tasks))
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _in_processes(tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, Any]]:
+    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
+    pending = dict(enumerate(tasks))
+    for _ in range(2):  # a worker that is killed breaks the whole pool, so what is left gets a second one
+        pool = loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
+        try:
+            futures = {pool.submit(_attempt, __version__, *task): index for index, task in pending.items()}
+            for future in as_completed(futures):
+                if future.exception() is None:
+                    del pending[futures[future]]
+                    yield futures[future], future.result()
+        finally:
+            pool.shutdown(kill_workers=bool(pending))
+        if not pending:
+            return
+    yield from ((index, Failure("its worker process died")) for index in pending)
+
+
+def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Any]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. From the checkout, run: pip install ".[dask]"') from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"no Dask scheduler answers at {address}. Check the address, or leave --scheduler out."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"the scheduler at {address} has no workers. Start some: dask worker {address}") from None
+        futures = {client.submit(_attempt, __version__, *task, pure=False): index for index, task in enumerate(tasks)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                result = future.result()  # waits again if the worker that held it has died since
+            except Exception as error:
+                result = Failure(f"{type(error).__name__}: {error}")
+            yield futures.pop(future), result

@@ -1,0 +1,1 @@
+"""Summary, scan, checks, comparison, forecast, calibration and survey."""

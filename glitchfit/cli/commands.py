@@ -1,0 +1,205 @@
+"""Each command: from parsed options to a public call, and from its result to the terminal."""
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from glitchfit.cli.console import Console
+from glitchfit.errors import InputError
+from glitchfit.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
+from glitchfit.loading import load, log
+from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.download import download
+from glitchfit.records.record import Record
+from glitchfit.records.selection import Selection
+from glitchfit.report.blocks import Block, Table, as_text
+from glitchfit.report.record_text import glitch_table, record_line
+
+if TYPE_CHECKING:
+    from glitchfit.results import Result
+
+NOT_CONVERGED = 3
+Output = tuple[dict[str, Any], str]
+"""What to print with --json, and without."""
+
+
+def _reading(options: Namespace) -> dict[str, Any]:
+    return {"psrcat": options.psrcat, "columns": dict(options.column), "size_unit": options.size_unit}
+
+
+def _cuts(options: Namespace) -> dict[str, Any]:
+    return {
+        "since": options.since,
+        "until": options.until,
+        "min_size": options.min_size,
+        "drop_lines": options.drop_line,
+    }
+
+
+def _record(options: Namespace) -> Record:
+    own = {"gaps": options.gap, "observed_until": options.observed_until, "nu": options.nu, "nudot": options.nudot}
+    return load(options.pulsar, catalogue=options.catalogue, **_reading(options), **_cuts(options), **own)
+
+
+def _like(options: Namespace) -> Record | None:
+    if options.pulsar is None and any(value is not None for value in (options.catalogue, options.nu, options.nudot)):
+        raise InputError("--catalogue, --nu and --nudot describe the pulsar of --like. Name it, or leave them out.")
+    return None if options.pulsar is None else _record(options)
+
+
+def _list(options: Namespace, console: Console) -> Output:
+    catalogue, selection = open_catalogue(options.catalogue, **_reading(options)), Selection.of(**_cuts(options))
+    counts = catalogue.counts()
+    if selection != Selection():
+        counts = {name: len(selection.apply(catalogue.record(name))) for name in counts}
+    for note in catalogue.notes():
+        log.warning(note)
+    rows = [[name, str(count), ", ".join(catalogue.other_names(name))] for name, count in counts.items()]
+    total = f"{sum(counts.values())} glitches of {len(counts)} pulsars in {catalogue.source.name}."
+    pulsars = [{"name": name, "n_glitches": count} for name, count in counts.items()]
+    summary = {"pulsars": pulsars, "source": asdict(catalogue.source), "warnings": catalogue.notes()}
+    return summary, as_text([Table(["pulsar", "glitches", "also known as"], rows, left=(0, 2)), total])
+
+
+def _show(options: Namespace, console: Console) -> Output:
+    record = _record(options)
+    summary = record.to_dict()
+    summary["warnings"] = summary.pop("notes")
+    blocks: list[Block] = [record_line(record), glitch_table(record)]
+    return summary, "" if options.json else as_text(
+        blocks + [f"Credit: {record.source.credit}."] * bool(record.source.credit)
+    )
+
+
+def _download(options: Namespace, console: Console) -> Output:
+    if not 0 < options.timeout < math.inf:
+        raise InputError(f"--timeout {options.timeout:g} is out of range: give a number of seconds above zero.")
+    found = download(options.site, options.url, options.timeout, console.progress)
+    return found, f"Saved {found['n_glitches']} glitches to {found['path']}. Use them with --catalogue {options.site}."
+
+
+def _simulate(options: Namespace, console: Console) -> Output:
+    from glitchfit.inference.methods import chosen_seed
+    from glitchfit.model.process import Model
+    from glitchfit.studies.simulation import Simulation
+
+    model = Model.named(options.eta, options.rate)
+    simulation = Simulation.of(model, dict(options.set), options.n, chosen_seed(options.seed), _like(options))
+    console.held.clear()  # they concern the real glitches, which are not used
+    summary = {
+        "n": simulation.n,
+        "eta": options.eta,
+        "rate": options.rate,
+        "parameters": simulation.values,
+        "seed": simulation.seed,
+    }
+    if not options.out:
+        if options.json:
+            raise InputError("with --json the glitches need a file. Add --out FILE.csv.")
+        print(f"seed {simulation.seed}", file=sys.stderr)
+        simulation.write(sys.stdout)
+        return summary, ""
+    path = Path(options.out).expanduser()
+    with staged_file(path, options.overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        simulation.write(file, console.progress)
+    return summary | {"out": str(path)}, f"Wrote {simulation.n} glitches to {path} (seed {simulation.seed})."
+
+
+def _study(options: Namespace, console: Console) -> Output:
+    """Every command that ends in a folder of results."""
+    command = options.command
+    record = _like(options) if command == "calibrate" else None if command == "survey" else _record(options)
+    folder = Path(options.out).expanduser() if options.out else None
+    if command != "survey":
+        check_folder(
+            folder or unused_path(Path(_folder_name(options, record))), RESULT_FILES[command], options.overwrite
+        )
+
+    from glitchfit import api
+
+    token = api.command_line.set(options.command_line)
+    try:
+        if command == "survey":
+            folder = folder or Path(f"survey-{safe_name(Path(options.catalogue or 'bundled').stem)}")
+            own = {"out": folder, "plots": not options.no_plots, **_reading(options), **_cuts(options)}
+            result: Result = api.survey(options.catalogue, **own, **_arguments(options, console))
+        elif command == "calibrate":
+            result = api.calibrate(like=record, **_arguments(options, console))
+        else:
+            result = getattr(api, command)(record, **_arguments(options, console))
+    finally:
+        api.command_line.reset(token)
+
+    only_a_figure = command in ("summary", "scan", "forecast")
+    if command != "survey" and (folder or not (options.no_plots and only_a_figure)):
+        console.progress("saving", 1.0)
+        folder = folder or unused_path(Path(_folder_name(options, record)))
+        result.save(folder, plots=not options.no_plots, overwrite=options.overwrite)
+    if folder and options.json:
+        console.end_bar()
+        print(f"Saved in {folder}", file=sys.stderr)
+    return result.summary(), f"{result}" + f"\n\nSaved in {folder}" * bool(folder)
+
+
+def _folder_name(options: Namespace, record: Record | None) -> str:
+    parts = [safe_name(record.pulsar)] if record else []
+    parts += [options.command] * (options.command != "fit")
+    if isinstance(getattr(options, "eta", None), str):
+        parts += [options.eta] + [options.rate] * (options.rate != "standard")
+    parts += [method] if (method := getattr(options, "method", "exact")) != "exact" else []
+    return safe_name("-".join(parts))
+
+
+_SAME_NAME = (
+    "eta",
+    "rate",
+    "method",
+    "distance",
+    "simulations",
+    "epoch_errors",
+    "seed",
+    "jobs",
+    "scheduler",
+    "n",
+    "trials",
+    "within",
+    "backtest",
+    "bandwidth",
+    "log_sizes",
+    "min_glitches",
+)
+
+
+def _arguments(options: Namespace, console: Console) -> dict[str, Any]:
+    """The options that this command has, under the names of the public call."""
+    given = vars(options)
+    arguments = {name: given[name] for name in _SAME_NAME if name in given}
+    arguments |= {
+        name: dict(given[option]) for option, name in (("set", "fixed"), ("prior", "priors")) if option in given
+    }
+    if options.command == "compare":
+        arguments["sensitivity"] = not options.no_sensitivity
+    if options.command == "summary":
+        del arguments["jobs"]
+        return arguments
+    return arguments | {"progress": console.progress}
+
+
+_COMMANDS: dict[str, Callable[[Namespace, Console], Output]] = {
+    "list": _list,
+    "show": _show,
+    "download": _download,
+    "simulate": _simulate,
+}
+
+
+def run(options: Namespace, console: Console) -> int:
+    summary, text = _COMMANDS.get(options.command, _study)(options, console)
+    console.show_warnings()
+    if output := strict_json(summary) if options.json else text:
+        print(output, flush=True)
+    return 0 if summary.get("converged", True) else NOT_CONVERGED

@@ -1,0 +1,65 @@
+"""The entry point: exit status, and what happens when a run is stopped."""
+
+import gc
+import io
+import logging
+import os
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from glitchfit.cli.console import Console
+from glitchfit.cli.parser import build_parser
+from glitchfit.errors import InputError
+from glitchfit.report.blocks import printable
+
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+_NOT_REPEATED = {"--seed": 1, "--out": 1, "--overwrite": 0}
+"""Options left out of the command that repeats a run, and how many values each takes."""
+
+
+def _repeatable(arguments: Sequence[str]) -> str:
+    kept, skip = ["glitchfit"], 0
+    for word in arguments:
+        if skip:
+            skip -= 1
+        elif word.partition("=")[0] in _NOT_REPEATED:
+            skip = _NOT_REPEATED.get(word, 0)
+        else:
+            kept.append(word)
+    return shlex.join(kept)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if argv is None else list(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a terminal without Greek letters still gets the numbers
+    if argv is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are cleared away
+        gc.set_threshold(200_000)  # imports and figures make many objects and little garbage
+    console, logger = Console(), logging.getLogger("glitchfit")
+    logger.addHandler(console)
+    propagated, logger.propagate = logger.propagate, False
+    try:
+        options = build_parser().parse_args(arguments)
+        options.command_line = _repeatable(arguments)
+        from glitchfit.cli.commands import run
+
+        return run(options, console)
+    except InputError as error:
+        console.end_bar()
+        print(f"glitchfit: error: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        console.end_bar()
+        print("glitchfit: interrupted; nothing is left half-written.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # as in `glitchfit simulate -n 1e6 | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    finally:
+        logger.removeHandler(console)
+        logger.propagate = propagated

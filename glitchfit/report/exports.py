@@ -1,0 +1,95 @@
+"""LaTeX and CSV tables. Text from a user's file stays text in both."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from glitchfit.inference.posterior import Posterior, quantiles
+from glitchfit.records.writing import inert
+from glitchfit.report.blocks import rounded
+from glitchfit.report.fit_text import evidence_error
+from glitchfit.report.record_text import STATISTICS
+from glitchfit.report.study_text import evidence_table, survey_remarks
+from glitchfit.studies.checks import Checks
+from glitchfit.studies.comparison import AVERAGED
+
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def latex_text(text: str) -> str:
+    ascii_only = (
+        c if " " <= c <= "~" else "?" for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+    )
+    return "".join(_LATEX.get(c, c) for c in ascii_only)
+
+
+def latex_number(text: str) -> str:
+    mantissa = re.fullmatch(r"(.+)e([-+]\d+)", text)
+    return rf"${mantissa[1]}\times10^{{{int(mantissa[2])}}}$" if mantissa else f"${text}$"
+
+
+def _latex_table(caption: str, alignment: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
+    tabular = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+    return "\n".join([r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", *tabular, r"\end{table}", ""])
+
+
+def fit_latex(posterior: Posterior, checks: Checks) -> str:
+    problem, rows = posterior.problem, []
+    for name, draws in posterior.reported.items():
+        unit = f" ({problem.unit(name)})" if problem.unit(name) else ""
+        mark = r"$^\dagger$" if name in posterior.edges else ""
+        rows.append([f"${problem.symbol(name)}${unit}{mark}", *map(latex_number, rounded(quantiles(draws)))])
+    caption = [
+        f"Fit to the {len(problem.record)} glitches of {latex_text(problem.record.pulsar)} "
+        f"with the {latex_text(problem.model.name)} model."
+    ]
+    if posterior.log_evidence is None:
+        caption.append(f"The method ({posterior.method.upper()}) is approximate.")
+    else:
+        caption.append(rf"$\ln Z = {posterior.log_evidence:.2f} \pm {evidence_error(posterior.log_evidence_err)}$.")
+    caption += [f"Fixed: ${problem.symbol(name)} = {value:g}$." for name, value in problem.fixed.items()]
+    caption += ["The fit did not converge."] * (not posterior.converged)
+    caption += [
+        f"The model fails on the {STATISTICS[name]}." for name, check in checks.items() if check["passed"] is False
+    ]
+    caption += [r"$\dagger$: held by an edge of the prior."] * bool(posterior.edges)
+    caption += [r"The interval of $I_\mathrm{c}/I_\mathrm{s}$ leaves out errors in the sizes and in $\dot\nu$."] * (
+        "ic_is" in posterior.samples
+    )
+    return _latex_table(" ".join(caption), "lrrr", ["Parameter", "Median", r"5\,\%", r"95\,\%"], rows)
+
+
+def comparison_latex(summary: dict[str, Any]) -> str:
+    rows = [
+        [latex_text(row[0]), *map(latex_number, row[1:5]), latex_text(row[-1].lower())]
+        for row in evidence_table(summary).rows
+    ]
+    caption = f"Evidence for each model of the {summary['n_glitches']} glitches of {latex_text(summary['pulsar'])}."
+    return _latex_table(caption, "lrrrrl", ["Model", r"$\ln Z$", r"$\pm$", r"$\ln B$", "Probability", ""], rows)
+
+
+def survey_csv(pulsars: list[dict[str, Any]]) -> str:
+    plain = ("name", "n_glitches", "best_model", "error", "nu", "nudot", "best_stress_model", "stress_log_bayes_factor")
+    models = sorted({model["name"] for row in pulsars for model in row["models"]})
+    intervals = [(name, key) for name in AVERAGED for key in ("q05", "median", "q95")]
+    evidences = [(name, key) for name in models for key in ("log_evidence", "log_evidence_err")]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*plain, *(f"{name}_{key}" for name, key in intervals + evidences), "remarks"])
+    for row in pulsars:
+        scores = {model["name"]: model for model in row["models"]}
+        cells = [row[key] for key in plain] + [row["averaged"].get(name, {}).get(key) for name, key in intervals]
+        cells += [scores.get(name, {}).get(key) for name, key in evidences]
+        writer.writerow(map(inert, [*cells, "" if row["error"] else survey_remarks(row)]))
+    return text.getvalue()

@@ -1,0 +1,104 @@
+"""Records, and the studies that need no fit, in words."""
+
+from typing import Any
+
+from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.records.values import mjd_to_date
+from glitchfit.report.blocks import Alert, Block, Table, number
+
+STATISTICS = {
+    "wait_distribution": "distribution of waits",
+    "size_distribution": "distribution of sizes",
+    "r_forward": "forward correlation (size with next wait)",
+    "r_backward": "backward correlation (size with last wait)",
+    "wait_autocorrelation": "autocorrelation of waits",
+    "size_autocorrelation": "autocorrelation of sizes",
+}
+
+
+def record_line(record: Record) -> str:
+    span = f", MJD {record.glitches[0].mjd:.0f} to {record.glitches[-1].mjd:.0f}," if record.glitches else ""
+    parts = [f"{record.pulsar}: {len(record)} glitches{span} from {record.source.name}."]
+    if record.spin_source:
+        parts.append(
+            f"ν = {number(record.nu, '.8g')} Hz and ν̇ = {number(record.nudot, '.6g')} Hz/s, from {record.spin_source}."
+        )
+    else:
+        parts.append("ν and ν̇ are not known; a fit needs --nu and --nudot, or --psrcat.")
+    parts += [f"Monitoring gap: MJD {start:.10g} to {end:.10g}." for start, end in record.gaps]
+    if record.observed_until is not None:
+        parts.append(f"Observed until MJD {record.observed_until:.7g}.")
+    return " ".join(parts)
+
+
+def glitch_table(record: Record) -> Table:
+    def size(value: float | None) -> str:
+        return number(None if value is None else value / SIZE_UNIT, ".7g")
+
+    rows = [
+        [
+            number(g.line, "d"),
+            number(g.mjd, ".11g"),
+            number(g.mjd_err, "g"),
+            mjd_to_date(g.mjd) or "-",
+            size(g.size),
+            size(g.size_err),
+            g.reference,
+        ]
+        for g in record.glitches
+    ]
+    return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", "reference"], rows, left=(6,))
+
+
+def description_blocks(record: Record, summary: dict[str, Any]) -> list[Block]:
+    activity = "The activity needs ν and a negative ν̇."
+    if interval := summary["activity_interval"]:
+        activity = (
+            f"Glitches undo {summary['activity']:.3g} of the spin-down "
+            f"(90 % bootstrap interval {interval['q05']:.3g}..{interval['q95']:.3g})."
+        )
+    styles = {"n": "d", "pearson": "+.2f", "pearson_p": ".2g", "spearman": "+.2f", "spearman_p": ".2g"}
+    rows = [
+        [STATISTICS[name], *(number(found[key], style) for key, style in styles.items())]
+        for name, found in summary["correlations"].items()
+    ]
+    kde = summary["kde"]
+    return [
+        record_line(record),
+        f"Mean wait {summary['mean_wait']:.4g} d over {summary['n_waits']} waits. "
+        f"Mean Δν/ν {summary['mean_size']:.3g}. {activity}",
+        Table(["", "pairs", "Pearson r", "p", "Spearman ρ", "p"], rows),
+        f"KDE kernel widths (bandwidth {kde['bandwidth']}): {kde['wait_width']:.3g} d for waits, "
+        f"{kde['size_width']:.3g} {'decades' if kde['log_sizes'] else '× 1e-9'} for sizes.",
+    ]
+
+
+def scan_blocks(record: Record, summary: dict[str, Any]) -> list[Block]:
+    keys = {"alpha": ".3g", "ks_wait": ".3f", "p_wait": ".2g", "ks_size": ".3f", "p_size": ".2g"}
+    rows = [
+        [
+            *(number(row[key], style) for key, style in keys.items()),
+            "best" if row["alpha"] == summary["best_alpha"] else "",
+        ]
+        for row in summary["grid"]
+    ]
+    low, high = summary["alpha_range"]
+    blocks: list[Block] = [
+        record_line(record),
+        Table(["α", "D (waits)", "p", "D (sizes)", "p", ""], rows, left=(5,)),
+        f"With the {summary['eta']} η the waits are matched best at α = {summary['best_alpha']:.3g}. The "
+        "simulations are scaled to the observed means, which inflates the p-values and hides I_c/I_s and τ.",
+    ]
+    if summary["flat"]:
+        reading = {
+            "lower": f"only a lower bound: α ≳ {low:.2g}",
+            "upper": f"only an upper bound: α ≲ {high:.2g}",
+            None: "no bound at all",
+        }
+        blocks.append(
+            Alert(
+                f"The statistic is flat from α = {low:.2g} to {high:.3g}, "
+                f"so the minimum is {reading[summary['bound']]}."
+            )
+        )
+    return blocks

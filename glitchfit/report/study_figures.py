@@ -1,0 +1,172 @@
+"""One figure for each study."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.stats import binom
+
+from glitchfit.records.record import SIZE_UNIT
+from glitchfit.records.values import mjd_to_date
+from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
+from glitchfit.studies.description import Description
+from glitchfit.studies.forecast import NextGlitch
+from glitchfit.studies.scan import Scan
+from glitchfit.summaries.correlations import pairings
+from glitchfit.summaries.kde import Density
+
+Summary = dict[str, Any]
+RANK_BINS = 10
+
+
+def description_figure(description: Description) -> Figure:
+    figure = titled(f"{description.record.pulsar}: {len(description.record)} glitches", 9, 6.5)
+    (wait_axes, size_axes), scatters = figure.subplots(2, 2)
+    draw_density(wait_axes, description.waits, WAIT_LABEL)
+    draw_density(size_axes, description.sizes, SIZE_LABEL)
+    waits, sizes = description.record.series()
+    for axes, name, which in zip(scatters, ("r_forward", "r_backward"), ("next", "last"), strict=True):
+        pairing = pairings(waits, sizes)[name]
+        axes.plot(sizes[pairing.left_index], waits[pairing.right_index], "o", color=BLUE, markersize=4)
+        axes.set(xlabel=SIZE_LABEL, ylabel=f"{which} wait (d)", xscale=size_axes.get_xscale())
+        axes.set_title(f"{name.removeprefix('r_')}: Pearson $r$ = {description.summary[name]:.2f}", fontsize=10)
+    return figure
+
+
+def scan_figure(scan: Scan) -> Figure:
+    summary = scan.summary
+    figure = titled(f"{scan.record.pulsar}, {summary['eta']} η: simulations scaled to the observed means", 12, 3.9)
+    *panels, statistic = figure.subplots(1, 3)
+    alphas = [row["alpha"] for row in summary["grid"]]
+    best = alphas.index(summary["best_alpha"])
+    for k, (axes, label) in enumerate(zip(panels, (WAIT_LABEL, SIZE_LABEL), strict=True)):
+        centres = (scan.edges[k][1:] + scan.edges[k][:-1]) / 2
+        axes.plot(centres, scan.densities[:, k].T, color=GREY, linewidth=0.6)
+        axes.plot(centres, scan.densities[best, k], color=ORANGE, linewidth=2, label=rf"$\alpha$ = {alphas[best]:.3g}")
+        draw_density(axes, Density.of(scan.observed[k]), label, centres)
+    panels[0].legend(frameon=False)
+    for key, label, colour in (("ks_wait", "waits", ORANGE), ("ks_size", "sizes", BLUE)):
+        statistic.plot(alphas, [row[key] for row in summary["grid"]], "o-", color=colour, markersize=3, label=label)
+    statistic.axvspan(*summary["alpha_range"], color=GREY, alpha=0.25, linewidth=0, label="as good as the best")
+    statistic.set(xscale="log", xlabel=r"$\alpha$", ylabel="KS distance $D$", ylim=(0, None))
+    statistic.legend(frameon=False)
+    return figure
+
+
+def evidence_figure(summary: Summary) -> Figure:
+    models = [model for model in summary["models"] if not model["error"]]
+    figure = titled(f"{summary['pulsar']}: evidence against the best model", 8, 1.6 + 0.33 * len(models))
+    axes = figure.subplots()
+    names = [model["name"] for model in models]
+    for baseline, colour, label in ((False, BLUE, "stress model"), (True, ORANGE, "baseline")):
+        chosen = [
+            (i, m["log_bayes_factor"], m["log_evidence_err"]) for i, m in enumerate(models) if m["baseline"] == baseline
+        ]
+        if chosen:
+            rows, factors, errors = zip(*chosen, strict=True)
+            axes.errorbar(factors, rows, xerr=errors, fmt="o", color=colour, label=label, zorder=3)
+    for (label, found), marker in zip(summary["prior_sensitivity"].items(), "x+", strict=False):
+        points = [
+            (m["log_bayes_factor"], names.index(m["name"]))
+            for m in found["models"]
+            if m["name"] in names and not m["error"]
+        ]
+        axes.plot(*zip(*points, strict=True), marker, color="0.35", label=f"{label} priors")
+    axes.set_xscale("symlog", linthresh=5, linscale=1.2)
+    left = min(axes.dataLim.x0 * 1.25, -5.5)
+    ticks = [tick for tick in (0, -1, -3, -5, -10, -30, -100, -300, -1000, -10_000) if tick > left]
+    axes.set_xticks(ticks, [f"${tick}$" for tick in ticks])
+    axes.set_yticks(range(len(names)), names)
+    axes.set(
+        xlabel=r"ln Bayes factor (linear to $-5$, then logarithmic)", xlim=(left, 0.4), ylim=(len(names) - 0.5, -0.5)
+    )
+    axes.grid(color="0.9")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_backtest(axes: Axes, trials: list[Summary]) -> None:
+    numbers, last = [t["n_fitted"] + 1 for t in trials], np.array([t["last_mjd"] for t in trials])
+    low, median, high = (np.array([t["forecast_mjd"][key] for t in trials]) - last for key in ("q05", "median", "q95"))
+    axes.errorbar(numbers, median, [median - low, high - median], fmt="_", color=BLUE, label="forecast, 90 %")
+    axes.plot(numbers, [t["poisson_median_mjd"] for t in trials] - last, color=GREY, label="Poisson median")
+    axes.plot(numbers, [t["mjd"] for t in trials] - last, "o", color="black", markersize=4, label="observed")
+    axes.set(xlabel="glitch number", ylabel=WAIT_LABEL)
+    axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+
+def forecast_figure(forecast: NextGlitch, summary: Summary) -> Figure:
+    trials = summary.get("backtest", {}).get("trials")
+    figure = titled(f"{summary['pulsar']}, {summary['eta']} η: the next glitch", 11, 7 if trials else 3.9)
+    layout: Any = [["epoch", "size"]] + [["backtest"] * 2] * bool(trials)
+    panels = figure.subplot_mosaic(layout)
+    sizes = forecast.size / SIZE_UNIT
+    low, high = np.quantile(sizes, [0.01, 0.995])
+    log = low > 0 and high > 20 * np.median(sizes)
+    bins = {
+        "epoch": (forecast.mjd, np.linspace(forecast.start, np.quantile(forecast.mjd, 0.995), 61)),
+        "size": (sizes, np.geomspace(low, high, 61) if log else np.linspace(0, high, 61)),
+    }
+    for name, (draws, edges) in bins.items():
+        panels[name].stairs(np.histogram(draws, edges)[0] / len(draws), edges, fill=True, color=BLUE, alpha=0.4)
+        for value, style in zip(np.quantile(draws, [0.05, 0.5, 0.95]), ("--", "-", "--"), strict=True):
+            panels[name].axvline(value, color=BLUE, linestyle=style, linewidth=1)
+        panels[name].set(ylabel="probability per bin")
+    panels["size"].set(xlabel=SIZE_LABEL, xscale="log" if log else "linear")
+    panels["epoch"].locator_params(axis="x", nbins=5)
+    panels["epoch"].xaxis.set_major_formatter(lambda mjd, _: f"{mjd:.0f}\n{mjd_to_date(mjd) or ''}")
+    panels["epoch"].set(xlabel="MJD and date; lines at 5, 50 and 95 %")
+    if trials:
+        _draw_backtest(panels["backtest"], trials)
+    return figure
+
+
+def calibration_figure(summary: Summary) -> Figure:
+    names, fits = list(summary["parameters"]), summary["fits"]
+    title = f"Rank of the truth: {summary['eta']} η, {summary['method']} method, {len(fits)} fits (grey: 99 % band)"
+    figure = titled(title, max(2.3 * len(names), 7), 3.1)
+    for axes, name in zip(figure.subplots(1, max(len(names), 1), sharey=True, squeeze=False)[0], names, strict=False):
+        axes.axhspan(*binom.interval(0.99, len(fits), 1 / RANK_BINS), color=GREY, alpha=0.3, linewidth=0)
+        axes.hist([fit["ranks"][name] for fit in fits], RANK_BINS, (0, 1), histtype="step", color=BLUE, linewidth=1.5)
+        axes.set_title(
+            "{}\ncoverage {coverage_90:.2f}, p = {ks_p:.2g}".format(name, **summary["parameters"][name]), fontsize=10
+        )
+        axes.set(xlabel="rank", xlim=(0, 1))
+    figure.axes[0].set_ylabel("fits")
+    return figure
+
+
+def survey_figure(summary: Summary) -> Figure:
+    figure = titled("Medians and 90 % intervals, averaged over the families", 9, 8)
+    panels = figure.subplots(2, 1, sharex=True)
+    for axes, name, label in zip(panels, ("alpha", "is_fraction"), (r"$\alpha$", r"$I_\mathrm{s}/I$"), strict=True):
+        for preferred, colour, legend in ((True, BLUE, "a stress model wins"), (False, GREY, "a baseline wins")):
+            rows = [
+                r
+                for r in summary["pulsars"]
+                if name in r["averaged"] and (r["best_model"] == r["best_stress_model"]) == preferred
+            ]
+            low, median, high = (
+                np.array([row["averaged"][name][key] for row in rows]) for key in ("q05", "median", "q95")
+            )
+            rates = [-row["nudot"] for row in rows]
+            axes.errorbar(rates, median, [median - low, high - median], fmt="o", color=colour, label=legend)
+            for row, *point in zip(rows, rates, median, strict=True):
+                axes.annotate(
+                    row["name"][:20],
+                    (point[0], point[1]),
+                    (-8, 5),
+                    textcoords="offset points",
+                    rotation=90,
+                    fontsize=6.5,
+                    parse_math=False,
+                    usetex=False,
+                )
+        if any(name in row["averaged"] for row in summary["pulsars"]):
+            axes.set(xscale="log", yscale="log")
+        axes.margins(x=0.06, y=0.15)
+        axes.set(ylabel=label)
+    panels[1].set(xlabel=r"spin-down rate $|\dot\nu|$ (Hz s$^{-1}$)")
+    figure.legend(*panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure

@@ -29,7 +29,7 @@ class ExactTarget(Target):
     def __init__(self, problem: Problem) -> None:
         self.model, self.events, self.priors = problem.model, problem.events, problem.priors
         self.names, self.offsets, self.fixed = list(problem.free), problem.offsets, problem.fixed
-        self.batch = max(8, ELEMENTS_PER_BATCH // (len(self.events) * (3 if self.events.has_windows else 1)))
+        self.batch = max(24, ELEMENTS_PER_BATCH // (len(self.events) * (3 if self.events.has_windows else 1)))
         # The path itself keeps x1 within 0..1, so only narrower bounds bind.
         limits = np.array([bounds(self.priors[name]) for name in self.offsets])
         self.offset_low = np.where(limits[:, :1] > 0, limits[:, :1], -np.inf)

@@ -41,7 +41,7 @@ def log_kde(values: Array) -> Array:
 
 
 class DensityTable:
-    def __init__(self, model: Model, priors: Priors, seed: int, jobs: int, progress: Progress) -> None:
+    def __init__(self, model: Model, priors: Priors, jobs: int, progress: Progress) -> None:
         names = [parameter.name for parameter in model.parameters]
         self.axes = {p.name: _axis(p, prior) for p in model.parameters if isinstance(prior := priors[p.name], Prior)}
         self.shape = NODES.get(len(self.axes), (7,) * len(self.axes))
@@ -52,7 +52,7 @@ class DensityTable:
         self.densities = np.empty((2, len(nodes), BINS), np.float32)
 
         def fill(index: int) -> None:
-            glitches = sequence(model, nodes[index], GLITCHES, np.random.default_rng([seed, index]))
+            glitches = sequence(model, nodes[index], GLITCHES, np.random.default_rng(index))
             mean = glitches.wait.mean()  # of the sizes too, in the long run
             self.log_means[index] = math.log(mean)
             self.densities[:, index] = log_kde(glitches.wait / mean), log_kde(glitches.size / mean)
@@ -86,6 +86,18 @@ class DensityTable:
             below, above = (np.einsum("cp,cdp->dp", weights, table.take(index + k)) for k in (0, 1))
             total += np.log(below + (position - cell) * (above - below) + FLOOR).sum(axis=0)
         return total
+
+
+_latest: dict[tuple[object, ...], DensityTable] = {}
+
+
+def density_table(model: Model, priors: Priors, jobs: int, progress: Progress) -> DensityTable:
+    """The table depends on neither the data nor the seed, so a run of fits shares one."""
+    key = (model, *(priors[parameter.name] for parameter in model.parameters))
+    if key not in _latest:
+        _latest.clear()
+        _latest[key] = DensityTable(model, priors, jobs, progress)
+    return _latest[key]
 
 
 def _axis(parameter: Parameter, prior: Prior) -> Prior:

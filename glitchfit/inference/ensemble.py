@@ -73,7 +73,8 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
     start = evidence.points[resample(normalised(evidence.log_weights), walkers, rng)]
     proposal.patch(evidence.points, evidence.log_weights)
     state = emcee.State(start, random_state=legacy_random(rng).get_state())
-    for number, thinning in enumerate(THINNINGS):
+    # Long runs cannot mend a proposal that has missed the posterior.
+    for number, thinning in enumerate(THINNINGS if evidence.trusted else THINNINGS[:1]):
         moves = [
             (MixtureMove(target.log_density, proposal.mixture, ahead=40), 0.9),
             (DifferenceMove(target.log_density), 0.1),

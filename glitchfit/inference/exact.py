@@ -31,7 +31,7 @@ def sample(problem: Problem, target: Target, method: str, seed: int, progress: P
     rng = np.random.default_rng(seed)
     evidence, proposal = find_evidence(target, rng, progress)
     chains = run_ensemble(proposal, evidence, rng, progress)
-    if chains.unseen_mass > WORST_UNSEEN_MASS:  # the walkers found more than the evidence accounts for
+    if evidence.trusted and chains.unseen_mass > WORST_UNSEEN_MASS:  # the walkers found what the evidence missed
         proposal.learn_from(*proposal.weighted_draws())
         evidence = weigh(proposal, progress)
         chains = run_ensemble(proposal, evidence, rng, progress)

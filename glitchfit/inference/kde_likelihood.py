@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from glitchfit.arrays import Array, Values
-from glitchfit.inference.density_table import GLITCHES, DensityTable
+from glitchfit.inference.density_table import GLITCHES, DensityTable, density_table
 from glitchfit.inference.exact import sample
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -40,7 +40,7 @@ class KdeTarget(Target):
 
 def fit_kde(problem: Problem, seed: int, progress: Progress = silent, jobs: int | None = None) -> Posterior:
     cube = PriorCube(problem)
-    table = DensityTable(problem.model, problem.priors, seed, job_count(jobs), lambda s, done: progress(s, done / 2))
+    table = density_table(problem.model, problem.priors, job_count(jobs), lambda s, done: progress(s, done / 2))
     posterior, _ = sample(
         problem, KdeTarget(problem, cube, table), "kde", seed, lambda s, done: progress(s, (1 + done) / 2)
     )

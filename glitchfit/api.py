@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
@@ -132,6 +132,20 @@ def compare(
     return _told(ComparisonResult(comparison, command), record)
 
 
+@overload
+def simulate(
+    n: int | None = ..., eta: str = ..., rate: str = ..., *, like: None = ..., seed: int | None = ..., **values: float
+) -> "pd.DataFrame": ...
+@overload
+def simulate(
+    n: int | None = ...,
+    eta: str = ...,
+    rate: str = ...,
+    *,
+    like: Record | str | PathLike[str],
+    seed: int | None = ...,
+    **values: float,
+) -> Record: ...
 def simulate(
     n: int | None = None,
     eta: str = "gaussian",

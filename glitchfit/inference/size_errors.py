@@ -36,7 +36,7 @@ def reweighted_shift(problem: Problem, z: Array, rng: np.random.Generator) -> fl
     sizes, errors = _sizes_and_errors(problem)
     if "ic_is" not in problem.free or not errors.any():
         return None
-    z = rng.choice(z.reshape(-1, z.shape[-1]), DRAWS, replace=False)
+    z = rng.permutation(z.reshape(-1, z.shape[-1]))[:DRAWS]
     target = ExactTarget(problem)
     before, ic_is = target.log_weight(z), target.values(z)["ic_is"]
     log_errors = np.sqrt(np.log1p((errors / np.where(sizes > 0, sizes, 1.0)) ** 2))  # log-normal keeps sizes positive

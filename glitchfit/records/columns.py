@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from glitchfit.errors import InputError
-from glitchfit.records.headings import Heading, Hints, is_derivative, read_heading
+from glitchfit.records.headings import NUMERIC_ROLES, Heading, Hints, is_derivative, read_heading
 
 EPOCH_ROLES = ("mjd", "date")
 
@@ -50,6 +50,14 @@ class Columns:
 
     def heading(self, role: str) -> Heading:
         return self.headings[self.claims[role][0]]
+
+    def stray_errors(self) -> list[int]:
+        """Columns of errors that name no quantity and follow none."""
+        claimed = {indices[0] for indices in self.claims.values()}
+        follows_text = [True] + [h.is_error or h.role not in (None, "date", *NUMERIC_ROLES) for h in self.headings]
+        return [
+            i for i, h in enumerate(self.headings) if h.is_error and h.is_bare and follows_text[i] and i not in claimed
+        ]
 
     def check(self, hints: Hints, line: int) -> None:
         cells = [heading.text for heading in self.headings]

@@ -8,12 +8,13 @@ import yaml
 
 from glitchfit.errors import InputError
 from glitchfit.records.grid import Grid, Row, find_header, is_comment, uncommented
-from glitchfit.records.headings import Hints, read_heading
+from glitchfit.records.headings import NUMERIC_ROLES, Hints, read_heading
 
 DELIMITERS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "text with bars"}
 _WORD = re.compile(r'"[^"]*"|(?:PSR )?\S+(?: (?:±|\+/-) [\d.]\S*| \([\d.]+\))?')
+_PHRASE = re.compile(r"\S+(?: \S+)*")
 _HEADING_PATTERNS = {
-    "phrases": re.compile(r"\S+(?: \S+)*"),
+    "phrases": _PHRASE,
     "words": re.compile(r'"[^"]*"|(?i:PSR |pulsar )(?i:name)|\S+(?: [(\[][^)\]]*[)\]])?'),
 }
 _LONGEST_LINE = 20_000
@@ -99,15 +100,19 @@ def _ecsv_units(header: list[str]) -> dict[str, str]:
 
 def _aligned(body: list[tuple[int, str]], spans: list[tuple[int, int]], header: list[str]) -> list[Row]:
     """Cells by their place under the headings, which keeps blank cells; by order if the rows do not line up."""
-    words = [list(_WORD.finditer(_spaced(line).partition(" #")[0])) for _, line in body]
-    is_text = [read_heading(cell).role in (None, "pulsar", "reference", "source", "date") for cell in header]
-    is_text = [text and not read_heading(cell).is_error for text, cell in zip(is_text, header, strict=True)]
-    padded = any("  " in _spaced(line).strip() for _, line in body[:100])
-    placed = [_by_place(row, spans, is_text) if padded else None for row in words]
+    lines = [_spaced(line).partition(" #")[0] for _, line in body]
+    is_text = [not h.is_error and h.role not in NUMERIC_ROLES for h in map(read_heading, header)]
+    padded = any("  " in line for line in lines[:100])
+
+    def by_place(line: str) -> list[str] | None:
+        readings = (_by_place(list(pattern.finditer(line)), spans, is_text) for pattern in (_PHRASE, _WORD))
+        return next(filter(None, readings), None) if padded else None
+
+    placed = list(map(by_place, lines))
     lined_up = sum(cells is not None for cells in placed) >= 0.8 * len(body)
     return [
-        (number, cells if lined_up and cells else [word[0].strip('"') for word in row])
-        for (number, _), row, cells in zip(body, words, placed, strict=True)
+        (number, cells if lined_up and cells else [word.strip('"') for word in _WORD.findall(line)])
+        for (number, _), line, cells in zip(body, lines, placed, strict=True)
     ]
 
 
@@ -117,10 +122,8 @@ def _by_place(words: list[re.Match[str]], spans: list[tuple[int, int]], is_text:
     for word in words:
         under = [i for i, (start, end) in enumerate(spans) if word.start() < end and start < word.end()]
         continues = column >= 0 and is_text[column] and word.start() == last_end + 1
-        if len(under) == 1 and under[0] > column:
+        if len(under) == 1 and under[0] > column and (is_text[under[0]] or _WORD.fullmatch(word[0])):
             column = under[0]
-        elif not under and word.start() > last_end + 1 and column + 1 < len(spans) and is_text[column + 1]:
-            column += 1  # the first word of right-aligned text
         elif not (continues and under in ([], [column])):
             return None
         cells[column] = (cells[column] + " " + word[0].strip('"')).strip()

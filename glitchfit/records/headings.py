@@ -10,6 +10,7 @@ from glitchfit.errors import InputError, unknown_name
 from glitchfit.records.values import plain_signs
 
 ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot")
+NUMERIC_ROLES = ("mjd", "mjd_err", "size", "size_err", "nu", "nudot")
 _ROLE_ALIASES = {"epoch": "mjd", "epoch_err": "mjd_err", "name": "pulsar"}
 
 # Headings as `_stem` reduces them. Where two columns claim one role, the earlier entry here wins.

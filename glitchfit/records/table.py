@@ -9,12 +9,11 @@ from glitchfit.errors import InputError
 from glitchfit.records.columns import Columns
 from glitchfit.records.conventions import DecimalMark, day_comes_first, numbers_in, size_unit
 from glitchfit.records.grid import Grid, Row, is_comment, looks_like_data
-from glitchfit.records.headings import Hints, Unit, read_heading
+from glitchfit.records.headings import NUMERIC_ROLES, Hints, Unit, read_heading
 from glitchfit.records.listing import Listing, Names, Spin
 from glitchfit.records.record import SIMULATED
 from glitchfit.records.values import date_to_mjd, is_unknown, measurement
 
-NUMERIC_ROLES = ("mjd", "mjd_err", "size", "size_err", "nu", "nudot")
 JD_OF_MJD_ZERO = Decimal("2400000.5")
 Entry = tuple[int, Names, dict[str, str]]
 
@@ -24,6 +23,8 @@ def read_table(grid: Grid, hints: Hints) -> Listing:
     for remark in grid.remarks:
         listing.remark(remark)
     columns, rows = _columns_and_rows(grid, hints)
+    for index in columns.stray_errors():
+        listing.remark(f"column {index + 1} holds errors, but of what is unclear; it is not used. See --column")
     entries = _entries(rows, columns, grid.delimiter, listing)
     _use_decimal_points(entries, grid.delimiter, listing)
     _use_mjd(entries, columns, listing)
@@ -73,13 +74,17 @@ def _entries(rows: list[Row], columns: Columns, delimiter: str, listing: Listing
         found = {role: cells[index] if index < len(cells) else "" for role, index in place.items()}
         names = Names(*("" if is_unknown(name := found.get(role, "")) else name for role in ("pulsar", "j_name")))
         surplus = bool(delimiter) and any(cells[len(columns.headings) :])
-        if surplus and ends_in_text and re.search(r"[^\W\d_]{2}", cells[width - 1]):
+        if surplus and ends_in_text and _is_words(cells[width - 1]):
             surplus = False  # an unquoted delimiter in the last, textual cell
             if place.get("reference") == width - 1:
                 found["reference"] = f"{delimiter.strip()} ".join(cells[width - 1 :])
-        if surplus or (delimiter == " " and len(cells) < width - ends_in_text):
+        # Between spaces an empty cell leaves no trace but too few cells, or words where numbers belong.
+        slipped = delimiter == " " and (
+            len(cells) < width - ends_in_text or any(_is_words(found.get(role, "")) for role in ("size", "size_err"))
+        )
+        if surplus or slipped:
             owner = names if len(cells) > 1 and looks_like_data(cells, columns) else Names()
-            listing.note(owner, line, f"skipped: {len(cells)} cells under {width} headings")
+            listing.note(owner, line, f"skipped: its {len(cells)} cells do not fit the {width} headings")
             continue
         if not any(names) and {"pulsar", "j_name"} & set(place):
             if not entries or not looks_like_data(cells, columns):
@@ -91,6 +96,10 @@ def _entries(rows: list[Row], columns: Columns, delimiter: str, listing: Listing
             listing.note(names, line, f"{len(cells)} cells under {width} headings; the last are taken as empty")
         entries.append((line, names, found))
     return entries
+
+
+def _is_words(cell: str) -> bool:
+    return cell[:1].isalpha() and not is_unknown(cell)
 
 
 def _use_decimal_points(entries: list[Entry], delimiter: str, listing: Listing) -> None:

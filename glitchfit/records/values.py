@@ -28,6 +28,7 @@ UNKNOWN = {
 }
 MJD_ZERO = datetime(1858, 11, 17)
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋", "0123456789.+")
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)"
 _POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?)([-+]?\d{1,3})\}?"
 _MEASUREMENT = re.compile(
@@ -39,10 +40,11 @@ _WORDED = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d
 
 
 def plain_signs(text: str) -> str:
-    """ASCII minus signs, and 10^-9 for 10⁻⁹."""
+    """ASCII digits and minus signs, and 10^-9 for 10⁻⁹."""
     if text.isascii():
         return text
-    return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_RAISED), text).translate(DASHES)
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_RAISED), text)
+    return text.translate(DASHES | _FULL_WIDTH)
 
 
 def is_unknown(cell: str) -> bool:

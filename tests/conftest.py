@@ -1,0 +1,54 @@
+import json
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import glitchfit
+from glitchfit.cli.main import main
+
+HERE = Path(__file__).parent
+FIXTURES = HERE / "fixtures"
+SAMPLES = HERE.parents[1] / "shared" / "samples"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def reference(name):
+    return json.loads((HERE / "reference" / f"{name}.json").read_text())
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} in JSON"))
+
+
+@cache
+def fitted(pulsar, eta="gaussian", seed=1, **selection):
+    return glitchfit.fit(glitchfit.load(pulsar, **selection), eta, seed=seed)
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    """Every test runs in an empty folder, with a cache of its own."""
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    monkeypatch.setenv("GLITCHFIT_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command, checks its exit status, and returns its JSON or its text. `cli.err` is standard error."""
+
+    def run(*words, status=0):
+        words = [part for word in words for part in (word.split() if isinstance(word, str) else [str(word)])]
+        capsys.readouterr()
+        found = main(words)
+        out, run.err = capsys.readouterr()
+        assert found == status, run.err
+        return strict_json(out) if "--json" in words and status != 2 else out
+
+    return run

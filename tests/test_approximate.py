@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import glitchfit
+from glitchfit.inference import density_table
+from glitchfit.model.parameters import Prior
+from glitchfit.model.process import Model
+from glitchfit.progress import silent
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--method abc --simulations 1500000",
+        "--method abc --simulations 600000 --distance ks",
+        "--method abc --simulations 600000 --distance kde",
+        "--method kde",
+    ],
+)
+def test_vela_intervals_hold_the_exact_medians(cli, options):
+    found = cli(f"fit vela {options} --seed 1 --json --no-plots --out fit")
+    ratio, alpha = found["parameters"]["ic_is"], found["parameters"]["alpha"]
+    assert ratio["q05"] < 60.6 < ratio["q95"] < 2.5 * ratio["q05"] and alpha["q05"] < 0.63 < alpha["q95"]
+    assert found["approximate"] and found["log_evidence"] is None and found["log_evidence_err"] is None
+    assert len(found["checks"]) == 6
+    restored = glitchfit.load_result("fit")
+    assert restored.summary() == found and "approximate" in str(restored)
+
+
+@pytest.mark.parametrize("options", [{"method": "abc", "simulations": 200_000}, {"method": "kde"}])
+def test_results_do_not_depend_on_jobs(options):
+    results = []
+    for jobs in (1, 3):
+        density_table._latest.clear()
+        results.append(glitchfit.fit("J0537-6910", "uniform", seed=1, jobs=jobs, **options))
+    assert results[0].summary() == results[1].summary()
+    results[0].save("fit")
+
+
+def test_abc_shows_the_small_alpha_that_the_forward_correlation_asks_for():
+    record = glitchfit.load("J0537-6910", until=56000)
+    found = glitchfit.fit(record, "uniform", method="abc", simulations=1_000_000, seed=1).summary()
+    assert found["parameters"]["alpha"]["median"] < 0.1
+    assert found["diagnostics"]["simulations"] <= 1_000_000
+
+
+def test_abc_does_not_claim_convergence_when_no_record_comes_near():
+    result = glitchfit.fit("vela", method="abc", simulations=100_000, priors={"tau": "uniform:10:20"}, seed=1)
+    assert not result.converged
+
+
+def test_the_density_table_reproduces_the_beta_law_between_its_nodes():
+    table = density_table.DensityTable(Model.named("uniform"), {"alpha": Prior(0.01, 1000, log=True)}, 1, silent)
+    for alpha in (0.55, 17.0):
+        law = stats.beta(1, alpha + 1)
+        x = law.ppf([[0.1, 0.3, 0.5, 0.7]])
+        found = table.log_likelihood({"alpha": np.full(4, alpha)}, np.log(x), np.log(x))
+        np.testing.assert_allclose(found / 2, np.log(x * law.pdf(x))[0], atol=0.07)

@@ -1,0 +1,95 @@
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import oracle
+import pytest
+
+from glitchfit.cli import parser
+from glitchfit.model.rates import RATES
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit vella", "Did you mean Vela (J0835-4510)"),
+        ("fit J0835-4511", "J0835-4510"),
+        ("fit", "holds 9 pulsars"),
+        ("fit crab --eta gausian", "Did you mean gaussian"),
+        ("fit vela --rate threshold", "simulation only"),
+        ("fit vela --set beta=0.1", "unknown parameter"),
+        ("fit vela --set alpha=-1", "out of range"),
+        ("fit vela --set alpha=nan", "out of range"),
+        ("fit vela --set alpha=lots", "must be a number"),
+        ("fit vela --set alpha", "NAME=VALUE"),
+        ("fit vela --prior alpha=normal:0:1", "uniform:LO:HI"),
+        ("fit vela --prior alpha=log-uniform:0:1", "above zero"),
+        ("fit vela --prior x1=uniform:0:2", "out of range"),
+        ("fit vela --prior tau=uniform:10:100", "no path"),
+        ("fit vela --until 42000", "too few glitches"),
+        ("fit vela --since yesterday", "--since"),
+        ("fit vela --nudot 1e-11", "negative"),
+        ("fit vela --observed-until 50000", "before the last glitch"),
+        ("fit vela --until 50000 --observed-until 55000", "claims quiet"),
+        ("fit vela --gap 52000:51000", "start before"),
+        ("fit vela --seed -1", "--seed"),
+        ("fit vela --jobs 0", "--jobs"),
+        ("fit vela --distance ks", "--method abc"),
+        ("fit vela --method kde --epoch-errors", "--method exact"),
+        ("fit vela --out own.csv/inside", "cannot write"),
+        ("fit --catalogue own.csv", "--nu and --nudot"),
+        ("fit vela --catalogue absent.csv", "cannot read"),
+        ("compare vela --set gamma=1", "unknown parameter"),
+        ("forecast vela --within -3", "--within"),
+        ("forecast vela --until 47000 --backtest", "too few glitches"),
+        ("forecast vela --observed-until 61000 --gap 60500:60600", "may have been missed"),
+        ("summary vela --bandwidth wide", "scott"),
+        ("scan vela --rate exponential", "varies alpha"),
+        ("simulate -n 0 --out x.csv", "whole number"),
+        ("simulate -n 5 --like vela --out x.csv", "tau="),
+        ("simulate -n 5 --out own.csv", "--overwrite"),
+        ("survey --min-glitches 500", "--min-glitches"),
+        ("calibrate --trials 0", "--trials"),
+        ("download jbo --url own.csv", "https://"),
+        ("frobnicate", "invalid choice"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(cli, line, message):
+    Path("own.csv").write_text("mjd,size (1e-9)\n" + "".join(f"5{i}000,{i + 1}\n" for i in range(6)))
+    assert cli(line, status=2) == ""
+    assert message in cli.err and cli.err.count("\n") == 1
+    assert [path.name for path in Path().iterdir()] == ["own.csv"]
+
+
+def test_help_imports_no_numerical_library_and_names_every_model():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "glitchfit", "--help"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "compare" in done.stdout and "numpy" not in done.stderr
+    assert parser.FAMILIES.split(", ") == list(oracle.G)
+    assert all(name in parser.RATES for name in RATES)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_the_earlier_file(stop):
+    Path("run.csv").write_text("earlier")
+    words = [sys.executable, "-m", "glitchfit", "simulate", "-n", "1e9", "--out", "run.csv", "--overwrite"]
+    with subprocess.Popen(
+        words, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
+        process.stderr.read(5)  # the progress bar has appeared
+        process.send_signal(stop)
+        assert b"Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {"run.csv": "earlier"}
+
+
+def test_packages_import_only_from_those_before_them():
+    order = ["model", "records", "summaries", "inference", "studies", "report", "api|results|loading", "cli"]
+    root = Path(parser.__file__).parents[1]
+    for rank, package in enumerate(order[:6]):
+        later = re.compile(rf"from glitchfit(\.| import )({'|'.join(order[rank + 1 :])})\b")
+        files = list((root / package).glob("*.py"))
+        assert files and not [path.name for path in files if later.search(path.read_text(encoding="utf-8"))]

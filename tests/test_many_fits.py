@@ -1,0 +1,123 @@
+"""Calibration and surveys: locally, killed and resumed, and on Dask."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import glitchfit
+from glitchfit.inference import coordinates
+from glitchfit.parallel import Failure, run_tasks
+
+SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
+EASY = {
+    "n": 12,
+    "priors": {"alpha": "log-uniform:0.5:20"},
+    "fixed": {"ic_is": 60, "tau": 1000, "x1": 0.5},
+    "seed": 1,
+    "jobs": 1,
+}
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline and process.poll() is None
+        time.sleep(0.02)
+
+
+def start(*words):
+    return subprocess.Popen([sys.executable, "-m", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def saved_fits(folder):
+    return sorted(Path(folder).glob("fits/*.json"))
+
+
+def test_calibration_passes_the_true_likelihood_and_catches_a_wrong_one(monkeypatch):
+    right = glitchfit.calibrate("uniform", trials=30, **EASY)
+    assert right.summary()["ranks_uniform"] and right.summary()["parameters"]["alpha"]["coverage_90"] >= 0.75
+    right.save("out")
+    true = coordinates.path_log_likelihood
+
+    def wrong(model, events, path, values):
+        return true(model, events, path, values | {"alpha": 2 * values["alpha"]})
+
+    monkeypatch.setattr(coordinates, "path_log_likelihood", wrong)
+    caught = glitchfit.calibrate("uniform", trials=30, **EASY)
+    assert not caught.summary()["ranks_uniform"] and "not uniform" in str(caught)
+
+
+def test_calibration_counts_fits_that_fail(monkeypatch):
+    monkeypatch.setattr(coordinates, "path_log_likelihood", lambda *_: 1 / 0)
+    result = glitchfit.calibrate("uniform", trials=3, **EASY)
+    assert (result.summary()["failed"], result.summary()["ranks_uniform"]) == (3, False)
+    assert "ZeroDivisionError" in result.warnings[0]
+    result.save("out")
+
+
+def test_a_survey_killed_and_resumed_or_run_on_dask_gives_the_same_table(cli):
+    plain = cli(f"{SURVEY} --jobs 1 --out plain --json")
+    assert [row["name"] for row in plain["pulsars"]] == ["J0537-6910", "J1740-3015"]
+    table = Path("plain/survey.csv").read_bytes()
+
+    with start("glitchfit", *SURVEY.split(), "--jobs", "2", "--out", "killed") as process:
+        wait_for(lambda: saved_fits("killed"), process)
+        process.kill()
+    done = len(saved_fits("killed"))
+    resumed = cli(f"{SURVEY} --jobs 1 --out killed --json")
+    assert (resumed["fits_reused"], resumed["fits_run"]) == (done, 8 - done) and 0 < done < 8
+    assert Path("killed/survey.csv").read_bytes() == table
+
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    cluster = [start("dask", "scheduler", *local, "--port", "0", "--scheduler-file", "scheduler.json")]
+    try:
+        wait_for(
+            lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"), cluster[0]
+        )
+        address = json.loads(Path("scheduler.json").read_text())["address"]
+        cluster += [start("dask", "worker", address, *local, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        cluster.append(client := start("glitchfit", *SURVEY.split(), "--scheduler", address, "--out", "dask"))
+        wait_for(lambda: saved_fits("dask"), client)
+        cluster[1].kill()
+        assert len(saved_fits("dask")) < 8 and client.wait(240) == 0
+        assert Path("dask/survey.csv").read_bytes() == table
+        spread = glitchfit.calibrate("uniform", trials=2, scheduler=address, **EASY)
+        assert spread.summary() == glitchfit.calibrate("uniform", trials=2, **EASY).summary()
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()
+
+
+def test_a_survey_reuses_only_what_is_the_same_and_outlives_a_bad_pulsar(cli):
+    def write(last_size):
+        sizes = [900, 1500, 700, 2000, last_size]
+        rows = [
+            f"{name},{50000 + 600 * i + i * i},{size}\n"
+            for name in ("vela", "J0001+0001")
+            for i, size in enumerate(sizes)
+        ]
+        Path("own.csv").write_text("pulsar,mjd,size (1e-9)\n" + "".join(rows))
+
+    def run(options=""):
+        return cli(f"survey --catalogue own.csv --eta uniform --min-glitches 5 --jobs 1 --no-plots --json {options}")
+
+    write(1000)
+    unknown, vela = run()["pulsars"]
+    assert "--nudot" in unknown["error"] and unknown["best_model"] is None and vela["error"] is None
+    first = Path("survey-own/survey.csv").read_bytes()
+    saved_fits("survey-own")[0].write_text("{damaged")
+    assert run()["fits_run"] == 1 and not Path("survey-own/earlier").exists()
+    assert run("--prior alpha=uniform:0.5:5")["fits_run"] == 1
+    assert Path("survey-own/earlier/survey.csv").read_bytes() == first
+    assert run("--seed 5")["fits_reused"] == 0
+    write(1001)
+    assert run()["fits_reused"] == 0
+
+
+def test_a_task_that_kills_its_worker_is_a_failure_not_a_hang():
+    results = dict(run_tasks([(abs, -1), (abs, -2), (os._exit, 1)], jobs=2))
+    assert isinstance(results[2], Failure) and len(results) == 3

@@ -24,7 +24,7 @@ CLOSE, BINS, PROMINENCE = 0.05, 40, 0.1
 
 
 def is_power_law(x: NDArray[np.float64]) -> bool:
-    edges = np.geomspace(*np.quantile(x, [0.2, 0.98]), 21)
+    edges = np.geomspace(np.quantile(x, 0.2), np.quantile(x, 0.98), 21)
     log_x, log_density = np.log10(edges[1:]), np.log10(np.histogram(x, edges, density=True)[0] + 1e-30)
     line = stats.linregress(log_x, log_density)
     scatter = np.std(log_density - line.slope * log_x)

@@ -69,8 +69,8 @@ def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Fail now, before any long work, if these files cannot be written there."""
     check_writable(folder)
     for name in names:
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder. Choose another place with --out.")
+        if (folder / name).exists() and not (folder / name).is_file():
+            raise InputError(f"{folder / name} is a folder or a device. Choose another place with --out.")
         if os.path.lexists(folder / name) and not overwrite:
             raise InputError(f"{folder / name} exists already. Choose another --out, or replace it with --overwrite.")
 

@@ -208,11 +208,9 @@ class SurveyResult(Result):
 
     def _save_keeping_earlier(self, folder: Path, plots: bool) -> None:
         """A survey's folder is meant to be used again, so a table that differs is set aside, not refused."""
-        table = folder / "survey.csv"
-        if table.is_file() and table.read_text(encoding="utf-8", errors="replace") != exports.survey_csv(
-            self._summary["pulsars"]
-        ):
-            names = [name for name in self._files if (folder / name).is_file()]
+        names, table = [name for name in self._files if (folder / name).is_file()], folder / "survey.csv"
+        same = table.is_file() and table.read_text("utf-8", "replace") == exports.survey_csv(self._summary["pulsars"])
+        if names and not same:
             with staged(unused_path(folder / "earlier"), names, overwrite=False) as stage:
                 for name in names:
                     shutil.copy2(folder / name, stage)

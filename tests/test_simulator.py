@@ -12,7 +12,7 @@ LEVEL = 1e-4  # about 150 tests share it
 
 
 def test_the_oracle_knows_every_family_and_rate():
-    assert set(oracle.G) <= set(FAMILIES) and len(oracle.G) == 9
+    assert set(oracle.G) == set(FAMILIES)
     assert {*oracle.RATE, "threshold"} == set(RATES)
 
 

@@ -109,40 +109,50 @@ def _simulate(options: Namespace, console: Console) -> Output:
     return summary | {"out": str(path)}, f"Wrote {simulation.n} glitches to {path} (seed {simulation.seed})."
 
 
-def _study(options: Namespace, console: Console) -> Output:
-    """Every command that ends in a folder of results."""
-    command = options.command
-    record = _like(options) if command == "calibrate" else None if command == "survey" else _record(options)
-    folder = Path(options.out).expanduser() if options.out else None
-    if command != "survey":
-        check_folder(
-            folder or unused_path(Path(_folder_name(options, record))), RESULT_FILES[command], options.overwrite
-        )
+def _survey(options: Namespace, console: Console) -> Output:
+    folder = Path(options.out or f"survey-{safe_name(Path(options.catalogue or 'bundled').stem)}")
+    own = {"out": folder, "plots": not options.no_plots, **_reading(options), **_cuts(options)}
+    return _saved_in(folder, _call(options, console, catalogue=options.catalogue, **own), options, console)
 
+
+def _study(options: Namespace, console: Console) -> Output:
+    """Every command that runs one public call and saves its result in a new folder."""
+    command = options.command
+    record = _like(options) if command == "calibrate" else _record(options)
+    default = Path(_folder_name(options, record))
+    folder = Path(options.out).expanduser() if options.out else None
+    keeps_nothing = not folder and options.no_plots and command in ("summary", "scan", "forecast")
+    if not keeps_nothing:
+        check_folder(folder or unused_path(default), RESULT_FILES[command], options.overwrite)
+    result = _call(options, console, **{"like" if command == "calibrate" else "record": record})
+    if keeps_nothing:
+        return result.summary(), str(result)
+    console.progress("saving", 1.0)
+    while True:
+        target = folder or unused_path(default)
+        try:
+            result.save(target, plots=not options.no_plots, overwrite=options.overwrite and bool(folder))
+            return _saved_in(target, result, options, console)
+        except InputError:
+            if folder or not target.exists():  # otherwise another run took the name meanwhile
+                raise
+
+
+def _call(options: Namespace, console: Console, **own: Any) -> "Result":
     from glitchfit import api
 
     token = api.command_line.set(options.command_line)
     try:
-        if command == "survey":
-            folder = folder or Path(f"survey-{safe_name(Path(options.catalogue or 'bundled').stem)}")
-            own = {"out": folder, "plots": not options.no_plots, **_reading(options), **_cuts(options)}
-            result: Result = api.survey(options.catalogue, **own, **_arguments(options, console))
-        elif command == "calibrate":
-            result = api.calibrate(like=record, **_arguments(options, console))
-        else:
-            result = getattr(api, command)(record, **_arguments(options, console))
+        return getattr(api, options.command)(**own, **_arguments(options, console))
     finally:
         api.command_line.reset(token)
 
-    only_a_figure = command in ("summary", "scan", "forecast")
-    if command != "survey" and (folder or not (options.no_plots and only_a_figure)):
-        console.progress("saving", 1.0)
-        folder = folder or unused_path(Path(_folder_name(options, record)))
-        result.save(folder, plots=not options.no_plots, overwrite=options.overwrite)
-    if folder and options.json:
+
+def _saved_in(folder: Path, result: "Result", options: Namespace, console: Console) -> Output:
+    if options.json:
         console.end_bar()
         print(f"Saved in {folder}", file=sys.stderr)
-    return result.summary(), f"{result}" + f"\n\nSaved in {folder}" * bool(folder)
+    return result.summary(), f"{result}\n\nSaved in {folder}"
 
 
 def _folder_name(options: Namespace, record: Record | None) -> str:
@@ -155,22 +165,8 @@ def _folder_name(options: Namespace, record: Record | None) -> str:
 
 
 _SAME_NAME = (
-    "eta",
-    "rate",
-    "method",
-    "distance",
-    "simulations",
-    "epoch_errors",
-    "seed",
-    "jobs",
-    "scheduler",
-    "n",
-    "trials",
-    "within",
-    "backtest",
-    "bandwidth",
-    "log_sizes",
-    "min_glitches",
+    *("eta", "rate", "method", "distance", "simulations", "epoch_errors", "seed", "jobs", "scheduler"),
+    *("n", "trials", "within", "backtest", "bandwidth", "log_sizes", "min_glitches"),
 )
 
 
@@ -194,6 +190,7 @@ _COMMANDS: dict[str, Callable[[Namespace, Console], Output]] = {
     "show": _show,
     "download": _download,
     "simulate": _simulate,
+    "survey": _survey,
 }
 
 

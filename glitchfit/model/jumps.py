@@ -35,7 +35,8 @@ class Jumps:
     """(rng, lag, *shape) → one jump, in the subset of Python that numba compiles."""
 
     def __init_subclass__(cls) -> None:
-        FAMILIES[cls.name] = cls
+        if "name" in vars(cls):
+            FAMILIES[cls.name] = cls
 
 
 class PowerLaw(Jumps):

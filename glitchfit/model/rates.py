@@ -33,7 +33,8 @@ class Rate:
     """(lag, e, *parameters) → the wait w for which Λ(lag + w) = Λ(lag) + e, compiled."""
 
     def __init_subclass__(cls) -> None:
-        RATES[cls.name] = cls
+        if "name" in vars(cls):
+            RATES[cls.name] = cls
 
 
 class Standard(Rate):

@@ -45,7 +45,7 @@ class Selection:
         spans = tuple((epoch_option(start, "--gap"), epoch_option(end, "--gap")) for start, end in gaps)
         if any(start >= end for start, end in spans):
             raise InputError("--gap START:END must start before it ends.")
-        watched = None if observed_until is None else epoch_option(observed_until, "--observed-until", whole_day=True)
+        watched = None if observed_until is None else epoch_option(observed_until, "--observed-until")
         return cls(first, last, min_size, spans, watched, frozenset(drop_lines))
 
     def _too_small(self, glitch: Glitch) -> bool:

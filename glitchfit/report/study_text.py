@@ -51,9 +51,11 @@ def comparison_verdict(summary: Summary) -> Block:
             f"preferred to the best stress model (by {-advantage:.1f} in ln Z). These data do not call for the stress "
             "model, and its parameters mean little."
         )
+    second = summary["models"][1]
+    lead = f", {_strength(second['log_bayes_factor'])} preferred to {second['name']}" * (not second["baseline"])
     return (
-        f"The best model is {best['name']}{tie}. The stress model is {_strength(advantage)} preferred to the best "
-        f"baseline (by {advantage:.1f} in ln Z)."
+        f"The best model is {best['name']}{tie or lead}. The stress model is {_strength(advantage)} preferred to "
+        f"the best baseline (by {advantage:.1f} in ln Z)."
     )
 
 

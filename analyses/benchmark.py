@@ -76,12 +76,16 @@ def fit() -> None:
 
 
 def simulator() -> None:
-    n = 2_000_000
+    n = 1_000_000
     for eta in peers.QUANTILES:
         cells = []
         for alpha in (0.1, 1, 10, 100):
-            ours = fastest(partial(glitchfit.simulate, n, eta, alpha=alpha, seed=1))
-            theirs = fastest(partial(peers.numpy_simulator, n, eta, alpha))
+            both = (
+                partial(glitchfit.simulate, n, eta, alpha=alpha, seed=1),
+                partial(peers.numpy_simulator, n, eta, alpha),
+            )
+            # In turns, so that a busy spell slows both.
+            ours, theirs = np.min([[fastest(work, 1) for work in both] for _ in range(12)], axis=0)
             cells.append(f"{theirs / ours:.2f} ({ours / n * 1e9:.0f} ns)")
         print(f"| {eta} | " + " | ".join(cells) + " |")
 

@@ -70,12 +70,12 @@ def _scalar_log_likelihood(p: Array, t: Array, y: Array, c: float) -> float:
             total -= alpha * math.log(1 - lag)
             lag += (t[i] - t[i - 1]) / tau
         if lag >= 1 or s * y[i] > lag:
-            return -1e300
+            return -math.inf
         if i:
             total += math.log(alpha / tau) + (alpha - 1) * math.log(1 - lag)
         mass = sigma * math.sqrt(math.pi) / 2 * (math.erfc((mu - lag) / sigma) - math.erfc(mu / sigma))
         if mass <= 0:
-            return -1e300
+            return -math.inf
         total += math.log(s / mass) - ((s * y[i] - mu) / sigma) ** 2
         lag -= s * y[i]
     return total

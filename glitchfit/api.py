@@ -8,8 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-import numpy as np
-
 from glitchfit.errors import InputError
 from glitchfit.files import check_writable
 from glitchfit.inference import storage
@@ -33,7 +31,7 @@ from glitchfit.studies.comparison import Contest, compare_models
 from glitchfit.studies.description import describe
 from glitchfit.studies.forecast import check_forecastable, next_glitch
 from glitchfit.studies.scan import GLITCHES, scan_alpha
-from glitchfit.studies.simulation import COLUMNS, Simulation
+from glitchfit.studies.simulation import Simulation
 from glitchfit.studies.survey import MIN_GLITCHES, run_survey
 
 if TYPE_CHECKING:
@@ -163,12 +161,7 @@ def simulate(
     )
     if like is not None:
         return simulation.record()
-    table, done = np.empty((len(COLUMNS), simulation.n)), 0
-    for columns in simulation.chunks():
-        for row, column in zip(table, columns, strict=True):
-            row[done : done + len(column)] = column
-        done += len(columns[0])
-    return pd.DataFrame(table.T, columns=COLUMNS, copy=False)
+    return pd.DataFrame(simulation.whole()._asdict(), copy=False)
 
 
 def summary(

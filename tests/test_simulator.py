@@ -62,7 +62,7 @@ def test_uniform_jumps_give_the_beta_laws(alpha):
 
 def test_the_sequence_is_unbroken_across_chunks_and_the_file_is_exact(cli):
     cli("simulate -n 140000 --set alpha=0.5 --seed 4 --out run.csv")
-    run = pd.read_csv("run.csv", float_precision="round_trip")
+    run = pd.read_csv("run.csv", dtype=str).map(float)
     assert list(run) == ["time", "wait", "lag_before", "size"]
     pd.testing.assert_frame_equal(run, glitchfit.simulate(140_000, alpha=0.5, seed=4), check_exact=True)
     time, wait, lag, size = run.to_numpy().T

@@ -26,6 +26,7 @@ TINY = 1e-300
 class Glitches(NamedTuple):
     """Simulated glitches, dimensionless."""
 
+    time: Array
     wait: Array
     lag_before: Array
     size: Array
@@ -37,21 +38,21 @@ def _automaton(model: Model) -> Callable[..., None]:
     draw_wait, draw_jump, highest = model.rate.wait, model.eta.draw, model.rate.highest_lag
     n_rate, n_all = len(model.rate.parameters), len(model.parameters)
 
-    def run(rng: Generator, table: Array, starts: Array, lengths: Array, resume: bool, out: Array) -> None:
+    def run(rng: Generator, table: Array, starts: Array, lengths: Array, resume: bool, t0: float, out: Array) -> None:
         for chain in range(len(table)):
             p = table[chain]
             values = (p[0], p[1], p[2], p[3], p[4], p[5])
             control, shape = values[:n_rate], values[n_rate:n_all]
-            i = 0
+            i, time = 0, t0
             for segment in range(len(lengths)):
                 lag = starts[chain, segment]
                 for step in range(lengths[segment]):
                     wait = draw_wait(lag, rng.standard_exponential(), *control) if step or resume else 0.0
-                    lag += wait
+                    lag, time = lag + wait, time + wait
                     if not TINY <= lag <= highest:  # rounding only; a branch keeps it off the critical path
                         lag = highest if lag > highest else TINY
                     jump = min(draw_jump(rng, lag, *shape), lag)
-                    out[0, chain, i], out[1, chain, i], out[2, chain, i] = wait, lag, jump
+                    out[0, chain, i], out[1, chain, i], out[2, chain, i], out[3, chain, i] = time, wait, lag, jump
                     lag -= jump
                     i += 1
 
@@ -66,7 +67,13 @@ def _automaton(model: Model) -> Callable[..., None]:
 
 
 def run_chains(
-    model: Model, values: Mapping[str, Array | float], starts: Array, lengths: Array, rng: Generator, resume: bool
+    model: Model,
+    values: Mapping[str, Array | float],
+    starts: Array,
+    lengths: Array,
+    rng: Generator,
+    resume: bool,
+    t0: float = 0.0,
 ) -> Glitches:
     """One chain per row of `starts`, each made of segments of the given lengths.
 
@@ -75,16 +82,16 @@ def run_chains(
     table = np.zeros((len(starts), MOST_PARAMETERS))
     for column, parameter in enumerate(model.parameters):
         table[:, column] = values[parameter.name]
-    out = np.empty((3, len(starts), int(np.sum(lengths))))
-    _automaton(model)(rng, table, np.ascontiguousarray(starts, float), np.asarray(lengths, np.int64), resume, out)
+    out = np.empty((4, len(starts), int(np.sum(lengths))))
+    _automaton(model)(rng, table, np.ascontiguousarray(starts, float), np.asarray(lengths, np.int64), resume, t0, out)
     return Glitches(*out)
 
 
 def stream(model: Model, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
     """One unbroken sequence of n glitches, in chunks. It starts at `x1` if given, else after a burn-in."""
 
-    def advance(lag: float, count: int, resume: bool) -> Glitches:
-        chains = run_chains(model, values, np.array([[lag]]), np.array([count]), rng, resume)
+    def advance(lag: float, count: int, resume: bool, t0: float = 0.0) -> Glitches:
+        chains = run_chains(model, values, np.array([[lag]]), np.array([count]), rng, resume, t0)
         return Glitches(*(column[0] for column in chains))
 
     if "x1" in values:
@@ -94,7 +101,8 @@ def stream(model: Model, values: Mapping[str, float], n: int, rng: Generator, ch
     else:
         last = advance(0.0, BURN_IN, resume=True)
     for done in range(0, n, chunk):
-        last = advance(last.lag_before[-1] - last.size[-1], min(chunk, n - done), resume=True)
+        t0 = last.time[-1] if done else 0.0
+        last = advance(last.lag_before[-1] - last.size[-1], min(chunk, n - done), resume=True, t0=t0)
         yield last
 
 
@@ -117,7 +125,7 @@ def replicate(model: Model, events: Events, values: Values, rng: Generator) -> t
     lengths = np.bincount(events.segment[events.is_glitch])
     starts = np.column_stack([values[offset_name(segment)] for segment in range(len(lengths))])
     # With epoch errors an offset may lie just outside 0..1.
-    waits, _, sizes = run_chains(model, values, np.clip(starts, 1e-12, 1.0), lengths, rng, resume=False)
+    _, waits, _, sizes = run_chains(model, values, np.clip(starts, 1e-12, 1.0), lengths, rng, resume=False)
     waits *= values["tau"][:, None]
     sizes *= size_unit(values, events.days_per_size)[:, None]
     return waits, sizes

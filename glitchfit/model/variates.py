@@ -5,20 +5,25 @@ Each returns the distance from the start of its interval, which keeps its digits
 
 import math
 
+import numpy as np
 from numba.extending import register_jitable
 from numpy.random import Generator
 
-compiled = register_jitable(error_model="numpy")
+# Left as calls, the samplers spend more time counting references to the generator than drawing from it.
+compiled = register_jitable(error_model="numpy", forceinline=True)
 """Marks a scalar function that the simulator may call from compiled code."""
 
 
 @compiled
 def _normal_tail(rng: Generator, near: float, width: float) -> float:
     """A standard normal on near..near + width, near ≥ 0, from an exponential envelope (Robert 1995)."""
-    slope = (near + math.sqrt(near * near + 4)) / 2
+    # Any slope is exact. near + 1/(near + 1) is close to the best one, and needs no square root.
+    rise, run = near * near + (near + 1), near + 1  # the slope is rise/run
     while True:
-        offset = rng.standard_exponential() / slope
-        if offset < width and 2 * rng.standard_exponential() > (near + offset - slope) ** 2:
+        widths = rng.standard_exponential() * run / (rise * width)
+        offset = width * (widths - np.floor(widths))  # having no memory, an exponential wraps into a truncated one
+        chance, half_square = rng.random(), (offset - 1 / run) ** 2 / 2
+        if chance < 1 - half_square or chance < math.exp(-half_square):  # the first test usually spares the second
             return offset
 
 
@@ -26,15 +31,16 @@ def _normal_tail(rng: Generator, near: float, width: float) -> float:
 def truncated_normal(rng: Generator, start: float, width: float) -> float:
     """A standard normal on start..start + width."""
     end = start + width
-    near = max(start, -end, 0.0)
-    if near == 0 and width > 2.5:
+    if end < 0 and width * (width - 2 * end) > 0.01:
+        return width - _normal_tail(rng, -end, width)
+    if start > 0 and width * (width + 2 * start) > 0.01:
+        return _normal_tail(rng, start, width)
+    if width > 2.5:
         while True:
             offset = rng.standard_normal() - start
             if 0 < offset <= width:
                 return offset
-    if near > 0 and width * (2 * near + width) > 2:
-        offset = _normal_tail(rng, near, width)
-        return offset if start > 0 else width - offset
+    near = max(start, -end, 0.0)
     while True:
         offset = width * (1 - rng.random())
         if 2 * rng.standard_exponential() >= (start + offset) ** 2 - near * near:

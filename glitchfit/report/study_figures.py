@@ -128,7 +128,9 @@ def calibration_figure(summary: Summary) -> Figure:
     figure = titled(title, max(2.3 * len(names), 7), 3.1)
     for axes, name in zip(figure.subplots(1, max(len(names), 1), sharey=True, squeeze=False)[0], names, strict=False):
         axes.axhspan(*binom.interval(0.99, len(fits), 1 / RANK_BINS), color=GREY, alpha=0.3, linewidth=0)
-        axes.hist([fit["ranks"][name] for fit in fits], RANK_BINS, (0, 1), histtype="step", color=BLUE, linewidth=1.5)
+        axes.hist(
+            [fit["ranks"][name] for fit in fits], RANK_BINS, range=(0, 1), histtype="step", color=BLUE, linewidth=1.5
+        )
         axes.set_title(
             "{}\ncoverage {coverage_90:.2f}, p = {ks_p:.2g}".format(name, **summary["parameters"][name]), fontsize=10
         )

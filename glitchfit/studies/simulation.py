@@ -6,16 +6,14 @@ from typing import TextIO
 
 import numpy as np
 
-from glitchfit.arrays import Array
 from glitchfit.errors import InputError
 from glitchfit.model.parameters import IC_IS, TAU, X1
 from glitchfit.model.process import Model
-from glitchfit.model.simulator import size_unit, stream
+from glitchfit.model.simulator import Glitches, sequence, size_unit, stream
 from glitchfit.progress import Progress, silent
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, Glitch, Record, Source
 from glitchfit.records.writing import write_catalogue
 
-COLUMNS = ("time", "wait", "lag_before", "size")
 FIRST_MJD = 50000.0
 
 
@@ -43,13 +41,14 @@ class Simulation:
                 raise InputError("--like needs both physical scales, as in --set tau=1700 --set ic_is=60.")
         return cls(model, model.with_defaults(given, extra=(X1, TAU, IC_IS)), int(n), seed, like)
 
-    def chunks(self, progress: Progress = silent) -> Iterator[tuple[Array, ...]]:
-        """The dimensionless COLUMNS, a part at a time."""
-        clock, done = 0.0, 0
+    def whole(self) -> Glitches:
+        return sequence(self.model, self.values, self.n, np.random.default_rng(self.seed))
+
+    def chunks(self, progress: Progress = silent) -> Iterator[Glitches]:
+        done = 0
         for glitches in stream(self.model, self.values, self.n, np.random.default_rng(self.seed)):
-            time = clock + np.cumsum(glitches.wait)
-            clock, done = time[-1], done + len(time)
-            yield (time, *glitches)
+            yield glitches
+            done += len(glitches.time)
             progress("simulating", done / self.n)
 
     def _glitches(self, like: Record, progress: Progress) -> Iterator[Glitch]:
@@ -70,6 +69,6 @@ class Simulation:
         if (like := self.like) is not None:
             write_catalogue(file, like.pulsar, self._glitches(like, progress), like.nu, like.nudot)
             return
-        file.write(",".join(COLUMNS) + "\n")
+        file.write(",".join(Glitches._fields) + "\n")
         for columns in self.chunks(progress):
             file.write("%r,%r,%r,%r\n" * len(columns[0]) % tuple(np.column_stack(columns).ravel().tolist()))

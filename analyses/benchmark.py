@@ -106,11 +106,12 @@ def survey() -> None:
 
 
 def length() -> None:
-    ensemble = {name: np.full(32, value) for name, value in TRUTH.items()}
     settings = " ".join(f"--set {name}={value}" for name, value in TRUTH.items())
     for n in (26, 260, 2600):
         events = glitchfit.simulate(n, "gaussian", "standard", like="vela", seed=1, **TRUTH).events()
-        cost = fastest(partial(log_likelihood, Model.named("gaussian"), events, ensemble), 50) / 32
+        points = 20_800 // n  # arrays of one size, as in the samplers' batches
+        ensemble = {name: np.full(points, value) for name, value in TRUTH.items()}
+        cost = fastest(partial(log_likelihood, Model.named("gaussian"), events, ensemble), 200) / points
         with tempfile.TemporaryDirectory() as folder:
             command(f"simulate -n {n} --like vela {settings} --seed 1 --out {folder}/record.csv")
             seconds, peak = command(f"fit --catalogue {folder}/record.csv --seed 1")

@@ -23,9 +23,10 @@ WALKERS = 64
 BURN_IN = 20
 DRAWS = 400
 """Kept for each walker; longer runs are thinned to this."""
-THINNINGS = (2, 4, 8, 12, 24)
+THINNINGS = (2, 4, 8, 12, 24, 48)
 ENOUGH_ESS, WORST_RHAT = 2000, 1.01
 GOAL_ESS = 3000
+LONG_RUN, HOPELESS_RHAT = 24, 1.05
 
 
 @cache
@@ -90,6 +91,8 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
         unseen = float(np.mean(log_weights > evidence.log_weights.max()))
         chains = _diagnosed(target, z, DRAWS * thinning, unseen)
         if chains.converged and chains.ess >= GOAL_ESS:
+            break
+        if thinning >= LONG_RUN and (chains.converged or chains.rhat > HOPELESS_RHAT):  # the last is for near misses
             break
         distinct, index = np.unique(flat, axis=0, return_index=True)
         proposal.patch(distinct, sampler.get_log_prob().T.ravel()[index] - proposal.mixture.log_density(distinct))

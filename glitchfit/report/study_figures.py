@@ -139,36 +139,44 @@ def calibration_figure(summary: Summary) -> Figure:
     return figure
 
 
+def _name_pulsars(axes: Axes, rows: list[Summary]) -> None:
+    """Evenly spaced above the panel, each with a line to its spin-down rate, because the points crowd."""
+    for place, row in enumerate(sorted(rows, key=lambda row: -row["nudot"])):
+        axes.annotate(
+            row["name"][:20],
+            (-row["nudot"], 1.0),
+            ((place + 0.5) / len(rows), 1.12),
+            xycoords=axes.get_xaxis_transform(),
+            textcoords="axes fraction",
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "relpos": (0.5, 0.0), "shrinkB": 0},
+            horizontalalignment="center",
+            rotation=90,
+            fontsize=min(8, 450 / len(rows)),
+            parse_math=False,
+            usetex=False,
+        )
+
+
 def survey_figure(summary: Summary) -> Figure:
     figure = titled("Medians and 90 % intervals, averaged over the families", 9, 8)
-    panels = figure.subplots(2, 1, sharex=True)
+    panels, fitted = figure.subplots(2, 1, sharex=True), [row for row in summary["pulsars"] if row["averaged"]]
     for axes, name, label in zip(panels, ("alpha", "is_fraction"), (r"$\alpha$", r"$I_\mathrm{s}/I$"), strict=True):
         for preferred, colour, legend in ((True, BLUE, "a stress model wins"), (False, GREY, "a baseline wins")):
             rows = [
-                r
-                for r in summary["pulsars"]
-                if name in r["averaged"] and (r["best_model"] == r["best_stress_model"]) == preferred
+                r for r in fitted if name in r["averaged"] and (r["best_model"] == r["best_stress_model"]) == preferred
             ]
             low, median, high = (
                 np.array([row["averaged"][name][key] for row in rows]) for key in ("q05", "median", "q95")
             )
             rates = [-row["nudot"] for row in rows]
             axes.errorbar(rates, median, [median - low, high - median], fmt="o", color=colour, label=legend)
-            for row, *point in zip(rows, rates, median, strict=True):
-                axes.annotate(
-                    row["name"][:20],
-                    (point[0], point[1]),
-                    (-8, 5),
-                    textcoords="offset points",
-                    rotation=90,
-                    fontsize=6.5,
-                    parse_math=False,
-                    usetex=False,
-                )
-        if any(name in row["averaged"] for row in summary["pulsars"]):
+        if any(name in row["averaged"] for row in fitted):
             axes.set(xscale="log", yscale="log")
-        axes.margins(x=0.06, y=0.15)
+        for row in fitted:
+            axes.axvline(-row["nudot"], color=GREY, linewidth=0.4, alpha=0.5, zorder=0)
+        axes.margins(x=0.04)
         axes.set(ylabel=label)
+    _name_pulsars(panels[0], fitted)
     panels[1].set(xlabel=r"spin-down rate $|\dot\nu|$ (Hz s$^{-1}$)")
     figure.legend(*panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure

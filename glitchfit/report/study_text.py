@@ -109,8 +109,8 @@ def forecast_blocks(summary: Summary) -> list[Block]:
         blocks.append(
             f"Backtest on {test['n']} glitches, each forecast from those before it: the median was off by "
             f"{test['mean_abs_error']:.0f} d on average, against {test['poisson_mean_abs_error']:.0f} d for a "
-            f"Poisson process; {100 * test['coverage_90']:.0f} % fell inside the 90 % interval; the log score gained "
-            f"{test['log_score_gain']:+.2f} per glitch."
+            f"Poisson process; {100 * test['coverage_90']:.0f} % fell inside the 90 % interval; the log score was "
+            f"{abs(test['log_score_gain']):.2f} per glitch {'better' if test['log_score_gain'] > 0 else 'worse'}."
         )
     return blocks
 

@@ -40,7 +40,7 @@ def _shown_range(draws: Array) -> tuple[float, float]:
 def _label_log_axis(axis: Axis, low: float, high: float) -> None:
     axis.set_minor_formatter(NullFormatter())
     labelled = bool(axis.get_ticklabels()) and any(label.get_text() for label in axis.get_ticklabels())
-    if high < 100 * low:
+    if high < min(100 * low, 1e5):  # longer numbers would run into the axis label
         axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_major_formatter(StrMethodFormatter("{x:g}") if labelled else NullFormatter())
 

@@ -1,0 +1,49 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import glitchfit
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_tutorial_runs(cli):
+    printed = []
+    for language, code in blocks("tutorial.md"):
+        if language == "python":
+            exec(code, {})
+        else:
+            printed += [cli(line.removeprefix("glitchfit ")) for line in code.splitlines()]
+    assert len(printed) == 8 and "A baseline wins" in printed[4] and Path("mine.pdf").exists()
+
+
+def test_the_example_family_simulates_and_fits():
+    use = """
+import glitchfit
+record = glitchfit.simulate(60, "ramp", like="vela", k=0.4, tau=1700, ic_is=60, seed=1)
+print(*np.quantile(glitchfit.fit(record, "ramp", seed=1).samples["k"], [0.001, 0.999]))
+"""
+    code = blocks("developing.md")[0][1] + use
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    low, high = map(float, done.stdout.split())
+    assert 0.2 < low < 0.4 < high < 0.8
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_the_public_api_and_the_citation_has_its_version():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [name for name in glitchfit.__all__ if name not in text] == ["__version__"]
+    assert f"version: {glitchfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -141,3 +141,12 @@ def test_the_likelihood_is_never_nan(eta, rate, cube):
     values = {p.name: p.prior.quantile(np.array([u])) for p, u in zip(model.parameters, cube, strict=False)}
     values |= {"ic_is": 10 ** (4 * cube[5]), "tau": 10 ** (3 + 3 * cube[6]), "x1": cube[7]}
     assert log_likelihood(model, glitchfit.load("vela").events(cube[4] > 0.5), values)[0] < np.inf
+
+
+def test_a_large_ensemble_summed_in_blocks_gives_each_point_its_own_value():
+    truth = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
+    events, model = glitchfit.simulate(500, like="vela", seed=1, **truth).events(), Model.named("gaussian")
+    alphas = np.linspace(0.3, 3, 70)
+    alone = [log_likelihood(model, events, truth | {"alpha": alpha})[0] for alpha in alphas]
+    assert np.isfinite(alone).all()
+    np.testing.assert_allclose(log_likelihood(model, events, truth | {"alpha": alphas}), alone, rtol=1e-12)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glitchfit.arrays import Array
+from glitchfit.arrays import Array, reuse_freed_memory
 from glitchfit.inference.distances import distance_named
 from glitchfit.inference.exact import one_blas_thread
 from glitchfit.inference.mixture import Mixture, effective_size, normalised, resample
@@ -95,6 +95,7 @@ def fit_abc(
     distance: str = "full",
     simulations: int = SIMULATIONS,
 ) -> Posterior:
+    reuse_freed_memory()
     runner, rng = _Simulations(problem, distance, seed), np.random.default_rng(seed)
     used, count = 0, FIRST_COUNT
     pool = ThreadPoolExecutor(job_count(jobs))

@@ -16,11 +16,10 @@ from glitchfit.errors import InputError
 from glitchfit.inference.priors import bounds
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Stratum, Target
-from glitchfit.model.likelihood import Path, path_log_likelihood
+from glitchfit.model.likelihood import ELEMENTS_PER_BLOCK, Path, path_log_likelihood
 from glitchfit.model.parameters import Prior
 from glitchfit.model.rates import ALPHA
 
-ELEMENTS_PER_BATCH = 12_000
 TAU_STRATA = (0.0, 0.025, 0.2, 1.0)
 """From a path that fills its whole range to one that uses little of it."""
 
@@ -29,7 +28,7 @@ class ExactTarget(Target):
     def __init__(self, problem: Problem) -> None:
         self.model, self.events, self.priors = problem.model, problem.events, problem.priors
         self.names, self.offsets, self.fixed = list(problem.free), problem.offsets, problem.fixed
-        self.batch = max(24, ELEMENTS_PER_BATCH // (len(self.events) * (3 if self.events.has_windows else 1)))
+        self.batch = max(24, ELEMENTS_PER_BLOCK // (len(self.events) * (3 if self.events.has_windows else 1)))
         # The path itself keeps x1 within 0..1, so only narrower bounds bind.
         limits = np.array([bounds(self.priors[name]) for name in self.offsets])
         self.offset_low = np.where(limits[:, :1] > 0, limits[:, :1], -np.inf)

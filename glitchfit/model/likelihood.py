@@ -11,6 +11,9 @@ from glitchfit.model.events import ALL, Events
 from glitchfit.model.parameters import offset_name
 from glitchfit.model.process import Model
 
+ELEMENTS_PER_BLOCK = 12_000
+"""Larger temporary arrays leave the processor's cache."""
+
 
 @dataclass(frozen=True)
 class Path:
@@ -41,7 +44,10 @@ def path_log_likelihood(model: Model, events: Events, path: Path, values: Values
     log_scale = np.log((1 + values["ic_is"]) * events.days_per_size) - log_tau
     total = np.count_nonzero(events.size) * log_scale - np.count_nonzero(events.has_wait) * log_tau
     if not events.has_windows:
-        total += _event_terms(model, events, ALL, path, values).sum(axis=0)
+        step = max(1, ELEMENTS_PER_BLOCK // len(total))
+        for block in (slice(start, start + step) for start in range(0, len(events), step)):
+            part = Path(path.lag[block], path.headroom[block], path.jump[block])
+            total += _event_terms(model, events, block, part, values).sum(axis=0)
     else:
         for rows, count in node_groups(events):
             lag, headroom, jump = (a[rows, None] for a in (path.lag, path.headroom, path.jump))

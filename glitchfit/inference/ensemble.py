@@ -26,6 +26,7 @@ DRAWS = 400
 THINNINGS = (2, 4, 8, 12, 24, 48)
 ENOUGH_ESS, WORST_RHAT = 2000, 1.01
 GOAL_ESS = 3000
+GOAL_WOBBLE, STEADY_ESS = 0.03, 20_000
 LONG_RUN, HOPELESS_RHAT = 24, 1.05
 
 
@@ -54,6 +55,21 @@ class Chains:
     @property
     def converged(self) -> bool:
         return self.ess >= ENOUGH_ESS and self.rhat <= WORST_RHAT
+
+    @property
+    def precise(self) -> bool:
+        """A quantile that falls on a thin plateau needs many more draws than usual."""
+        if not self.converged or self.ess < GOAL_ESS:
+            return False
+        return self.ess >= STEADY_ESS or all(_wobble(x, self.ess) <= GOAL_WOBBLE for x in self.samples.values())
+
+
+def _wobble(draws: Array, ess: float) -> float:
+    """The Monte Carlo error of the 90 % interval's worse end, as a share of its length."""
+    step = math.sqrt(0.05 * 0.95 / ess)
+    levels = np.add.outer([0.05, 0.95], [-step, 0.0, step])
+    ends = np.quantile(np.log(draws) if draws.min() > 0 else draws, levels)
+    return float(np.max(ends[:, 2] - ends[:, 0]) / 2 / (ends[1, 1] - ends[0, 1]))
 
 
 def _diagnosed(target: Target, z: Array, steps: int, unseen_mass: float) -> Chains:
@@ -90,7 +106,7 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
         log_weights = sampler.get_log_prob().T.ravel() - first_mixture.log_density(flat)
         unseen = float(np.mean(log_weights > evidence.log_weights.max()))
         chains = _diagnosed(target, z, DRAWS * thinning, unseen)
-        if chains.converged and chains.ess >= GOAL_ESS:
+        if chains.precise:
             break
         if thinning >= LONG_RUN and (chains.converged or chains.rhat > HOPELESS_RHAT):  # the last is for near misses
             break

@@ -53,9 +53,10 @@ def test_matches_the_reference(row):
         vela = glitchfit.load("vela")
         log_evidence, quantiles = power_law_posterior(vela.mjd, vela.size, vela.nu, vela.nudot, (2000, 100, 14))
         assert log_evidence == pytest.approx(row["log_evidence"], abs=0.02)
+        assert quantiles["tau"][2] > 1.15 * row["parameters"]["tau"]["q95"]
         for name, (low, median, high) in quantiles.items():
-            listed = row["parameters"][name]
-            assert [low, median] == pytest.approx([listed["q05"], listed["median"]], rel=0.02)
+            listed, rel = row["parameters"][name], 0.02 if name == "alpha" else 2e-3  # α's interval is far the widest
+            assert [low, median] == pytest.approx([listed["q05"], listed["median"]], rel=rel)
             assert np.log(high / listed["q95"]) > 0.1 * np.log(listed["q95"] / listed["q05"])
             listed["q95"] = high
     assert_quantiles_agree(found["parameters"], row["parameters"])

@@ -109,7 +109,7 @@ def length() -> None:
     settings = " ".join(f"--set {name}={value}" for name, value in TRUTH.items())
     for n in (26, 260, 2600):
         events = glitchfit.simulate(n, "gaussian", "standard", like="vela", seed=1, **TRUTH).events()
-        points = 20_800 // n  # arrays of one size, as in the samplers' batches
+        points = 20_800 // n  # arrays of one size, so that only the length differs
         ensemble = {name: np.full(points, value) for name, value in TRUTH.items()}
         cost = fastest(partial(log_likelihood, Model.named("gaussian"), events, ensemble), 200) / points
         with tempfile.TemporaryDirectory() as folder:

@@ -41,8 +41,8 @@ def test_the_main_job(cli):
 
 
 def test_a_result_saved_in_format_one_opens_whole():
-    restored = glitchfit.load_result(FIXTURES / "format-1")
-    saved = json.loads((FIXTURES / "format-1" / "summary.json").read_text())
+    restored = glitchfit.load_result(FIXTURES / "format-1" / "segments")
+    saved = json.loads((FIXTURES / "format-1" / "segments" / "summary.json").read_text())
     found = restored.summary()
     assert {key: found[key] for key in saved} == saved
     assert restored.record.gaps == ((52000, 52500),) and len(restored.record) == 26

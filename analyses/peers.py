@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 import glitchfit
-from glitchfit.inference.distances import FullDistance
+from glitchfit.inference.approximate.distances import FullDistance
 from glitchfit.inference.problem import Problem
 from glitchfit.model.process import Model
 from glitchfit.model.simulator import replicate

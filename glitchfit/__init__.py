@@ -10,8 +10,20 @@ from glitchfit.errors import InputError
 from glitchfit.version import __version__
 
 if TYPE_CHECKING:
-    from glitchfit.api import calibrate, compare, fit, forecast, load_result, scan, simulate, summary, survey
+    from glitchfit.api import (
+        calibrate,
+        compare,
+        fit,
+        forecast,
+        likelihood,
+        load_result,
+        scan,
+        simulate,
+        summary,
+        survey,
+    )
     from glitchfit.loading import load
+    from glitchfit.model.custom.family import family
     from glitchfit.records.record import Record
     from glitchfit.results import FitResult, Result
 
@@ -23,8 +35,10 @@ __all__ = [
     "__version__",
     "calibrate",
     "compare",
+    "family",
     "fit",
     "forecast",
+    "likelihood",
     "load",
     "load_result",
     "scan",
@@ -32,7 +46,13 @@ __all__ = [
     "summary",
     "survey",
 ]
-_HOMES = {"load": "loading", "Record": "records.record", "FitResult": "results", "Result": "results"}
+_HOMES = {
+    "family": "model.custom.family",
+    "load": "loading",
+    "Record": "records.record",
+    "FitResult": "results",
+    "Result": "results",
+}
 
 
 def __getattr__(name: str) -> Any:

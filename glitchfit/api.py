@@ -4,32 +4,34 @@ import math
 from collections.abc import Iterable, Mapping
 from contextvars import ContextVar
 from dataclasses import asdict
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from glitchfit.errors import InputError
-from glitchfit.files import check_writable
+from glitchfit.files import check_figure_format, check_writable
 from glitchfit.inference import storage
-from glitchfit.inference.exact import fit_exact
+from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import Method, chosen_seed
+from glitchfit.inference.open_likelihood import OpenLikelihood
 from glitchfit.inference.problem import Problem
 from glitchfit.loading import load, log
-from glitchfit.model.process import Model
+from glitchfit.model.options import Options
+from glitchfit.model.process import Eta, Model
 from glitchfit.parallel import job_count
 from glitchfit.progress import Progress, silent
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Epoch, Selection
-from glitchfit.report import fit_text, record_text, study_text
-from glitchfit.report.blocks import Alert
-from glitchfit.results import ComparisonResult, FitResult, Result, SurveyResult, drawing
-from glitchfit.studies import backtest as backtesting
+from glitchfit.report import fit_text, record_text, study_figures, study_text
+from glitchfit.results import ComparisonResult, FitResult, ForecastResult, Result, SurveyResult
 from glitchfit.studies import calibration
-from glitchfit.studies.checks import run_checks
-from glitchfit.studies.comparison import Contest, compare_models
+from glitchfit.studies.checks import checked
+from glitchfit.studies.comparison import compare_models
+from glitchfit.studies.contest import Contest, Etas, Rates, listed
 from glitchfit.studies.description import describe
-from glitchfit.studies.forecast import check_forecastable, next_glitch
+from glitchfit.studies.outlook import look_ahead
 from glitchfit.studies.scan import GLITCHES, scan_alpha
 from glitchfit.studies.simulation import Simulation
 from glitchfit.studies.survey import MIN_GLITCHES, run_survey
@@ -38,20 +40,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 R = TypeVar("R", bound=Result)
-PriorTexts = Mapping[str, str] | None
+Priors = Mapping[str, Any] | None
+"""Each is text, such as "uniform:0:1", or a frozen scipy.stats distribution."""
 Fixed = Mapping[str, float] | None
-Choice = str | Iterable[str] | None
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)
 """The command being run, without its seed, if the call comes from the command line."""
 
 
-def _command(call: str, seed: int, **options: Any) -> str:
+def _command(call: str, subject: Analysis | Contest, seed: int, **others: Any) -> str:
     """What repeats this run."""
     if line := command_line.get():
         return f"{line} --seed {seed}"
-    given = "".join(f"{name}={value!r}, " for name, value in options.items() if value)
-    return f"glitchfit.{call}, {given}seed={seed})"
+    given = subject.arguments() | {name: repr(value) for name, value in others.items() if value}
+    return f"glitchfit.{call}, {''.join(f'{name}={value}, ' for name, value in given.items())}seed={seed})"
 
 
 def _record(record: Any) -> Record:
@@ -71,73 +73,87 @@ def _context(record: Record) -> dict[str, Any]:
 
 def fit(
     record: Any,
-    eta: str = "gaussian",
+    eta: Eta = "gaussian",
     rate: str = "standard",
     *,
     method: str = "exact",
-    priors: PriorTexts = None,
+    priors: Priors = None,
     fixed: Fixed = None,
-    epoch_errors: bool = False,
     distance: str | None = None,
     simulations: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
+    **options: bool,
 ) -> FitResult:
-    """The posterior of one model, with its evidence (for the exact method) and predictive checks."""
+    """The posterior of one model, with its evidence (for the exact method) and predictive checks.
+
+    Here and in the other calls, `options` are those of the likelihood: `epoch_errors` or `scatter`.
+    """
     record, seed = _record(record), chosen_seed(seed)
-    problem = Problem.of(record, Model.named(eta, rate), priors, fixed, epoch_errors)
-    posterior = Method(method, distance, simulations).fit(problem, seed, job_count(jobs), progress)
-    options = {
-        "priors": priors,
-        "fixed": fixed,
-        "epoch_errors": epoch_errors,
-        "distance": distance,
-        "simulations": simulations,
-    }
-    command = _command("fit(record", seed, eta=eta, rate=rate, method=method, **options)
-    return _told(FitResult(posterior, run_checks(posterior), command), record)
+    analysis = Analysis(Model.named(eta, rate), Options(**options), priors or {}, fixed or {})
+    posterior = Method(method, distance, simulations).fit(Problem.of(record, analysis), seed, job_count(jobs), progress)
+    command = _command("fit(record", analysis, seed, method=method, distance=distance, simulations=simulations)
+    return _told(FitResult(*checked(posterior.with_nudot_error()), command), record)
+
+
+def likelihood(
+    record: Any,
+    eta: Eta = "gaussian",
+    rate: str = "standard",
+    *,
+    priors: Priors = None,
+    fixed: Fixed = None,
+    **options: bool,
+) -> OpenLikelihood:
+    """`names`, `log_likelihood`, `log_prior` and `prior_transform`, for any sampler."""
+    record = _record(record)
+    if record.nudot_err:
+        raise InputError(
+            "the likelihood takes ν̇ as exact. Load the record without nudot_err, and scale 1 + ic_is by ν̇."
+        )
+    return OpenLikelihood(
+        Problem.of(record, Analysis(Model.named(eta, rate), Options(**options), priors or {}, fixed or {}))
+    )
 
 
 def load_result(path: str | PathLike[str]) -> FitResult:
     """A saved fit, from its folder or its posterior.nc."""
     path = Path(path).expanduser()
-    posterior, extras = storage.read_posterior(path / storage.FILE_NAME if path.is_dir() else path)
-    return FitResult(posterior, extras["checks"], extras["command"])
+    posterior, extras, groups = storage.read_posterior(path / storage.FILE_NAME if path.is_dir() else path)
+    if storage.BIASED_CUT in posterior.remarks:
+        log.warning(storage.BIASED_CUT)
+    return FitResult(posterior, extras["checks"], extras["command"], groups)
 
 
 def compare(
     record: Any,
-    eta: Choice = None,
-    rate: Choice = None,
+    eta: Etas = None,
+    rate: Rates = None,
     *,
-    priors: PriorTexts = None,
+    priors: Priors = None,
     fixed: Fixed = None,
-    epoch_errors: bool = False,
     sensitivity: bool = True,
     seed: int | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
+    **options: bool,
 ) -> ComparisonResult:
-    """Families (by default all) and the two baselines, ranked by evidence."""
+    """Families (by default all) and the rivals, ranked by evidence, with a verdict on the lag."""
     record, seed = _record(record), chosen_seed(seed)
-    comparison = compare_models(
-        record, Contest.of(eta, rate, priors, fixed, epoch_errors), seed, sensitivity, job_count(jobs), progress
-    )
-    command = _command(
-        "compare(record", seed, eta=eta, rate=rate, priors=priors, fixed=fixed, epoch_errors=epoch_errors
-    )
-    return _told(ComparisonResult(comparison, command), record)
+    contest = Contest.of(eta, rate, Options(**options), priors or {}, fixed or {})
+    comparison = compare_models(record, contest, seed, sensitivity, job_count(jobs), progress)
+    return _told(ComparisonResult(comparison, _command("compare(record", contest, seed)), record)
 
 
 @overload
 def simulate(
-    n: int | None = ..., eta: str = ..., rate: str = ..., *, like: None = ..., seed: int | None = ..., **values: float
+    n: int | None = ..., eta: Eta = ..., rate: str = ..., *, like: None = ..., seed: int | None = ..., **values: float
 ) -> "pd.DataFrame": ...
 @overload
 def simulate(
     n: int | None = ...,
-    eta: str = ...,
+    eta: Eta = ...,
     rate: str = ...,
     *,
     like: Record | str | PathLike[str],
@@ -146,18 +162,24 @@ def simulate(
 ) -> Record: ...
 def simulate(
     n: int | None = None,
-    eta: str = "gaussian",
+    eta: Eta = "gaussian",
     rate: str = "standard",
     *,
     like: Any = None,
     seed: int | None = None,
+    scatter: bool | float = False,
     **values: float,
 ) -> "pd.DataFrame | Record":
-    """One unbroken sequence: a dimensionless table or, with `like`, `tau` and `ic_is`, a record that can be fitted."""
+    """One unbroken sequence: a dimensionless table or, with `like`, `tau` and `ic_is`, a record that can be fitted.
+
+    `scatter` is True for the default scatter of the lag, or its value.
+    """
     import pandas as pd
 
+    if scatter and scatter is not True:
+        values["scatter"] = scatter
     simulation = Simulation.of(
-        Model.named(eta, rate), values, n, chosen_seed(seed), None if like is None else _record(like)
+        Model.named(eta, rate), values, n, chosen_seed(seed), None if like is None else _record(like), bool(scatter)
     )
     if like is not None:
         return simulation.record()
@@ -172,13 +194,16 @@ def summary(
     found = describe(record, chosen_seed(seed), bandwidth, log_sizes)
     blocks = record_text.description_blocks(record, found.summary)
     return Result(
-        "summary", found.summary | _context(record), blocks, {"summary.png": drawing("description_figure", found)}
+        "summary",
+        found.summary | _context(record),
+        blocks,
+        {"summary": partial(study_figures.description_figure, found)},
     )
 
 
 def scan(
     record: Any,
-    eta: str = "gaussian",
+    eta: Eta = "gaussian",
     rate: str = "standard",
     *,
     fixed: Fixed = None,
@@ -191,51 +216,52 @@ def scan(
     record = _record(record)
     found = scan_alpha(record, Model.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, progress)
     blocks = record_text.scan_blocks(record, found.summary)
-    return Result("scan", found.summary | _context(record), blocks, {"scan.png": drawing("scan_figure", found)})
+    return Result("scan", found.summary | _context(record), blocks, {"scan": partial(study_figures.scan_figure, found)})
 
 
 def forecast(
     record: Any,
-    eta: str = "gaussian",
-    rate: str = "standard",
+    eta: Etas = None,
+    rate: Rates = None,
     *,
     within: float = 365.0,
+    average: bool = False,
     backtest: bool = False,
-    priors: PriorTexts = None,
+    priors: Priors = None,
     fixed: Fixed = None,
-    epoch_errors: bool = False,
     seed: int | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
+    **options: bool,
 ) -> Result:
-    """The next glitch's epoch and size, given quiet until the record's `observed_until`."""
+    """The next glitch's epoch and size, given quiet until the record's `observed_until`.
+
+    From one family (by default the Gaussian) or, with `average`, from the families (by default all) and the rivals.
+    """
     record, seed, jobs = _record(record), chosen_seed(seed), job_count(jobs)
     if not 0 < within < math.inf:
         raise InputError(f"--within {within:g} is out of range: give a number of days above zero.")
-    problem = Problem.of(record, Model.named(eta, rate), priors, fixed, epoch_errors)
-    check_forecastable(record)
-    if backtest:
-        backtesting.targets(problem)
-    posterior = fit_exact(problem, seed, silent if backtest else progress)
-    checks, glitch = run_checks(posterior), next_glitch(posterior)
-    found = glitch.summary(within) | fit_text.fit_summary(posterior, checks)
-    if backtest:
-        found["backtest"] = backtesting.backtest(problem, seed, jobs, progress)
-        found["warnings"] += study_text.backtest_warnings(found["backtest"])
-    blocks = [record_text.record_line(record), *study_text.forecast_blocks(found), *fit_text.check_verdicts(checks)]
-    blocks += [Alert("The fit behind this forecast did not converge.")] * (not posterior.converged)
-    return _told(Result("forecast", found, blocks, {"forecast.png": drawing("forecast_figure", glitch, found)}), record)
+    etas, rates, choices = listed(eta), listed(rate), (Options(**options), priors or {}, fixed or {})
+    if not average and max(len(etas), len(rates)) > 1:
+        raise InputError("a forecast from several families or rates needs --average. Add it, or name one.")
+    subject: Analysis | Contest = (
+        Contest.of(etas, rates, *choices)
+        if average
+        else Analysis(Model.named((etas or ["gaussian"])[0], (rates or ["standard"])[0]), *choices)
+    )
+    return _told(ForecastResult(look_ahead(record, subject, backtest, seed, jobs, progress), within), record)
 
 
 def calibrate(
-    eta: str = "gaussian",
+    eta: Eta = "gaussian",
     rate: str = "standard",
     *,
     trials: int = calibration.TRIALS,
     n: int | None = None,
     like: Any = None,
+    min_size: float | None = None,
     method: str = "exact",
-    priors: PriorTexts = None,
+    priors: Priors = None,
     fixed: Fixed = None,
     distance: str | None = None,
     simulations: int | None = None,
@@ -243,20 +269,16 @@ def calibrate(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    **options: bool,
 ) -> Result:
     """Draw parameters from the priors, simulate a record, fit it and rank the truth, `trials` times."""
+    analysis = Analysis(Model.named(eta, rate), Options(**options), priors or {}, fixed or {})
     chosen, like = Method(method, distance, simulations), None if like is None else _record(like)
-    experiment = calibration.Experiment.of(Model.named(eta, rate), priors or {}, fixed or {}, chosen, like, n)
+    experiment = calibration.Experiment.of(analysis, chosen, like, n, min_size)
     found = calibration.calibrate(experiment, trials, chosen_seed(seed), jobs, scheduler, progress)
     found["warnings"] = study_text.calibration_warnings(found)
-    return _told(
-        Result(
-            "calibrate",
-            found,
-            study_text.calibration_blocks(found),
-            {"calibration.png": drawing("calibration_figure", found)},
-        )
-    )
+    drawings = {"calibration": partial(study_figures.calibration_figure, found)}
+    return _told(Result("calibrate", found, study_text.calibration_blocks(found), drawings))
 
 
 def survey(
@@ -264,11 +286,10 @@ def survey(
     *,
     out: str | PathLike[str],
     min_glitches: int = MIN_GLITCHES,
-    eta: Choice = None,
-    rate: Choice = None,
-    priors: PriorTexts = None,
+    eta: Etas = None,
+    rate: Rates = None,
+    priors: Priors = None,
     fixed: Fixed = None,
-    epoch_errors: bool = False,
     since: Epoch | None = None,
     until: Epoch | None = None,
     min_size: float | None = None,
@@ -277,42 +298,38 @@ def survey(
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
     plots: bool = True,
+    figure_format: str = "png",
     seed: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    **options: bool,
 ) -> SurveyResult:
     """`compare` for every pulsar, saved in `out` fit by fit. Run again, it does only what is missing."""
     folder, seed = Path(out).expanduser(), chosen_seed(seed or 0)  # a fresh seed would make every saved fit useless
     if min_glitches < 1:
         raise InputError(f"--min-glitches {min_glitches} is out of range: give 1 or more.")
     check_writable(folder)
+    check_figure_format(figure_format)
     opened = open_catalogue(catalogue, psrcat=psrcat, columns=columns, size_unit=size_unit)
-    selection, contest = (
-        Selection.of(since, until, min_size, drop_lines=drop_lines),
-        Contest.of(eta, rate, priors, fixed, epoch_errors),
+    cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": drop_lines}
+    contest = Contest.of(eta, rate, Options(**options), priors or {}, fixed or {})
+    rows, reused, run = run_survey(
+        opened, Selection.of(**cuts), contest, folder, min_glitches, seed, jobs, scheduler, progress
     )
-    rows, reused, run = run_survey(opened, selection, contest, folder, min_glitches, seed, jobs, scheduler, progress)
-    options: dict[str, Any] = {
-        "eta": eta,
-        "rate": rate,
-        "priors": priors,
-        "fixed": fixed,
-        "epoch_errors": epoch_errors,
-        "since": since,
-    }
-    options |= {"until": until, "min_size": min_size, "drop_lines": drop_lines, "min_glitches": min_glitches}
     result = SurveyResult(
         {
             "pulsars": rows,
             "min_glitches": min_glitches,
             "seed": seed,
+            **asdict(contest.options),
+            "converged": all(row["converged"] for row in rows if row["models"]) and any(row["models"] for row in rows),
             "fits_reused": reused,
             "fits_run": run,
             "source": asdict(opened.source),
             "warnings": study_text.survey_warnings(rows, opened.notes()),
-            "command": _command("survey(catalogue, out=folder", seed, **options),
+            "command": _command("survey(catalogue, out=folder", contest, seed, **cuts, min_glitches=min_glitches),
         }
     )
-    result._save_keeping_earlier(folder, plots)
+    result._save_keeping_earlier(folder, plots, figure_format)
     return _told(result)

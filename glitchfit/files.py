@@ -14,19 +14,31 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from glitchfit.errors import InputError
+from glitchfit.errors import InputError, unknown_name
 
 SUMMARY = "summary.json"
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def _figures(*names: str) -> list[str]:
+    return [f"{name}.{ending}" for name in names for ending in FIGURE_FORMATS]
+
+
 RESULT_FILES = {
-    "summary": ("summary.png", SUMMARY),
-    "scan": ("scan.png", SUMMARY),
-    "fit": ("posterior.nc", "corner.png", "lag.png", "checks.png", "table.tex", "report.html", SUMMARY),
-    "compare": ("evidence.png", "corner.png", "checks.png", "table.tex", "report.html", SUMMARY),
-    "forecast": ("forecast.png", SUMMARY),
-    "calibrate": ("calibration.png", SUMMARY),
-    "survey": ("survey.png", "survey.csv", "survey.html", SUMMARY),
+    "summary": (*_figures("summary"), SUMMARY),
+    "scan": (*_figures("scan"), SUMMARY),
+    "fit": ("posterior.nc", *_figures("corner", "lag", "checks"), "table.tex", "report.html", SUMMARY),
+    "compare": (*_figures("evidence", "corner", "checks"), "table.tex", "report.html", SUMMARY),
+    "forecast": (*_figures("forecast"), SUMMARY),
+    "calibrate": (*_figures("calibration"), SUMMARY),
+    "survey": (*_figures("survey"), "survey.csv", "survey.html", SUMMARY),
 }
 """What each command may write in its folder."""
+
+
+def check_figure_format(ending: str) -> None:
+    if ending not in FIGURE_FORMATS:
+        raise unknown_name("figure format", ending, FIGURE_FORMATS)
 
 
 def strict_json(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,21 @@ from glitchfit.records.record import Record
 from glitchfit.records.selection import Epoch, Selection
 
 log = logging.getLogger("glitchfit")
-_FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".ecsv", ".xlsx", ".xls", ".db", ".gz", ".tar", ".html", ".htm")
+_FILE_ENDINGS: tuple[str, ...] = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".ecsv",
+    ".xlsx",
+    ".xls",
+    ".db",
+    ".gz",
+    ".tar",
+    ".html",
+    ".htm",
+)
+_FILE_ENDINGS += (".par", ".tex", ".fits", ".fit", ".vot", ".xml", ".mrt", ".tbl", ".ipac", ".json", ".ods")
 
 
 def _is_name(source: Any) -> bool:
@@ -37,6 +52,7 @@ def load(
     drop_lines: Iterable[int] = (),
     nu: float | None = None,
     nudot: float | None = None,
+    nudot_err: float | None = None,
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
@@ -65,6 +81,13 @@ def load(
         raise InputError(
             f"too few glitches: the selection leaves none of {record.pulsar}. Widen --since, --until or --min-size."
         )
+    if nudot_err is not None:
+        if not 0 <= nudot_err < -record.spin()[1] / 2:
+            raise InputError(
+                f"--nudot-err {nudot_err:g} is out of range: give the standard deviation of ν̇ in Hz/s, "
+                f"under half of |ν̇| = {-record.spin()[1]:g}."
+            )
+        record = replace(record, nudot_err=nudot_err)
     for note in record.notes:
         log.warning(note)
     return record

@@ -8,7 +8,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,17 +50,6 @@ def _attempt(version: str, function: Callable[..., Any], *arguments: Any) -> Any
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def run_tasks(tasks: Sequence[Task], jobs: int | None, scheduler: str | None = None) -> Iterator[tuple[int, Any]]:
-    """Each task's index and its result or `Failure`, as it ends."""
-    workers = min(job_count(jobs), len(tasks))
-    if scheduler and tasks:
-        yield from _on_dask(tasks, scheduler)
-    elif workers > 1:
-        yield from _in_processes(tasks, workers)
-    else:
-        yield from ((index, _attempt(__version__, *task)) for index, task in enumerate(tasks))
-
-
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -73,22 +63,55 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_processes(tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, Any]]:
-    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
-    pending = dict(enumerate(tasks))
-    for _ in range(2):  # a worker that is killed breaks the whole pool, so what is left gets a second one
-        pool = loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
-        try:
-            futures = {pool.submit(_attempt, __version__, *task): index for index, task in pending.items()}
+class Workers:
+    """Runs several rounds of tasks on the same processes, which are slow to start."""
+
+    def __init__(self, jobs: int | None, scheduler: str | None = None) -> None:
+        self.jobs, self.scheduler = job_count(jobs), scheduler
+        self.pool: Any = None
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self.pool is not None:
+            self.pool.shutdown(kill_workers=True)
+            self.pool = None
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+        """Each task's index and its result or `Failure`, as it ends."""
+        if self.scheduler and tasks:
+            return _on_dask(tasks, self.scheduler)
+        if min(self.jobs, len(tasks)) > 1:
+            return self._in_processes(tasks)
+        return ((index, _attempt(__version__, *task)) for index, task in enumerate(tasks))
+
+    def _in_processes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
+        # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
+        pending, errors = dict(enumerate(tasks)), {}
+        for _ in range(2):  # a worker that is killed breaks the whole pool, so what is left gets a second one
+            pool = self.pool = self.pool or loky.ProcessPoolExecutor(
+                min(self.jobs, len(tasks)), initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
+            )
+            futures = {}
+            with suppress(BrokenExecutor):
+                for index, task in pending.items():
+                    futures[pool.submit(_attempt, __version__, *task)] = index
             for future in as_completed(futures):
-                if future.exception() is None:
+                if (error := future.exception()) is None:
                     del pending[futures[future]]
                     yield futures[future], future.result()
-        finally:
-            pool.shutdown(kill_workers=bool(pending))
-        if not pending:
-            return
-    yield from ((index, Failure("its worker process died")) for index in pending)
+                elif not isinstance(error, BrokenExecutor):
+                    errors[futures[future]] = f"it could not be sent to a worker ({error}); try --jobs 1"
+            if not pending:
+                return
+            self.__exit__()
+        yield from ((index, Failure(errors.get(index, "its worker process died"))) for index in pending)
+
+
+def run_tasks(tasks: Sequence[Task], jobs: int | None, scheduler: str | None = None) -> Iterator[tuple[int, Any]]:
+    with Workers(jobs, scheduler) as workers:
+        yield from workers.run(tasks)
 
 
 def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Any]]:

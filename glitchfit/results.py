@@ -3,32 +3,47 @@
 import copy
 import json
 import shutil
+import sys
 from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from glitchfit.arrays import Values
-from glitchfit.files import RESULT_FILES, SUMMARY, staged, strict_json, unused_path
+from glitchfit.files import RESULT_FILES, SUMMARY, check_figure_format, staged, strict_json, unused_path
 from glitchfit.inference import storage
+from glitchfit.inference.exact.ensemble import arviz
+from glitchfit.inference.groups import Groups, plain_groups, predictive_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record, Source
-from glitchfit.report import exports, fit_text, page, study_text
-from glitchfit.report.blocks import Alert, Block, as_text
+from glitchfit.report import (
+    contest_text,
+    exports,
+    fit_figures,
+    fit_text,
+    forecast_text,
+    page,
+    study_figures,
+    study_text,
+)
+from glitchfit.report.blocks import Alert, Block, as_text, encodable
 from glitchfit.report.record_text import record_line
-from glitchfit.studies.checks import LEVEL, Checks, run_checks
-from glitchfit.studies.comparison import Comparison, best_of
+from glitchfit.report.style import rendered
+from glitchfit.studies.checks import LEVEL, Checks
+from glitchfit.studies.comparison import Comparison
+from glitchfit.studies.outlook import Outlook
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Drawings = Mapping[str, Callable[[], "Figure"]]
 CAPTIONS = {
-    "corner.png": "The posterior.",
-    "lag.png": "The lag through time, in units of its critical value.",
-    "checks.png": "The record (black) against records simulated from the fit (blue).",
-    "evidence.png": "Each model's evidence against the best.",
-    "survey.png": "α and I_s/I against spin-down rate.",
+    "corner": "The posterior.",
+    "lag": "The lag through time, in units of its critical value.",
+    "checks": "The record (black) against records simulated from the fit (blue).",
+    "evidence": "Each model's evidence against the best.",
+    "survey": "α and I_s/I against spin-down rate.",
 }
 
 
@@ -43,7 +58,7 @@ class Result:
         return copy.deepcopy(self._summary)
 
     def __repr__(self) -> str:
-        return as_text(self._blocks)
+        return encodable(as_text(self._blocks), getattr(sys.stdout, "encoding", None))
 
     @property
     def warnings(self) -> list[str]:
@@ -57,39 +72,31 @@ class Result:
         """The main figure."""
         return next(iter(self._drawings.values()))()
 
-    def save(self, folder: str | PathLike[str], *, plots: bool = True, overwrite: bool = False) -> Path:
+    def save(
+        self, folder: str | PathLike[str], *, plots: bool = True, overwrite: bool = False, figure_format: str = "png"
+    ) -> Path:
         """Write every file or none. An earlier result is replaced only with `overwrite`."""
         folder = Path(folder).expanduser()
+        check_figure_format(figure_format)
         with staged(folder, self._files, overwrite) as stage:
-            self._write(stage, plots)
+            self._write_data(stage)
+            pictures = []
+            for name, draw in self._drawings.items() if plots else ():
+                images = rendered(draw, figure_format)
+                pictures.append(page.Picture(images["png"], CAPTIONS.get(name, "")))
+                (stage / f"{name}.{figure_format}").write_bytes(images[figure_format])
+            for name, text in {SUMMARY: strict_json(self._summary) + "\n", **self._texts(pictures)}.items():
+                (stage / name).write_text(text, encoding="utf-8", errors="replace")
         return folder
 
-    def _write(self, folder: Path, plots: bool) -> None:
-        pictures = []
-        for name, draw in self._drawings.items() if plots else ():
-            from glitchfit.report.style import as_png
-
-            pictures.append(page.Picture(as_png(draw()), CAPTIONS.get(name, "")))
-            (folder / name).write_bytes(pictures[-1].png)
-        for name, text in {SUMMARY: strict_json(self._summary) + "\n", **self._texts(pictures)}.items():
-            (folder / name).write_text(text, encoding="utf-8", errors="replace")
+    def _write_data(self, folder: Path) -> None:
+        pass
 
     def _texts(self, pictures: list[page.Picture]) -> dict[str, str]:
         return {}
 
     def _alerts(self) -> list[Alert]:
         return [Alert(warning) for warning in self.warnings]
-
-
-def drawing(name: str, *arguments: Any) -> Callable[[], "Figure"]:
-    """A figure by its function's name, so that matplotlib is imported only if it is drawn."""
-
-    def draw() -> "Figure":
-        from glitchfit.report import fit_figures, study_figures
-
-        return (getattr(fit_figures, name, None) or getattr(study_figures, name))(*arguments)
-
-    return draw
 
 
 def _check_section(checks: Checks) -> list[Block]:
@@ -103,13 +110,12 @@ def _check_section(checks: Checks) -> list[Block]:
 class FitResult(Result):
     """The posterior of one model, by any method."""
 
-    def __init__(self, posterior: Posterior, checks: Checks, command: str) -> None:
-        self._posterior, self._checks = posterior, checks
-        drawings = {
-            "corner.png": drawing("corner_figure", posterior),
-            "lag.png": drawing("lag_figure", posterior),
-            "checks.png": drawing("checks_figure", posterior, checks),
-        }
+    def __init__(self, posterior: Posterior, checks: Checks, command: str, saved: Groups | None = None) -> None:
+        self._posterior, self._checks, self._saved = posterior, checks, saved or {}
+        drawings = {"corner": partial(fit_figures.corner_figure, posterior)}
+        if posterior.problem.model.has_code:
+            drawings["lag"] = partial(fit_figures.lag_figure, posterior)
+            drawings["checks"] = partial(fit_figures.checks_figure, posterior, checks)
         summary = fit_text.fit_summary(posterior, checks) | {"command": command}
         super().__init__("fit", summary, fit_text.fit_blocks(posterior, checks), drawings)
 
@@ -125,22 +131,37 @@ class FitResult(Result):
     def corner(self) -> "Figure":
         return self.figure()
 
-    def _write(self, folder: Path, plots: bool) -> None:
-        super()._write(folder, plots)
+    @cached_property
+    def _groups(self) -> Groups:
+        groups = self._saved if "prior" in self._saved else plain_groups(self._posterior)
+        if "posterior_predictive" not in groups and self._posterior.problem.model.has_code:
+            groups = groups | predictive_groups(self._posterior)
+        return storage.labelled(self._posterior, groups)
+
+    def to_arviz(self) -> Any:
+        """What `arviz.from_netcdf` makes of posterior.nc: an InferenceData or, from ArviZ 1 on, a DataTree."""
+        import xarray as xr
+
+        groups = {name: group.copy(deep=True) for name, group in self._groups.items()}
+        return (
+            arviz().InferenceData(**groups) if arviz().__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+        )
+
+    def _write_data(self, folder: Path) -> None:
         extras = {"checks": self._checks, "command": self._summary["command"]}
-        storage.write_posterior(folder / storage.FILE_NAME, self._posterior, extras)
+        storage.write_posterior(folder / storage.FILE_NAME, self._posterior, extras, self._groups)
 
     def _texts(self, pictures: list[page.Picture]) -> dict[str, str]:
         problem = self._posterior.problem
         sections: page.Sections = {
-            "Result": self._blocks,
+            "Result": fit_text.fit_blocks(self._posterior, self._checks, explained=True),
             "Warnings": self._alerts(),
             "Figures": pictures,
             "Predictive checks": _check_section(self._checks),
             "Priors": [page.prior_table([problem])],
             **page.closing_sections(self.record.source, self._summary["command"], self.record),
         }
-        html = page.render(f"{self.record.pulsar}: fit with the {problem.model.name} η", sections)
+        html = page.render(f"{self.record.pulsar}: fit with the {problem.analysis.name} η", sections)
         return {"table.tex": exports.fit_latex(self._posterior, self._checks), "report.html": html}
 
 
@@ -148,38 +169,37 @@ class ComparisonResult(Result):
     """The ranking, with the fit and the checks of the best stress model."""
 
     def __init__(self, comparison: Comparison, command: str) -> None:
-        record, summary = comparison.record, comparison.summary
-        leader = best_of(summary["models"], baseline=False)
-        assert leader is not None
-        best = comparison.posteriors[leader["name"]]
-        self._comparison, self._checks = comparison, run_checks(best)
-        self._ranking = [record_line(record), *study_text.comparison_blocks(summary)]
-        self._best = [f"The best stress model is {leader['name']}:", *fit_text.model_blocks(best, self._checks)]
-        warnings = study_text.comparison_warnings(summary) + [
-            f"{leader['name']}: {w}" for w in fit_text.fit_warnings(best)
-        ]
+        record, summary, best, checks = comparison.record, comparison.summary, comparison.best, comparison.checks
+        self._comparison, leader = comparison, summary["best_stress_model"]
+        warnings = contest_text.comparison_warnings(summary) + [f"{leader}: {w}" for w in fit_text.fit_warnings(best)]
         summary = summary | {
-            "best_fit": fit_text.fit_summary(best, self._checks),
+            "best_fit": fit_text.fit_summary(best, checks),
             "record": fit_text.provenance(record),
             "warnings": [*record.notes, *warnings],
             "command": command,
         }
         drawings = {
-            "evidence.png": drawing("evidence_figure", summary),
-            "corner.png": drawing("corner_figure", best),
-            "checks.png": drawing("checks_figure", best, self._checks),
+            "evidence": partial(study_figures.evidence_figure, summary),
+            "corner": partial(fit_figures.corner_figure, best),
+            "checks": partial(fit_figures.checks_figure, best, checks),
         }
-        super().__init__("compare", summary, self._ranking + self._best, drawings)
+        blocks = [record_line(record), *contest_text.comparison_blocks(summary), f"The best lag model is {leader}:"]
+        super().__init__("compare", summary, blocks + fit_text.model_blocks(best, checks), drawings)
 
     def _texts(self, pictures: list[page.Picture]) -> dict[str, str]:
-        record = self._comparison.record
+        record, best, checks = self._comparison.record, self._comparison.best, self._comparison.checks
         sections: page.Sections = {
-            "Ranking": [*self._ranking, *pictures[:1]],
+            "Ranking": [record_line(record), *contest_text.comparison_blocks(self._summary, whole=True), *pictures[:1]],
             "Warnings": self._alerts(),
-            "Best stress model": [*self._best[1:], *pictures[1:], *_check_section(self._checks)],
+            "Best lag model": [
+                *fit_text.model_blocks(best, checks, explained=True),
+                *pictures[1:],
+                *_check_section(checks),
+            ],
             "Priors": [
-                page.prior_table([p.problem for p in self._comparison.posteriors.values()]),
-                study_text.PRIOR_NOTE,
+                page.prior_table(self._comparison.problems),
+                contest_text.PRIOR_NOTE,
+                contest_text.rival_priors(),
             ],
             **page.closing_sections(record.source, self._summary["command"], record),
         }
@@ -187,12 +207,22 @@ class ComparisonResult(Result):
         return {"table.tex": exports.comparison_latex(self._summary), "report.html": html}
 
 
+class ForecastResult(Result):
+    def __init__(self, outlook: Outlook, within: float) -> None:
+        summary = forecast_text.forecast_summary(outlook, within)
+        drawings = {"forecast": partial(study_figures.forecast_figure, outlook.glitch, summary)}
+        super().__init__("forecast", summary, forecast_text.forecast_blocks(outlook, summary), drawings)
+
+
 class SurveyResult(Result):
     """One row for each pulsar."""
 
     def __init__(self, summary: dict[str, Any]) -> None:
         super().__init__(
-            "survey", summary, study_text.survey_blocks(summary), {"survey.png": drawing("survey_figure", summary)}
+            "survey",
+            summary,
+            study_text.survey_blocks(summary),
+            {"survey": partial(study_figures.survey_figure, summary)},
         )
 
     def _texts(self, pictures: list[page.Picture]) -> dict[str, str]:
@@ -206,7 +236,7 @@ class SurveyResult(Result):
             "survey.html": page.render("Glitch survey", sections),
         }
 
-    def _save_keeping_earlier(self, folder: Path, plots: bool) -> None:
+    def _save_keeping_earlier(self, folder: Path, plots: bool, figure_format: str) -> None:
         """A survey's folder is meant to be used again, so a table that differs is set aside, not refused."""
         names, table = [name for name in self._files if (folder / name).is_file()], folder / "survey.csv"
         same = table.is_file() and table.read_text("utf-8", "replace") == exports.survey_csv(self._summary["pulsars"])
@@ -214,4 +244,4 @@ class SurveyResult(Result):
             with staged(unused_path(folder / "earlier"), names, overwrite=False) as stage:
                 for name in names:
                     shutil.copy2(folder / name, stage)
-        self.save(folder, plots=plots, overwrite=True)
+        self.save(folder, plots=plots, overwrite=True, figure_format=figure_format)

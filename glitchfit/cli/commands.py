@@ -4,7 +4,7 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,14 @@ from glitchfit.cli.console import Console
 from glitchfit.errors import InputError
 from glitchfit.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
 from glitchfit.loading import load, log
+from glitchfit.model.options import Options
 from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.differences import differences
 from glitchfit.records.download import download
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Selection
 from glitchfit.report.blocks import Block, Table, as_text
-from glitchfit.report.record_text import glitch_table, record_line
+from glitchfit.report.record_text import difference_blocks, glitch_table, record_line
 
 if TYPE_CHECKING:
     from glitchfit.results import Result
@@ -42,6 +44,7 @@ def _cuts(options: Namespace) -> dict[str, Any]:
 
 def _record(options: Namespace) -> Record:
     own = {"gaps": options.gap, "observed_until": options.observed_until, "nu": options.nu, "nudot": options.nudot}
+    own["nudot_err"] = getattr(options, "nudot_err", None)
     return load(options.pulsar, catalogue=options.catalogue, **_reading(options), **_cuts(options), **own)
 
 
@@ -69,10 +72,24 @@ def _show(options: Namespace, console: Console) -> Output:
     record = _record(options)
     summary = record.to_dict()
     summary["warnings"] = summary.pop("notes")
-    blocks: list[Block] = [record_line(record), glitch_table(record)]
-    return summary, "" if options.json else as_text(
-        blocks + [f"Credit: {record.source.credit}."] * bool(record.source.credit)
+    blocks: list[Block] = [] if options.json else [record_line(record), glitch_table(record)]
+    blocks += [f"Credit: {record.source.credit}."] * bool(record.source.credit)
+    if options.against:
+        other = _other_record(options, record)
+        summary |= {"against": asdict(other.source), "differences": differences(record, other)}
+        blocks += difference_blocks(other, summary["differences"])
+    return summary, as_text(blocks)
+
+
+def _other_record(options: Namespace, record: Record) -> Record:
+    """Under the same dates and size limit. The options that describe a file belong to the first catalogue."""
+    catalogue = open_catalogue(None if options.against == "bundled" else options.against, psrcat=options.psrcat)
+    other = catalogue.record(
+        record.pulsar if options.pulsar is None or catalogue.knows(record.pulsar) else options.pulsar, options.nu
     )
+    for note in other.notes:
+        log.warning(f"{other.source.name}: {note}")
+    return Selection.of(options.since, options.until, options.min_size).apply(other)
 
 
 def _download(options: Namespace, console: Console) -> Output:
@@ -88,11 +105,13 @@ def _simulate(options: Namespace, console: Console) -> Output:
     from glitchfit.studies.simulation import Simulation
 
     model = Model.named(options.eta, options.rate)
-    simulation = Simulation.of(model, dict(options.set), options.n, chosen_seed(options.seed), _like(options))
+    simulation = Simulation.of(
+        model, dict(options.set), options.n, chosen_seed(options.seed), _like(options), options.scatter
+    )
     console.held.clear()  # they concern the real glitches, which are not used
     summary = {
         "n": simulation.n,
-        "eta": options.eta,
+        "eta": model.eta.name,
         "rate": options.rate,
         "parameters": simulation.values,
         "seed": simulation.seed,
@@ -111,13 +130,16 @@ def _simulate(options: Namespace, console: Console) -> Output:
 
 def _survey(options: Namespace, console: Console) -> Output:
     folder = Path(options.out or f"survey-{safe_name(Path(options.catalogue or 'bundled').stem)}")
-    own = {"out": folder, "plots": not options.no_plots, **_reading(options), **_cuts(options)}
+    own = {"out": folder, "plots": not options.no_plots, "figure_format": options.figure_format}
+    own |= _reading(options) | _cuts(options)
     return _saved_in(folder, _call(options, console, catalogue=options.catalogue, **own), options, console)
 
 
 def _study(options: Namespace, console: Console) -> Output:
     """Every command that runs one public call and saves its result in a new folder."""
     command = options.command
+    if command == "forecast" and not options.average:  # as in `fit`, the last one given counts
+        options.eta, options.rate = (options.eta or ["gaussian"])[-1], (options.rate or ["standard"])[-1]
     record = _like(options) if command == "calibrate" else _record(options)
     default = Path(_folder_name(options, record))
     folder = Path(options.out).expanduser() if options.out else None
@@ -131,7 +153,12 @@ def _study(options: Namespace, console: Console) -> Output:
     while True:
         target = folder or unused_path(default)
         try:
-            result.save(target, plots=not options.no_plots, overwrite=options.overwrite and bool(folder))
+            result.save(
+                target,
+                plots=not options.no_plots,
+                overwrite=options.overwrite and bool(folder),
+                figure_format=options.figure_format,
+            )
             return _saved_in(target, result, options, console)
         except InputError:
             if folder or not target.exists():  # otherwise another run took the name meanwhile
@@ -159,14 +186,16 @@ def _folder_name(options: Namespace, record: Record | None) -> str:
     parts = [safe_name(record.pulsar)] if record else []
     parts += [options.command] * (options.command != "fit")
     if isinstance(getattr(options, "eta", None), str):
-        parts += [options.eta] + [options.rate] * (options.rate != "standard")
+        parts += [options.eta.rpartition(":")[2]] + [options.rate] * (options.rate != "standard")
+    parts += [name for name in ("average", "scatter") if getattr(options, name, False)]
     parts += [method] if (method := getattr(options, "method", "exact")) != "exact" else []
     return safe_name("-".join(parts))
 
 
 _SAME_NAME = (
-    *("eta", "rate", "method", "distance", "simulations", "epoch_errors", "seed", "jobs", "scheduler"),
-    *("n", "trials", "within", "backtest", "bandwidth", "log_sizes", "min_glitches"),
+    *("eta", "rate", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
+    *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),
+    *(option.name for option in fields(Options)),
 )
 
 
@@ -179,6 +208,8 @@ def _arguments(options: Namespace, console: Console) -> dict[str, Any]:
     }
     if options.command == "compare":
         arguments["sensitivity"] = not options.no_sensitivity
+    if options.command == "calibrate":
+        arguments["min_size"] = options.min_size
     if options.command == "summary":
         del arguments["jobs"]
         return arguments

@@ -53,6 +53,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.end_bar()
         print(f"glitchfit: error: {printable(str(error))}", file=sys.stderr)
         return BAD_INPUT
+    except MemoryError:
+        console.end_bar()
+        print(
+            "glitchfit: error: out of memory. Use fewer glitches (--since, --until) or fewer --jobs.", file=sys.stderr
+        )
+        return BAD_INPUT
     except KeyboardInterrupt:
         console.end_bar()
         print("glitchfit: interrupted; nothing is left half-written.", file=sys.stderr)

@@ -3,22 +3,30 @@
 import argparse
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any, NoReturn
 
 from glitchfit.errors import InputError
+from glitchfit.files import FIGURE_FORMATS
+from glitchfit.model.options import Options, flag
 from glitchfit.version import __version__
-
-FAMILIES = (
-    "power-law, uniform, increasing-power-law, exponential, exponential-stretch, gaussian, gaussian-stretch, "
-    "trigonometric, horseshoe"
-)
-RATES = "standard, fast, tangent, linear, exponential, threshold (simulation only)"
 
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # so that a new option can never break a script
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own pattern rejects -1.5e-11
+
+    def format_help(self) -> str:
+        """The registries need NumPy, so they are read only when a command's help is shown."""
+        for action in self._actions:
+            if action.dest in ("eta", "rate"):
+                from glitchfit.model.jumps import FAMILIES
+                from glitchfit.model.rates import RATES
+
+                rates = (name + " (simulation only)" * (not rate.has_likelihood) for name, rate in RATES.items())
+                action.help = str(action.help).format(families=", ".join(FAMILIES), rates=", ".join(rates))
+        return super().format_help()
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
@@ -68,10 +76,10 @@ def _add_catalogue(parser: Parser) -> Any:
 
 def _add_selection(parser: Parser) -> Any:
     group = _add_catalogue(parser)
-    group.add_argument("--since", metavar="WHEN", help="first MJD or ISO date to keep")
-    group.add_argument("--until", metavar="WHEN", help="last MJD or ISO date to keep")
+    group.add_argument("--since", metavar="WHEN", help="first MJD, ISO date or year to keep")
+    group.add_argument("--until", metavar="WHEN", help="last MJD, ISO date or year to keep")
     group.add_argument(
-        "--min-size", type=number, metavar="Y", help="smallest fractional size to keep, in units of 1e-9"
+        "--min-size", type=number, metavar="Y", help="smallest fractional size to count, in units of 1e-9"
     )
     group.add_argument(
         "--drop-line", type=int, action="append", default=[], metavar="N", help="leave out the glitch on this line"
@@ -79,7 +87,7 @@ def _add_selection(parser: Parser) -> Any:
     return group
 
 
-def _add_record(parser: Parser, like: str | None = None) -> None:
+def _add_record(parser: Parser, like: str | None = None, nudot_err: bool = False) -> None:
     if like:
         parser.add_argument("--like", dest="pulsar", metavar="PULSAR", help=like)
     else:
@@ -101,16 +109,19 @@ def _add_record(parser: Parser, like: str | None = None) -> None:
     group.add_argument("--observed-until", metavar="WHEN", help="there was no further glitch until this MJD or date")
     group.add_argument("--nu", type=number, help="spin frequency, Hz")
     group.add_argument("--nudot", type=number, help="spin-down rate, Hz/s (negative)")
+    if nudot_err:
+        group.add_argument("--nudot-err", type=number, help="its standard deviation, Hz/s, to carry into I_c/I_s")
 
 
-def _add_model(parser: Parser, several: bool = False, priors: bool = True, epoch_errors: bool = False) -> None:
-    group = parser.add_argument_group("model")
+def _add_model(parser: Parser, several: str = "", priors: bool = True) -> Any:
+    """`several` describes the default of a command that takes more than one family."""
+    group, families = parser.add_argument_group("model"), "{families}, or your own as FILE.py:NAME"
     if several:
-        group.add_argument("--eta", action="append", help=f"repeat to choose (default: all): {FAMILIES}")
-        group.add_argument("--rate", action="append", help=f"repeat to choose (default: standard): {RATES}")
+        group.add_argument("--eta", action="append", help=f"repeat to choose (default: {several}): {families}")
+        group.add_argument("--rate", action="append", help="repeat to choose (default: standard): {rates}")
     else:
-        group.add_argument("--eta", default="gaussian", help=f"jump sizes (default: gaussian): {FAMILIES}")
-        group.add_argument("--rate", default="standard", help=f"(default: standard): {RATES}")
+        group.add_argument("--eta", default="gaussian", help=f"jump sizes (default: gaussian): {families}")
+        group.add_argument("--rate", default="standard", help="(default: standard): {rates}")
     group.add_argument(
         "--set",
         type=_pair("NAME=VALUE"),
@@ -125,11 +136,12 @@ def _add_model(parser: Parser, several: bool = False, priors: bool = True, epoch
             type=_pair("NAME=uniform:LO:HI"),
             action="append",
             default=[],
-            metavar="NAME=KIND:LO:HI",
-            help="KIND is uniform or log-uniform",
+            metavar="NAME=PRIOR",
+            help="uniform:LO:HI, log-uniform:LO:HI, normal:MEAN:SD or log-normal:MEDIAN:SD_OF_LN",
         )
-    if epoch_errors:
-        group.add_argument("--epoch-errors", action="store_true", help="integrate over each epoch's error")
+    for option in fields(Options) if priors else ():
+        group.add_argument(flag(option.name), action="store_true", help=option.metadata["help"])
+    return group
 
 
 def _add_method(parser: Parser) -> None:
@@ -151,6 +163,7 @@ def _add_run(
         group.add_argument("--overwrite", action="store_true", help="replace an earlier result at --out")
     group.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all); results do not depend on it")
     group.add_argument("--no-plots", action="store_true", help="draw no figures")
+    group.add_argument("--figure-format", choices=FIGURE_FORMATS, default="png", help="default: png")
     return group
 
 
@@ -169,7 +182,9 @@ def build_parser() -> Parser:
         return added
 
     _add_selection(command("list", "list the pulsars in a catalogue"))
-    _add_record(command("show", "show a pulsar's record, as read"))
+    show = command("show", "show a pulsar's record, as read")
+    _add_record(show)
+    show.add_argument("--against", metavar="PATH|atnf|jbo|bundled", help="list where this other catalogue differs")
 
     summary = command("summary", "KDEs, correlations and activity")
     _add_record(summary)
@@ -184,7 +199,9 @@ def build_parser() -> Parser:
     simulate = command("simulate", "simulate one unbroken sequence of glitches")
     simulate.add_argument("-n", type=whole_number, help="how many glitches (default with --like: as many as it has)")
     _add_record(simulate, like="write a catalogue in this pulsar's units; needs --set tau= and --set ic_is=")
-    _add_model(simulate, priors=False)
+    _add_model(simulate, priors=False).add_argument(
+        "--scatter", action="store_true", help="let the lag scatter at each glitch"
+    )
     _add_run(simulate, out="the CSV file to write (default: standard output)")
 
     scan = command("scan", "the paper's KS scan over alpha")
@@ -194,14 +211,14 @@ def build_parser() -> Parser:
     _add_run(scan)
 
     fit = command("fit", "posteriors, evidence, checks and figures for one model")
-    _add_record(fit)
-    _add_model(fit, epoch_errors=True)
+    _add_record(fit, nudot_err=True)
+    _add_model(fit)
     _add_method(fit)
     _add_run(fit)
 
-    compare = command("compare", "rank jump-size families and baselines by evidence")
-    _add_record(compare)
-    _add_model(compare, several=True, epoch_errors=True)
+    compare = command("compare", "rank jump-size families and rivals by evidence")
+    _add_record(compare, nudot_err=True)
+    _add_model(compare, "all")
     compare.add_argument("--no-sensitivity", action="store_true", help="skip the runs with wider and narrower priors")
     _add_run(compare)
 
@@ -214,16 +231,17 @@ def build_parser() -> Parser:
         metavar="DAYS",
         help="give the chance of a glitch in this time (default: 365)",
     )
+    forecast.add_argument("--backtest", action="store_true", help="score forecasts of past glitches beside the rivals")
     forecast.add_argument(
-        "--backtest", action="store_true", help="score forecasts of past glitches against a Poisson process"
+        "--average", action="store_true", help="average over the lag models and the rivals, by evidence"
     )
-    _add_model(forecast, epoch_errors=True)
+    _add_model(forecast, "gaussian, or all with --average")
     _add_run(forecast)
 
     survey = command("survey", "compare models for every pulsar in a catalogue")
     survey.add_argument("--min-glitches", type=int, default=8, metavar="N", help="default: 8")
     _add_selection(survey)
-    _add_model(survey, several=True, epoch_errors=True)
+    _add_model(survey, "all")
     survey_run = _add_run(survey, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True)
 
     calibrate = command("calibrate", "simulation-based calibration of the intervals")

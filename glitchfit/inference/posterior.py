@@ -1,6 +1,6 @@
 """The outcome of any method: equally weighted draws, and how far they can be trusted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,21 +8,26 @@ import numpy as np
 
 from glitchfit.arrays import Array, Values
 from glitchfit.inference.problem import Problem
-from glitchfit.model.parameters import X1, Prior
+from glitchfit.model.priors import Prior, Shaped
+from glitchfit.model.special import normal_between
 from glitchfit.version import __version__
 
 EDGE_SLICE, EDGE_DENSITY = 0.05, 0.1
+FAR_TAIL = 0.005
 
 
 def quantiles(draws: Array) -> dict[str, float]:
     return dict(zip(("q05", "median", "q95"), map(float, np.quantile(draws, [0.05, 0.5, 0.95])), strict=True))
 
 
-def edges_touched(prior: Prior, draws: Array) -> list[str]:
+def edges_touched(prior: Prior, draws: Array, domain: tuple[float, float] = (-np.inf, np.inf)) -> list[str]:
     """The prior's edges at which the posterior is still a tenth as dense as it is over its 90 % interval."""
-    mass = prior.cdf(draws)
-    depth = EDGE_SLICE * np.diff(np.quantile(mass, [0.05, 0.95]))[0]
-    near = {"lower": mass < depth, "upper": mass > 1 - depth}
+    # A shaped prior has an edge only where it ends short of the parameter's domain.
+    place, (low, high) = (draws, prior.edges) if isinstance(prior, Shaped) else (prior.cdf(draws), (0.0, 1.0))
+    depth = EDGE_SLICE * np.diff(np.quantile(place, [0.05, 0.95]))[0]
+    near = {"lower": place < low + depth, "upper": place > high - depth}
+    if isinstance(prior, Shaped):
+        near = {edge: near[edge] for edge, end, limit in zip(near, prior.edges, domain, strict=True) if end != limit}
     return [edge for edge, inside in near.items() if inside.mean() > EDGE_DENSITY * 0.9 * EDGE_SLICE]
 
 
@@ -32,7 +37,7 @@ class Posterior:
     method: str
     seed: int
     samples: Values
-    """The free parameters. Axes: chain, draw."""
+    """The free parameters, at the record's own ν̇. Axes: chain, draw."""
     ess: float
     failures: tuple[str, ...] = ()
     """Why the fit has not converged; empty if it has."""
@@ -42,23 +47,49 @@ class Posterior:
     size_error_shift: float | None = None
     """The standard deviation by which the catalogued size errors move I_c/I_s."""
     version: str = __version__
+    remarks: tuple[str, ...] = ()
+    """Further warnings."""
+    nudot_factor: Array | None = None
+    """For each draw, ν̇ over the record's ν̇, if that has an error."""
 
     @property
     def converged(self) -> bool:
         return not self.failures
 
+    def with_nudot_error(self) -> "Posterior":
+        """The likelihood knows only (1 + I_c/I_s)/ν̇, so ν̇ is drawn afterwards, within what I_c/I_s's prior allows."""
+        record = self.problem.record
+        if not record.nudot_err:
+            return self
+        ratio, prior = 1 + self.samples["ic_is"], self.problem.free["ic_is"]
+        spread, u = record.nudot_err / -record.spin()[1], np.random.default_rng([self.seed, 4]).random(ratio.shape)
+        low, high = (((1 + end) / ratio - 1) / spread for end in prior.edges)
+        with np.errstate(all="ignore"):
+            return replace(self, nudot_factor=1 + spread * normal_between(u, low, high))
+
     @cached_property
     def reported(self) -> Values:
-        return self.samples | self.problem.derived(self.samples)
+        if (factor := self.nudot_factor) is None:
+            return self.samples | self.problem.derived(self.samples)
+        samples = self.samples | {"ic_is": (1 + self.samples["ic_is"]) * factor - 1}
+        return samples | {n: x * factor if n == "x_cr" else x for n, x in self.problem.derived(samples).items()}
 
     @cached_property
     def edges(self) -> dict[str, list[str]]:
-        """Parameters that a prior's edge holds. The edges 0 and 1 of x1 belong to the model, not to a prior."""
-        problem = self.problem
-        priors = {
-            n: p for n, p in problem.free.items() if n in self.samples and (n not in problem.offsets or p != X1.prior)
+        """Parameters that a prior's edge holds. A prior on the whole of a finite domain, as on x1, has none."""
+        free, parameters = self.problem.free, self.problem.parameters
+        found = {
+            name: edges_touched(free[name], draws, parameters[name].domain)
+            for name, draws in self.samples.items()
+            if free[name].edges != parameters[name].domain
         }
-        return {name: edges for name, prior in priors.items() if (edges := edges_touched(prior, self.samples[name]))}
+        return {name: edges for name, edges in found.items() if edges}
+
+    @property
+    def conflicts(self) -> list[str]:
+        """Parameters that the data pull far into the tail of a shaped prior."""
+        shaped = {n: p for n, p in self.problem.free.items() if isinstance(p, Shaped) and n in self.samples}
+        return [n for n, p in shaped.items() if not FAR_TAIL < p.cdf(np.median(self.samples[n])) < 1 - FAR_TAIL]
 
     def draws(self, count: int, rng: np.random.Generator) -> Values:
         """Values of every parameter, fixed ones too."""

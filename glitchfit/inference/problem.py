@@ -1,73 +1,90 @@
-"""What is to be fitted: a record, a model and priors."""
+"""What is to be fitted: a record with an analysis, or a record with one of the rivals' laws."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from glitchfit.arrays import Values
 from glitchfit.errors import InputError
-from glitchfit.inference.priors import Priors, resolve_priors
+from glitchfit.inference.analysis import Analysis, Priors
 from glitchfit.model.events import Events
-from glitchfit.model.parameters import IC_IS, TAU, X1, Parameter, Prior, offset_name
+from glitchfit.model.likelihoods.base import Likelihood
+from glitchfit.model.options import Options
+from glitchfit.model.parameters import IC_IS, Parameter
+from glitchfit.model.priors import Prior
 from glitchfit.model.process import Model
+from glitchfit.model.rivals import Law
 from glitchfit.records.record import SECONDS_PER_DAY, Record
 
 FEWEST_WAITS, FEWEST_SIZES = 3, 4
-DERIVED = {"is_fraction": (r"I_\mathrm{s}/I", ""), "x_cr": (r"X_\mathrm{cr}", "rad/s")}
-"""Symbol and unit."""
+DERIVED = {
+    "is_fraction": (r"I_\mathrm{s}/I", "", "I_s/I, the superfluid's share of the moment of inertia"),
+    "x_cr": (r"X_\mathrm{cr}", "rad/s", "X_cr, the critical lag"),
+}
+"""Symbol, unit and meaning."""
 
 
-def parameters_of(model: Model, segments: int) -> dict[str, Parameter]:
-    later = [replace(X1, name=offset_name(k), symbol=f"x_{{1,{k + 1}}}") for k in range(1, segments)]
-    return {parameter.name: parameter for parameter in (*model.parameters, IC_IS, TAU, X1, *later)}
-
-
-def fittable_events(record: Record, epoch_errors: bool) -> Events:
+def fittable_events(record: Record, options: Options) -> Events:
     record.require(FEWEST_WAITS, FEWEST_SIZES, record.series())
-    events = record.events(epoch_errors)
+    events = record.events(options.epoch_errors)
     record.require(FEWEST_WAITS, FEWEST_SIZES, events.observed())
     return events
 
 
-def require_likelihood(model: Model) -> None:
-    if not model.rate.has_likelihood:
-        raise InputError(f"the {model.rate.name} rate is for simulation only. Choose another --rate.")
+def refuse_zero_wait(events: Events, what: str) -> None:
+    exact = events.early + np.roll(events.late, 1) + events.late + np.roll(events.early, 1) == 0
+    if (twins := events.has_wait & (np.diff(events.time, prepend=np.nan) == 0) & exact).any():
+        raise InputError(
+            f"two glitches share the epoch MJD {events.time[twins][0]:.10g}, where {what} has no finite density. "
+            "Give them their own epochs, or leave one out with --drop-line."
+        )
 
 
 @dataclass(frozen=True)
 class Problem:
     record: Record
-    model: Model
-    priors: Priors
-    epoch_errors: bool = False
+    analysis: Analysis
 
     @classmethod
-    def of(
-        cls,
-        record: Record,
-        model: Model,
-        priors: Mapping[str, str] | None = None,
-        fixed: Mapping[str, float] | None = None,
-        epoch_errors: bool = False,
-    ) -> "Problem":
-        require_likelihood(model)
-        parameters = parameters_of(model, len(fittable_events(record, epoch_errors).starts))
-        return cls(record, model, resolve_priors(parameters, priors or {}, fixed or {}), epoch_errors)
+    def of(cls, record: Record, analysis: Analysis) -> "Problem":
+        analysis.check(len(fittable_events(record, analysis.options).starts))
+        return cls(record, analysis).checked()
+
+    def checked(self) -> "Problem":
+        if not self.free:
+            raise InputError("every parameter is fixed, so there is nothing to fit. Remove a --set.")
+        if self.record.nudot_err and (IC_IS.name in self.analysis.priors or IC_IS.name in self.fixed):
+            raise InputError("--nudot-err cannot be combined with --prior or --set on ic_is. Leave one of them out.")
+        return self
+
+    @property
+    def model(self) -> Model:
+        return self.analysis.model
 
     @cached_property
     def events(self) -> Events:
-        return self.record.events(self.epoch_errors)
+        return self.record.events(self.analysis.options.epoch_errors)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        if self.analysis.options.scatter and self.model.bounded:
+            refuse_zero_wait(self.events, "a scattered lag")
+        return self.analysis.likelihood(self.model, self.events)
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        return parameters_of(self.model, len(self.events.starts))
+        return self.analysis.parameters(len(self.events.starts))
 
-    @property
+    @cached_property
+    def priors(self) -> Priors:
+        return self.analysis.resolved(len(self.events.starts))
+
+    @cached_property
     def offsets(self) -> list[str]:
-        return [offset_name(segment) for segment in range(len(self.events.starts))]
+        return self.analysis.offsets(len(self.events.starts))
 
     @property
     def free(self) -> dict[str, Prior]:
@@ -77,16 +94,18 @@ class Problem:
     def fixed(self) -> dict[str, float]:
         return {name: value for name, value in self.priors.items() if not isinstance(value, Prior)}
 
-    def with_record(self, record: Record) -> "Problem":
-        """The same model and priors on other data, which may have other segments."""
-        parameters = parameters_of(self.model, len(fittable_events(record, self.epoch_errors).starts))
-        priors = {name: self.priors.get(name, parameter.prior) for name, parameter in parameters.items()}
-        return replace(self, record=record, priors=priors)
+    @property
+    def key(self) -> list[Any]:
+        return self.analysis.key(len(self.events.starts))
 
     def with_scaled_priors(self, factor: float) -> "Problem":
         """Every prior's range stretched by `factor`, but for x1, whose range is physical."""
-        scaled = {n: p.scaled(factor, self.parameters[n].domain) for n, p in self.free.items() if n not in self.offsets}
-        return replace(self, priors=self.priors | scaled)
+        scaled = {
+            name: prior.scaled(factor, self.parameters[name].domain)
+            for name, prior in self.free.items()
+            if name not in self.offsets and (factor < 1 or self.parameters[name].may_widen)
+        }
+        return replace(self, analysis=replace(self.analysis, priors={**self.analysis.priors, **scaled}))
 
     def completed(self, values: Values, rng: np.random.Generator) -> Values:
         """`values` with the fixed parameters added, and any others that it lacks drawn from their priors."""
@@ -100,6 +119,9 @@ class Problem:
     def unit(self, name: str) -> str:
         return DERIVED[name][1] if name in DERIVED else self.parameters[name].unit
 
+    def meaning(self, name: str) -> str:
+        return DERIVED[name][2] if name in DERIVED else self.parameters[name].meaning
+
     def derived(self, samples: Values) -> Values:
         found = {}
         if "ic_is" in samples:
@@ -107,3 +129,33 @@ class Problem:
         if "tau" in samples:
             found["x_cr"] = -2 * math.pi * self.record.spin()[1] * SECONDS_PER_DAY * samples["tau"]
         return found
+
+
+@dataclass(frozen=True)
+class LawProblem:
+    record: Record
+    law: type[Law]
+    epoch_errors: bool = False
+    prior_scale: float = 1.0
+
+    @cached_property
+    def events(self) -> Events:
+        events = replace(self.record, unscored=()).events(self.epoch_errors)
+        if not self.law.allows_zero_wait:
+            refuse_zero_wait(events, f"the {self.law.name} law of waits")
+        return events
+
+    @property
+    def free(self) -> dict[str, Prior]:
+        scale = self.prior_scale
+        return {p.name: p.prior if scale == 1 else p.prior.scaled(scale, p.domain) for p in self.law.parameters}
+
+    @property
+    def key(self) -> list[Any]:
+        return [self.law.kind, self.law.name, self.epoch_errors, [prior.key for prior in self.free.values()]]
+
+    def with_scaled_priors(self, factor: float) -> "LawProblem":
+        return replace(self, prior_scale=factor)
+
+
+Entrant = Problem | LawProblem

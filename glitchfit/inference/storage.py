@@ -1,19 +1,26 @@
-"""`posterior.nc`: the draws in ArviZ's layout, and everything else as one JSON attribute."""
+"""`posterior.nc`: ArviZ's groups, and everything else as one JSON attribute. Reading one never runs code from it."""
 
 import json
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from glitchfit.errors import InputError
+from glitchfit.inference.analysis import Analysis
+from glitchfit.inference.groups import Groups
 from glitchfit.inference.posterior import Posterior
-from glitchfit.inference.priors import parse_prior
 from glitchfit.inference.problem import Problem
-from glitchfit.model.process import Model
+from glitchfit.model.custom.density import Numerical
+from glitchfit.model.custom.family import user_parameter
+from glitchfit.model.jumps import FAMILIES
+from glitchfit.model.options import Options
+from glitchfit.model.parameters import Parameter
+from glitchfit.model.priors import LEVELS, Prior, Shaped, Tabulated, parse_prior
+from glitchfit.model.process import Model, is_built_in
+from glitchfit.model.rates import RATES
 from glitchfit.records.record import Record
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "posterior.nc"
 _PLAIN_FIELDS = (
     "method",
@@ -25,55 +32,104 @@ _PLAIN_FIELDS = (
     "size_error_shift",
     "version",
 )
+BIASED_CUT = (
+    "this fit was made with --min-size before the likelihood knew of the limit, which biases every number. Fit again"
+)
 
 
-def write_posterior(path: Path, posterior: Posterior, extras: dict[str, Any]) -> None:
+def _saved_prior(prior: Prior | float) -> Any:
+    if isinstance(prior, Shaped):
+        return {"text": prior.text, "cut": list(map(repr, prior.cut)), "quantiles": prior.quantile(LEVELS).tolist()}
+    return str(prior) if isinstance(prior, Prior) else prior
+
+
+def _restored_prior(name: str, saved: Any) -> Prior:
+    if isinstance(saved, str):
+        return parse_prior(name, saved)
+    values, (low, high) = tuple(saved["quantiles"]), map(float, saved["cut"])
+    return Tabulated(values[0], values[-1], text=saved["text"], cut=(low, high), quantiles=values)
+
+
+def _saved_family(model: Model) -> dict[str, Any] | None:
+    if is_built_in(model.eta):
+        return None
+    parameters = {
+        p.name: {"prior": _saved_prior(p.prior), "domain": list(map(repr, p.domain))} for p in model.eta.parameters
+    }
+    return {"digest": model.digest, "parameters": parameters}
+
+
+def _restored_model(details: dict[str, Any], names: list[str]) -> Model:
+    name, rate, family = details["eta"], RATES[details["rate"]], details.get("family")
+    if name in FAMILIES and (family is None or Model(FAMILIES[name], rate).digest == family["digest"]):
+        return Model(FAMILIES[name], rate)
+    if family is None:  # format 1 kept only the name of a user's class
+        own = names[len(rate.parameters) : names.index("ic_is")]
+        family = {"digest": "", "parameters": {n: {"prior": "uniform:0:1", "domain": ["-inf", "inf"]} for n in own}}
+
+    def parameter(name: str, saved: dict[str, Any]) -> Parameter:
+        low, high = map(float, saved["domain"])
+        return user_parameter(name, _restored_prior(name, saved["prior"]), (low, high))
+
+    return Model(
+        Numerical(name, None, tuple(parameter(*item) for item in family["parameters"].items()), family["digest"]), rate
+    )
+
+
+def labelled(posterior: Posterior, groups: Groups) -> Groups:
+    problem = posterior.problem
+    labels = {"glitchfit_format": FORMAT, "glitchfit_version": posterior.version, "pulsar": problem.record.pulsar}
+    labels |= {"eta": problem.model.eta.name, "rate": problem.model.rate.name}
+    labels |= {"method": posterior.method, "seed": posterior.seed}
+    priors = {name: str(prior) if isinstance(prior, Prior) else prior for name, prior in problem.priors.items()}
+    return groups | {"posterior": groups["posterior"].assign_attrs(labels | {"priors": json.dumps(priors)})}
+
+
+def write_posterior(path: Path, posterior: Posterior, extras: dict[str, Any], groups: Groups) -> None:
     import xarray as xr
 
     problem = posterior.problem
-    record = problem.record
-    details = {name: getattr(posterior, name) for name in _PLAIN_FIELDS} | {
-        "record": record.to_dict(),
-        "eta": problem.model.eta.name,
-        "rate": problem.model.rate.name,
-        "priors": {name: str(problem.free[name]) if name in problem.free else p for name, p in problem.priors.items()},
-        "epoch_errors": problem.epoch_errors,
-        "failures": posterior.failures,
+    details = {name: getattr(posterior, name) for name in (*_PLAIN_FIELDS, "failures", "remarks")}
+    details |= problem.analysis.labels() | {
+        "record": problem.record.to_dict(),
+        "family": _saved_family(problem.model),
+        "priors": {name: _saved_prior(prior) for name, prior in problem.priors.items()},
         "extras": extras,
     }
-    labels = {"glitchfit_format": FORMAT, "glitchfit_version": posterior.version, "pulsar": record.pulsar}
-    labels |= {name: details[name] for name in ("eta", "rate", "method", "seed")}
-    chains, draws = next(iter(posterior.samples.values())).shape
-    groups = {
-        "/": xr.Dataset(attrs=labels | {"glitchfit": json.dumps(details)}),
-        "posterior": xr.Dataset(
-            {name: (("chain", "draw"), x, {"units": problem.unit(name)}) for name, x in posterior.reported.items()},
-            {"chain": np.arange(chains), "draw": np.arange(draws)},
-            labels | {"priors": json.dumps(details["priors"])},
-        ),
-        "observed_data": xr.Dataset(
-            {name: ("glitch", record.column(name)) for name in ("mjd", "mjd_err", "size", "size_err")}
-        ),
-    }
-    xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf")
+    labels = {name: value for name, value in groups["posterior"].attrs.items() if name != "priors"}
+    root = xr.Dataset(attrs=labels | {"glitchfit": json.dumps(details)})
+    xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(path, engine="h5netcdf")
 
 
-def read_posterior(path: Path) -> tuple[Posterior, dict[str, Any]]:
+def _posterior(details: dict[str, Any], groups: Groups, file_format: int) -> Posterior:
+    fixed = {name: value for name, value in details["priors"].items() if isinstance(value, int | float)}
+    priors = {name: _restored_prior(name, saved) for name, saved in details["priors"].items() if name not in fixed}
+    options = Options(**{option.name: details[option.name] for option in fields(Options) if option.name in details})
+    analysis = Analysis(_restored_model(details, list(details["priors"])), options, priors, fixed)
+    problem = Problem(Record.from_dict(details["record"]), analysis)
+    samples = {name: groups["posterior"][name].to_numpy() for name in priors if name in groups["posterior"]}
+    own: dict[str, Any] = {name: details[name] for name in _PLAIN_FIELDS}
+    own["remarks"] = tuple(details.get("remarks", ()))
+    if "sample_stats" in groups:
+        samples["ic_is"] = groups["sample_stats"]["ic_is_at_record_nudot"].to_numpy()
+        own["nudot_factor"] = groups["sample_stats"]["nudot_factor"].to_numpy()
+    if file_format == 1 and any("--min-size" in text for text in (*problem.record.notes, details["extras"]["command"])):
+        own["remarks"] = (BIASED_CUT,)
+    return Posterior(problem, samples=samples, failures=tuple(details["failures"]), **own)
+
+
+def read_posterior(path: Path) -> tuple[Posterior, dict[str, Any], Groups]:
     import xarray as xr
 
     if not path.is_file():
         raise InputError(f"there is no saved fit at {path}. Give the folder that `glitchfit fit` wrote.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
             if (found := int(tree.attrs["glitchfit_format"])) > FORMAT:
                 raise InputError(f"{path} is in format {found}, and this glitchfit reads up to {FORMAT}. Upgrade it.")
             details = json.loads(tree.attrs["glitchfit"])
-            priors = {n: parse_prior(n, p) if isinstance(p, str) else p for n, p in details["priors"].items()}
-            samples = {name: tree["posterior"][name].to_numpy() for name in priors if name in tree["posterior"]}
-        model = Model.named(details["eta"], details["rate"])
-        problem = Problem(Record.from_dict(details["record"]), model, priors, details["epoch_errors"])
-        plain = {name: details[name] for name in _PLAIN_FIELDS}
-        return Posterior(problem, samples=samples, failures=tuple(details["failures"]), **plain), details["extras"]
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        return _posterior(details, groups, found), details["extras"], groups
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError):

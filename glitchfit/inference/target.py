@@ -1,6 +1,7 @@
 """What the samplers see: a density on the logit of a unit cube."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import expit, logit
 from glitchfit.arrays import Array, Values
 from glitchfit.errors import InputError
 from glitchfit.inference.problem import Problem
+from glitchfit.model.priors import Prior
 
 
 def log_logistic(z: Array) -> Array:
@@ -27,16 +29,35 @@ class Cube(ABC):
 
 
 class PriorCube(Cube):
-    """The prior itself, without x1: the coordinates of the methods that do not follow the path."""
+    """The prior itself: the coordinates of whatever does not follow a rigid path."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.priors = {name: prior for name, prior in problem.free.items() if name not in problem.offsets}
-        self.names = list(self.priors)
-        if not self.names:
+    def __init__(self, priors: Mapping[str, Prior]) -> None:
+        self.priors, self.names = priors, list(priors)
+
+    @classmethod
+    def without_offsets(cls, problem: Problem) -> "PriorCube":
+        if not (priors := {name: prior for name, prior in problem.free.items() if name not in problem.offsets}):
             raise InputError("only x1 is free, and this method does not fit it. Remove a --set.")
+        return PriorCube(priors)
 
     def values(self, z: Array) -> Values:
-        return {name: self.priors[name].quantile(u) for name, u in zip(self.names, expit(z.T), strict=True)}
+        return {name: self.priors[name].at_logit(column) for name, column in zip(self.names, z.T, strict=True)}
+
+
+class Effort(NamedTuple):
+    """How much is tried first. The tests of convergence are the same for all."""
+
+    particles: int
+    batch: int
+    fewest_batches: int
+    goal: float
+    """The error of ln Z at which importance sampling stops."""
+    walkers: int
+
+
+THOROUGH = Effort(4500, 8000, 4, 0.01, 64)
+SPARING = Effort(1000, 3000, 4, 0.015, 32)
+QUICK = Effort(1500, 3000, 2, 0.03, 32)
 
 
 class Stratum(NamedTuple):
@@ -60,6 +81,11 @@ class Target(Cube):
     """Each is searched by a population of its own, so that a broad mode in one cannot crowd out a narrow one."""
     batch: int
     """How many points to evaluate at once, for the arrays to stay in the processor's cache."""
+    effort = THOROUGH
+
+    def finer(self) -> "Target | None":
+        """The same with its likelihood on a finer grid; None if that is exact."""
+        return None
 
     @abstractmethod
     def _log_weight(self, z: Array) -> Array: ...

@@ -10,6 +10,11 @@ from glitchfit.arrays import Array
 ALL = slice(None)
 
 
+def too_small(size: Array | float, min_size: float) -> Array:
+    """Whether a known size lies under the limit by more than rounding."""
+    return np.logical_and(size != 0, size < min_size * (1 - 1e-12))
+
+
 @dataclass(frozen=True, eq=False)
 class Events:
     """Glitches in date order, grouped in segments. Quiet time is a last event at which no glitch happens."""
@@ -24,8 +29,12 @@ class Events:
     early: Array
     """How many days earlier the true epoch may lie; zero without epoch errors."""
     late: Array
+    scored: Array
+    """False for quiet time, and for a glitch under the size limit, which only lowers the lag."""
+    size_err: Array
     days_per_size: float
     """c: the days of spin-down that one unit of size undoes."""
+    min_size: float = 0.0
 
     @classmethod
     def build(
@@ -36,23 +45,27 @@ class Events:
         days_per_size: float,
         quiet_until: float | None = None,
         errors: Array | None = None,
+        size_err: Array | None = None,
+        min_size: float = 0.0,
     ) -> "Events":
         size = np.where(size > 0, size, 0.0)
+        size_err = np.zeros(len(time)) if size_err is None else np.where(size_err > 0, size_err, 0.0)
         errors = np.zeros(len(time)) if errors is None else np.where(errors > 0, errors, 0.0)
         first = after_gap | np.r_[True, size[:-1] == 0]
         is_glitch = np.ones(len(time), bool)
         if quiet_until is not None and size[-1] > 0:
             time, size, errors = np.r_[time, quiet_until], np.r_[size, 0.0], np.r_[errors, 0.0]
-            first, is_glitch = np.r_[first, False], np.r_[is_glitch, False]
+            first, is_glitch, size_err = np.r_[first, False], np.r_[is_glitch, False], np.r_[size_err, 0.0]
+        scored = is_glitch & ~too_small(size, min_size)
         # Windows that overlap meet where the wait divides in the ratio of the two errors.
         reach = errors[:-1] + errors[1:]
         share = np.minimum(np.diff(time) / np.where(reach > 0, reach, 1.0), 1.0)
         early, late = errors * np.r_[1.0, share], errors * np.r_[share, 1.0]
         informative = (size > 0) | ~first
-        time, size, first, is_glitch, early, late = (
-            a[informative] for a in (time, size, first, is_glitch, early, late)
+        time, size, first, is_glitch, early, late, scored, size_err = (
+            a[informative] for a in (time, size, first, is_glitch, early, late, scored, size_err)
         )
-        return cls(time, size, first, is_glitch, early, late, days_per_size)
+        return cls(time, size, first, is_glitch, early, late, scored, size_err, days_per_size, min_size)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -71,7 +84,12 @@ class Events:
 
     @cached_property
     def has_wait(self) -> Array:
-        return self.is_glitch & ~self.first
+        return self.scored & ~self.first
+
+    @cached_property
+    def sized(self) -> Array:
+        """Whether the event's size is scored."""
+        return self.scored & (self.size > 0)
 
     @cached_property
     def has_next(self) -> Array:
@@ -97,6 +115,6 @@ class Events:
         return self.elapsed[rows, None] - self.released[rows, None] * days, self.size[rows, None] * days
 
     def observed(self) -> tuple[Array, Array]:
-        """Each glitch's preceding wait and its size; NaN where the likelihood does not count one."""
-        waits = np.where(self.first, np.nan, np.diff(self.time, prepend=np.nan))
-        return waits[self.is_glitch], np.where(self.size > 0, self.size, np.nan)[self.is_glitch]
+        """Each scored glitch's preceding wait and its size; NaN where the likelihood does not count one."""
+        time, size, first = (a[self.scored] for a in (self.time, self.size, self.first))
+        return np.where(first, np.nan, np.diff(time, prepend=np.nan)), np.where(size > 0, size, np.nan)

@@ -9,17 +9,22 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import exprel, log_ndtr, ndtri_exp
 
 from glitchfit.arrays import Array
-from glitchfit.model.parameters import ANY_NUMBER, Parameter, Prior, log_uniform
+from glitchfit.jit import compiled
+from glitchfit.model.parameters import Parameter
+from glitchfit.model.priors import ANY_NUMBER, Prior, log_uniform
 from glitchfit.model.special import (
     ROOT_2,
     angle_minus_sine,
     log_gaussian_integral,
     log_horseshoe,
     log_horseshoe_integral,
+    log_sum,
+    normal_between,
 )
-from glitchfit.model.variates import compiled, truncated_horseshoe, truncated_normal
+from glitchfit.model.variates import truncated_horseshoe, truncated_normal
 
 FAMILIES: dict[str, type["Jumps"]] = {}
 
@@ -33,6 +38,10 @@ class Jumps:
     """(jump, lag, *shape) → ln η, on arrays that broadcast. It may assume 0 < jump ≤ lag."""
     draw: ClassVar[Callable[..., float]]
     """(rng, lag, *shape) → one jump, in the subset of Python that numba compiles."""
+    sample: ClassVar[Callable[..., Array] | None] = None
+    """Optional: (rng, lags, *shape) → a jump for each lag. With it, a fit's replicas need no compiler."""
+    cdf: ClassVar[Callable[..., Array] | None] = None
+    """Optional: (jump, lag, *shape) → P(ΔX ≤ jump). Without it, a size limit integrates `log_density`."""
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -43,13 +52,30 @@ class PowerLaw(Jumps):
     """g = ξ^-1.5 for ξ ≥ βX_p."""
 
     name = "power-law"
-    parameters = (Parameter("beta", r"\beta", log_uniform(1e-6, 0.5), 0.01, domain=(0.0, 1.0)),)
+    parameters = (
+        Parameter(
+            "beta",
+            r"\beta",
+            log_uniform(1e-6, 0.5),
+            0.01,
+            (0.0, 1.0),
+            meaning="β, the smallest jump, as a share of the lag",
+        ),
+    )
     cutoff = "beta"
 
     @staticmethod
     def log_density(jump: Array, lag: Array, beta: Array) -> Array:
         density = np.log(lag / (jump * jump * jump)) / 2 - np.log(2 * (beta**-0.5 - 1))
         return np.where(jump >= beta * lag, density, -np.inf)
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array, beta: Array) -> Array:
+        return np.maximum(beta**-0.5 - np.sqrt(lag / jump), 0.0) / (beta**-0.5 - 1)
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, beta: Array) -> Array:
+        return lag / (1 + rng.random(len(lag)) * (beta**-0.5 - 1)) ** 2
 
     @staticmethod
     @compiled
@@ -67,6 +93,14 @@ class Uniform(Jumps):
         return np.zeros_like(jump) - np.log(lag)
 
     @staticmethod
+    def cdf(jump: Array, lag: Array) -> Array:
+        return jump / lag
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array) -> Array:
+        return lag * (1 - rng.random(len(lag)))
+
+    @staticmethod
     @compiled
     def draw(rng: Generator, lag: float) -> float:
         return lag * (1 - rng.random())
@@ -82,6 +116,14 @@ class IncreasingPowerLaw(Jumps):
         return 1.5 * np.log(jump) - 2.5 * np.log(lag) + math.log(2.5)
 
     @staticmethod
+    def cdf(jump: Array, lag: Array) -> Array:
+        return (jump / lag) ** 2.5
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array) -> Array:
+        return lag * (1 - rng.random(len(lag))) ** 0.4
+
+    @staticmethod
     @compiled
     def draw(rng: Generator, lag: float) -> float:
         return lag * math.exp(-rng.standard_exponential() / 2.5)
@@ -91,11 +133,23 @@ class Exponential(Jumps):
     """g = exp(-β_E ξ)."""
 
     name = "exponential"
-    parameters = (Parameter("beta_e", r"\beta_\mathrm{E}", log_uniform(0.1, 1000.0), 5.0),)
+    parameters = (
+        Parameter(
+            "beta_e", r"\beta_\mathrm{E}", log_uniform(0.1, 1000.0), 5.0, meaning="β_E, how steeply large jumps are cut"
+        ),
+    )
 
     @staticmethod
     def log_density(jump: Array, lag: Array, beta_e: Array) -> Array:
         return np.log(beta_e / -np.expm1(-beta_e * lag)) - beta_e * jump
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array, beta_e: Array) -> Array:
+        return np.expm1(-beta_e * jump) / np.expm1(-beta_e * lag)
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, beta_e: Array) -> Array:
+        return -np.log1p(rng.random(len(lag)) * np.expm1(-beta_e * lag)) / beta_e
 
     @staticmethod
     @compiled
@@ -118,6 +172,14 @@ class ExponentialStretch(Jumps):
         return np.log(beta_e / -np.expm1(-beta_e) / lag) - beta_e * jump / lag
 
     @staticmethod
+    def cdf(jump: Array, lag: Array, beta_e: Array) -> Array:
+        return np.expm1(-beta_e * jump / lag) / np.expm1(-beta_e)
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, beta_e: Array) -> Array:
+        return lag * Exponential.sample(rng, np.ones_like(lag), beta_e)
+
+    @staticmethod
     @compiled
     def draw(rng: Generator, lag: float, beta_e: float) -> float:
         unbounded = rng.standard_exponential() / beta_e
@@ -129,13 +191,23 @@ class Gaussian(Jumps):
 
     name = "gaussian"
     parameters = (
-        Parameter("mu_g", r"\mu_\mathrm{G}", Prior(0.0, 1.0), 0.5, domain=ANY_NUMBER),
-        Parameter("sigma_g", r"\sigma_\mathrm{G}", log_uniform(0.01, 1.0), 0.125),
+        Parameter("mu_g", r"\mu_\mathrm{G}", Prior(0.0, 1.0), 0.5, ANY_NUMBER, meaning="μ_G, the Gaussian's centre"),
+        Parameter("sigma_g", r"\sigma_\mathrm{G}", log_uniform(0.01, 1.0), 0.125, meaning="σ_G, the Gaussian's width"),
     )
 
     @staticmethod
     def log_density(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
         return -(((jump - mu) / sigma) ** 2) - np.log(sigma) - log_gaussian_integral(-mu / sigma, lag / sigma)
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
+        part, whole = (log_gaussian_integral(-mu / sigma, end / sigma) for end in (jump, lag))
+        return np.exp(part - whole)
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, mu: Array, sigma: Array) -> Array:
+        width = sigma / ROOT_2
+        return mu + width * normal_between(rng.random(len(lag)), -mu / width, (lag - mu) / width)
 
     @staticmethod
     @compiled
@@ -155,6 +227,14 @@ class GaussianStretch(Jumps):
         return Gaussian.log_density(jump / lag, np.ones(1), mu, sigma) - np.log(lag)
 
     @staticmethod
+    def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
+        return Gaussian.cdf(jump / lag, np.ones(1), mu, sigma)
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, mu: Array, sigma: Array) -> Array:
+        return lag * Gaussian.sample(rng, np.ones_like(lag), mu, sigma)
+
+    @staticmethod
     @compiled
     def draw(rng: Generator, lag: float, mu: float, sigma: float) -> float:
         precision = ROOT_2 / sigma
@@ -169,6 +249,10 @@ class Trigonometric(Jumps):
     @staticmethod
     def log_density(jump: Array, lag: Array) -> Array:
         return np.log(12 * np.pi * np.sin(3 * np.pi * jump) ** 2 / angle_minus_sine(6 * np.pi * lag))
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array) -> Array:
+        return angle_minus_sine(6 * np.pi * jump) / angle_minus_sine(6 * np.pi * lag)
 
     @staticmethod
     @compiled
@@ -188,8 +272,8 @@ class Horseshoe(Jumps):
 
     name = "horseshoe"
     parameters = (
-        Parameter("mu_h", r"\mu_\mathrm{H}", Prior(0.0, 1.0), 0.5, domain=ANY_NUMBER),
-        Parameter("sigma_h", r"\sigma_\mathrm{H}", log_uniform(0.1, 1.0), 0.5),
+        Parameter("mu_h", r"\mu_\mathrm{H}", Prior(0.0, 1.0), 0.5, ANY_NUMBER, meaning="μ_H, the rarest jump"),
+        Parameter("sigma_h", r"\sigma_\mathrm{H}", log_uniform(0.1, 1.0), 0.5, meaning="σ_H, the horseshoe's width"),
     )
 
     @staticmethod
@@ -197,6 +281,116 @@ class Horseshoe(Jumps):
         return log_horseshoe((jump - mu) / sigma) - np.log(sigma) - log_horseshoe_integral(-mu / sigma, lag / sigma)
 
     @staticmethod
+    def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
+        part, whole = (log_horseshoe_integral(-mu / sigma, end / sigma) for end in (jump, lag))
+        return np.exp(part - whole)
+
+    @staticmethod
     @compiled
     def draw(rng: Generator, lag: float, mu: float, sigma: float) -> float:
         return sigma * truncated_horseshoe(rng, -mu / sigma, lag / sigma)
+
+
+class FreePowerLaw(Jumps):
+    """g = ξ^-δ for ξ ≥ βX_p."""
+
+    name = "free-power-law"
+    parameters = (
+        *PowerLaw.parameters,
+        Parameter("delta", r"\delta", Prior(0.0, 3.0), 1.5, ANY_NUMBER, meaning="δ, the power law's index"),
+    )
+    cutoff = "beta"
+
+    @staticmethod
+    def mass_above(log_share: Array, delta: Array) -> Array:
+        """∫ r^-δ dr from the share to 1, which holds at δ = 1 too."""
+        return -log_share * exprel((1 - delta) * log_share)
+
+    @staticmethod
+    def log_density(jump: Array, lag: Array, beta: Array, delta: Array) -> Array:
+        whole = FreePowerLaw.mass_above(np.log(beta), delta)
+        density = (delta - 1) * np.log(lag) - delta * np.log(jump) - np.log(whole)
+        return np.where(jump >= beta * lag, density, -np.inf)
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array, beta: Array, delta: Array) -> Array:
+        part, whole = (FreePowerLaw.mass_above(np.log(r), delta) for r in (np.maximum(jump / lag, beta), beta))
+        return 1 - part / whole
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, beta: Array, delta: Array) -> Array:
+        power = np.where(delta == 1, 1e-30, 1 - delta)
+        return lag * np.exp(np.log1p(rng.random(len(lag)) * np.expm1(power * np.log(beta))) / power)
+
+    @staticmethod
+    @compiled
+    def draw(rng: Generator, lag: float, beta: float, delta: float) -> float:
+        power = 1e-30 if delta == 1 else 1 - delta
+        return lag * math.exp(math.log1p(rng.random() * math.expm1(power * math.log(beta))) / power)
+
+
+@compiled
+def _draw_lognormal(rng: Generator, lag: float, median: float, sigma: float) -> float:
+    end = math.log(lag / median) / sigma
+    width = max(end, 0.0) + 12  # there is nothing further down
+    return lag * math.exp(sigma * (truncated_normal(rng, end - width, width) - width))
+
+
+class Lognormal(Jumps):
+    """g = exp(-ln²(ξ/m)/(2σ_L²))/ξ."""
+
+    name = "lognormal"
+    parameters = (
+        Parameter("median_l", "m", log_uniform(1e-6, 1.0), 0.01, meaning="m, the lognormal's median"),
+        Parameter("sigma_l", r"\sigma_\mathrm{L}", log_uniform(0.1, 10.0), 1.0, meaning="σ_L, its width in ln ΔX"),
+    )
+    draw = staticmethod(_draw_lognormal)
+
+    @staticmethod
+    def log_density(jump: Array, lag: Array, median: Array, sigma: Array) -> Array:
+        log_jump, log_median = np.log(jump), np.log(median)
+        whole = log_ndtr((np.log(lag) - log_median) / sigma) + np.log(sigma * math.sqrt(2 * math.pi))
+        return -(((log_jump - log_median) / sigma) ** 2) / 2 - log_jump - whole
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array, median: Array, sigma: Array) -> Array:
+        return np.exp(log_ndtr(np.log(jump / median) / sigma) - log_ndtr(np.log(lag / median) / sigma))
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, median: Array, sigma: Array) -> Array:
+        log_mass = log_ndtr(np.log(lag / median) / sigma) - rng.standard_exponential(len(lag))
+        return median * np.exp(sigma * ndtri_exp(log_mass))
+
+
+_draw_gaussian = Gaussian.draw
+
+
+class TwoPart(Jumps):
+    """η = f η_lognormal + (1 - f) η_gaussian, each normalised on its own."""
+
+    name = "two-part"
+    parameters = (
+        *Gaussian.parameters,
+        *Lognormal.parameters,
+        Parameter("f_l", r"f_\mathrm{L}", Prior(0.0, 1.0), 0.3, (0.0, 1.0), meaning="f_L, the lognormal part's share"),
+    )
+
+    @staticmethod
+    def log_density(jump: Array, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:
+        small = np.log(f) + Lognormal.log_density(jump, lag, median, width)
+        large = np.log1p(-f) + Gaussian.log_density(jump, lag, mu, sigma)
+        return log_sum(small, large)
+
+    @staticmethod
+    def cdf(jump: Array, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:
+        return f * Lognormal.cdf(jump, lag, median, width) + (1 - f) * Gaussian.cdf(jump, lag, mu, sigma)
+
+    @staticmethod
+    def sample(rng: Generator, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:
+        small, large = Lognormal.sample(rng, lag, median, width), Gaussian.sample(rng, lag, mu, sigma)
+        return np.where(rng.random(len(lag)) < f, small, large)
+
+    @staticmethod
+    @compiled
+    def draw(rng: Generator, lag: float, mu: float, sigma: float, median: float, width: float, f: float) -> float:
+        return _draw_lognormal(rng, lag, median, width) if rng.random() < f else _draw_gaussian(rng, lag, mu, sigma)

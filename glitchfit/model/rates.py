@@ -10,11 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from glitchfit.arrays import Array
-from glitchfit.model.parameters import Parameter, log_uniform
-from glitchfit.model.variates import compiled
+from glitchfit.jit import compiled
+from glitchfit.model.parameters import Parameter
+from glitchfit.model.priors import log_uniform
 
 RATES: dict[str, type["Rate"]] = {}
-ALPHA = Parameter("alpha", r"\alpha", log_uniform(1e-2, 1e3), 1.0)
+ALPHA = Parameter("alpha", r"\alpha", log_uniform(1e-2, 1e3), 1.0, meaning="α, how readily glitches fire early")
 JUST_BELOW_ONE = math.nextafter(1.0, 0.0)
 
 
@@ -30,7 +31,7 @@ class Rate:
     integral: ClassVar[Callable[..., Array]]
     """(lag, headroom, *parameters) → Λ = ∫ λ dX."""
     wait: ClassVar[Callable[..., float]]
-    """(lag, e, *parameters) → the wait w for which Λ(lag + w) = Λ(lag) + e, compiled."""
+    """(lag, e, *parameters) → the wait w for which Λ(lag + w) = Λ(lag) + e; compiled, and called on arrays too."""
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -54,8 +55,7 @@ class Standard(Rate):
     @staticmethod
     @compiled
     def wait(lag: float, e: float, alpha: float) -> float:
-        step = e * (1 / alpha)
-        return (1 - lag) * (1 - math.exp(-step) if step > 1e-3 else -math.expm1(-step))  # exp is the faster
+        return (lag - 1) * np.expm1(-e / alpha)
 
 
 class Fast(Rate):
@@ -95,11 +95,11 @@ class Tangent(Rate):
     @compiled
     def wait(lag: float, e: float, alpha: float) -> float:
         # The cosine shrinks by `shrink`. The angle's step is written so that no two close numbers are subtracted.
-        shrink, loss = math.exp(-math.pi * e / (2 * alpha)), -math.expm1(-math.pi * e / alpha)
-        sine, cosine = math.sin(math.pi / 2 * lag), math.sin(math.pi / 2 * (1 - lag))
-        new_sine = math.sqrt(sine**2 + cosine**2 * loss)
+        shrink, loss = np.exp(-math.pi * e / (2 * alpha)), -np.expm1(-math.pi * e / alpha)
+        sine, cosine = np.sin(math.pi / 2 * lag), np.sin(math.pi / 2 * (1 - lag))
+        new_sine = np.sqrt(sine**2 + cosine**2 * loss)
         step_sine = cosine * loss / (new_sine + shrink * sine)
-        return 2 / math.pi * math.atan2(step_sine, shrink * cosine**2 + sine * new_sine)
+        return 2 / math.pi * np.arctan2(step_sine, shrink * cosine**2 + sine * new_sine)
 
 
 class Linear(Rate):
@@ -119,14 +119,14 @@ class Linear(Rate):
     @staticmethod
     @compiled
     def wait(lag: float, e: float, alpha: float) -> float:
-        return 2 * e / alpha / (lag + math.sqrt(lag**2 + 2 * e / alpha))
+        return 2 * e / alpha / (lag + np.sqrt(lag**2 + 2 * e / alpha))
 
 
 class Exponential(Rate):
     """λ = exp((X - 1)/a)/a."""
 
     name = "exponential"
-    parameters = (Parameter("a", "a", log_uniform(0.01, 10.0), 0.05),)
+    parameters = (Parameter("a", "a", log_uniform(0.01, 10.0), 0.05, meaning="a, the lag over which λ grows e-fold"),)
     highest_lag = math.inf
 
     @staticmethod
@@ -140,7 +140,7 @@ class Exponential(Rate):
     @staticmethod
     @compiled
     def wait(lag: float, e: float, a: float) -> float:
-        return a * np.logaddexp(0.0, math.log(e) + (1 - lag) / a)
+        return a * np.logaddexp(0.0, np.log(e) + (1 - lag) / a)
 
 
 class Threshold(Rate):

@@ -1,26 +1,22 @@
-"""The automaton of Carlin & Melatos (2019): wait, raise the lag, draw a jump, lower the lag, repeat."""
+"""Simulated glitches: many short chains, or one unbroken sequence."""
 
-import hashlib
-import inspect
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
-from glitchfit.model import variates
-from glitchfit.model.events import Events
-from glitchfit.model.parameters import offset_name
-from glitchfit.model.process import Model
+from glitchfit.arrays import Array
+from glitchfit.errors import InputError
+from glitchfit.model.automaton import MOST_PARAMETERS, Plan, compiled_automaton, run_on_arrays
+from glitchfit.model.custom.density import Numerical
+from glitchfit.model.custom.tables import draw_from_tables, tabulate
+from glitchfit.model.process import Model, is_built_in
 
 BURN_IN = 2000
 CHUNK = 1 << 16
-MOST_PARAMETERS = 6
-TINY = 1e-300
+MANY_CHAINS = 500
+CHAINS_PER_TABLE = 250
 
 
 class Glitches(NamedTuple):
@@ -32,38 +28,12 @@ class Glitches(NamedTuple):
     size: Array
 
 
-@cache
-def _automaton(model: Model) -> Callable[..., None]:
-    """The loop compiled with this model's two formulae inlined, and cached on disk."""
-    draw_wait, draw_jump, highest = model.rate.wait, model.eta.draw, model.rate.highest_lag
-    n_rate, n_all = len(model.rate.parameters), len(model.parameters)
-
-    def run(rng: Generator, table: Array, starts: Array, lengths: Array, resume: bool, t0: float, out: Array) -> None:
-        for chain in range(len(table)):
-            p = table[chain]
-            values = (p[0], p[1], p[2], p[3], p[4], p[5])
-            control, shape = values[:n_rate], values[n_rate:n_all]
-            i, time = 0, t0
-            for segment in range(len(lengths)):
-                lag = starts[chain, segment]
-                for step in range(lengths[segment]):
-                    wait = draw_wait(lag, rng.standard_exponential(), *control) if step or resume else 0.0
-                    lag, time = lag + wait, time + wait
-                    if not TINY <= lag <= highest:  # rounding only; a branch keeps it off the critical path
-                        lag = highest if lag > highest else TINY
-                    jump = min(draw_jump(rng, lag, *shape), lag)
-                    out[0, chain, i], out[1, chain, i], out[2, chain, i], out[3, chain, i] = time, wait, lag, jump
-                    lag -= jump
-                    i += 1
-
-    # numba sees changes to this file only, and files a cache by name: so name it after the inlined sources.
-    try:
-        sources = b"".join(Path(inspect.getfile(part)).read_bytes() for part in (draw_wait, draw_jump))
-    except OSError:  # a family defined at a prompt
-        return numba.njit(run, nogil=True, error_model="numpy")
-    digest = hashlib.sha256(sources + Path(variates.__file__).read_bytes()).hexdigest()[:10]
-    run.__qualname__ = f"run_{model.eta.__name__}_{model.rate.__name__}_{digest}"
-    return numba.njit(run, nogil=True, error_model="numpy", cache=True)
+class Chains(NamedTuple):
+    glitches: Glitches
+    """One row for each chain; NaN from where it was given up."""
+    final_lag: Array
+    unseen: Array
+    """The summed jumps that were too small to keep."""
 
 
 def run_chains(
@@ -74,35 +44,76 @@ def run_chains(
     rng: Generator,
     resume: bool,
     t0: float = 0.0,
-) -> Glitches:
-    """One chain per row of `starts`, each made of segments of the given lengths.
+    *,
+    unit: Array | float = 0.0,
+    min_size: float = 0.0,
+    size_err: Array | None = None,
+    compiled: bool = False,
+) -> Chains:
+    """One chain per row of `starts`, each made of segments of the given lengths: see `Plan`.
 
-    `starts` is the lag at which each segment's first glitch fires or, with `resume`, from which its first wait begins.
+    `compiled` is for a caller that simulates enough to repay the compiler.
     """
-    table = np.zeros((len(starts), MOST_PARAMETERS))
-    for column, parameter in enumerate(model.parameters):
-        table[:, column] = values[parameter.name]
-    out = np.empty((4, len(starts), int(np.sum(lengths))))
-    _automaton(model)(rng, table, np.ascontiguousarray(starts, float), np.asarray(lengths, np.int64), resume, t0, out)
-    return Glitches(*out)
+    count, eta = len(starts), model.eta
+
+    def column(value: Array | float) -> Array:
+        return np.full(count, value, float)
+
+    table = np.zeros((count, max(MOST_PARAMETERS, len(model.parameters))))
+    for index, parameter in enumerate(model.parameters):
+        table[:, index] = values[parameter.name]
+    plan = Plan(
+        *(table, np.ascontiguousarray(starts, float), np.asarray(lengths, np.int64), resume, float(t0)),
+        *(column(unit * min_size), column(values.get("scatter", 0.0)), column(unit)),
+        np.zeros(0) if size_err is None else np.array(size_err, float),
+    )
+    out, ends = np.empty((4, count, int(np.sum(lengths)))), np.empty((2, count))
+    if isinstance(eta, Numerical):
+        for start in range(0, count, CHAINS_PER_TABLE):
+            rows = slice(start, start + CHAINS_PER_TABLE)
+            part = {name: getattr(plan, name)[rows] for name in ("parameters", "starts", "least", "scatter", "unit")}
+            out[:, rows], ends[:, rows] = _run_from_tables(model, eta, plan._replace(**part), rng)
+    elif eta.sample and is_built_in(model.rate) and count >= MANY_CHAINS and not (compiled or min_size):
+        run_on_arrays(model, rng, plan, out, ends)
+    else:
+        keep = is_built_in(eta) and is_built_in(model.rate)
+        compiled_automaton(eta.draw, model.rate, len(eta.parameters), keep)(rng, plan, 0, out, ends)
+    return Chains(Glitches(*out), ends[0], ends[1])
+
+
+def _run_from_tables(model: Model, eta: Numerical, plan: Plan, rng: Generator) -> tuple[Array, Array]:
+    run = compiled_automaton(draw_from_tables, model.rate, None, is_built_in(model.rate))
+    count, top, state = len(plan.starts), 1.0, rng.bit_generator.state
+    shape = list(plan.parameters.T[len(model.rate.parameters) : len(model.parameters)])
+    out, ends = np.empty((4, count, plan.lengths.sum())), np.empty((2, count))
+    while True:
+        run(rng, plan, tabulate(eta, shape, count, top), out, ends)
+        highest = np.nanmax(out[2], initial=0.0)
+        if highest <= top or eta.form == "scaled":
+            return out, ends
+        top, rng.bit_generator.state = min(1.5 * highest, 4 * top), state  # the lag outran the tables: start again
 
 
 def stream(model: Model, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
     """One unbroken sequence of n glitches, in chunks. It starts at `x1` if given, else after a burn-in."""
 
-    def advance(lag: float, count: int, resume: bool, t0: float = 0.0) -> Glitches:
+    def advance(lag: float, count: int, resume: bool, t0: float = 0.0) -> tuple[Glitches, float]:
         chains = run_chains(model, values, np.array([[lag]]), np.array([count]), rng, resume, t0)
-        return Glitches(*(column[0] for column in chains))
+        if np.isnan(chains.glitches.size[0, -1]):
+            raise InputError(
+                f"the family {model.eta.name} allows no jump at the lag {chains.final_lag[0]:.3g}, which the "
+                f"simulation reached with {dict(values)}. Let g be above zero somewhere below every lag."
+            )
+        return Glitches(*(column[0] for column in chains.glitches)), chains.final_lag[0]
 
     if "x1" in values:
-        last = advance(values["x1"], 1, resume=False)
+        last, lag = advance(values["x1"], 1, resume=False)
         n -= 1
         yield last
     else:
-        last = advance(0.0, BURN_IN, resume=True)
+        last, lag = advance(0.0, BURN_IN, resume=True)
     for done in range(0, n, chunk):
-        t0 = last.time[-1] if done else 0.0
-        last = advance(last.lag_before[-1] - last.size[-1], min(chunk, n - done), resume=True, t0=t0)
+        last, lag = advance(lag, min(chunk, n - done), resume=True, t0=last.time[-1] if done else 0.0)
         yield last
 
 
@@ -115,17 +126,3 @@ def sequence(model: Model, values: Mapping[str, float], n: int, rng: Generator) 
 def size_unit(values: Mapping[str, Array] | Mapping[str, float], days_per_size: float) -> Array:
     """The size, in units of 1e-9, of a glitch that lowers the lag by one."""
     return np.asarray(values["tau"] / ((1 + values["ic_is"]) * days_per_size))
-
-
-def replicate(model: Model, events: Events, values: Values, rng: Generator) -> tuple[Array, Array]:
-    """Waits (days) and sizes (1e-9) of one record per ensemble point, with the observed length and segments.
-
-    Columns line up with `Events.observed`, and mean nothing where that is NaN.
-    """
-    lengths = np.bincount(events.segment[events.is_glitch])
-    starts = np.column_stack([values[offset_name(segment)] for segment in range(len(lengths))])
-    # With epoch errors an offset may lie just outside 0..1.
-    _, waits, _, sizes = run_chains(model, values, np.clip(starts, 1e-12, 1.0), lengths, rng, resume=False)
-    waits *= values["tau"][:, None]
-    sizes *= size_unit(values, events.days_per_size)[:, None]
-    return waits, sizes

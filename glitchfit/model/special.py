@@ -1,9 +1,10 @@
-"""Integrals that normalise the jump families, kept accurate where the plain formulae cancel or overflow."""
+"""Integrals and quantiles for the jump families, kept accurate where the plain formulae cancel or overflow."""
 
 import math
+from functools import cache
 
 import numpy as np
-from scipy.special import dawsn, log_ndtr
+from scipy.special import dawsn, erfc, log_ndtr, ndtri_exp, roots_legendre
 
 from glitchfit.arrays import Array
 
@@ -11,16 +12,39 @@ ROOT_2 = math.sqrt(2)
 _SLIVER = 1e-6  # below this width a difference of antiderivatives loses more digits than the midpoint rule
 
 
+@cache
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """Nodes on 0..1 and weights that sum to one."""
+    nodes, weights = roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _mirrored(low: Array, high: Array) -> tuple[Array, Array]:
+    """log_ndtr resolves the lower tail only, so an interval in the upper one is reflected."""
+    return np.where(low > 0, -high, low), np.where(low > 0, -low, high)
+
+
 def log_gaussian_integral(start: Array, width: Array) -> Array:
     """ln ∫ exp(-z²) dz from `start` to `start + width`."""
-    low, high = ROOT_2 * start, ROOT_2 * (start + width)
-    if np.any(start > 0):  # log_ndtr resolves the lower tail only, so mirror the upper one
-        low, high = np.where(start > 0, -high, low), np.where(start > 0, -low, high)
-    upper = log_ndtr(high)
-    exact = upper + np.log(-np.expm1(log_ndtr(low) - upper)) + math.log(math.pi) / 2
-    if np.all(width > _SLIVER):
-        return exact
-    return np.where(width > _SLIVER, exact, np.log(width) - (start + width / 2) ** 2)
+    below = erfc(-start)
+    mass = np.atleast_1d(erfc(-start - width) - below)
+    hard = mass < 1e-6 * below + 1e-290
+    found = np.log(mass * (math.sqrt(math.pi) / 2))
+    if hard.any():
+        start, width = (np.broadcast_to(a, hard.shape)[hard] for a in (start, width))
+        low, high = _mirrored(ROOT_2 * start, ROOT_2 * (start + width))
+        upper = log_ndtr(high)
+        exact = upper + np.log(-np.expm1(log_ndtr(low) - upper)) + math.log(math.pi) / 2
+        found[hard] = np.where(width > _SLIVER, exact, np.log(width) - (start + width / 2) ** 2)
+    return found
+
+
+def normal_between(u: Array, low: Array, high: Array) -> Array:
+    """A standard normal confined to low..high, from uniform numbers."""
+    start, end = _mirrored(low, high)
+    upper = log_ndtr(end)
+    z = ndtri_exp(upper + np.log1p(u * np.expm1(log_ndtr(start) - upper)))
+    return np.clip(np.where(low > 0, -z, z), low, high)
 
 
 def log_horseshoe(z: Array) -> Array:
@@ -55,3 +79,8 @@ def log_horseshoe_integral(start: Array, width: Array) -> Array:
 def angle_minus_sine(angle: Array) -> Array:
     square = angle * angle
     return np.where(angle < 0.02, angle * square / 6 * (1 - square / 20 + square * square / 840), angle - np.sin(angle))
+
+
+def log_sum(first: Array, second: Array) -> Array:
+    """As np.logaddexp, which is several times slower."""
+    return np.maximum(first, second) + np.log1p(np.exp(np.fmin(-np.abs(first - second), 0.0)))

@@ -6,12 +6,9 @@ Each returns the distance from the start of its interval, which keeps its digits
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.random import Generator
 
-# Left as calls, the samplers spend more time counting references to the generator than drawing from it.
-compiled = register_jitable(error_model="numpy", forceinline=True)
-"""Marks a scalar function that the simulator may call from compiled code."""
+from glitchfit.jit import compiled
 
 
 @compiled

@@ -4,13 +4,14 @@ import csv
 from functools import cache
 from pathlib import Path
 
-from glitchfit.records.listing import ATNF, JODRELL_BANK, Names, Spin
+from glitchfit.records.formats import atnf, jbo
+from glitchfit.records.names import Names, Spin
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, beside it in a checkout.
 FOLDER = _PACKAGE / "catalogues" if (_PACKAGE / "catalogues").is_dir() else _PACKAGE.parent / "catalogues"
 GLITCHES = FOLDER / "glitches.csv"
-CREDIT = f"{JODRELL_BANK}, October 2026; ν and ν̇ from the {ATNF}"
+CREDIT = f"{jbo.CREDIT}, October 2026; ν and ν̇ from the {atnf.CREDIT}"
 
 
 @cache

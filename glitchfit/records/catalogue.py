@@ -1,27 +1,28 @@
 """A catalogue: the rows of one file, gathered by pulsar whatever name each row uses."""
 
 import hashlib
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from difflib import get_close_matches
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from glitchfit.errors import InputError
 from glitchfit.records import bundled, download
-from glitchfit.records.content import read_bytes
-from glitchfit.records.formats import read_content, require_rows
-from glitchfit.records.headings import Hints
-from glitchfit.records.listing import Listing, Names, Spin
-from glitchfit.records.names import display_name, name_key
-from glitchfit.records.psrcat import psrcat_beside, read_psrcat_file
-from glitchfit.records.record import SIMULATED, Glitch, Record, Source
-from glitchfit.records.sheets import read_frame
-from glitchfit.records.table import read_table
+from glitchfit.records.formats.content import read_bytes
+from glitchfit.records.formats.frames import read_frame
+from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
+from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
+from glitchfit.records.record import SIMULATED, Record, Source
+from glitchfit.records.spin import Offer, choose_spin
+from glitchfit.records.tables.headings import Hints
+from glitchfit.records.tables.listing import Glitches, Listing
+from glitchfit.records.tables.reading import read_sheets
+from glitchfit.records.unpacking import read_content
 
 UNNAMED = ""
 SpinTable = tuple[str, Mapping[Names, Spin]]
@@ -31,26 +32,37 @@ class Catalogue:
     def __init__(self, listing: Listing, source: Source, spin_tables: list[SpinTable]) -> None:
         """`spin_tables` are in order of precedence."""
         self.source = source
-        self._sizes_in_hz = listing.sizes_in_hz
+        self._sizes_in_hz, self._title = listing.sizes_in_hz, listing.title
         self._aliases: dict[str, str] = {}
         self._spellings: dict[str, dict[str, str]] = defaultdict(dict)
         pairs = [names for _, table in reversed(spin_tables) for names in table]
-        for names in sorted(dict.fromkeys(pairs + [n for n, _ in listing.rows]), key=lambda n: not n.j_name):
+        for names in sorted(dict.fromkeys([*pairs, *listing.glitches]), key=lambda n: not n.j_name):
             pulsar = self._identify(names)
-            for name in filter(None, names):
-                self._aliases.setdefault(name_key(name), pulsar)
-                self._spellings[pulsar].setdefault(name_key(name), name)
+            for name, is_j_name in zip(names, (False, True), strict=True):
+                if name and self._aliases.setdefault(key := self._key(name, is_j_name), pulsar) == pulsar:
+                    self._spellings[pulsar].setdefault(key, display_name(name, key.startswith("J")))
 
-        self._spins = [(label, {self._identify(n): s for n, s in table.items()}) for label, table in spin_tables]
-        self._glitches: dict[str, list[Glitch]] = defaultdict(list)
-        for names, glitch in listing.rows:
-            self._glitches[self._identify(names)].append(glitch)
+        self._spins = [
+            (label, {self._identify(n): s for n, s in table.items()}, table is listing.spins)
+            for label, table in spin_tables
+        ]
+        self._glitches: dict[str, list[Glitches]] = defaultdict(list)
+        for names, glitches in listing.glitches.items():
+            self._glitches[self._identify(names)].append(glitches)
         self._notes = [(self._identify(names), note) for names, note in listing.notes]
 
+    def _key(self, name: str, is_j_name: bool) -> str:
+        """A name without its B or J is whichever of the two is known."""
+        keys = (name_key(name, is_j_name), name_key(name, not is_j_name))
+        return keys[1] if keys[0] not in self._aliases and keys[1] in self._aliases and not is_j_name else keys[0]
+
     def _identify(self, names: Names) -> str:
-        for name in (names.j_name, names.name):
-            if name and name_key(name) in self._aliases:
-                return self._aliases[name_key(name)]
+        if names.j_name and (pulsar := self._aliases.get(self._key(names.j_name, True))):
+            return pulsar
+        # A label that is no pulsar's name does not join two J-names.
+        pulsar = self._aliases.get(self._key(names.name, False))
+        if pulsar and (is_pulsar_name(names.name) or not (is_pulsar_name(names.j_name) and is_pulsar_name(pulsar))):
+            return pulsar
         return display_name(names.j_name, is_j_name=True) if names.j_name else display_name(names.name)
 
     @property
@@ -59,10 +71,13 @@ class Catalogue:
 
     def counts(self) -> dict[str, int]:
         """Glitches per pulsar, by name."""
-        return {name or self._stand_in_name: len(self._glitches[name]) for name in sorted(self._glitches)}
+        return {name or self._stand_in_name: sum(map(len, self._glitches[name])) for name in sorted(self._glitches)}
+
+    def knows(self, name: str) -> bool:
+        return self._identify(Names.of(name)) in self._glitches
 
     def other_names(self, pulsar: str) -> list[str]:
-        return [display_name(name) for key, name in self._spellings[pulsar].items() if key != name_key(pulsar)]
+        return [name for key, name in self._spellings[pulsar].items() if key != name_key(pulsar)]
 
     def notes(self, pulsar: str | None = None) -> list[str]:
         """Remarks on this pulsar's rows, and on rows that belong to no pulsar that is known."""
@@ -76,46 +91,46 @@ class Catalogue:
                     f"{self.source.name} holds {len(self._glitches)} pulsars. Name one; `list` shows them."
                 )
             return next(iter(self._glitches)) or self._identify(Names(self._stand_in_name))
-        pulsar = self._identify(Names(name))
+        pulsar = self._identify(Names.of(name))
+        both = list(dict.fromkeys(self._aliases.get(name_key(name, is_j_name)) for is_j_name in (False, True)))
+        if len(both) == 2 and all(found in self._glitches for found in both):
+            raise InputError(f"{name!r} may be {both[0]} or {both[1]}, which are different pulsars. Write its B or J.")
         if pulsar and (pulsar in self._glitches or set(self._glitches) == {UNNAMED}):
             return pulsar
         known = {key: target for key, target in self._aliases.items() if target in self._glitches}
-        keys = [key for key in known if len(name_key(name)) > 3 and key.startswith(name_key(name).lstrip("JB"))]
+        keys = [
+            key for key in known if len(name_key(name)) > 3 and key.lstrip("JB").startswith(name_key(name).lstrip("JB"))
+        ]
         keys += get_close_matches(name_key(name), known, n=3, cutoff=0.6)
         nearest = dict.fromkeys(f"{k.title()} ({known[k]})" if k.isalpha() else known[k] for k in keys[:3])
         hint = f" Did you mean {' or '.join(nearest)}?" if nearest else ""
         damage = "".join(f" ({note})" for owner, note in self._notes if owner == pulsar and owner)[:300]
         raise InputError(f"no pulsar {name!r} in {self.source.name}{damage}.{hint} `glitchfit list` shows them all.")
 
-    def _spin(self, pulsar: str, nu: float | None, nudot: float | None) -> tuple[Spin, str, list[str]]:
-        if nu is not None and not 0 < nu < math.inf:
-            raise InputError(f"--nu {nu:g} is out of range: give the spin frequency in Hz, above zero.")
-        if nudot is not None and not -math.inf < nudot < 0:
-            raise InputError(f"--nudot {nudot:g} is out of range: give ν̇ in Hz/s, negative, such as -1.5e-11.")
-        tables = [(label, table.get(pulsar) or table.get(UNNAMED)) for label, table in self._spins]
-        values, labels, notes = [], [], []
-        for index, (symbol, flag, given) in enumerate((("ν", "--nu", nu), ("ν̇", "--nudot", nudot))):
-            offers = [(label, spin[index]) for label, spin in tables if spin and spin[index] is not None]
-            if given is not None:
-                notes += [f"{flag} replaces {symbol} = {value:g} from {label}" for label, value in offers[:1]]
-                offers.insert(0, (flag, given))
-            label, value = offers[0] if offers else ("", None)
-            values.append(value)
-            labels.append(label)
-        return Spin(*values), " and ".join(dict.fromkeys(filter(None, labels))), notes
-
     def record(self, name: str | None = None, nu: float | None = None, nudot: float | None = None) -> Record:
         pulsar = self._resolve(name)
-        glitches = sorted(self._glitches.get(pulsar) or self._glitches[UNNAMED], key=lambda g: (g.mjd, g.size or 0))
-        spin, spin_source, spin_notes = self._spin(pulsar, nu, nudot)
+        parts = self._glitches.get(pulsar) or self._glitches[UNNAMED]
+        glitches = sorted(chain(*parts), key=lambda g: (g.mjd, g.size or 0, g.line))
+        simulated = all(glitch.reference == SIMULATED for glitch in glitches)
+        offers = [
+            Offer(label, spin, doubted=own and not simulated)
+            for label, table, own in self._spins
+            if (spin := table.get(pulsar) or table.get(UNNAMED))
+        ]
+        spin, spin_source, spin_notes = choose_spin(offers, nu, nudot)
+        if any(self._title) and name and (titled := self._identify(self._title)) != pulsar:
+            spin_notes.append(f"the table's title names {titled}, but it is read as the record of {pulsar}")
         if self._sizes_in_hz:
             if spin.nu is None:
-                raise InputError(f"the sizes are in hertz, and ν of {pulsar} is not known. Give --nu, or --psrcat.")
+                raise InputError(
+                    f"the sizes are in hertz, and ν of {pulsar} is not known. Give --nu, or --psrcat."
+                    + "".join(f" ({note})" for note in spin_notes)
+                )
             glitches = [
                 replace(g, size=g.size and g.size / spin.nu, size_err=g.size_err and g.size_err / spin.nu)
                 for g in glitches
             ]
-        gaps = () if all(glitch.reference == SIMULATED for glitch in glitches) else bundled.gaps(pulsar)
+        gaps = () if simulated else bundled.gaps(pulsar)
         notes = tuple(self.notes(pulsar) + spin_notes)
         return Record(pulsar, tuple(glitches), *spin, spin_source, gaps, source=self.source, notes=notes)
 
@@ -132,7 +147,7 @@ def open_catalogue(
     spin_tables: list[SpinTable] = [(str(psrcat), read_psrcat_file(Path(psrcat).expanduser()))] if psrcat else []
     packed: dict[Names, Spin] = {}
     if source is not None and not isinstance(source, str | PathLike):
-        listing = require_rows(read_table(read_frame(source, hints), hints))
+        listing = read_sheets([read_frame(source)], hints)
         origin, neighbour = Source(listing.format, listing.format), None
     else:
         path, neighbour = _locate(source)

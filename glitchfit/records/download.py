@@ -3,6 +3,7 @@
 import hashlib
 import http.client
 import os
+import ssl
 import time
 import urllib.error
 import urllib.parse
@@ -16,9 +17,10 @@ from platformdirs import user_cache_path
 from glitchfit.errors import InputError
 from glitchfit.files import check_writable, staged_file
 from glitchfit.progress import Progress, silent
-from glitchfit.records import content
-from glitchfit.records.formats import CUT_OFF, read_content
-from glitchfit.records.headings import Hints
+from glitchfit.records.formats import content
+from glitchfit.records.formats.jbo import CUT_OFF
+from glitchfit.records.tables.headings import Hints
+from glitchfit.records.unpacking import read_content
 from glitchfit.version import __version__
 
 TIMEOUT_SECONDS = 30.0
@@ -89,10 +91,16 @@ def download(
             raise InputError("the page is cut off.")
     except (OSError, ValueError, http.client.HTTPException) as error:
         cause = error.reason if type(error) is urllib.error.URLError else error
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            name = SITES[site].file_name
+            raise InputError(
+                f"the certificate of {url} could not be verified ({cause.verify_message}), so nothing was fetched. "
+                f"Open that address in a browser, save it as {name}, and give --catalogue {name}."
+            ) from None
         raise InputError(
             f"could not fetch {url}: {str(cause).rstrip('.')}. Any earlier copy is unchanged. "
             "Try again, give another --url, or save the file by hand and use --catalogue PATH."
         ) from None
     with staged_file(path, overwrite=True) as scratch:
         scratch.write_bytes(data)
-    return {"path": str(path), "url": url, "sha256": hashlib.sha256(data).hexdigest(), "n_glitches": len(listing.rows)}
+    return {"path": str(path), "url": url, "sha256": hashlib.sha256(data).hexdigest(), "n_glitches": len(listing)}

@@ -1,7 +1,7 @@
 """One pulsar's glitches, with what is needed to interpret and to credit them."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,11 @@ class Record:
     source: Source = Source("memory", "python")
     notes: tuple[str, ...] = ()
     """What was skipped, repaired, assumed or left out."""
+    min_size: float = 0.0
+    """The size limit, in units of 1e-9. `glitches` holds none under it."""
+    unscored: tuple[Glitch, ...] = ()
+    """The listed glitches under the limit. They lower the lag, and are not otherwise counted."""
+    nudot_err: float | None = None
 
     def __len__(self) -> int:
         return len(self.glitches)
@@ -120,10 +125,27 @@ class Record:
         nu, nudot = self.spin()
         return SIZE_UNIT * nu / (-nudot * SECONDS_PER_DAY)
 
+    @property
+    def has_wait(self) -> Array:
+        """Whether a likelihood counts the wait before each glitch."""
+        return ~self.after_gap & np.r_[False, self.size[:-1] > 0]
+
+    @property
+    def counted(self) -> Array:
+        """Whether a likelihood counts each glitch's wait or its size."""
+        return self.has_wait | (self.size > 0)
+
     def events(self, epoch_errors: bool = False) -> Events:
-        errors = self.column("mjd_err") if epoch_errors else None
+        quiet_until, whole = self.watched_until, self
+        if self.unscored:  # they matter only inside a wait that is counted, or the quiet time
+            ends = np.r_[self.mjd, -np.inf if quiet_until is None else quiet_until]
+            inside, mjd = np.r_[self.has_wait, self.glitches[-1].has_size], self.mjd
+            small = [g for g in self.unscored if inside[i := np.searchsorted(mjd, g.mjd, "right")] and g.mjd <= ends[i]]
+            whole = replace(self, glitches=tuple(sorted([*self.glitches, *small], key=lambda glitch: glitch.mjd)))
+        errors = whole.column("mjd_err") if epoch_errors else None
+        size, size_err = whole.size / SIZE_UNIT, whole.size_err / SIZE_UNIT
         return Events.build(
-            self.mjd, self.size / SIZE_UNIT, self.after_gap, self.days_per_size, self.watched_until, errors
+            whole.mjd, size, whole.after_gap, self.days_per_size, quiet_until, errors, size_err, self.min_size
         )
 
     def require(self, waits: int, sizes: int, counted: tuple[Array, Array]) -> None:
@@ -136,7 +158,13 @@ class Record:
             )
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        def rows(glitches: tuple[Glitch, ...]) -> tuple[dict[str, Any], ...]:  # asdict is many times slower
+            return tuple({name: getattr(glitch, name) for name in Glitch.__slots__} for glitch in glitches)
+
+        return asdict(replace(self, glitches=(), unscored=())) | {
+            "glitches": rows(self.glitches),
+            "unscored": rows(self.unscored),
+        }
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Record":
@@ -145,6 +173,7 @@ class Record:
             "gaps": tuple((start, end) for start, end in saved["gaps"]),
             "source": Source(**saved["source"]),
             "notes": tuple(saved["notes"]),
+            "unscored": tuple(Glitch(**glitch) for glitch in saved.get("unscored", ())),
         }
         return cls(**(saved | nested))
 

@@ -64,7 +64,8 @@ class Selection:
         ]
         for option, rejects in rules:
             if dropped := [glitch for glitch in kept if rejects(glitch)]:
-                notes.append(f"{where(dropped)}: left out by {option}")
+                still = ", though a listed size still lowers the lag" * (option == "--min-size")
+                notes.append(f"{where(dropped)}: left out by {option}{still}")
                 kept = [glitch for glitch in kept if not rejects(glitch)]
                 if option == "--until" and self.observed_until is not None and dropped[0].mjd <= self.observed_until:
                     raise InputError(
@@ -78,6 +79,12 @@ class Selection:
             )
         gaps = tuple(sorted({*record.gaps, *self.gaps}))
         chosen = replace(record, glitches=tuple(kept), gaps=gaps, observed_until=self.observed_until)
+        if self.min_size and kept:
+            end = self.observed_until or kept[-1].mjd
+            small = (g for g in record.glitches if g.has_size and self._too_small(g) and g.line not in self.drop_lines)
+            chosen = replace(
+                chosen, min_size=self.min_size, unscored=tuple(g for g in small if kept[0].mjd <= g.mjd <= end)
+            )
         return replace(chosen, notes=tuple(notes + _concerns(chosen) if kept else notes))
 
 
@@ -108,6 +115,10 @@ def _concerns(record: Record) -> list[str]:
     ]
     if rest := twins[MOST_DUPLICATES_LISTED:]:
         notes.append(f"{where(second for _, second in rest)}: more likely duplicates")
+    if real and (record.observed_until or 0) > today + 1:
+        notes.append(
+            f"--observed-until (MJD {record.observed_until:g}) is in the future, so the quiet time is supposed"
+        )
     if record.observed_until is not None and not glitches[-1].has_size:
         notes.append("the last glitch has no size, so the quiet time after it is not in the likelihood")
     elif record.watched_until != record.observed_until:

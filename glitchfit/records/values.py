@@ -5,8 +5,8 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from glitchfit.errors import InputError
-from glitchfit.records.names import DASHES
 
+DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d", "-"))
 UNKNOWN = {
     "",
     "*",
@@ -20,6 +20,8 @@ UNKNOWN = {
     "#n/a",
     "nan",
     "nat",
+    "<na>",
+    "\\n",
     "none",
     "null",
     "unknown",
@@ -34,6 +36,11 @@ _POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?)([-+]?\d{1,3})\}?"
 _MEASUREMENT = re.compile(
     rf"([-+]?{_DIGITS})(?:\s*\(({_DIGITS})\)?)?(?:{_POWER})?(?:\s*(?:±|\+/?-)\s*({_DIGITS})(?:{_POWER})?)?", re.ASCII
 )
+_MARKED = re.compile(
+    r"^[~≈]\s*(?=\d)|(?<=[\d)])\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]+|[abcdf]|\([a-z]\)|\[\w{1,2}\]|\^[a-z*†‡§,]{1,5}|(?<![^\d.]10)(?<!^10)\^\d)$"
+)
+_LOPSIDED = re.compile(rf"([-+]?{_DIGITS})[\s^_({{]*([-+])({_DIGITS})[\s^_/,{{}}]*([-+])({_DIGITS})[\s}})]*", re.ASCII)
+FIRST_YEAR, LAST_YEAR = 1900, 2200
 _CLOCK = r"(?:[ T,]+(\d{1,2}:\d{2}(?::\d{2})?))?"
 _SLASHED = re.compile(rf"(\d{{1,2}})([/.-])(\d{{1,2}})\2(\d{{4}}){_CLOCK}", re.ASCII)
 _WORDED = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%Y %B %d")
@@ -77,6 +84,19 @@ def measurement(cell: str, exponent: int = 0) -> tuple[float | None, float | Non
     return value, _scaled(error, exponent + int(error_power or 0)) if error else None
 
 
+def without_marks(cell: str) -> str:
+    """Without a footnote mark after it, or a tilde before. Letters that could be a unit or an exponent are no marks."""
+    return cell if cell[-1:].isdecimal() and cell[0] not in "~≈" and "^" not in cell else _MARKED.sub("", cell)
+
+
+def symmetric(cell: str) -> str:
+    """212.4 ± 0.4 for 212.4+0.4-0.3, however that is bracketed or raised."""
+    match = _LOPSIDED.fullmatch(plain_signs(cell)) if "+" in cell and len(cell) < 100 else None
+    if not match or match[2] == match[4]:
+        return cell
+    return f"{match[1]} ± {max(match[3], match[5], key=float)}"
+
+
 def day_and_month(cell: str) -> tuple[int, int] | None:
     """The first two numbers of a date such as 03/04/2024, whose order the date itself may not settle."""
     match = _SLASHED.fullmatch(cell.strip())
@@ -110,17 +130,22 @@ def _worded_date(text: str) -> datetime:
 
 
 def epoch_option(value: float | str, option: str, whole_day: bool = False) -> float:
-    """An MJD or ISO date given by the user. With `whole_day`, a bare date means the end of that day."""
+    """An MJD, ISO date or year given by the user. With `whole_day`, a bare date or year means its end."""
     text = str(value).strip()
     try:
         if re.match(r"\d{4}-\d{2}-\d{2}", text):
             mjd = date_to_mjd(text)
             return math.nextafter(mjd + 1, 0) if whole_day and len(text) == 10 else mjd
+        if FIRST_YEAR <= (year := float(text)) <= LAST_YEAR:  # as an MJD it would lie in 1864
+            start, end = (date_to_mjd(f"{int(year) + k}-01-01") for k in (0, 1))
+            return math.nextafter(end, 0) if whole_day and text.isdecimal() else start + year % 1 * (end - start)
         if 0 <= float(text) < math.inf:
             return float(text)
     except ValueError:
         pass
-    raise InputError(f"{option}: cannot read {text!r}. Give an MJD such as 58266, or a date such as 2018-05-28.")
+    raise InputError(
+        f"{option}: cannot read {text!r}. Give an MJD such as 58266, a date such as 2018-05-28, or a year."
+    )
 
 
 def mjd_to_date(mjd: float) -> str | None:

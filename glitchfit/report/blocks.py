@@ -85,3 +85,23 @@ def rounded(interval: Mapping[str, float]) -> tuple[str, str, str]:
 
 def with_interval(interval: Mapping[str, float] | None) -> str:
     return "{} ({}..{})".format(*rounded(interval)) if interval else "-"
+
+
+_SPELLED = {"ν̇": "nudot", "R̂": "R-hat", "≥": ">=", "≳": ">~", "≲": "<~", "−": "-", "±": "+-", "×": "x", "₁": "1"}
+
+
+def encodable(text: str, encoding: str | None) -> str:
+    """With whatever the encoding lacks spelled out."""
+
+    def fits(text: str) -> bool:
+        return text.encode(encoding or "utf-8", "replace").decode(encoding or "utf-8") == text
+
+    def spelled(character: str) -> str:
+        *kind, letter = unicodedata.name(character, "?").split()
+        return "?" if "GREEK" not in kind else letter.title() if "CAPITAL" in kind else letter.lower()
+
+    if fits(text):
+        return text
+    for sign, words in _SPELLED.items():
+        text = text if fits(sign) else text.replace(sign, words)
+    return "".join(c if fits(c) else spelled(c) for c in text)

@@ -10,11 +10,12 @@ from typing import Any
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.records.writing import inert
 from glitchfit.report.blocks import rounded
+from glitchfit.report.contest_text import evidence_table
 from glitchfit.report.fit_text import evidence_error
 from glitchfit.report.record_text import STATISTICS
-from glitchfit.report.study_text import evidence_table, survey_remarks
+from glitchfit.report.study_text import survey_remarks
 from glitchfit.studies.checks import Checks
-from glitchfit.studies.comparison import AVERAGED
+from glitchfit.studies.ranking import AVERAGED
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -52,7 +53,7 @@ def fit_latex(posterior: Posterior, checks: Checks) -> str:
         rows.append([f"${problem.symbol(name)}${unit}{mark}", *map(latex_number, rounded(quantiles(draws)))])
     caption = [
         f"Fit to the {len(problem.record)} glitches of {latex_text(problem.record.pulsar)} "
-        f"with the {latex_text(problem.model.name)} model."
+        f"with the {latex_text(problem.analysis.name)} model."
     ]
     if posterior.log_evidence is None:
         caption.append(f"The method ({posterior.method.upper()}) is approximate.")
@@ -64,16 +65,17 @@ def fit_latex(posterior: Posterior, checks: Checks) -> str:
         f"The model fails on the {STATISTICS[name]}." for name, check in checks.items() if check["passed"] is False
     ]
     caption += [r"$\dagger$: held by an edge of the prior."] * bool(posterior.edges)
-    caption += [r"The interval of $I_\mathrm{c}/I_\mathrm{s}$ leaves out errors in the sizes and in $\dot\nu$."] * (
-        "ic_is" in posterior.samples
-    )
+    omitted = [r"scatter in the lag", "errors in the sizes"] * (not problem.analysis.options.scatter)
+    omitted += [r"any error in $\dot\nu$"] * (not problem.record.nudot_err)
+    if omitted and "ic_is" in posterior.samples:
+        caption.append(rf"The interval of $I_\mathrm{{c}}/I_\mathrm{{s}}$ leaves out {', '.join(omitted)}.")
     return _latex_table(" ".join(caption), "lrrr", ["Parameter", "Median", r"5\,\%", r"95\,\%"], rows)
 
 
 def comparison_latex(summary: dict[str, Any]) -> str:
     rows = [
         [latex_text(row[0]), *map(latex_number, row[1:5]), latex_text(row[-1].lower())]
-        for row in evidence_table(summary).rows
+        for row in evidence_table(summary, whole=True).rows
     ]
     caption = f"Evidence for each model of the {summary['n_glitches']} glitches of {latex_text(summary['pulsar'])}."
     return _latex_table(caption, "lrrrrl", ["Model", r"$\ln Z$", r"$\pm$", r"$\ln B$", "Probability", ""], rows)
@@ -86,10 +88,14 @@ def survey_csv(pulsars: list[dict[str, Any]]) -> str:
     evidences = [(name, key) for name in models for key in ("log_evidence", "log_evidence_err")]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*plain, *(f"{name}_{key}" for name, key in intervals + evidences), "remarks"])
+    last = ("best_rival", "verdict", "converged", "alpha_rate")
+    writer.writerow(
+        [*plain, *(f"{name}_{key}" for name, key in intervals + evidences), "remarks", *last, "failed_checks"]
+    )
     for row in pulsars:
         scores = {model["name"]: model for model in row["models"]}
         cells = [row[key] for key in plain] + [row["averaged"].get(name, {}).get(key) for name, key in intervals]
         cells += [scores.get(name, {}).get(key) for name, key in evidences]
-        writer.writerow(map(inert, [*cells, "" if row["error"] else survey_remarks(row)]))
+        cells += ["" if row["error"] else survey_remarks(row), *(row[key] for key in last)]
+        writer.writerow(map(inert, [*cells, " ".join(row["failed_checks"])]))
     return text.getvalue()

@@ -1,22 +1,24 @@
 """The corner plot, the lag through time, and the predictive checks."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from glitchfit.arrays import Array
-from glitchfit.inference.ensemble import arviz
+from glitchfit.inference.exact.ensemble import arviz
 from glitchfit.inference.posterior import Posterior, quantiles
-from glitchfit.model.likelihood import Path
 from glitchfit.report.blocks import rounded
 from glitchfit.report.exports import latex_number
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
 from glitchfit.studies.checks import Checks, replicas_of
 from glitchfit.summaries.kde import Density, spans_decades
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 PANEL_INCHES = 1.65
 SHOWN = (0.002, 0.998)
@@ -27,7 +29,7 @@ def _title(posterior: Posterior) -> str:
     remarks = [f"{posterior.method.upper()}, approximate"] * (posterior.method != "exact") + ["NOT CONVERGED"] * (
         not posterior.converged
     )
-    return ", ".join([posterior.problem.record.pulsar, f"{posterior.problem.model.name} η", *remarks])
+    return ", ".join([posterior.problem.record.pulsar, f"{posterior.problem.analysis.name} η", *remarks])
 
 
 def _shown_range(draws: Array) -> tuple[float, float]:
@@ -38,6 +40,8 @@ def _shown_range(draws: Array) -> tuple[float, float]:
 
 
 def _label_log_axis(axis: Axis, low: float, high: float) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
     axis.set_minor_formatter(NullFormatter())
     labelled = bool(axis.get_ticklabels()) and any(label.get_text() for label in axis.get_ticklabels())
     if high < min(100 * low, 1e5):  # longer numbers would run into the axis label
@@ -48,10 +52,11 @@ def _label_log_axis(axis: Axis, low: float, high: float) -> None:
 def corner_figure(posterior: Posterior) -> Figure:
     arviz()  # corner imports it, and would do so noisily
     import corner
+    from matplotlib.figure import Figure
 
     problem = posterior.problem
     names = [name for name in posterior.samples if name not in problem.offsets[2:]]
-    columns = [posterior.samples[name].ravel() for name in names]
+    columns = [posterior.reported[name].ravel() for name in names]
     logs = [
         problem.parameters[name].prior.log and x.min() > 0 and np.quantile(x, 0.98) > 10 * np.quantile(x, 0.02)
         for name, x in zip(names, columns, strict=True)
@@ -107,13 +112,14 @@ def corner_figure(posterior: Posterior) -> Figure:
 def lag_figure(posterior: Posterior) -> Figure:
     problem, exact = posterior.problem, posterior.method == "exact"
     events = problem.events
-    path = Path.of(events, posterior.draws(LAG_DRAWS, np.random.default_rng(0)))
+    rng = np.random.default_rng(0)
+    history = problem.likelihood.history(posterior.draws(LAG_DRAWS, rng), rng)
     figure = titled(
         _title(posterior) + ("" if exact else ": this method does not fix the offset, so paths are centred"), 9, 3.6
     )
     axes = figure.subplots()
     for number, rows in enumerate(events.segment_rows):
-        teeth = np.stack([path.lag[rows], path.lag[rows] - path.jump[rows]], axis=1).reshape(-1, LAG_DRAWS)
+        teeth = np.stack([history.before[rows], history.after[rows]], axis=1).reshape(-1, LAG_DRAWS)
         if not exact:
             teeth += 0.5 - (teeth.max(axis=0) + teeth.min(axis=0)) / 2
         time, (low, median, high) = np.repeat(events.time[rows], 2), np.quantile(teeth, [0.05, 0.5, 0.95], axis=1)

@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 
 from glitchfit.inference.posterior import Posterior, quantiles
-from glitchfit.inference.priors import bounds
+from glitchfit.model.priors import Prior, Shaped
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded
 from glitchfit.report.record_text import STATISTICS, record_line
 from glitchfit.studies.checks import LEVEL, Checks
+from glitchfit.studies.description import activity
 
 FEW_GLITCHES = 10
 NUDOT_CAVEAT = (
     "1 + I_c/I_s is proportional to the ν̇ that was used, so any fractional error in ν̇ passes straight into it and is "
     "not in the interval. ν̇ can vary between glitches by more than the interval's width, as Vela's does."
+)
+RIGID_CAVEAT = (
+    "The interval of I_c/I_s assumes a rigid lag, which remembers every size exactly; --scatter relaxes that."
 )
 APPROXIMATE = {
     "abc": "ABC is approximate: it matches summaries of the record to a tolerance, and gives no evidence.",
@@ -24,7 +28,20 @@ APPROXIMATE = {
 
 def provenance(record: Record) -> dict[str, Any]:
     details = record.to_dict()
-    return {key: details[key] for key in ("nu", "nudot", "spin_source", "gaps", "observed_until", "source")}
+    keys = ("nu", "nudot", "nudot_err", "spin_source", "gaps", "observed_until", "min_size", "source")
+    return {key: details[key] for key in keys}
+
+
+def prior_text(prior: Prior | float) -> str:
+    if not isinstance(prior, Prior):
+        return f"fixed at {prior:g}"
+    return str(prior) if isinstance(prior, Shaped) else str(prior).replace(":", " ", 1).replace(":", " to ")
+
+
+def nudot_remark(record: Record) -> str:
+    if record.nudot_err:
+        return f"I_c/I_s, I_s/I and X_cr include the error of {record.nudot_err:g} Hz/s in ν̇."
+    return f"{NUDOT_CAVEAT} Give that error with --nudot-err."
 
 
 def fit_warnings(posterior: Posterior) -> list[str]:
@@ -32,12 +49,14 @@ def fit_warnings(posterior: Posterior) -> list[str]:
     problem = posterior.problem
     found = [f"the fit did not converge: {reason}. Do not quote its numbers." for reason in posterior.failures]
     for name, edges in posterior.edges.items():
-        limits = dict(zip(("lower", "upper"), bounds(problem.priors[name]), strict=True))
+        limits = dict(zip(("lower", "upper"), problem.free[name].edges, strict=True))
         held = " and ".join(f"{edge} edge ({limits[edge]:g})" for edge in edges)
         found.append(f"{name} is held by its prior's {held}: its interval depends on the prior. Try --prior {name}=...")
+    found += [f"the data pull {name} far into the tail of its prior: the two conflict" for name in posterior.conflicts]
+    found += posterior.remarks
     if len(problem.record) < FEW_GLITCHES:
         found.append(f"with only {len(problem.record)} glitches the priors weigh heavily")
-    if problem.epoch_errors and (unknown := np.count_nonzero(~(problem.record.column("mjd_err") > 0))):
+    if problem.analysis.options.epoch_errors and (unknown := np.count_nonzero(~(problem.record.column("mjd_err") > 0))):
         found.append(f"{unknown} of the {len(problem.record)} epochs have no error, and are taken as exact")
     return found
 
@@ -47,19 +66,18 @@ def fit_summary(posterior: Posterior, checks: Checks) -> dict[str, Any]:
     return {
         "pulsar": problem.record.pulsar,
         "n_glitches": len(problem.record),
-        "eta": problem.model.eta.name,
-        "rate": problem.model.rate.name,
+        **problem.analysis.labels(),
         "method": posterior.method,
         "approximate": posterior.method != "exact",
         "seed": posterior.seed,
-        "epoch_errors": problem.epoch_errors,
         "parameters": {name: quantiles(draws) for name, draws in posterior.reported.items()},
         "units": {name: unit for name in posterior.reported if (unit := problem.unit(name))},
         "fixed": problem.fixed,
         "priors": {name: str(prior) for name, prior in problem.free.items()},
         "prior_edges": posterior.edges,
         "ic_is_size_error": posterior.size_error_shift,
-        "ic_is_caveat": NUDOT_CAVEAT,
+        "ic_is_caveat": nudot_remark(problem.record),
+        **activity(problem.record, posterior.seed),
         "log_evidence": posterior.log_evidence,
         "log_evidence_err": posterior.log_evidence_err,
         "converged": posterior.converged,
@@ -73,20 +91,27 @@ def fit_summary(posterior: Posterior, checks: Checks) -> dict[str, Any]:
     }
 
 
-def parameter_table(posterior: Posterior) -> Table:
-    rows = []
+def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
+    problem, rows = posterior.problem, []
     for name, draws in posterior.reported.items():
-        median, low, high = rounded(quantiles(draws))
         edges = " and ".join(posterior.edges.get(name, []))
-        note = f"held by the prior's {edges} edge" if edges else ""
+        notes = [f"held by the prior's {edges} edge"] * bool(edges)
         if name == "ic_is" and posterior.size_error_shift is not None:
-            note = "; ".join(filter(None, [f"size errors: ±{float(f'{posterior.size_error_shift:.2g}'):g}", note]))
-        rows.append([name, median, low, high, posterior.problem.unit(name), note])
-    rows += [
-        [name, f"{value:g}", "", "", posterior.problem.unit(name), "fixed"]
-        for name, value in posterior.problem.fixed.items()
-    ]
-    return Table(["parameter", "median", "5 %", "95 %", "unit", ""], rows, left=(0, 4, 5))
+            notes.insert(0, f"size errors: ±{float(f'{posterior.size_error_shift:.2g}'):g}")
+        if name == "is_fraction" and (found := activity(problem.record, posterior.seed))["activity_interval"]:
+            notes.append(
+                "activity, with no model: {:.3g} ({q05:.3g}..{q95:.3g})".format(
+                    found["activity"], **found["activity_interval"]
+                )
+            )
+        rows.append([name, *rounded(quantiles(draws)), problem.unit(name), "; ".join(notes)])
+    rows += [[name, f"{value:g}", "", "", problem.unit(name), "fixed"] for name, value in problem.fixed.items()]
+    header = ["parameter", "median", "5 %", "95 %", "unit", ""]
+    if not explained:
+        return Table(header, rows, left=(0, 4, 5))
+    return Table(
+        [header[0], "meaning", *header[1:]], [[r[0], problem.meaning(r[0]), *r[1:]] for r in rows], (0, 1, 5, 6)
+    )
 
 
 def check_table(checks: Checks) -> Table:
@@ -126,7 +151,7 @@ def check_verdicts(checks: Checks) -> list[Block]:
 def _method_line(posterior: Posterior) -> str:
     details, model = posterior.diagnostics, posterior.problem.model
     state = "Converged" if posterior.converged else "NOT CONVERGED"
-    errors = ", epoch errors" * posterior.problem.epoch_errors
+    errors = "".join(f", {name.replace('_', ' ')}" for name in posterior.problem.analysis.options.chosen)
     start = f"{model.eta.name} η, {model.rate.name} rate{errors}, seed {posterior.seed}."
     if posterior.method == "abc":
         return (
@@ -146,19 +171,25 @@ def evidence_error(error: float | None) -> str:
     return number(None if error is None else max(np.ceil(error * 100) / 100, 0.01), ".2f")
 
 
-def model_blocks(posterior: Posterior, checks: Checks) -> list[Block]:
+def _size_error_remark(posterior: Posterior) -> str:
+    record = posterior.problem.record
+    if not (record.size_err > 0).any():
+        return "No size errors are catalogued."
+    unknown = np.count_nonzero((record.size > 0) & ~(record.size_err > 0))
+    remark = "Size errors are not in the likelihood; the table gives how far they move I_c/I_s (1σ)."
+    if posterior.problem.analysis.options.scatter:
+        remark = "Size errors are in the likelihood."
+    return remark + f" {unknown} sizes have no catalogued error." * bool(unknown)
+
+
+def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:
+    problem, fitted = posterior.problem, "ic_is" in posterior.samples
     blocks: list[Block] = [Alert(f"The fit did not converge: {reason}.") for reason in posterior.failures]
-    blocks += [_method_line(posterior), parameter_table(posterior), *check_verdicts(checks)]
-    if "ic_is" in posterior.samples:
-        record = posterior.problem.record
-        unknown = np.count_nonzero((record.size > 0) & ~(record.size_err > 0))
-        errors = "No size errors are catalogued."
-        if posterior.size_error_shift is not None:
-            errors = "Size errors are not in the likelihood; the table gives how far they move I_c/I_s (1σ)."
-            errors += f" {unknown} sizes have no catalogued error." * bool(unknown)
-        blocks.append(f"{errors} {NUDOT_CAVEAT}")
-    return blocks
+    blocks += [_method_line(posterior), parameter_table(posterior, explained)]
+    blocks += [RIGID_CAVEAT] * (fitted and not problem.analysis.options.scatter)
+    blocks += check_verdicts(checks)
+    return blocks + [f"{_size_error_remark(posterior)} {nudot_remark(problem.record)}"] * fitted
 
 
-def fit_blocks(posterior: Posterior, checks: Checks) -> list[Block]:
-    return [record_line(posterior.problem.record), *model_blocks(posterior, checks)]
+def fit_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:
+    return [record_line(posterior.problem.record), *model_blocks(posterior, checks, explained)]

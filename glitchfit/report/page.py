@@ -10,6 +10,7 @@ import jinja2
 from glitchfit.inference.problem import Problem
 from glitchfit.records.record import Record, Source
 from glitchfit.report.blocks import Alert, Block, Table
+from glitchfit.report.fit_text import prior_text
 from glitchfit.report.record_text import glitch_table, record_line
 from glitchfit.version import __version__
 
@@ -37,13 +38,14 @@ def prior_table(problems: Sequence[Problem]) -> Table:
     rows = {
         name: [
             name,
-            str(prior).replace(":", " ", 1).replace(":", " to ") if name in p.free else f"fixed at {prior:g}",
+            p.meaning(name),
+            prior_text(prior),
             p.unit(name),
         ]
         for p in problems
         for name, prior in p.priors.items()
     }
-    return Table(["parameter", "prior", "unit"], list(rows.values()), left=(0, 1, 2))
+    return Table(["parameter", "meaning", "prior", "unit"], list(rows.values()), left=(0, 1, 2, 3))
 
 
 def closing_sections(source: Source, command: str, record: Record | None = None) -> Sections:

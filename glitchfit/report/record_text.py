@@ -26,6 +26,8 @@ def record_line(record: Record) -> str:
     else:
         parts.append("ν and ν̇ are not known; a fit needs --nu and --nudot, or --psrcat.")
     parts += [f"Monitoring gap: MJD {start:.10g} to {end:.10g}." for start, end in record.gaps]
+    if record.min_size:
+        parts.append(f"Only glitches with Δν/ν of {record.min_size:g}e-9 or more are counted.")
     if record.observed_until is not None:
         parts.append(f"Observed until MJD {record.observed_until:.7g}.")
     return " ".join(parts)
@@ -48,6 +50,23 @@ def glitch_table(record: Record) -> Table:
         for g in record.glitches
     ]
     return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", "reference"], rows, left=(6,))
+
+
+def difference_blocks(other: Record, differences: list[dict[str, Any]]) -> list[Block]:
+    def value(row: dict[str, Any], side: str) -> str:
+        return number(row[side] if row["kind"] == "epoch" or row[side] is None else row[side] / SIZE_UNIT, ".10g")
+
+    if not differences:
+        return [f"{other.source.name} lists the same glitches, and agrees within the errors."]
+    rows = [
+        [f"{row['mjd']:.10g}", row["kind"].replace("_", " "), value(row, "here"), value(row, "there")]
+        for row in differences
+    ]
+    return [
+        f"Against {other.source.name} ({len(other)} glitches). Epochs differ if their windows do not meet, and sizes "
+        "(1e-9) if they are over three combined errors apart.",
+        Table(["MJD", "difference", "here", "there"], rows, left=(1,)),
+    ]
 
 
 def description_blocks(record: Record, summary: dict[str, Any]) -> list[Block]:

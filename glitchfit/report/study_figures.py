@@ -1,10 +1,10 @@
 """One figure for each study."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.stats import binom
 
 from glitchfit.records.record import SIZE_UNIT
@@ -15,6 +15,10 @@ from glitchfit.studies.forecast import NextGlitch
 from glitchfit.studies.scan import Scan
 from glitchfit.summaries.correlations import pairings
 from glitchfit.summaries.kde import Density
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Summary = dict[str, Any]
 RANK_BINS = 10
@@ -56,10 +60,10 @@ def scan_figure(scan: Scan) -> Figure:
 
 def evidence_figure(summary: Summary) -> Figure:
     models = [model for model in summary["models"] if not model["error"]]
-    figure = titled(f"{summary['pulsar']}: evidence against the best model", 8, 1.6 + 0.33 * len(models))
+    figure = titled(f"{summary['pulsar']}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
     axes = figure.subplots()
     names = [model["name"] for model in models]
-    for baseline, colour, label in ((False, BLUE, "stress model"), (True, ORANGE, "baseline")):
+    for baseline, colour, label in ((False, BLUE, "lag model"), (True, ORANGE, "rival")):
         chosen = [
             (i, m["log_bayes_factor"], m["log_evidence_err"]) for i, m in enumerate(models) if m["baseline"] == baseline
         ]
@@ -77,7 +81,7 @@ def evidence_figure(summary: Summary) -> Figure:
     left = min(axes.dataLim.x0 * 1.25, -5.5)
     ticks = [tick for tick in (0, -1, -3, -5, -10, -30, -100, -300, -1000, -10_000) if tick > left]
     axes.set_xticks(ticks, [f"${tick}$" for tick in ticks])
-    axes.set_yticks(range(len(names)), names)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set(
         xlabel=r"ln Bayes factor (linear to $-5$, then logarithmic)", xlim=(left, 0.4), ylim=(len(names) - 0.5, -0.5)
     )
@@ -96,10 +100,26 @@ def _draw_backtest(axes: Axes, trials: list[Summary]) -> None:
     axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
+def _draw_outcomes(axes: Axes, trials: list[Summary]) -> None:
+    def waits(trials: list[Summary]) -> tuple[list[float], list[float]]:
+        return [t["mjd"] - t["last_mjd"] for t in trials], [t["forecast_mjd"]["median"] - t["last_mjd"] for t in trials]
+
+    axes.plot(*waits(trials), "o", color=BLUE, markersize=4, label="forecast", zorder=3)
+    for name, marker, colour in zip(trials[0]["rivals"], "_+x", (GREY, "0.3", ORANGE), strict=False):
+        own = [t | t["rivals"][name] for t in trials if name in t["rivals"]]
+        axes.plot(*waits(own), marker, color=colour, markersize=5, label=name)
+    axes.axline((0, 0), slope=1, color="black", linewidth=0.6)
+    axes.set(xlabel="observed wait (d)", ylabel="median forecast (d)")
+    axes.legend(
+        frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=0.8, handletextpad=0.2
+    )
+
+
 def forecast_figure(forecast: NextGlitch, summary: Summary) -> Figure:
     trials = summary.get("backtest", {}).get("trials")
-    figure = titled(f"{summary['pulsar']}, {summary['eta']} η: the next glitch", 11, 7 if trials else 3.9)
-    layout: Any = [["epoch", "size"]] + [["backtest"] * 2] * bool(trials)
+    source = "averaged over the models" if summary["average"] else f"{summary['eta']} η"
+    figure = titled(f"{summary['pulsar']}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
+    layout: Any = [["epoch", "size"]] + [["backtest", "outcomes"]] * bool(trials)
     panels = figure.subplot_mosaic(layout)
     sizes = forecast.size / SIZE_UNIT
     low, high = np.quantile(sizes, [0.01, 0.995])
@@ -119,6 +139,7 @@ def forecast_figure(forecast: NextGlitch, summary: Summary) -> Figure:
     panels["epoch"].set(xlabel="MJD and date; lines at 5, 50 and 95 %")
     if trials:
         _draw_backtest(panels["backtest"], trials)
+        _draw_outcomes(panels["outcomes"], trials)
     return figure
 
 
@@ -161,10 +182,8 @@ def survey_figure(summary: Summary) -> Figure:
     figure = titled("Medians and 90 % intervals, averaged over the families", 9, 8)
     panels, fitted = figure.subplots(2, 1, sharex=True), [row for row in summary["pulsars"] if row["averaged"]]
     for axes, name, label in zip(panels, ("alpha", "is_fraction"), (r"$\alpha$", r"$I_\mathrm{s}/I$"), strict=True):
-        for preferred, colour, legend in ((True, BLUE, "a stress model wins"), (False, GREY, "a baseline wins")):
-            rows = [
-                r for r in fitted if name in r["averaged"] and (r["best_model"] == r["best_stress_model"]) == preferred
-            ]
+        for preferred, colour, legend in ((True, BLUE, "the lag is preferred"), (False, GREY, "it is not established")):
+            rows = [r for r in fitted if name in r["averaged"] and (r["verdict"] == "lag") == preferred]
             low, median, high = (
                 np.array([row["averaged"][name][key] for row in rows]) for key in ("q05", "median", "q95")
             )

@@ -1,14 +1,20 @@
-"""What the figures share."""
+"""What the figures share. matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
 
 import io
 import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from glitchfit.arrays import Array
 from glitchfit.summaries.kde import Density
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#9aa3ad"  # distinct to colour-blind readers too
 WAIT_LABEL = r"waiting time $\Delta t$ (d)"
@@ -18,6 +24,8 @@ DPI = 150
 
 def titled(title: str, width: float, height: float) -> Figure:
     """The title holds the user's text, so it is never read as mathematics."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(width, height), layout="constrained")
     figure.suptitle(title[:160], parse_math=False, usetex=False)
     return figure
@@ -38,9 +46,13 @@ def draw_density(axes: Axes, density: Density, label: str, grid: Array | None = 
     axes.set_ylim(bottom=0)
 
 
-def as_png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.savefig(buffer, format="png", dpi=DPI)
-    return buffer.getvalue()
+def rendered(draw: Callable[[], Figure], ending: str) -> dict[str, bytes]:
+    """As a PNG, which the report needs, and in the format asked for."""
+    figure, found = draw(), {}
+    for kind in dict.fromkeys(("png", ending)):
+        buffer = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+            figure.savefig(buffer, format=kind, dpi=DPI)
+        found[kind] = buffer.getvalue()
+    return found

@@ -1,24 +1,25 @@
 """Simulation-based calibration (Talts et al. 2018): among right draws the truth ranks uniformly."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.stats import kstest
 
 from glitchfit.errors import InputError
+from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import Method
-from glitchfit.inference.priors import Priors, resolve_priors
-from glitchfit.inference.problem import FEWEST_SIZES, Problem, parameters_of, require_likelihood
-from glitchfit.model.parameters import Prior
-from glitchfit.model.process import Model
+from glitchfit.inference.problem import FEWEST_SIZES, Problem
+from glitchfit.model.parameters import X1
+from glitchfit.model.priors import Prior
 from glitchfit.parallel import Failure, run_tasks
 from glitchfit.progress import Progress, silent
-from glitchfit.records.record import Record
+from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.records.selection import Selection
 from glitchfit.studies.simulation import Simulation
 
 GLITCHES, TRIALS = 20, 200
+MOST_TRIES, RAREST = 200, 20
 LEVEL = 0.01
 """Shared among the parameters."""
 TYPICAL_PULSAR = Record("simulated", (), nu=10.0, nudot=-1e-11)
@@ -26,43 +27,50 @@ TYPICAL_PULSAR = Record("simulated", (), nu=10.0, nudot=-1e-11)
 
 @dataclass(frozen=True)
 class Experiment:
-    model: Model
-    priors: Priors
+    analysis: Analysis
     method: Method
     like: Record
     n: int
+    """Glitches in each record, of those that reach the size limit."""
 
     @classmethod
     def of(
-        cls,
-        model: Model,
-        priors: Mapping[str, str],
-        fixed: Mapping[str, float],
-        method: Method,
-        like: Record | None,
-        n: int | None,
+        cls, analysis: Analysis, method: Method, like: Record | None, n: int | None, min_size: float | None = None
     ) -> "Experiment":
-        require_likelihood(model)
         if n is None:
             n = GLITCHES if like is None else len(like)
         if n < FEWEST_SIZES:
             raise InputError(f"too few glitches: a fit needs {FEWEST_SIZES}, not {n}. Raise -n.")
         like = TYPICAL_PULSAR if like is None else like
+        like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size, observed_until=None)
         like.spin()
-        return cls(model, resolve_priors(parameters_of(model, 1), priors, fixed), method, like, n)
+        analysis.check(1)
+        method.check(analysis, like)
+        return cls(analysis, method, like, n)
+
+    def drawn(self, rng: np.random.Generator) -> tuple[dict[str, float], Record]:
+        """True values and their record. What is redrawn depends on the record alone, which leaves the ranks uniform."""
+        priors, least = {X1.name: X1.prior} | self.analysis.resolved(1), self.like.min_size
+        for _ in range(MOST_TRIES):
+            truth = {n: float(p.quantile(rng.random(1))[0]) if isinstance(p, Prior) else p for n, p in priors.items()}
+            simulation = Simulation(self.analysis.model, truth, self.n, int(rng.integers(2**62)), self.like)
+            if not least:
+                return truth, simulation.record()
+            record = replace(simulation, n=RAREST * self.n).record()
+            large = np.flatnonzero(record.size >= least * SIZE_UNIT)
+            if len(large) >= self.n and large[0] == 0:  # x1 is the lag before the first glitch that counts
+                return truth, Selection(until=record.glitches[large[self.n - 1]].mjd, min_size=least).apply(record)
+        raise InputError("these priors seldom give glitches above --min-size. Lower it, or narrow the priors.")
 
 
 def _trial(experiment: Experiment, seed: int, number: int) -> dict[str, Any]:
     rng = np.random.default_rng([seed, number])
-    truth = {
-        n: float(p.quantile(rng.random(1))[0]) if isinstance(p, Prior) else p for n, p in experiment.priors.items()
-    }
-    simulation_seed, fit_seed = map(int, rng.integers(2**62, size=2))
-    record = Simulation(experiment.model, truth, experiment.n, simulation_seed, experiment.like).record()
-    problem = Problem(record, experiment.model, experiment.priors)
-    posterior = experiment.method.fit(problem, fit_seed, jobs=1, size_errors=False)
+    truth, record = experiment.drawn(rng)
+    problem = Problem(record, experiment.analysis).checked()
+    posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, size_errors=False)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
-    return {"truth": truth, "ranks": ranks, "converged": posterior.converged}
+    share_cut = len(record.unscored) / (len(record) + len(record.unscored))
+    return {"truth": truth, "ranks": ranks, "converged": posterior.converged, "share_cut": share_cut}
 
 
 def calibrate(
@@ -88,12 +96,13 @@ def calibrate(
         parameters[name] = {"coverage_90": covered / trials, "ks_p": float(kstest(ranks, "uniform").pvalue)}
     return {
         "trials": trials,
-        "eta": experiment.model.eta.name,
-        "rate": experiment.model.rate.name,
+        **experiment.analysis.labels(),
+        "min_size": experiment.like.min_size or None,
+        "share_cut": float(np.mean([trial["share_cut"] for trial in done])) if done else None,
         "method": experiment.method.name,
         "n_glitches": experiment.n,
         "seed": seed,
-        "priors": {name: str(p) if isinstance(p, Prior) else p for name, p in experiment.priors.items()},
+        "priors": {name: str(p) if isinstance(p, Prior) else p for name, p in experiment.analysis.resolved(1).items()},
         "parameters": parameters,
         "ranks_uniform": bool(done) and all(found["ks_p"] >= LEVEL / len(parameters) for found in parameters.values()),
         "failed": trials - len(done),

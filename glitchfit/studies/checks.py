@@ -1,19 +1,20 @@
 """Posterior predictive checks: does the real record look like records drawn from the fit?"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from glitchfit.arrays import Array
+from glitchfit.errors import InputError
 from glitchfit.inference.posterior import Posterior, quantiles
-from glitchfit.model.simulator import replicate
 from glitchfit.summaries.correlations import pairings, pearson
 from glitchfit.summaries.ks import ks_distances
 
 LEVEL = 0.01
 MOST_REPLICAS, FEWEST_REPLICAS, GLITCHES = 5000, 1000, 2_000_000
+DEAR_REPLICAS = 2500
 POOL = 5000
 Checks = dict[str, dict[str, Any]]
 
@@ -26,22 +27,34 @@ class Replicas:
     sizes: Array
     statistics: dict[str, tuple[float, Array]]
     """Each check's observed value, and its value in every replica."""
+    unseen: Array
+    """Each replica's summed size under the size limit, over that above it."""
+    lost: float
+    """The share of replicas given up, because glitches above the size limit were too rare in them."""
 
 
 def replicas_of(posterior: Posterior) -> Replicas:
     problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 2])
     observed = problem.events.observed()
     count = min(max(GLITCHES // len(problem.events), FEWEST_REPLICAS), MOST_REPLICAS)
-    simulated = replicate(problem.model, problem.events, posterior.draws(count, rng), rng)
+    if not problem.likelihood.is_exact:
+        count = min(count, DEAR_REPLICAS)
+    *simulated, unseen = problem.likelihood.replicas(posterior.draws(count, rng), rng)
+    whole = np.isfinite(simulated[1][:, -1])
+    if not whole.any():
+        raise InputError("the fit's replicas never reach --min-size, so it cannot be checked. Lower the limit.")
+    simulated = [copies[whole] for copies in simulated]
     statistics, counted = {}, []
     for name, real, copies in zip(("wait", "size"), observed, simulated, strict=True):
         counted.append(copies[:, np.isfinite(real)])
-        pool = np.quantile(counted[-1], (np.arange(POOL) + 0.5) / POOL, method="inverted_cdf")
+        pool = np.sort(counted[-1], axis=None)[((np.arange(POOL) + 0.5) / POOL * counted[-1].size).astype(int)]
         distance = ks_distances(real[np.isfinite(real)][None], pool)[0]
         statistics[f"{name}_distribution"] = (float(distance), ks_distances(counted[-1], pool))
     for name, pairing in pairings(*observed).items():
-        statistics[name] = (float(pearson(pairing, *observed)[0]), pearson(pairing, *simulated))
-    return Replicas(counted[0], counted[1], statistics)
+        statistics[name] = (float(pearson(pairing, *observed)[0]), pearson(pairing, simulated[0], simulated[1]))
+    return Replicas(
+        counted[0], counted[1], statistics, unseen[whole] / simulated[1].sum(axis=1), 1 - float(whole.mean())
+    )
 
 
 def _check(observed: float, replicated: Array, two_sided: bool) -> dict[str, Any]:
@@ -56,7 +69,26 @@ def _check(observed: float, replicated: Array, two_sided: bool) -> dict[str, Any
     return {"observed": observed, "p_value": p_value, "passed": p_value >= LEVEL, "replicas": quantiles(replicated)}
 
 
-def run_checks(posterior: Posterior) -> Checks:
-    """A check that the record is too short for is None throughout."""
-    statistics = replicas_of(posterior).statistics
-    return {name: _check(*pair, two_sided=not name.endswith("distribution")) for name, pair in statistics.items()}
+def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
+    events, found = posterior.problem.events, []
+    if replicas.lost > LEVEL:
+        found.append(
+            f"{100 * replicas.lost:.0f} % of the replicas seldom reach --min-size, and are left out of the checks"
+        )
+    if events.min_size and "ic_is" in posterior.samples:
+        listed = events.size[~events.scored].sum() / events.size[events.scored].sum()
+        share = 1 - (1 + listed) / (1 + float(np.median(replicas.unseen)))
+        interval = quantiles(posterior.samples["ic_is"])
+        if (shift := share * (1 + interval["median"])) > (interval["q95"] - interval["q05"]) / 2:
+            found.append(
+                f"the fit implies glitches under --min-size that the catalogue does not list, with {100 * share:.2g} % "
+                f"of the spin-up. They would lower I_c/I_s by {shift:.2g}, which is beyond its interval"
+            )
+    return found
+
+
+def checked(posterior: Posterior) -> tuple[Posterior, Checks]:
+    """The posterior with what its replicas add to its remarks. A check that the record is too short for is None."""
+    replicas = replicas_of(posterior)
+    checks = {n: _check(*pair, two_sided=not n.endswith("distribution")) for n, pair in replicas.statistics.items()}
+    return replace(posterior, remarks=(*posterior.remarks, *_remarks(posterior, replicas))), checks

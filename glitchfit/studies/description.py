@@ -18,6 +18,16 @@ class Description:
     summary: dict[str, Any]
 
 
+def activity(record: Record, seed: int) -> dict[str, Any]:
+    """The share of the spin-down that glitches undo, with its bootstrap interval."""
+    waits, sizes = record.series()
+    if not (record.has_spin and np.nanmean(waits) > 0):
+        return {"activity": None, "activity_interval": None}
+    low, high = spin_up_interval(waits, sizes, np.random.default_rng(seed))
+    interval = {"q05": record.days_per_size * low, "q95": record.days_per_size * high}
+    return {"activity": float(record.days_per_size * spin_up_rate(waits, sizes)), "activity_interval": interval}
+
+
 def describe(record: Record, seed: int, bandwidth: Bandwidth = "scott", log_sizes: bool | None = None) -> Description:
     bandwidth = checked_bandwidth(bandwidth)
     waits, sizes = record.series()
@@ -25,11 +35,6 @@ def describe(record: Record, seed: int, bandwidth: Bandwidth = "scott", log_size
     wait_kde = Density.of(waits, bandwidth=bandwidth)
     size_kde = Density.of(sizes, spans_decades(sizes) if log_sizes is None else log_sizes, bandwidth)
     correlations = {name: correlation_tests(pairing, waits, sizes) for name, pairing in pairings(waits, sizes).items()}
-    activity = interval = None
-    if record.has_spin and np.nanmean(waits) > 0:
-        activity = float(record.days_per_size * spin_up_rate(waits, sizes))
-        low, high = spin_up_interval(waits, sizes, np.random.default_rng(seed))
-        interval = {"q05": record.days_per_size * low, "q95": record.days_per_size * high}
     summary = {
         "pulsar": record.pulsar,
         "n_glitches": len(record),
@@ -39,8 +44,7 @@ def describe(record: Record, seed: int, bandwidth: Bandwidth = "scott", log_size
         "r_forward": correlations["r_forward"]["pearson"],
         "r_backward": correlations["r_backward"]["pearson"],
         "correlations": correlations,
-        "activity": activity,
-        "activity_interval": interval,
+        **activity(record, seed),
         "kde": {
             "bandwidth": bandwidth,
             "wait_width": wait_kde.width,

@@ -1,13 +1,13 @@
 """Simulated glitches as a table, or as a record in a real pulsar's units."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TextIO
 
 import numpy as np
 
 from glitchfit.errors import InputError
-from glitchfit.model.parameters import IC_IS, TAU, X1
+from glitchfit.model.parameters import IC_IS, SCATTER, TAU, X1
 from glitchfit.model.process import Model
 from glitchfit.model.simulator import Glitches, sequence, size_unit, stream
 from glitchfit.progress import Progress, silent
@@ -27,7 +27,13 @@ class Simulation:
 
     @classmethod
     def of(
-        cls, model: Model, given: Mapping[str, float], n: float | None, seed: int, like: Record | None = None
+        cls,
+        model: Model,
+        given: Mapping[str, float],
+        n: float | None,
+        seed: int,
+        like: Record | None = None,
+        scatter: bool = False,
     ) -> "Simulation":
         n = len(like) if n is None and like is not None else n
         if n is None or not 1 <= n < 1e15 or n != int(n):
@@ -39,7 +45,9 @@ class Simulation:
             like.spin()
             if len(physical) < 2:
                 raise InputError("--like needs both physical scales, as in --set tau=1700 --set ic_is=60.")
-        return cls(model, model.with_defaults(given, extra=(X1, TAU, IC_IS)), int(n), seed, like)
+        if SCATTER.name in given and not scatter:
+            raise InputError("scatter is a parameter only with --scatter. Add that, or leave the parameter out.")
+        return cls(model, model.with_defaults(given, extra=(X1, TAU, IC_IS, *[SCATTER] * scatter)), int(n), seed, like)
 
     def whole(self) -> Glitches:
         return sequence(self.model, self.values, self.n, np.random.default_rng(self.seed))
@@ -63,7 +71,7 @@ class Simulation:
     def record(self) -> Record:
         assert self.like is not None
         glitches, source = tuple(self._glitches(self.like, silent)), Source("a simulation", "simulation")
-        return replace(self.like, glitches=glitches, gaps=(), observed_until=None, source=source, notes=())
+        return Record(self.like.pulsar, glitches, self.like.nu, self.like.nudot, self.like.spin_source, source=source)
 
     def write(self, file: TextIO, progress: Progress = silent) -> None:
         if (like := self.like) is not None:

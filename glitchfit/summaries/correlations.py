@@ -6,11 +6,11 @@
 import warnings
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import stats
 
 from glitchfit.arrays import Array
+from glitchfit.jit import kernel
 
 WAITS, SIZES = 0, 1
 FEWEST_PAIRS = 3
@@ -40,7 +40,7 @@ def pairings(waits: Array, sizes: Array) -> dict[str, Pairing]:
     }
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel()
 def _pearson_rows(left: Array, left_index: Array, right: Array, right_index: Array) -> Array:
     count = len(left_index)
     result = np.empty(len(left))
@@ -55,12 +55,17 @@ def _pearson_rows(left: Array, left_index: Array, right: Array, right_index: Arr
     return result
 
 
-def pearson(pairing: Pairing, waits: Array, sizes: Array) -> Array:
+@np.errstate(all="ignore")
+def pearson(pairing: Pairing, waits: Array, sizes: Array, compiled: bool = False) -> Array:
     """Pearson's r for each record (row); NaN where it is not defined."""
     series = np.atleast_2d(waits, sizes)
     if len(pairing.left_index) < FEWEST_PAIRS:
         return np.full(len(series[0]), np.nan)
-    return _pearson_rows(series[pairing.left], pairing.left_index, series[pairing.right], pairing.right_index)
+    if compiled:
+        return _pearson_rows(series[pairing.left], pairing.left_index, series[pairing.right], pairing.right_index)
+    x, y = series[pairing.left][:, pairing.left_index], series[pairing.right][:, pairing.right_index]
+    x, y = (a - a.mean(axis=1, keepdims=True) for a in (x - x[:, :1], y - y[:, :1]))
+    return (x * y).sum(axis=1) / np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
 
 
 def correlation_tests(pairing: Pairing, waits: Array, sizes: Array) -> dict[str, float]:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.stats import gaussian_kde
 
 from glitchfit.arrays import Array
 from glitchfit.errors import InputError
+from glitchfit.jit import kernel
 
 RULES = ("scott", "silverman")
 Bandwidth = str | float
@@ -75,7 +75,7 @@ _OFFSETS = np.arange(-_REACH, _REACH + 2) - ((np.arange(_PHASES) + 0.5) / _PHASE
 _KERNELS = np.exp(-((_OFFSETS / STEPS_PER_WIDTH) ** 2) / 2) / (STEPS_PER_WIDTH * math.sqrt(2 * math.pi))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _unshared_mass(positions: Array, target: Array, kernels: Array) -> Array:
     result = np.empty(len(positions))
     mass = np.empty(len(target))

@@ -1,12 +1,12 @@
 """The two-sample Kolmogorov-Smirnov distance, for many samples against one."""
 
-import numba
 import numpy as np
 
 from glitchfit.arrays import Array
+from glitchfit.jit import kernel
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _merge(samples: Array, reference: Array) -> Array:
     n, m = samples.shape[1], len(reference)
     distances = np.empty(len(samples))
@@ -25,6 +25,11 @@ def _merge(samples: Array, reference: Array) -> Array:
     return distances
 
 
-def ks_distances(samples: Array, reference: Array) -> Array:
-    """The distance of each row of `samples` from `reference`."""
-    return _merge(np.sort(np.ascontiguousarray(samples), axis=1), np.sort(reference))
+def ks_distances(samples: Array, reference: Array, compiled: bool = False) -> Array:
+    """The distance of each row of `samples` from `reference`. `compiled` repays only over millions of rows."""
+    samples, reference = np.sort(np.ascontiguousarray(samples), axis=1), np.sort(reference)
+    if compiled:
+        return _merge(samples, reference)
+    n, m = samples.shape[1], len(reference)
+    below, at_or_below = (np.searchsorted(reference, samples, side) * n for side in ("left", "right"))
+    return np.maximum(below - np.arange(n) * m, np.arange(1, n + 1) * m - at_or_below).max(axis=1) / (n * m)

@@ -1,0 +1,98 @@
+"""One value for everything that the user chooses about a fit, whatever the record."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, TypeAlias
+
+from glitchfit.errors import InputError, unknown_name
+from glitchfit.model.likelihoods.base import Likelihood
+from glitchfit.model.likelihoods.rigid import Rigid
+from glitchfit.model.likelihoods.scattered import Scattered
+from glitchfit.model.options import Options
+from glitchfit.model.parameters import IC_IS, SCATTER, TAU, X1, Parameter, offset_name
+from glitchfit.model.priors import Prior, Shaped, parse_prior
+from glitchfit.model.process import Model
+
+Priors: TypeAlias = dict[str, Prior | float]
+"""A float is a parameter held fixed."""
+
+
+def bounds(prior: Prior | float) -> tuple[float, float]:
+    return (prior.low, prior.high) if isinstance(prior, Prior) else (prior, prior)
+
+
+def refuse_unknown(names: Iterable[str], known: Mapping[str, Parameter]) -> None:
+    for name in names:
+        if name == SCATTER.name and name not in known:
+            raise InputError("scatter is a parameter only with --scatter. Add that, or leave the parameter out.")
+        if name == X1.name and name not in known:
+            raise InputError("with --scatter, x1 is integrated out with the hidden lag. Leave it out.")
+        if name not in known:
+            raise unknown_name("parameter", name, known)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    model: Model
+    options: Options = field(default_factory=Options)
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    """As the user gave them. Parameters in neither `priors` nor `fixed` have their defaults."""
+    fixed: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.model.rate.has_likelihood:
+            raise InputError(f"the {self.model.rate.name} rate is for simulation only. Choose another --rate.")
+        if both := [name for name in self.priors if name in self.fixed]:
+            raise InputError(f"{both[0]} has both a prior and a fixed value. Keep one of --prior and --set.")
+
+    @property
+    def name(self) -> str:
+        return self.model.name + "+scatter" * self.options.scatter
+
+    @property
+    def likelihood(self) -> type[Likelihood]:
+        return Scattered if self.options.scatter else Rigid
+
+    def parameters(self, segments: int) -> dict[str, Parameter]:
+        own = self.likelihood.own_parameters(segments)
+        return {parameter.name: parameter for parameter in (*self.model.parameters, IC_IS, TAU, *own)}
+
+    def check(self, segments: int) -> None:
+        refuse_unknown([*self.priors, *self.fixed], self.parameters(segments))
+        self.resolved(segments)
+
+    def resolved(self, segments: int) -> Priors:
+        """Every parameter's prior or value. Choices for parameters that this model lacks play no part."""
+        found: Priors = {}
+        for name, parameter in self.parameters(segments).items():
+            if name in self.fixed:
+                found[name] = parameter.checked(self.fixed[name])
+                continue
+            prior = found[name] = parse_prior(name, self.priors.get(name, parameter.prior), parameter.domain)
+            if not isinstance(prior, Shaped) and (prior.low < parameter.domain[0] or prior.high > parameter.domain[1]):
+                raise InputError(f"the prior {prior} is out of range: {name} must be {parameter.domain_text}.")
+        return found
+
+    def offsets(self, segments: int) -> list[str]:
+        return [name for name in map(offset_name, range(segments)) if name in self.parameters(segments)]
+
+    def labels(self) -> dict[str, Any]:
+        """How summaries and saved files name the model and its options."""
+        return {"eta": self.model.eta.name, "rate": self.model.rate.name, **asdict(self.options)}
+
+    def key(self, segments: int) -> list[Any]:
+        """Differs between any two analyses that can give different numbers."""
+        priors = {n: p.key if isinstance(p, Prior) else p for n, p in self.resolved(segments).items()}
+        return [self.labels(), self.model.digest, priors]
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords of a public call that give this analysis, as Python source."""
+        known = self.parameters(1)
+        priors = ", ".join(
+            f"{name!r}: {given!r}"
+            if isinstance(given, str)
+            else f"{name!r}: {parse_prior(name, given, known.get(name, TAU).domain)}"
+            for name, given in self.priors.items()
+        )
+        found = {name: repr(value) for name, value in (self.labels() | {"fixed": dict(self.fixed)}).items() if value}
+        return found | {"eta": self.model.eta_source} | ({"priors": f"{{{priors}}}"} if priors else {})

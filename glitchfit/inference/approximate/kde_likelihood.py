@@ -1,0 +1,53 @@
+"""emcee on the likelihood that treats waits and sizes as independent draws from the model's long-run densities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from glitchfit.arrays import Array, Values
+from glitchfit.inference.approximate.density_table import GLITCHES, DensityTable, density_table
+from glitchfit.inference.exact.fit import sample
+from glitchfit.inference.exact.size_errors import first_order_shift
+from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.problem import Problem
+from glitchfit.inference.target import PriorCube, Target
+from glitchfit.model.simulator import size_unit
+from glitchfit.parallel import job_count
+from glitchfit.progress import Progress, silent
+
+SHORTEST_WAIT = 1e-3  # of the mean: two glitches at one epoch have no logarithm of their wait
+
+
+class KdeTarget(Target):
+    def __init__(self, problem: Problem, cube: PriorCube, table: DensityTable) -> None:
+        self.cube, self.names, self.table = cube, cube.names, table
+        self.fixed, self.days_per_size = problem.fixed, problem.events.days_per_size
+        waits, sizes = (column[np.isfinite(column)] for column in problem.events.observed())
+        self.log_waits = np.log(np.where(waits > 0, waits, SHORTEST_WAIT * waits.mean()))[:, None]
+        self.log_sizes = np.log(sizes)[:, None]
+        self.batch = max(8, 4000 // len(sizes))
+
+    def values(self, z: Array) -> Values:
+        return self.cube.values(z)
+
+    def _log_weight(self, z: Array) -> Array:
+        values = self.values(z) | {name: np.full(len(z), value) for name, value in self.fixed.items()}
+        log_waits = self.log_waits - np.log(values["tau"])
+        return self.table.log_likelihood(
+            values, log_waits, self.log_sizes - np.log(size_unit(values, self.days_per_size))
+        )
+
+
+def fit_kde(problem: Problem, seed: int, progress: Progress = silent, jobs: int | None = None) -> Posterior:
+    cube = PriorCube.without_offsets(problem)
+    table = density_table(problem.model, problem.priors, job_count(jobs), lambda s, done: progress(s, done / 2))
+    posterior, _ = sample(
+        problem, KdeTarget(problem, cube, table), "kde", seed, lambda s, done: progress(s, (1 + done) / 2)
+    )
+    return replace(
+        posterior,
+        log_evidence=None,
+        log_evidence_err=None,
+        diagnostics=posterior.diagnostics | {"simulations": len(table.log_means), "glitches_each": GLITCHES},
+        size_error_shift=first_order_shift(problem, posterior.samples.get("ic_is")),
+    )

@@ -1,0 +1,1 @@
+"""Sampling a likelihood: coordinates, annealing, the evidence and emcee."""

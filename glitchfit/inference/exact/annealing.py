@@ -1,0 +1,105 @@
+"""Sequential Monte Carlo from the cube to the posterior, to find every mode."""
+
+import math
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import emcee
+import numpy as np
+from numpy.random import Generator, RandomState
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from glitchfit.arrays import Array
+from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
+from glitchfit.inference.exact.moves import DifferenceMove, LogDensity, MixtureMove
+from glitchfit.inference.target import Stratum, Target, log_logistic
+
+KEPT_FRACTION = 0.4
+MOST_STAGES = 150
+MOST_ROUNDS = 4
+MOST_FIRST_DRAWS = 50
+FEWEST_POINTS = 20
+COMPONENTS = 6
+
+
+@dataclass(frozen=True)
+class Annealed:
+    points: Array
+    cold: Mixture
+    warm: Mixture
+    """Fitted before the end, so it still covers modes that the last points have lost."""
+    log_evidence: float
+    """Rough: a check on the importance sampling."""
+
+
+def legacy_random(rng: Generator) -> RandomState:
+    """emcee draws from a RandomState."""
+    return RandomState(rng.integers(2**32, size=4))
+
+
+def _first_points(target: Target, stratum: Stratum, count: int, rng: Generator) -> tuple[Array, Array, int]:
+    """Draws that the data allow, their log weights, and how many were tried."""
+    points, log_weights, tried = np.empty((0, len(target.names))), np.empty(0), 0
+    while len(points) < count / 2 and tried < MOST_FIRST_DRAWS * count:
+        z = stratum.draw(count, len(target.names), rng)
+        found = target.log_weight(z)
+        points, log_weights = np.r_[points, z[found > -np.inf]], np.r_[log_weights, found[found > -np.inf]]
+        tried += count
+    return points, log_weights, tried
+
+
+def _next_step(log_weights: Array, remaining: float) -> float:
+    """How far the power of the weight can rise before the population thins to KEPT_FRACTION."""
+
+    def surplus(log_step: float) -> float:
+        return effective_size(normalised(math.exp(log_step) * log_weights)) - KEPT_FRACTION * len(log_weights)
+
+    if surplus(math.log(remaining)) >= 0:
+        return remaining
+    return math.exp(brentq(surplus, -720.0, math.log(remaining), xtol=0.01))
+
+
+def _move(log_density: LogDensity, state: emcee.State, mixture: Mixture, rng: Generator) -> None:
+    model = SimpleNamespace(random=legacy_random(rng))
+    jump, step = MixtureMove(log_density, mixture, ahead=2), DifferenceMove(log_density)
+    jumped = np.zeros(len(state.coords), bool)
+    for _ in range(MOST_ROUNDS):
+        jumped |= jump.propose(model, state)[1]
+        step.propose(model, state)
+        jumped |= jump.propose(model, state)[1]
+        if jumped.mean() > 0.6:
+            break
+
+
+def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Annealed | None:
+    """None if the data allow nothing in this stratum."""
+    points, log_weights, tried = _first_points(target, stratum, count, rng)
+    if len(points) < FEWEST_POINTS:
+        return None
+    log_evidence = math.log(len(points) / tried * (stratum.high - stratum.low))
+    power, warm = 0.0, None
+
+    def log_density(z: Array) -> Array:
+        found, inside = np.full(len(z), -np.inf), stratum.holds(z)
+        if inside.any():
+            found[inside] = power * target.log_weight(z[inside]) + log_logistic(z[inside])
+        return found
+
+    for stage in range(1, MOST_STAGES + 1):
+        step = 1 - power if stage == MOST_STAGES else _next_step(log_weights, 1 - power)
+        power = 1.0 if step == 1 - power else power + step
+        log_evidence += logsumexp(step * log_weights) - math.log(len(log_weights))
+        weights = normalised(step * log_weights)
+        mixture = Mixture.fit(points, weights, COMPONENTS, rng, steps=6)
+        if warm is None or power < 0.6:
+            warm = mixture
+        chosen = resample(weights, count, rng)
+        state = emcee.State(points[chosen], log_prob=power * log_weights[chosen] + log_logistic(points[chosen]))
+        _move(log_density, state, mixture, rng)
+        points = state.coords
+        if power == 1:
+            break
+        log_weights = target.log_weight(points)
+    assert warm is not None
+    return Annealed(points, mixture, warm, float(log_evidence))

@@ -1,0 +1,128 @@
+"""emcee, started from the weighted draws and run until it has converged or reached its limit."""
+
+import math
+import tempfile
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
+
+import emcee
+import numpy as np
+from numpy.random import Generator
+
+from glitchfit.arrays import Array, Values
+from glitchfit.inference.exact.annealing import legacy_random
+from glitchfit.inference.exact.evidence import Evidence
+from glitchfit.inference.exact.mixture import normalised, resample
+from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
+from glitchfit.inference.exact.proposal import Proposal
+from glitchfit.inference.target import Target
+from glitchfit.progress import Progress
+
+BURN_IN = 20
+DRAWS = 400
+"""Kept for each walker; longer runs are thinned to this."""
+THINNINGS = (2, 4, 8, 12, 24, 48)
+EFFICIENT = 0.45
+"""An importance sample this efficient serves again, as the proposals of a first run that needs no thinning."""
+ENOUGH_ESS, WORST_RHAT = 2000, 1.01
+GOAL_ESS = 3000
+GOAL_WOBBLE, STEADY_ESS = 0.03, 20_000
+LONG_RUN, HOPELESS_RHAT = 24, 1.05
+
+
+@cache
+def arviz() -> ModuleType:
+    """Imported late because it is slow, and quietly because version 0.23 announces its successor."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        try:
+            import arviz
+        except OSError:  # it writes the date of that announcement, and met a read-only home or another process
+            from unittest import mock
+
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                mock.patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                import arviz
+    return arviz
+
+
+@dataclass(frozen=True)
+class Chains:
+    z: Array
+    """Axes: walker, draw, coordinate."""
+    samples: Values
+    steps: int
+    ess: float
+    rhat: float
+    unseen_mass: float
+    """The share of draws heavier than any that the evidence was weighed from."""
+
+    @property
+    def converged(self) -> bool:
+        return self.ess >= ENOUGH_ESS and self.rhat <= WORST_RHAT
+
+    @property
+    def precise(self) -> bool:
+        """A quantile that falls on a thin plateau needs many more draws than usual."""
+        if not self.converged or self.ess < GOAL_ESS:
+            return False
+        return self.ess >= STEADY_ESS or all(_wobble(x, self.ess) <= GOAL_WOBBLE for x in self.samples.values())
+
+
+def _wobble(draws: Array, ess: float) -> float:
+    """The Monte Carlo error of the 90 % interval's worse end, as a share of its length."""
+    step = math.sqrt(0.05 * 0.95 / ess)
+    levels = np.add.outer([0.05, 0.95], [-step, 0.0, step])
+    ends = np.quantile(np.log(draws) if draws.min() > 0 else draws, levels)
+    return float(np.max(ends[:, 2] - ends[:, 0]) / 2 / (ends[1, 1] - ends[0, 1]))
+
+
+def _diagnosed(target: Target, z: Array, steps: int, unseen_mass: float) -> Chains:
+    az = arviz()
+    samples = {name: flat.reshape(z.shape[:2]) for name, flat in target.values(z.reshape(-1, z.shape[2])).items()}
+    with warnings.catch_warnings(action="ignore"):  # a chain that never moved gives NaN, handled below
+        sizes = [az.ess(x, method="bulk") for x in samples.values()]
+        sizes += [az.ess(x, method="tail", prob=(0.05, 0.95)) for x in samples.values()]
+        rhats = [az.rhat(x) for x in samples.values()]
+    ess, rhat = np.nan_to_num(np.min(sizes)), np.nan_to_num(np.max(rhats), nan=math.inf)
+    return Chains(z, samples, steps, float(ess), float(rhat), unseen_mass)
+
+
+def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Chains:
+    """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
+    target, first_mixture = proposal.target, proposal.mixture
+    walkers = max(proposal.effort.walkers, 4 * len(target.names))
+    start = evidence.points[resample(normalised(evidence.log_weights), walkers, rng)]
+    # Long runs cannot mend a proposal that has missed the posterior.
+    thinnings: tuple[int, ...] = THINNINGS if evidence.trusted else THINNINGS[:1]
+    spare = (evidence.points, evidence.log_weights) if evidence.efficiency > EFFICIENT else None
+    if spare:
+        thinnings = (1, *thinnings)
+    else:
+        proposal.patch(evidence.points, evidence.log_weights)
+    state = emcee.State(start, random_state=legacy_random(rng).get_state())
+    for number, thinning in enumerate(thinnings):
+        moves = [
+            (MixtureMove(target.log_density, proposal.mixture, 40, None if number else spare), 0.9),
+            (DifferenceMove(target.log_density), 0.1),
+        ]
+        sampler = emcee.EnsembleSampler(walkers, len(target.names), target.log_density, moves=moves, vectorize=True)
+        state = sampler.run_mcmc(state, BURN_IN * thinning, store=False, skip_initial_state_check=True)
+        for part in range(1, 5):
+            state = sampler.run_mcmc(state, DRAWS // 4, thin_by=thinning, skip_initial_state_check=True)
+            progress("sampling", 1 - 0.4 * 0.3 ** (number + part / 4))
+        z = sampler.get_chain().swapaxes(0, 1)
+        flat = z.reshape(-1, z.shape[2])
+        log_weights = sampler.get_log_prob().T.ravel() - first_mixture.log_density(flat)
+        unseen = float(np.mean(log_weights > evidence.log_weights.max()))
+        chains = _diagnosed(target, z, DRAWS * thinning, unseen)
+        if chains.precise:
+            break
+        if thinning >= LONG_RUN and (chains.converged or chains.rhat > HOPELESS_RHAT):  # the last is for near misses
+            break
+        distinct, index = np.unique(flat, axis=0, return_index=True)
+        proposal.patch(distinct, sampler.get_log_prob().T.ravel()[index] - proposal.mixture.log_density(distinct))
+    return chains

@@ -1,0 +1,118 @@
+"""A proposal that covers the posterior: fitted to the annealed populations, then patched where it is found wanting."""
+
+import copy
+import math
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import logsumexp
+
+from glitchfit.arrays import Array
+from glitchfit.errors import InputError
+from glitchfit.inference.exact.annealing import anneal
+from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
+from glitchfit.inference.target import Effort, Target
+from glitchfit.progress import Progress
+
+COMPONENTS = 14
+FITTED_POINTS = 3000
+PATCHES = 32
+SHARES = (0.72, 0.2, 0.08)  # core, patches, guard
+MOST_ROUNDS = 3
+POOR_EFFICIENCY = 0.15
+HEAVIEST = 15.0
+"""A walker stays on a point for about as many steps as its weight exceeds the mean."""
+NEGLIGIBLE = 25.0
+
+
+class Proposal:
+    def __init__(self, target: Target, effort: Effort, rng: Generator, progress: Progress) -> None:
+        self.target, self.effort, self.rng, self.refinements = target, effort, rng, 0
+        populations = []
+        for done, stratum in enumerate(target.strata):
+            progress("annealing", 0.4 * done / len(target.strata))
+            if population := anneal(target, stratum, effort.particles // len(target.strata), rng):
+                populations.append(population)
+        if not populations:
+            raise InputError(
+                "the priors allow no path: the likelihood is zero nearly everywhere in them. Widen --prior, or drop "
+                "--set. (For the power law, beta must lie below the smallest ratio of a glitch's jump to its lag.)"
+            )
+        self.rough_log_evidence = float(logsumexp([p.log_evidence for p in populations]))
+        populations = [p for p in populations if p.log_evidence > self.rough_log_evidence - NEGLIGIBLE]
+        guards = [mixture for p in populations for mixture in (p.cold, p.warm)]
+        self.guard = Mixture.blend(guards, np.ones(len(guards)))
+
+        # The square root gives thin tails and minor modes more components than their mass would.
+        shares = np.sqrt(normalised(np.array([p.log_evidence for p in populations])))
+        self.pool = self._thinned(
+            np.concatenate([p.points for p in populations]), np.repeat(shares, len(populations[0].points))
+        )
+        self.strays, self.stray_log_density = self.pool, target.log_density(self.pool)
+        self._refit(COMPONENTS)
+        self.mixture = Mixture.blend([self.core, self.guard], [0.7, 0.3])
+        self._settle()
+
+    def _settle(self) -> None:
+        for _ in range(MOST_ROUNDS):
+            if self.learn_from(*self.weighted_draws()) < HEAVIEST:
+                break
+
+    def retarget(self, target: Target, rough_log_evidence: float) -> None:
+        """Serve a target that is close to the last one."""
+        self.target, self.rough_log_evidence = target, rough_log_evidence
+        self.strays = self.strays[-12 * PATCHES :]
+        self.stray_log_density = target.log_density(self.strays)
+        self._settle()
+
+    def moved_to(self, target: Target, effort: Effort, rng: Generator) -> "Proposal | None":
+        """A copy for another record, if it covers that posterior."""
+        if target.names != self.target.names:
+            return None
+        for _ in range(self.refinements):
+            target = target.finer() or target
+        if np.isfinite(target.log_density(self.pool[-200:])).mean() < 0.2:
+            return None
+        moved = copy.copy(self)
+        moved.effort, moved.rng = effort, rng
+        moved.retarget(target, -math.inf)
+        return moved
+
+    def _thinned(self, points: Array, weights: Array) -> Array:
+        return points[resample(weights, FITTED_POINTS, self.rng)]
+
+    def _refit(self, components: int) -> None:
+        distinct, counts = np.unique(self.pool, axis=0, return_counts=True)
+        self.core = Mixture.fit(distinct, counts.astype(float), components, self.rng)
+
+    def weighted_draws(self) -> tuple[Array, Array]:
+        points = self.mixture.draw(self.effort.batch, self.rng)
+        self.latest = points, self.target.log_density(points) - self.mixture.log_density(points)
+        return self.latest
+
+    def learn_from(self, points: Array, log_weights: Array) -> float:
+        """Improve the mixture from its own draws. Returns their largest weight over the mean."""
+        weights = normalised(log_weights)
+        if effective_size(weights) < POOR_EFFICIENCY * len(weights):
+            # Capped, so that one lucky draw widens the mixture without taking it over.
+            capped = np.minimum(weights, 1 / math.sqrt(len(weights)))
+            self.pool = np.r_[self.pool[-FITTED_POINTS:], self._thinned(points, capped)]
+            self._refit(2 * COMPONENTS)
+        self.core = self.core.reweighted(points, weights)
+        self.patch(points, log_weights)
+        return float(weights.max() * len(weights))
+
+    def patch(self, points: Array, log_weights: Array) -> None:
+        """Add components at those of the heaviest points, now and earlier, that the core covers worst."""
+        points = points[np.argsort(log_weights)[-12 * PATCHES :]]
+        self.strays, self.stray_log_density = (
+            np.r_[self.strays, points],
+            np.r_[self.stray_log_density, self.target.log_density(points)],
+        )
+        log_excess = self.stray_log_density - self.core.log_density(self.strays)
+        worst = np.argsort(log_excess)[-8 * PATCHES :]
+        worst = worst[log_excess[worst] > -np.inf]
+        excess = np.exp(np.minimum(log_excess[worst] - np.median(log_excess[worst]), 3.0))
+        chosen, counts = np.unique(resample(excess, PATCHES, self.rng), return_counts=True)
+        patches = self.core.copied_to(self.strays[worst[chosen]], counts.astype(float))
+        self.mixture = Mixture.blend([self.core, patches, self.guard], SHARES)

@@ -1,0 +1,65 @@
+"""How far the catalogued size errors, which are not in the likelihood, move I_c/I_s."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from glitchfit.arrays import Array
+from glitchfit.errors import InputError
+from glitchfit.inference.exact.coordinates import PathTarget
+from glitchfit.inference.exact.mixture import effective_size, normalised
+from glitchfit.inference.problem import Problem
+from glitchfit.model.likelihoods.rigid import Rigid
+
+RECORDS, DRAWS = 40, 800
+FEWEST_EFFECTIVE_DRAWS = 20
+MIDDLE_HALF = np.linspace(0.25, 0.75, 51)  # smoother than a median, and as blind to far tails
+
+
+def _target(problem: Problem) -> PathTarget:
+    return PathTarget(problem, Rigid(problem.model, problem.events))
+
+
+def _sizes_and_errors(problem: Problem) -> tuple[Array, Array]:
+    record = problem.record
+    return np.where(record.size > 0, record.size, 0.0), np.where(record.size > 0, np.nan_to_num(record.size_err), 0.0)
+
+
+def first_order_shift(problem: Problem, ic_is: Array | None) -> float | None:
+    """1 + I_c/I_s goes as one over the summed sizes. None if there are no errors, or I_c/I_s is fixed."""
+    sizes, errors = _sizes_and_errors(problem)
+    if ic_is is None or not errors.any():
+        return None
+    return float((1 + np.median(ic_is)) * np.linalg.norm(errors) / sizes.sum())
+
+
+def reweighted_shift(problem: Problem, z: Array, rng: np.random.Generator) -> float | None:
+    """The scatter of the posterior's centre over records whose sizes are redrawn within their errors.
+
+    The sampling coordinates follow the data, so the same draws serve each record after reweighting.
+    """
+    sizes, errors = _sizes_and_errors(problem)
+    if "ic_is" not in problem.free or not errors.any():
+        return None
+    if not problem.likelihood.is_exact:  # too dear to evaluate for so many records
+        return first_order_shift(problem, _target(problem).values(z.reshape(-1, z.shape[-1]))["ic_is"])
+    z = rng.permutation(z.reshape(-1, z.shape[-1]))[:DRAWS]
+    target = _target(problem)
+    before, ic_is = target.log_weight(z), target.values(z)["ic_is"]
+    log_errors = np.sqrt(np.log1p((errors / np.where(sizes > 0, sizes, 1.0)) ** 2))  # log-normal keeps sizes positive
+    centres = []
+    for factors in np.exp(log_errors * rng.standard_normal((RECORDS, len(sizes)))):
+        glitches = (
+            replace(g, size=g.size and g.size * f) for g, f in zip(problem.record.glitches, factors, strict=True)
+        )
+        try:
+            moved = _target(replace(problem, record=replace(problem.record, glitches=tuple(glitches))))
+        except InputError:
+            continue
+        log_ratio = moved.log_weight(z) - before
+        if log_ratio.max() > -np.inf and effective_size(weights := normalised(log_ratio)) > FEWEST_EFFECTIVE_DRAWS:
+            middle = np.quantile(moved.values(z)["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
+            centres.append(np.log(middle).mean())
+    if len(centres) < 0.9 * RECORDS:  # the errors are too large for reweighting
+        return first_order_shift(problem, ic_is)
+    return float(np.median(ic_is) * np.std(centres, ddof=1))

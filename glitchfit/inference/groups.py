@@ -1,0 +1,74 @@
+"""A fit as ArviZ's groups."""
+
+import math
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from glitchfit.arrays import Values
+from glitchfit.inference.posterior import Posterior
+from glitchfit.records.record import SIZE_UNIT
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Groups: TypeAlias = dict[str, "xr.Dataset"]
+PRIOR_DRAWS = 4000
+MOST_VALUES = 1_000_000
+"""In a group with a value for each draw and glitch. Beyond it, only every so many draws are kept."""
+GRID_COST = 16
+"""A likelihood on a grid gets so many times fewer."""
+
+
+def _draws(posterior: Posterior, samples: Values) -> "xr.Dataset":
+    import xarray as xr
+
+    chains, draws = next(iter(samples.values())).shape
+    variables = {name: (("chain", "draw"), x, {"units": posterior.problem.unit(name)}) for name, x in samples.items()}
+    return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)})
+
+
+def plain_groups(posterior: Posterior) -> Groups:
+    """Those that need no code of the family."""
+    import xarray as xr
+
+    problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 6])
+    record = problem.record
+    prior = {name: problem.free[name].quantile(rng.random((1, PRIOR_DRAWS))) for name in posterior.samples}
+    observed = {name: ("glitch", record.column(name)) for name in ("mjd", "mjd_err", "size", "size_err")}
+    groups = {
+        "posterior": _draws(posterior, posterior.reported),
+        "prior": _draws(posterior, prior | problem.derived(prior)),
+        "observed_data": xr.Dataset(observed | {"wait": ("glitch", record.series()[0], {"units": "d"})}),
+    }
+    if posterior.nudot_factor is not None:
+        nominal = {"nudot_factor": posterior.nudot_factor, "ic_is_at_record_nudot": posterior.samples["ic_is"]}
+        groups["sample_stats"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in nominal.items()})
+    return groups
+
+
+def predictive_groups(posterior: Posterior) -> Groups:
+    """A replica of the record for each draw and, where there are such terms, each glitch's ln p given those before."""
+    import xarray as xr
+
+    problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 7])
+    record, likelihood = problem.record, problem.likelihood
+    chains, draws = next(iter(posterior.samples.values())).shape
+    cost = chains * draws * len(record) * (1 if likelihood.is_exact else GRID_COST)
+    kept = np.arange(0, draws, min(math.ceil(cost / MOST_VALUES), draws // 8))
+    values = problem.completed({name: x[:, kept].ravel() for name, x in posterior.samples.items()}, rng)
+    coords, axes = {"chain": np.arange(chains), "draw": kept}, ("chain", "draw", "glitch")
+    counted = record.counted
+
+    waits, sizes = np.full((2, chains * len(kept), len(record)), np.nan, np.float32)
+    waits[:, counted], sizes[:, counted], _ = likelihood.replicas(values, rng)
+    for copies, real in zip((waits, sizes), record.series(), strict=True):
+        copies[:, np.isnan(real)] = np.nan
+    waits[:, 1:][:, ~(record.size[:-1] > 0)] = np.nan
+    shape = (chains, len(kept), -1)
+    replicas = {"wait": (axes, waits.reshape(shape), {"units": "d"}), "size": (axes, sizes.reshape(shape) * SIZE_UNIT)}
+    groups = {"posterior_predictive": xr.Dataset(replicas, coords)}
+    if posterior.method == "exact" and (terms := likelihood.glitch_terms(values)) is not None:
+        pointwise = {"glitches": (axes, terms.T.reshape(shape))}
+        groups["log_likelihood"] = xr.Dataset(pointwise, coords | {"glitch": np.flatnonzero(counted)})
+    return groups

@@ -1,0 +1,1 @@
+"""Families that users write as one function, which is normalised and drawn from numerically."""

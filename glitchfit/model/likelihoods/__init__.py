@@ -1,0 +1,1 @@
+"""The likelihoods of a record, behind one interface."""

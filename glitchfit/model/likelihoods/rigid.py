@@ -1,0 +1,96 @@
+"""The paper's likelihood: given I_c/I_s, τ and x1, the record fixes the lag's whole path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from glitchfit.arrays import Array, Values
+from glitchfit.model.events import ALL, Events
+from glitchfit.model.likelihoods.base import History, Likelihood
+from glitchfit.model.likelihoods.epochs import epoch_nodes, node_groups
+from glitchfit.model.likelihoods.exposure import Exposure
+from glitchfit.model.parameters import Parameter, offset, offset_name
+
+ELEMENTS_PER_BLOCK = 12_000
+"""Larger temporary arrays leave the processor's cache."""
+
+
+@dataclass(frozen=True)
+class Path:
+    """The lag just before each event (rows) for each point of an ensemble (columns)."""
+
+    lag: Array
+    headroom: Array
+    """1 - lag, carried apart because it may be far below the rounding of the lag."""
+    jump: Array
+
+    @classmethod
+    def of(cls, events: Events, values: Values, rows: list[int] | slice = ALL) -> "Path":
+        rise, drop = events.in_days(values["ic_is"], rows)
+        offsets = np.array([values[offset_name(segment)] for segment in range(len(events.starts))])
+        lag = offsets[events.segment[rows]] + rise / values["tau"]
+        return cls(lag, 1 - lag, drop / values["tau"])
+
+
+class Rigid(Likelihood):
+    @staticmethod
+    def own_parameters(segments: int) -> tuple[Parameter, ...]:
+        return tuple(map(offset, range(segments)))
+
+    def history(self, values: Values, rng: Generator) -> History:
+        path = Path.of(self.events, values)
+        return History(path.lag, path.lag - path.jump)
+
+    def final_lag(self, values: Values, rng: Generator) -> Array:
+        path = Path.of(self.events, values, [len(self.events) - 1])
+        return path.lag[0] - path.jump[0]
+
+    def _first_lags(self, values: Values, rng: Generator) -> Array:
+        offsets = [values[offset_name(segment)] for segment in range(len(self.events.starts))]
+        return np.clip(np.column_stack(offsets), 1e-12, 1.0)  # with epoch errors one may lie just outside
+
+    def _terms(self, values: Values) -> Array:
+        step = max(8, ELEMENTS_PER_BLOCK // len(self.events))
+        blocks = ({n: x[i : i + step] for n, x in values.items()} for i in range(0, len(values["tau"]), step))
+        return np.hstack([self.path_terms(Path.of(self.events, block), block) for block in blocks])
+
+    def path_terms(self, path: Path, values: Values) -> Array:
+        """Each event's share of ln L, for a path that the caller knows more accurately than x1 can say."""
+        events = self.events
+        top = (path.lag + events.late[:, None] / values["tau"]).max(axis=0) if events.min_size else path.lag[0]
+        exposure = Exposure(self.model, events, values, top, self.level)
+        if not events.has_windows:
+            terms, onward = self._event_terms(ALL, path, values, exposure)
+            terms[1:] += onward[:-1]
+        else:
+            terms = np.empty(path.lag.shape)
+            for rows, count in node_groups(events):
+                lag, headroom, jump = (a[rows, None] for a in (path.lag, path.headroom, path.jump))
+                share = exposure.share_at_top
+                node_headroom, log_weight = epoch_nodes(self.model, events, rows, count, headroom, jump, values, share)
+                at_nodes = Path(lag + (headroom - node_headroom), node_headroom, jump)
+                found = sum(self._event_terms(rows, at_nodes, values, exposure), log_weight)
+                peak = found.max(axis=1)
+                terms[rows] = peak + np.log(np.exp(found - peak[:, None]).sum(axis=1))
+        return terms
+
+    def _event_terms(self, rows: Array | slice, path: Path, values: Values, exposure: Exposure) -> tuple[Array, Array]:
+        """What depends on one event's epoch: its own terms, and Λ at the start of the wait that follows it."""
+        model, events, (lag, headroom, jump) = self.model, self.events, (path.lag, path.headroom, path.jump)
+        log_tau = np.log(values["tau"])
+
+        def only(mask: Array, term: Array) -> Array:
+            term[~mask[rows]] = 0.0
+            return term
+
+        # A user's family need not be defined where the lag cannot be.
+        in_range = lag if isinstance(model.eta, type) else np.minimum(lag, model.rate.highest_lag)
+        log_scale = np.log((1 + values["ic_is"]) * events.days_per_size) - log_tau
+        terms = only(events.sized, model.eta.log_density(jump, in_range, *model.shape_values(values)) + log_scale)
+        terms += only(events.has_wait, model.rate.log_rate(lag, headroom, *exposure.control) - log_tau)
+        terms -= only(~events.first, exposure.integral(lag, headroom))
+        if events.min_size and (unsized := (events.has_wait & ~events.sized)[rows]).any():
+            terms[unsized] += np.log(exposure.share(in_range[unsized]))
+        terms[(jump > lag) | (headroom <= 0) if model.bounded else jump > lag] = -np.inf
+        return terms, only(events.has_next, exposure.integral(lag - jump, headroom + jump))

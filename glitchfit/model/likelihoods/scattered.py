@@ -1,0 +1,179 @@
+"""The likelihood of a lag that scatters at each glitch. The lag is hidden, and a filter integrates it out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr
+
+from glitchfit.arrays import Array, Values
+from glitchfit.model.automaton import kicked
+from glitchfit.model.likelihoods.base import History, Likelihood
+from glitchfit.model.likelihoods.exposure import Exposure
+from glitchfit.model.likelihoods.filtering import run_filter
+from glitchfit.model.parameters import SCATTER, Parameter
+from glitchfit.model.simulator import size_unit
+from glitchfit.model.special import gauss_legendre
+
+NODES_PER_SIGMA, CELLS_PER_SIGMA = 1.0, 1.25
+NODE_COUNTS = np.array([20, 28, 40, 56, 80, 112, 160])
+ELEMENTS_PER_BLOCK = 40_000
+POLE_HEADROOM = 1e-14
+HOPELESS_EXPOSURE = 30.0
+
+
+class Steps(NamedTuple):
+    """Axes: point, event."""
+
+    rise: Array
+    jump: Array
+    spread: Array
+    low: Array
+    high: Array
+    """The lag before the event lies between `low` and `high`."""
+
+
+class Filtered(NamedTuple):
+    points: Array
+    steps: Steps
+    lag: Array
+    mass: Array
+    """Axes: point, event, node."""
+    terms: Array
+
+
+class Scattered(Likelihood):
+    @staticmethod
+    def own_parameters(segments: int) -> tuple[Parameter, ...]:
+        return (SCATTER,)
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+    def _steps(self, values: Values) -> Steps:
+        model, events = self.model, self.events
+        unit = 1 / size_unit(values, events.days_per_size)[:, None]
+        rise = np.where(events.first, 0.0, np.diff(events.time, prepend=0.0)) / values["tau"][:, None]
+        jump, spread = unit * events.size, np.hypot(values["scatter"][:, None], unit * events.size_err)
+        low = np.maximum(rise, np.maximum(jump, unit * events.min_size * events.scored))
+        high = np.ones_like(low) if model.bounded else self._ceiling(values, Steps(rise, jump, spread, low, low))
+        if model.eta.cutoff:
+            high = np.where(events.sized, np.minimum(high, jump / values[model.eta.cutoff][:, None]), high)
+        return Steps(rise, jump, spread, low, high)
+
+    def _ceiling(self, values: Values, steps: Steps) -> Array:
+        """For a lag with no upper limit: as high as its scatter can carry it, or as it can stay through a wait."""
+        high, path = np.empty_like(steps.low), np.ones(len(steps.low))
+        variance = np.zeros_like(path)
+        for e, first in enumerate(self.events.first):
+            path = np.ones_like(path) if first else np.maximum(path + steps.rise[:, e], steps.low[:, e])
+            variance *= not first
+            high[:, e] = path + 6 * np.sqrt(variance)
+            path, variance = path - steps.jump[:, e], variance + steps.spread[:, e] ** 2
+        if self.events.min_size:  # the rate of scored glitches need not rise with the lag
+            return high
+        control = [value[:, None] for value in self.model.rate_values(values)]
+
+        def exposure(lag: Array) -> Array:
+            ends = (lag, lag - steps.rise)
+            return np.subtract(*(self.model.rate.integral(end, 1 - end, *control) for end in ends))
+
+        limit = HOPELESS_EXPOSURE + exposure(np.maximum(steps.low, high - 1 - 2 * (high - np.minimum(high, 1.0))))
+        low = steps.low
+        for _ in range(8):
+            middle = (low + high) / 2
+            hopeless = ~(exposure(middle) < limit)
+            low, high = np.where(hopeless, low, middle), np.where(hopeless, middle, high)
+        return high
+
+    def _filtered(self, values: Values) -> Iterator[Filtered]:
+        """Block by block, for the points that are possible. Each point's resolution follows from its own scatter."""
+        steps = self._steps(values)
+        widths = steps.high - steps.low
+        needed = np.searchsorted(NODE_COUNTS[:-1], NODES_PER_SIGMA * widths.max(axis=1) / values["scatter"])
+        needed[~((widths > 1e-13).all(axis=1) & np.isfinite(widths + steps.spread).all(axis=1))] = -1
+        for grade, count in enumerate(NODE_COUNTS << self.level):
+            chosen, step = np.flatnonzero(needed == grade), max(1, ELEMENTS_PER_BLOCK // (count * len(self.events)))
+            for points in (chosen[start : start + step] for start in range(0, len(chosen), step)):
+                own = Steps(*(a[points] for a in steps))
+                lag, log_weight = self._nodes({n: x[points, None, None] for n, x in values.items()}, own, int(count))
+                peak = np.fmax.reduce(log_weight, axis=2)
+                log_weight -= peak[..., None]
+                mass = np.exp(np.fmax(log_weight, -700.0, out=log_weight), out=log_weight)
+                highest, fineness = min(self.model.rate.highest_lag, 1e300), CELLS_PER_SIGMA * 2 ** min(self.level, 2)
+                totals = run_filter(lag, mass, *own[:3], self.events.first, highest, fineness)
+                yield Filtered(points, own, lag, mass, peak + np.log(totals))
+
+    def _nodes(self, values: Values, steps: Steps, count: int) -> tuple[Array, Array]:
+        """Quadrature nodes for the lag before each event, and their log weights times that event's own factors."""
+        model, events = self.model, self.events
+        rise, jump, _, low, high = (a[..., None] for a in steps)
+        # Squared, the nodes crowd towards small lags, where η is steep. The last node stands at the top itself.
+        roots, weights = gauss_legendre(count)
+        depths, weights = np.r_[(1 - roots) * (1 + roots), POLE_HEADROOM], 2 * roots * weights
+        below_top = (high - low) * depths
+        lag, headroom = high - below_top, (1 - high) + below_top
+        exposure = Exposure(model, events, values, high.max(axis=1, keepdims=True), self.level)
+
+        log_weight = exposure.integral(lag - rise, headroom + rise) - exposure.integral(lag, headroom)
+        log_rate = model.rate.log_rate(lag, headroom, *exposure.control)
+        log_rate[:, ~events.has_wait] = 0.0
+        log_size = model.eta.log_density(jump, lag, *model.shape_values(values))
+        log_size[:, ~events.sized] = 0.0
+        if events.min_size and (unsized := events.has_wait & ~events.sized).any():
+            log_size[:, unsized] = np.log(exposure.share(lag[:, unsized]))
+        log_weight += log_rate
+        log_weight += log_size
+        log_scale = -np.log(size_unit(values, events.days_per_size))
+        log_weight += (
+            np.log(high - low) + log_scale * events.sized[:, None] - np.log(values["tau"]) * events.has_wait[:, None]
+        )
+        log_weight[..., :-1] += np.log(weights)
+
+        # Near a pole the integrand goes as headroom^(power - 1). The top node takes what the others miss of that.
+        top = np.full(high.shape, -np.inf)
+        if model.rate.pole:
+            power = model.rate.pole * exposure.control[0] * exposure.share_at_top
+            missed = 1 / power - (weights * depths[:-1] ** (np.minimum(power, 1.0) - 1)).sum(axis=2, keepdims=True)
+            at_pole = (high == 1) & events.has_wait[:, None] & (missed > 0)
+            top = np.where(at_pole, np.log(missed) + (1 - power) * np.log(POLE_HEADROOM), top)
+        log_weight[..., -1:] += top
+        return lag, log_weight
+
+    def _terms(self, values: Values) -> Array:
+        terms = np.full((len(values["tau"]), len(self.events)), -np.inf)
+        for block in self._filtered(values):
+            terms[block.points] = block.terms
+        return terms.T
+
+    @np.errstate(all="ignore")
+    def _walk_back(self, values: Values, rng: Generator, stop: int) -> History:
+        """Draws of the lag from the last event back to the event `stop`."""
+        before, after = np.full((2, len(self.events), len(values["tau"])), np.nan)
+        highest = self.model.rate.highest_lag
+        for points, steps, lag, mass, _ in self._filtered(values):
+            for e in range(len(self.events) - 1, stop - 1, -1):
+                log_mass, sigma = np.log(mass[:, e]), steps.spread[:, e, None]
+                if self.events.has_next[e]:
+                    after[e, points] = before[e + 1, points] - steps.rise[:, e + 1]
+                    centre = lag[:, e] - steps.jump[:, e, None]
+                    log_mass -= ((after[e, points, None] - centre) / sigma) ** 2 / 2
+                    log_mass -= np.log(ndtr((highest - centre) / sigma) - ndtr(-centre / sigma))
+                chosen = (log_mass + rng.gumbel(size=log_mass.shape)).argmax(axis=1)
+                before[e, points] = lag[np.arange(len(points)), e, chosen]
+                if not self.events.has_next[e]:
+                    after[e, points] = before[e, points] - steps.jump[:, e]
+                    if self.events.size[e] > 0:
+                        after[e, points] = kicked(self.model, after[e, points], sigma[:, 0], rng)
+        return History(before, after)
+
+    def history(self, values: Values, rng: Generator) -> History:
+        return self._walk_back(values, rng, 0)
+
+    def final_lag(self, values: Values, rng: Generator) -> Array:
+        return self._walk_back(values, rng, len(self.events) - 1).after[-1]
+
+    def _first_lags(self, values: Values, rng: Generator) -> Array:
+        return self.history(values, rng).before[self.events.starts].T

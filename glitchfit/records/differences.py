@@ -1,0 +1,61 @@
+"""Where two catalogues disagree about one pulsar."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from glitchfit.errors import InputError
+from glitchfit.records.record import Glitch, Record
+
+SIGMAS = 3.0
+NEAR_DAYS = 30.0
+MOST_PAIRS = 25_000_000
+
+
+def _rounding(value: float) -> float:
+    """Half of the last digit that was written. Trailing zeros count for two at most."""
+    digits = Decimal(f"{value:.12g}").normalize()
+    return 0.5 * 10.0 ** min(int(digits.as_tuple().exponent), digits.adjusted() - 1)
+
+
+def _differ(
+    first: float, second: float, errors: tuple[float | None, float | None], sigmas: float, coarsest: float
+) -> bool:
+    rounding = min(max(_rounding(first), _rounding(second)), coarsest)
+    return abs(first - second) > sigmas * math.hypot(*(error or 0.0 for error in errors)) + rounding * (1 + 1e-9)
+
+
+def _pairs(here: Record, there: Record) -> list[tuple[Glitch, Glitch]]:
+    """Each glitch with at most one of the other's, as near as can be in epoch and then in size."""
+    from scipy.optimize import linear_sum_assignment
+
+    if len(here) * len(there) > MOST_PAIRS:
+        raise InputError("these records are too long to compare. Compare a part at a time, with --since and --until.")
+    errors = np.add.outer(*(np.nan_to_num(record.column("mjd_err")) for record in (here, there)))
+    distance = np.abs(np.subtract.outer(here.mjd, there.mjd)) / (NEAR_DAYS + errors)
+    with np.errstate(all="ignore"):
+        unlike = np.fmin(np.abs(np.log(np.divide.outer(here.size, there.size))), 1.0)
+    rows, columns = linear_sum_assignment(np.where(distance <= 1, distance + unlike / 2, 2.0))
+    return [(here.glitches[i], there.glitches[j]) for i, j in zip(rows, columns, strict=True) if distance[i, j] <= 1]
+
+
+def differences(here: Record, there: Record) -> list[dict[str, Any]]:
+    """For a glitch that only one has, `here` or `there` is its size."""
+    pairs, rows = _pairs(here, there), list[tuple[Any, ...]]()
+    for ours, theirs in pairs:
+        # An epoch's error is the half-width of a window, and a size's is a standard deviation.
+        if _differ(ours.mjd, theirs.mjd, ((ours.mjd_err or 0) + (theirs.mjd_err or 0), None), 1.0, 0.5):
+            rows.append((ours.mjd, "epoch", ours.mjd, theirs.mjd))
+        if ours.size is None or theirs.size is None:
+            unlike = ours.size != theirs.size
+        else:
+            unlike = _differ(ours.size, theirs.size, (ours.size_err, theirs.size_err), SIGMAS, math.inf)
+        rows += [(ours.mjd, "size", ours.size, theirs.size)] * unlike
+    matched = [{id(pair[side]) for pair in pairs} for side in (0, 1)]
+    rows += [(g.mjd, "only_here", g.size, None) for g in here.glitches if id(g) not in matched[0]]
+    rows += [(g.mjd, "only_there", None, g.size) for g in there.glitches if id(g) not in matched[1]]
+    return [
+        dict(zip(("mjd", "kind", "here", "there"), row, strict=True)) for row in sorted(rows, key=lambda row: row[:2])
+    ]

@@ -1,0 +1,47 @@
+"""The ATNF glitch table, `glitch.db`."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from glitchfit.records.formats.content import Content
+from glitchfit.records.formats.sheet import Row, Sheet
+from glitchfit.records.names import Names
+from glitchfit.records.values import plain_signs
+
+CREDIT = "ATNF Pulsar Catalogue (Manchester et al. 2005, AJ 129, 1993)"
+COLUMNS = 8  # name, J-name, epoch, Δν/ν, Δν̇/ν̇, Q, T_d, reference
+_HEADER = re.compile(r"\s*Name\s+J2000\s+Glitch\s+Epoch\s+Frac\s+Freq", re.IGNORECASE)
+_SLOW = "[s]"
+
+
+def _header_line(content: Content) -> int:
+    return next((number for number, line in islice(content.lines(), 50) if _HEADER.match(line)), 0)
+
+
+def is_atnf(content: Content) -> bool:
+    return bool(_header_line(content))
+
+
+def read_atnf(content: Content) -> list[Sheet]:
+    def rows() -> Iterator[Row]:
+        yield Row(0, ["name", "J-name", "MJD", "dF/F (1e-9)", "reference"])
+        for number, line in islice(content.lines(), _header_line(content), None):
+            cells = plain_signs(line).split()
+            is_heading = "(MJD)" in line or _HEADER.match(line) or not line.strip("_-= \t")
+            if not cells or is_heading or cells[0].startswith("#") or cells[:4] == ["-"] * 4:
+                continue  # dashes only add a term to the recovery fit of the glitch above
+            names = Names.of(*cells[:2])
+            if len(cells) < COLUMNS or not any(names):
+                note = f"skipped: expected a name and {COLUMNS} columns in all, found {len(cells)}"
+                sheet.notes.append((names, f"line {number}: {note}"))
+                continue
+            if _SLOW in cells[2] + cells[3]:
+                note = "a slow glitch, kept as if it were sudden; --drop-line leaves it out"
+                sheet.notes.append((names, f"line {number}: {note}"))
+            yield Row(
+                number, [*cells[:2], *(cell.replace(_SLOW, "") for cell in cells[2:4]), " ".join(cells[COLUMNS - 1 :])]
+            )
+
+    sheet = Sheet("ATNF glitch.db", rows(), credit=f"glitch table of the {CREDIT}", own_header=True)
+    return [sheet]

@@ -1,0 +1,130 @@
+"""From a file to its text: size limits, archives (read in memory) and encodings."""
+
+import codecs
+import gzip
+import io
+import re
+import tarfile
+import zlib
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from glitchfit.errors import InputError
+
+MAX_FILE_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+MAX_ROWS = 2_000_000
+HEAD = 200_000
+MAX_MEMBERS = 10_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY_WITH_GREEK = ("cp1253", "cp932", "gb18030", "cp949", "cp950")
+
+
+def too_large(what: str, limit: int) -> InputError:
+    return InputError(f"{what} is over the limit of {limit // 10**6} MB. Give the glitch table alone, or part of it.")
+
+
+def too_many_rows() -> InputError:
+    return InputError(
+        f"it has over {MAX_ROWS} rows, more than can be held. Give one pulsar's glitches, or part of them."
+    )
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise too_large(str(path), MAX_FILE_BYTES)
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Give the path of a catalogue file.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise too_large(str(path), MAX_FILE_BYTES)
+    return data
+
+
+def gunzip(data: bytes) -> bytes:
+    """`data` unpacked if it is gzipped, else unchanged."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("the gzip file is damaged or cut off. Fetch it again.") from None
+    if len(unpacked) > MAX_UNPACKED_BYTES:
+        raise too_large("the unpacked content", MAX_UNPACKED_BYTES)
+    return unpacked
+
+
+def is_tar(data: bytes) -> bool:
+    return data[257:262] == b"ustar" and b"\0" in data[:265]
+
+
+def tar_members(data: bytes, names: set[str]) -> dict[str, bytes]:
+    """The regular files with these names, in whatever folder of the archive."""
+    found: dict[str, bytes] = {}
+    try:
+        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+            for count, member in enumerate(archive):
+                if count > MAX_MEMBERS:
+                    raise InputError(f"the archive holds over {MAX_MEMBERS} files. Give the glitch table alone.")
+                if member.size > MAX_UNPACKED_BYTES:
+                    raise too_large("the unpacked content", MAX_UNPACKED_BYTES)
+                name = PurePosixPath(member.name).name
+                if name in names and name not in found and member.isfile() and (file := archive.extractfile(member)):
+                    found[name] = file.read()
+    except tarfile.TarError:
+        raise InputError("the tar archive is damaged or cut off. Fetch it again.") from None
+    return found
+
+
+def decode(data: bytes) -> str:
+    head = data[:4000]
+    wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if not wide and head.count(0) > len(head) / 4:
+        wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(wide or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(wide, "replace") if wide else _decode_legacy(data)
+    text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line} holds binary data. Save the table as CSV, TSV or xlsx.")
+    return text
+
+
+def _decode_legacy(data: bytes) -> str:
+    if "Δν".encode() in data or data.startswith(codecs.BOM_UTF8):  # UTF-8 with a few stray bytes pasted in
+        return data.decode("utf-8", "replace")
+    for encoding in _LEGACY_WITH_GREEK:
+        if re.search("Δ[νfF]", text := data.decode(encoding, "replace")):
+            return text
+    return data.decode("cp1252", "replace")
+
+
+class Content:
+    """A file's bytes, decoded only if a format asks for text."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+
+    @cached_property
+    def text(self) -> str:
+        if not (text := decode(self.data)) or text.isspace():
+            raise InputError("it is empty. Give a table with a row for each glitch.")
+        return text
+
+    @cached_property
+    def head(self) -> str:
+        """Enough to recognise a format by."""
+        return self.text[:HEAD]
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        return enumerate((match[0] for match in re.finditer(r"^.*", self.text, re.M)), 1)

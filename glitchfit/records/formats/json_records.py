@@ -1,0 +1,66 @@
+"""JSON: a list of records, alone or under a key; one record on each line; or a list or mapping for each column."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain, zip_longest
+from typing import Any
+
+from glitchfit.errors import InputError
+from glitchfit.records.formats.content import Content
+from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet, cell_text
+from glitchfit.records.names import is_pulsar_name
+
+
+def is_json(content: Content) -> bool:
+    return bool(re.match(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])', content.head))
+
+
+def _is_list_of(value: Any, kind: type) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, kind) for item in value)
+
+
+def _records(value: Any) -> Iterator[dict[str, Any]]:
+    """A record inherits the plain values that stand beside its list, such as the pulsar's name."""
+    if _is_list_of(value, list):
+        yield from (dict(zip(map(str, value[0]), row, strict=False)) for row in value[1:])
+    elif isinstance(value, list):
+        yield from chain.from_iterable(_records(item) for item in value if isinstance(item, dict))
+    elif not isinstance(value, dict):
+        return
+    elif _is_list_of(value.get("data"), list) and isinstance(value.get("columns"), list):
+        yield from _records([value["columns"], *value["data"]])
+    elif value and all(is_pulsar_name(key) for key in value):
+        yield from ({"pulsar": name} | record for name, own in value.items() for record in _records(own))
+    elif lists := [key for key, item in value.items() if _is_list_of(item, dict)]:
+        shared = {key: item for key, item in value.items() if not isinstance(item, list | dict)}
+        for key in ["glitches"] if "glitches" in lists else lists:
+            yield from (shared | record for record in _records(value[key]))
+    elif value and all(isinstance(item, dict) for item in value.values()):
+        for index in dict.fromkeys(chain(*value.values())):
+            yield {key: column.get(index) for key, column in value.items()}
+    elif sum(isinstance(item, list) for item in value.values()) > 1:
+        columns = {key: item for key, item in value.items() if isinstance(item, list)}
+        yield from (value | dict(zip(columns, row, strict=True)) for row in zip_longest(*columns.values()))
+    else:
+        yield value
+
+
+def _parsed(content: Content) -> Any:
+    try:
+        return json.loads(content.text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        return [json.loads(line) for _, line in content.lines() if line.strip()]
+
+
+def read_json(content: Content) -> list[Sheet]:
+    """The first record is line 1."""
+    try:
+        parsed = _parsed(content)
+        header = list(dict.fromkeys(chain.from_iterable(_records(parsed))))[:MAX_COLUMNS]
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is damaged JSON ({error}). Write the file again.") from None
+    rows = (Row(n, [cell_text(record.get(key)) for key in header]) for n, record in enumerate(_records(parsed), 1))
+    return [Sheet("JSON", chain([Row(0, header)], rows))]

@@ -1,0 +1,107 @@
+"""A paper's tables: tabular, longtable and deluxetable. astropy reads no spans, marks or second header rows."""
+
+import re
+from collections.abc import Iterator
+
+from glitchfit.records.formats.content import Content
+from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
+
+_ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_OPTION = r"(?:\[[^\]\n]*\])?"
+_BEGIN = re.compile(
+    rf"\\begin\{{(?:(?:tabular\*|tabular[xy])\}}{_OPTION}{_ARGUMENT}|(?:tabular|longtable|(?:split)?deluxetable)\*?\}})"
+    rf"\s*{_OPTION}\s*(?:{_ARGUMENT})?"
+)
+_END = re.compile(r"\\enddata|\\end\{(?:tabular|longtable|deluxetable)")
+_TITLE = re.compile(rf"\\(?:tablecaption|caption|cutinhead|sidehead){_OPTION}({_ARGUMENT})")
+_DROPPED = re.compile(
+    rf"\\(?:label|[hv]?phantom|[hv]space|c(?:mid)?(?:line|rule)(?:\(\w+\))?|noalign|rowcolor|table(?:width|typesize|num|columns))"
+    rf"\*?{_OPTION}{_ARGUMENT}|\\rule{_OPTION}{_ARGUMENT}{_ARGUMENT}|\\multirow{_OPTION}{_ARGUMENT}(?:{_ARGUMENT}|\*)|^\s*\*?\[[^\]]*\d\w\w\]"
+)
+_MARK = re.compile(
+    rf"\\(?:tablenotemark|tablefootmark|tnote|textsuperscript)\s*|\\footnotemark{_OPTION}|\\footnote{_ARGUMENT}"
+)
+_SIGNS = {
+    "Delta": "Δ",
+    "delta": "δ",
+    "nu": "ν",
+    "mu": "μ",
+    "upmu": "μ",
+    "micro": "μ",
+    "Omega": "Ω",
+    "sigma": "σ",
+    "pm": "±",
+    "times": "×",
+    "cdot": "×",
+    "sim": "~",
+    "approx": "~",
+    "dagger": "†",
+    "dag": "†",
+    "ddagger": "‡",
+    "ast": "*",
+    "star": "*",
+    "lesssim": "<",
+    "leq": "<",
+    "le": "<",
+    "gtrsim": ">",
+    "geq": ">",
+    "ge": ">",
+    **dict.fromkeys(("nodata", "ldots", "dots", "cdots"), "..."),
+    "dot": "dot",
+    "ddot": "ddot",
+    "prime": "'",
+    "textminus": "-",
+    "textendash": "-",
+    "log": "log",
+}
+
+
+def is_latex(content: Content) -> bool:
+    return bool(_BEGIN.search(content.head)) or len(re.findall(r"&[^&\n]*\\\\[ \t]*$", content.head, re.M)) > 1
+
+
+def _plain(cell: str) -> str:
+    cell = _MARK.sub(lambda mark: "*" if "footnote" in mark[0][:9] else "^", cell)
+    cell = re.sub(rf"\\frac({_ARGUMENT})({_ARGUMENT})", r"\1/\2", cell.replace("~", " "))
+    cell = re.sub(r"\\[,;:!]|(?<!\\)[${}]", "", re.sub(r"\\([A-Za-z]+) ?", lambda word: _SIGNS.get(word[1], ""), cell))
+    return " ".join(re.sub(r"\\(.)", r"\1", cell.replace("\\\\", " ")).replace("---", "-").replace("--", "-").split())
+
+
+def _cells(text: str) -> list[str]:
+    cells: list[str] = []
+    for cell in re.split(r"(?<!\\)&", _DROPPED.sub("", text))[:MAX_COLUMNS]:
+        span = re.search(rf"\\multicolumn\s*\{{?(\d{{1,2}})\}}?\s*{_ARGUMENT}|\\(twocolhead)", cell)
+        cells += [_plain(cell[span.end() :]), *[""] * (int(span[1] or 2) - 1)] if span else [_plain(cell)]
+    return cells
+
+
+def _rows(text: str, start: int, stop: int) -> Iterator[Row]:
+    """A row ends at a double backslash outside braces. The braces of tablehead do not count."""
+    line, depth = text.count("\n", 0, start) + 1, 0
+    for token in re.compile(r"\\tablehead\s*\{|\\\\|\\startdata|\\tabularnewline|\\.|[{}]|\Z").finditer(
+        text, start, stop
+    ):
+        if token[0] in ("{", "}"):
+            depth = max(depth + (1 if token[0] == "{" else -1), 0)
+        elif not token[0] or (not depth and (token[0] == "\\\\" or len(token[0]) > 2)):
+            row = text[start : token.start()]
+            here = line + row.count("\n", 0, max(row.find("&"), 0))
+            yield from (Row(here, [_plain(title)]) for title in _TITLE.findall(row))
+            yield Row(here, _cells(_TITLE.sub("", row)))
+            line, start = line + text.count("\n", start, token.end()), token.end()
+
+
+def read_latex(content: Content) -> Iterator[Sheet]:
+    text = re.sub(r"(?<!\\)%.*", "", content.text)
+    earlier = 0
+    for number, start in enumerate([begin.end() for begin in _BEGIN.finditer(text)] or [0], 1):
+        stop = end.start() if (end := _END.search(text, start)) else len(text)
+        captions = [
+            Row(text.count("\n", 0, start) + 1, [_plain(title)]) for title in _TITLE.findall(text, earlier, start)
+        ]
+        yield Sheet(
+            "LaTeX table",
+            (row for part in (captions[-1:], _rows(text, start, stop)) for row in part),
+            f"table {number}",
+        )
+        earlier = stop

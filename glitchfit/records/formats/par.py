@@ -1,0 +1,86 @@
+"""TEMPO2 and PINT timing models.
+
+In both, a glitch adds GLF0 + Σ GLF0D exp(-t/GLTD) to the frequency, so its whole step is GLF0 plus its GLF0D terms.
+A line is NAME VALUE [FIT FLAG] [UNCERTAINTY].
+"""
+
+import math
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from glitchfit.errors import InputError
+from glitchfit.records.formats.content import Content
+from glitchfit.records.formats.sheet import Row, Sheet, cell_text
+from glitchfit.records.names import Names
+from glitchfit.records.values import measurement
+
+_HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1"]
+_NUMBERS = re.compile(r"(GLEP|GLF0|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F0|F1|P0|P1")
+WHOLE_STEP = "each size is the whole step, GLF0 plus any GLF0D terms, over F0; their errors are added in quadrature"
+
+
+class Entry(NamedTuple):
+    line: int
+    value: float
+    error: float | None
+
+
+def is_par(content: Content) -> bool:
+    return bool(re.search(r"^[ \t]*GLEP(?:_\d+[ \t]+\S|[ \t]+\d)", content.head, re.M | re.I))
+
+
+def _entry(line: int, key: str, words: list[str]) -> Entry:
+    error = words[2:3] or [word for word in words[1:2] if word not in ("0", "1", "2")]
+    try:
+        value, bracket = measurement(words[0])
+        if value is None:
+            raise ValueError(words[0])
+        return Entry(line, value, (measurement(error[0])[0] if error else bracket) or None)
+    except ValueError:
+        raise InputError(
+            f"line {line}: cannot read {key} {' '.join(words)[:60]}. Correct it, or comment it out."
+        ) from None
+
+
+def read_par(content: Content) -> list[Sheet]:
+    names: dict[str, str] = {}
+    groups: dict[int, dict[str, Entry]] = defaultdict(dict)
+    for line, text in content.lines():
+        key, *words = text.partition("#")[0].split() or [""]
+        if words and key.upper() in ("PSR", "PSRJ", "PSRB") and names.setdefault(key.upper(), words[0]) != words[0]:
+            raise InputError(f"line {line}: a second pulsar, {words[0][:40]}, begins. Give one timing model in a file.")
+        if words and (match := _NUMBERS.fullmatch(key.upper())):
+            group, entry = groups[int(match[2] or 1) if match[1] else -1], _entry(line, key, words)
+            if group.setdefault(match[1] or match[0], entry).value != entry.value:
+                raise InputError(f"line {line}: {key} is given twice, with different values. Keep one.")
+    spin = {key: entry.value for key, entry in groups.pop(-1, {}).items()}
+    nu = spin.get("F0") or (1 / spin["P0"] if spin.get("P0") else None)
+    nudot = spin.get("F1", -spin["P1"] * nu**2 if nu and "P1" in spin else None)
+    notes, epochs = [WHOLE_STEP], defaultdict[float, list[dict[str, Entry]]](list)
+    for number, group in groups.items():
+        if "GLEP" in group and group["GLEP"].value:
+            epochs[group["GLEP"].value].append(group)
+        elif any(entry.value for entry in group.values()):
+            notes.append(f"line {min(group.values()).line}: skipped: glitch {number} has no GLEP_{number}")
+
+    rows = [Row(0, _HEADER)]
+    for mjd, shared in epochs.items():
+        steps = []
+        for group in shared:
+            for key, entry in ((key, entry) for key, entry in group.items() if key.startswith("GLF0") and entry.value):
+                if key == "GLF0" or ((decay := group.get(key.replace("F0D", "TD"))) and decay.value):
+                    steps.append(entry)
+                else:
+                    notes.append(f"line {entry.line}: {key} has no decay time, so it has no effect and is left out")
+        size = math.fsum(step.value for step in steps) if steps else None
+        error = math.hypot(*(step.error or 0.0 for step in steps)) or None
+        numbers = (mjd, shared[0]["GLEP"].error, size, error, nu, nudot)
+        rows.append(
+            Row(
+                shared[0]["GLEP"].line,
+                [names.get("PSRB") or names.get("PSR", ""), names.get("PSRJ", ""), *map(cell_text, numbers)],
+            )
+        )
+    rows = rows if names else [Row(line, cells[2:]) for line, cells, _ in rows]
+    return [Sheet("TEMPO2 or PINT par file", rows, notes=[(Names(), note) for note in notes], own_header=True)]

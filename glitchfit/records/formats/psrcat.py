@@ -1,0 +1,67 @@
+"""Spin parameters from the ATNF pulsar catalogue, `psrcat.db`."""
+
+import re
+from pathlib import Path
+from typing import NoReturn
+
+from glitchfit.errors import InputError
+from glitchfit.records.formats.content import Content, decode, gunzip, is_tar, read_bytes, tar_members
+from glitchfit.records.names import Names, Spin
+from glitchfit.records.values import measurement
+
+FILE_NAME = "psrcat.db"
+_ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1)[ \t]+(\S+)", re.MULTILINE)
+
+
+def is_psrcat(content: Content) -> bool:
+    return bool(re.search(r"^PSRJ[ \t]+J?\d{4}", content.head[:20_000], re.MULTILINE))
+
+
+def refuse(content: Content) -> NoReturn:
+    if "\n@" not in content.head:
+        raise InputError(
+            "it is a timing model with no glitch: no line starts with GLEP_1. Give a file that lists glitches."
+        )
+    raise InputError("it is psrcat.db, which lists no glitches. Give it with --psrcat, and glitch.db here.")
+
+
+def _spin(entries: dict[str, str]) -> Spin:
+    def number(key: str) -> float | None:
+        try:
+            return measurement(entries.get(key, ""))[0]
+        except ValueError:
+            return None
+
+    nu, nudot, period, period_dot = map(number, ("F0", "F1", "P0", "P1"))
+    if nu is None and period:
+        nu = 1 / period
+    if nudot is None and nu and period_dot is not None:
+        nudot = -period_dot * nu * nu
+    return Spin(nu if nu and nu > 0 else None, nudot)
+
+
+def read_psrcat(data: bytes) -> dict[Names, Spin]:
+    """`data` is the database, gzipped or not, or the tarball that holds it."""
+    data = gunzip(data)
+    text = decode(tar_members(data, {FILE_NAME}).get(FILE_NAME, b"") if is_tar(data) else data)
+    blocks = (dict(_ENTRY.findall(block)) for block in text.split("\n@"))
+    spins = {Names(b.get("PSRB", ""), b.get("PSRJ", "")): _spin(b) for b in blocks if "PSRJ" in b or "PSRB" in b}
+    if not spins:
+        raise InputError("it is not a psrcat.db: no line starts with PSRJ. Name the right file with --psrcat.")
+    return spins
+
+
+def read_psrcat_file(path: Path) -> dict[Names, Spin]:
+    data = read_bytes(path)
+    try:
+        return read_psrcat(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def psrcat_beside(path: Path) -> Path | None:
+    """psrcat.db in the same folder; for 2.7-glitch.db, 2.7-psrcat.db comes first."""
+    twin = path.name.removesuffix(".gz").replace("glitch.db", FILE_NAME)
+    names = [twin, FILE_NAME] if FILE_NAME in twin else [FILE_NAME]
+    candidates = (path.with_name(name + suffix) for name in names for suffix in ("", ".gz"))
+    return next((candidate for candidate in candidates if candidate.is_file()), None)

@@ -1,0 +1,56 @@
+"""Choosing ν and ν̇ among their sources. A table's own columns must be physical, and agree with what is catalogued."""
+
+import math
+from typing import NamedTuple
+
+from glitchfit.errors import InputError
+from glitchfit.records.names import Spin
+
+PHYSICAL = {"ν": (1e-5, 1000.0), "ν̇": (-1e-8, -1e-22)}
+AGREEMENT = {"ν": 1.05, "ν̇": 2.0}
+"""The Crab's ν has fallen by 2 % since its discovery, and the ν̇ of B0540-69 has jumped by a third."""
+FLAGS = {"ν": "--nu", "ν̇": "--nudot"}
+
+
+class Offer(NamedTuple):
+    label: str
+    spin: Spin
+    doubted: bool = False
+
+
+def _doubt(symbol: str, value: float | None, catalogued: list[tuple[str, float]]) -> str | None:
+    if value is None:
+        return None
+    if not PHYSICAL[symbol][0] <= value <= PHYSICAL[symbol][1]:
+        return f"{symbol} = {value:g} is not that of a pulsar that spins down"
+    for label, known in catalogued[:1]:
+        if known and not 1 / AGREEMENT[symbol] < value / known < AGREEMENT[symbol]:
+            return f"{symbol} = {value:g} is far from {known:g} in {label}"
+    return None
+
+
+def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> tuple[Spin, str, list[str]]:
+    """The values, where they come from, and what the user must be told. `offers` are in order of precedence."""
+    if nu is not None and not 0 < nu < math.inf:
+        raise InputError(f"--nu {nu:g} is out of range: give the spin frequency in Hz, above zero.")
+    if nudot is not None and not -math.inf < nudot < 0:
+        raise InputError(f"--nudot {nudot:g} is out of range: give ν̇ in Hz/s, negative, such as -1.5e-11.")
+
+    def values(offers: list[Offer], index: int) -> list[tuple[str, float]]:
+        return [(offer.label, value) for offer in offers if (value := offer.spin[index]) is not None]
+
+    notes, kept, trusted = [], [], [offer for offer in offers if not offer.doubted]
+    for offer in offers:
+        doubts = [_doubt(s, offer.spin[i], values(trusted, i)) if offer.doubted else None for i, s in enumerate(FLAGS)]
+        if offer.doubted and offer.spin.nu and (offer.spin.nudot or 0) > 0:
+            doubts = ["the ν and ν̇ look like a period and its derivative"] * 2
+        notes += [f"in {offer.label}, {doubt}; not used" for doubt in dict.fromkeys(doubts) if doubt]
+        kept.append(Offer(offer.label, Spin(*(None if d else x for d, x in zip(doubts, offer.spin, strict=True)))))
+    chosen = []
+    for index, ((symbol, flag), given) in enumerate(zip(FLAGS.items(), (nu, nudot), strict=True)):
+        found = values(kept, index)
+        if given is not None:
+            notes += [f"{flag} replaces {symbol} = {value:g} from {label}" for label, value in found[:1]]
+            notes += [f"{flag}: {doubt}; check its unit"] if (doubt := _doubt(symbol, given, [])) else []
+        chosen.append((flag, given) if given is not None else found[0] if found else ("", None))
+    return Spin(chosen[0][1], chosen[1][1]), " and ".join(dict.fromkeys(label for label, _ in chosen if label)), notes

@@ -1,0 +1,1 @@
+"""Rows of cells → glitches, by the same rules whatever the format."""

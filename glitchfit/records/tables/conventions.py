@@ -1,0 +1,109 @@
+"""What only a whole column can tell: the decimal mark, the order of day and month, the unit of the sizes."""
+
+import re
+from array import array
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from glitchfit.arrays import Array
+from glitchfit.errors import InputError
+from glitchfit.records.tables.headings import Heading, Unit
+from glitchfit.records.values import day_and_month, measurement
+
+# Where the largest glitch of a real record can lie, as Δν/ν and as Δν in Hz.
+PHYSICAL = {False: (1e-10, 1e-4), True: (1e-10, 1e-3)}
+_GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?![\de])", re.I) for mark in ".,"}
+_GROUP_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))|(?<=^\d) (?=\d{3}\b)|(?<=^\d\d) (?=\d{3}\b)")
+_NUMERIC = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+−]?\d+)?(?:\s*[(±].*)?")
+
+
+@dataclass(frozen=True)
+class DecimalMark:
+    marks: frozenset[str]
+    """The marks seen where they can only be decimal."""
+
+    @classmethod
+    def of(cls, cells: Iterable[str], delimiter: str) -> "DecimalMark":
+        numbers = (cell for cell in cells if _NUMERIC.fullmatch(cell))
+        marks = {m for cell in numbers for m in ".," if cell.count(m) == 1 and not _GROUPED[m].match(cell)}
+        return cls(frozenset(marks or {";": ",", ",": "."}.get(delimiter, "")))
+
+    def is_doubtful(self, cell: str) -> bool:
+        """Whether a point is being read as a thousands separator, with nothing in the cell itself to say so."""
+        return self.marks == {","} and "," not in cell and bool(_GROUPED["."].match(cell))
+
+    def plain(self, cell: str, line: int) -> str:
+        """The number with a decimal point and no thousands separators."""
+        cell = _GROUP_SPACE.sub("", cell)
+        if "," not in cell and not self.is_doubtful(cell):
+            return cell
+        if (_GROUPED["."].match(cell) and cell.rfind(",") > cell.rfind(".")) or self.is_doubtful(cell):
+            return cell.replace(".", "").replace(",", ".")
+        if _GROUPED[","].match(cell):
+            if self.marks == {"."} or "." in cell:
+                return cell.replace(",", "")
+            if self.marks != {","}:
+                raise InputError(
+                    f"line {line}: the comma in {cell!r} may be a decimal mark or a thousands separator. "
+                    "Save the numbers with decimal points and no separators."
+                )
+        return cell.replace(",", ".")
+
+
+def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
+    dates = [(line, cell, pair) for line, cell in cells if (pair := day_and_month(cell))]
+    day_first, month_first = (any(pair[i] > 12 for *_, pair in dates) for i in (0, 1))
+    doubtful = [(line, cell) for line, cell, pair in dates if pair[0] != pair[1]]
+    if doubtful and day_first == month_first:
+        line, cell = doubtful[0]
+        raise InputError(f"line {line}: cannot tell day from month in dates like {cell!r}. Write them as YYYY-MM-DD.")
+    return not month_first
+
+
+def numbers_in(cells: Iterable[str]) -> Array:
+    """Those that can be read and are not zero."""
+    found = array("d")
+    for cell in cells:
+        with suppress(ValueError):
+            if value := measurement(cell)[0]:
+                found.append(value)
+    return np.array(found)
+
+
+def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Unit, str | None]:
+    """The unit of the size column and, if the heading does not give it, what to tell the user."""
+    sizes = np.abs(numbers_in(cells))
+    remedy = "Say which with --size-unit 1, 1e-6, 1e-9, Hz or uHz."
+    if stated := heading.unit:
+        if stated.hertz and heading.is_fraction:
+            raise InputError(f"the heading {heading.text!r} names both a fraction and hertz. {remedy}")
+        assumed = heading.is_step and not stated.hertz
+        if assumed and stated.exponent == -9:  # the customary unit of Δν/ν
+            raise InputError(f"the heading {heading.text!r} may mean Δν/ν in 1e-9 or Δν in nHz. {remedy}")
+        stated = Unit(stated.exponent, stated.hertz or heading.is_step)
+        scale = 10.0**stated.exponent
+        if len(sizes) and not trusted and (sizes.max() * scale < 1e-13 or np.median(sizes) * scale > 0.1):
+            raise InputError(
+                f"the heading {heading.text!r} says {stated}, but values near {np.median(sizes):.3g} "
+                f"are then no glitch sizes. {remedy}"
+            )
+        return (
+            stated,
+            f"column {heading.text!r} does not say hertz; read as {stated}. See --size-unit" if assumed else None,
+        )
+    candidates = [Unit(0, True), Unit(-6, True)] if heading.is_step else [Unit(0), Unit(-6), Unit(-9)]
+    if not len(sizes):
+        return candidates[0], None
+    low, high = PHYSICAL[heading.is_step]
+    for largest in (sizes.max(), np.quantile(sizes, 0.9, method="lower")):  # the second forgives a few wild rows
+        if physical := [unit for unit in candidates if low <= largest * 10.0**unit.exponent <= high]:
+            break
+    if len(physical) == 1:
+        return physical[0], f"column {heading.text!r} gives no unit; read as {physical[0]}, the only physical reading"
+    readings = " or ".join(map(str, physical)) or "no usual unit"
+    raise InputError(
+        f"column {heading.text!r} gives no unit, and values up to {sizes.max():g} suit {readings}. {remedy}"
+    )

@@ -1,0 +1,178 @@
+"""What a column heading means: its role, and the unit written in it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from glitchfit.errors import InputError, unknown_name
+from glitchfit.records.values import plain_signs
+
+ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot")
+NUMERIC_ROLES = ("mjd", "mjd_err", "size", "size_err", "nu", "nudot")
+_ROLE_ALIASES = {"epoch": "mjd", "epoch_err": "mjd_err", "name": "pulsar"}
+
+# Headings as `_stem` reduces them. Where two columns claim one role, the earlier entry here wins.
+_MEANINGS = [
+    ("pulsar", r"(pulsar|psr)(name|id)?"),
+    ("pulsar", r"(source|object|star)?name"),
+    ("pulsar", r"(psr)?b(1950)?name|psrb|b1950"),
+    ("pulsar", r"commonname|object|star|target"),
+    ("j_name", r"(psr|pulsar)?j(2000)?name|psrj|j2000|namej2000"),
+    ("mjd", r"(epoch|date|time|t|tg|tgl|t0|glep)?mjd(epoch|date|g|utc|tdb|glep)?|modifiedjulian(date|day)?"),
+    ("mjd", r"(epoch|glep|tg|tgl|jd){1,2}"),
+    ("date", r"(calendar|iso|utc|epoch)?date(time)?(utc?|iso|yyyymmdd)?|(epoch|time)?utc"),
+    ("mjd", r"time|t|t0"),
+    ("size", r"(size)?(d(nu|f|v|omega)[g0]?(over)?(nu|f|v|omega)0?|lostgreek)(size)?"),
+    ("size", r"(frac(tional)?|rel(ative)?)(freq(uency)?)?(size|jump|step|incr(ease|ement)?|change|amplitude)"),
+    ("size", r"size|amplitude|magnitude"),
+    ("step", r"(size)?d(nu|f|v)[g0]?|glf0|freq(uency)?(jump|step|change)"),
+    ("nu", r"nu0?|f0|(spin)?freq(uency)?"),
+    ("nudot", r"nudot|dotnu|f1|fdot"),
+    ("reference", r"ref(erence)?s?|citations?|paper"),
+    ("reference", r"catalog(ue)?"),
+    ("source", r"source"),
+]
+_ERROR_WORDS = r"(?<![a-z])(?:1\s*)?sigma|err(?:or)?s?|unc(?:ertaint(?:y|ies)|ert)?|±|\+/?-|^e_|_e$|\b(?:sd|std)\b"
+_POWER = re.compile(
+    r"(?:[x×*]\s*)?(?:(?<![\d.])10\s*(?:\^|\*\*)?\s*\(?|1(?:\.0*)?e|(?<![a-z])e)\s*[-+_]?(\d{1,2})(?!\d)"
+)
+_HERTZ = re.compile(r"(?<![a-z?])(micro|milli|nano|mu|[umn])?\s*-?(?:hz|hertz)(?![a-z])")
+_PREFIXES = {None: 0, "m": 3, "milli": 3, "u": 6, "mu": 6, "micro": 6, "n": 9, "nano": 9}
+_NAMED_UNITS = {"ppb": -9, "ppm": -6}
+_SPELLED = {"δ": "d", "∆": "d", "ν": "nu", "ω": "omega", "σ": " sigma ", "μ": "u", "\u0307": "dot", "\u02d9": "dot"}
+_TIME = re.compile(
+    r"(?<![a-z/'’])(?<!/ )(?<!hz_per_)(s|secs?|seconds?|min|minutes?|h|hrs?|hours?|weeks?|yrs?|years?)[)\]]?\s*$"
+)
+_DAYS = {"s": 1 / 86400, "m": 1 / 1440, "h": 1 / 24, "w": 7.0, "y": 365.25}
+_FILLER = r"glitch(es)?|(?<![a-z])(of|in|on|units?|days?|per|s|dimensionless)(?![a-z])|[(\[]d[)\]]|_d$"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """10^exponent, of Δν/ν or of Δν in hertz."""
+
+    exponent: int
+    hertz: bool = False
+
+    def __str__(self) -> str:
+        if self.hertz:
+            return "Δν in " + {0: "Hz", -6: "μHz"}.get(self.exponent, f"units of 1e{self.exponent} Hz")
+        return f"Δν/ν in units of 1e{self.exponent}" if self.exponent else "Δν/ν itself"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    role: str | None = None
+    rank: int = 0
+    unit: Unit | None = None
+    is_error: bool = False
+    is_bare: bool = False
+    """Nothing is left of it but a unit or a word for "error"."""
+    is_step: bool = False
+    """Δν, not Δν/ν."""
+    is_fraction: bool = False
+    days: float | None = None
+    """The unit of time that it names, in days."""
+    is_percent: bool = False
+    is_radio_frequency: bool = False
+
+
+def _spelled(text: str) -> str:
+    text = unicodedata.normalize("NFKD", plain_signs(text[:200])).casefold()
+    text = re.sub(r"\\(mathrm|rm|text)|[${}\\]", "", text.replace(r"\times", "x").replace(r"\pm", "±"))
+    text = re.sub(r"^\?\?/\?(?!\?)", "lostgreek ", text.strip())  # Δν/ν saved in a code page without Greek
+    return text.translate(str.maketrans(_SPELLED)).replace("delta", "d")
+
+
+def _take_unit(text: str) -> tuple[str, Unit | None]:
+    # "10^9 Δν/ν" and "Δν/ν (10^-9)" say the same, and no unit above one is physical.
+    text = re.sub(r"s\s*\^?-[12]|/\s*s\b(\^?2)?", " ", text)
+    power, hertz = _POWER.search(text), _HERTZ.search(text)
+    named = next((word for word in _NAMED_UNITS if word in text), None)
+    if named:
+        return text.replace(named, " "), Unit(_NAMED_UNITS[named])
+    if not power and not hertz:
+        return text, None
+    exponent = -(int(power[1]) if power else 0) - (_PREFIXES[hertz[1]] if hertz else 0)
+    return _HERTZ.sub(" ", _POWER.sub(" ", text, count=1), count=1), Unit(exponent, bool(hertz))
+
+
+def _meaning(stem: str) -> tuple[str, int] | None:
+    return next(((role, rank) for rank, (role, pattern) in enumerate(_MEANINGS) if re.fullmatch(pattern, stem)), None)
+
+
+@lru_cache(maxsize=4096)
+def read_heading(text: str) -> Heading:
+    rest, unit = _take_unit(_spelled(text))
+    time = _TIME.search(rest) if not unit else None
+    rest, percent = re.subn(r"%|per ?cent|\bpct\b", " ", rest[: time.start()] if time else rest)
+    rest, errors = re.subn(_ERROR_WORDS, " ", rest)
+    rest = re.sub(r"10\^?\?+\d?", " ", rest)  # a power of ten that a code page lost
+    stem = re.sub(r"[^a-z0-9?'′]", "", re.sub(_FILLER, " ", rest))
+    if (
+        not errors
+        and stem.endswith("e")
+        and not _meaning(stem)
+        and (_meaning(stem[:-1]) or ("",))[0] in ("mjd", "size", "step")
+    ):
+        stem, errors = stem[:-1], 1  # MJDe, dF/Fe
+    days, radio = _DAYS[time[1][0]] if time else None, bool(re.search("[MG]Hz", text)) and not text.isupper()
+    heading = Heading(
+        text, None, 0, unit, errors > 0, not stem, days=days, is_percent=percent > 0, is_radio_frequency=radio
+    )
+    if not (meaning := _meaning(stem)) or (meaning[0] == "nu" and radio):
+        return heading
+    role, rank = meaning
+    if not errors and ((percent and role in ("size", "step")) or (days and role == "mjd")):
+        return heading  # in no unit that is read
+    is_fraction = role == "size" and stem not in ("size", "amplitude", "magnitude")
+    return replace(
+        heading, role="size" if role == "step" else role, rank=rank, is_step=role == "step", is_fraction=is_fraction
+    )
+
+
+def unit_in_prose(text: str) -> Unit | None:
+    """The unit in a title or comment such as "sizes are in units of 1e-6"."""
+    for clause in re.split(r"[,;]|\. | and ", _spelled(text)):
+        said = re.search(
+            r"(?<![a-z])(?:sizes?|d(?:nu|f)(?:\s*[/_]\s*(?:nu|f))?)\s*(?:(?:is|are|given|values?)\s+)*(?:in\b|units?\b|[:=(\[])(.{1,25})",
+            clause,
+        )
+        if said and not re.search(_ERROR_WORDS, clause[: said.start()]) and (unit := _take_unit(said[1])[1]):
+            return unit
+    return None
+
+
+def is_derivative(text: str) -> bool:
+    return bool(re.search(r"dot|f1|nu1|['′]", _spelled(text)))
+
+
+def size_unit_option(text: str | float) -> Unit:
+    if str(text).strip().lower() in ("1", "1.0", "fraction", "plain"):
+        return Unit(0)
+    heading = read_heading(str(text))
+    if not heading.unit or not heading.is_bare:
+        raise InputError(f"--size-unit: unknown unit {text!r}. Choose from: 1, 1e-6, 1e-9, Hz, uHz.")
+    return heading.unit
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says about a table: the heading or number of some columns, and the unit of the sizes."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    size_unit: Unit | None = None
+
+    @classmethod
+    def of(cls, columns: Mapping[str, str | int] | None, size_unit: str | float | None) -> "Hints":
+        named = {_ROLE_ALIASES.get(role, role): str(name) for role, name in (columns or {}).items()}
+        for role in named:
+            if role not in ROLES:
+                raise unknown_name("role in --column ROLE=HEADING:", role, ROLES)
+        return cls(named, None if size_unit is None else size_unit_option(size_unit))
+
+    def __bool__(self) -> bool:
+        return bool(self.columns or self.size_unit)

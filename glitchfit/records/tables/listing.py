@@ -1,0 +1,58 @@
+"""What reading gives: glitches and remarks under the names that the file gives them."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from glitchfit.records.names import Names, Spin
+from glitchfit.records.record import Glitch
+
+MOST_NOTES = 10_000
+
+
+class Glitches:
+    """One name's glitches, packed."""
+
+    def __init__(self) -> None:
+        self.numbers, self.references = array("d"), list[str]()
+
+    def __len__(self) -> int:
+        return len(self.references)
+
+    def append(self, line: int, reference: str, *values: float | None) -> None:
+        """`values` are the epoch, its error, the size and its error."""
+        self.numbers.extend([line, *(math.nan if value is None else value for value in values)])
+        self.references.append(self.references[-1] if self.references[-1:] == [reference] else reference)
+
+    def __iter__(self) -> Iterator[Glitch]:
+        for index, reference in enumerate(self.references):
+            line, mjd, *others = self.numbers[5 * index : 5 * index + 5]
+            mjd_err, size, size_err = (None if math.isnan(value) else value for value in others)
+            yield Glitch(mjd, mjd_err, size, size_err, reference, int(line))
+
+
+@dataclass
+class Listing:
+    format: str
+    credit: str = ""
+    glitches: dict[Names, Glitches] = field(default_factory=lambda: defaultdict(Glitches))
+    notes: list[tuple[Names, str]] = field(default_factory=list)
+    """A note under no name concerns every pulsar."""
+    spins: dict[Names, Spin] = field(default_factory=dict)
+    sizes_in_hz: bool = False
+    title: Names = field(default_factory=Names)
+    """The pulsar that the title of a table without names is about."""
+
+    def __len__(self) -> int:
+        return sum(map(len, self.glitches.values()))
+
+    def note(self, names: Names, line: int, text: str) -> None:
+        if len(self.notes) < MOST_NOTES:
+            self.notes.append((names, f"line {line}: {text}"))
+            if len(self.notes) == MOST_NOTES:
+                self.remark(f"there are over {MOST_NOTES} remarks, and further skipped or mended rows are not listed")
+
+    def remark(self, text: str) -> None:
+        self.notes.append((Names(), text))

@@ -1,0 +1,53 @@
+"""Which pulsar each row belongs to, where the headings do not say."""
+
+import re
+from collections.abc import Sequence
+
+from glitchfit.records.formats.sheet import Row
+from glitchfit.records.names import NAME, Names, is_pulsar_name, name_key
+from glitchfit.records.tables.columns import Columns
+from glitchfit.records.values import DASHES, is_unknown
+
+NAME_ROLES = ("pulsar", "j_name")
+_LEAD_IN = re.compile(
+    r"(?:\b(?:table|the|glitch(?:es)?|data|list|parameters|of|in|for|from|pulsar|psrj?|name|source)\b|\d{1,2}\b|[\W_])*",
+    re.I,
+)
+
+
+def with_name_columns(columns: Columns, rows: Sequence[Row], chosen: bool) -> Columns:
+    """A column that is mostly pulsar names names the pulsars, whatever its heading. `chosen`: the user named one."""
+
+    def names_in(index: int) -> list[str]:
+        cells = [row.cells[index] for row in rows if index < len(row.cells) and not is_unknown(row.cells[index])]
+        found = [cell for cell in cells if is_pulsar_name(cell)]
+        return found if 2 * len(found) > sum(any(c.isalnum() for c in cell) for cell in cells) else []
+
+    claims = dict(columns.claims)
+    if chosen or any(names_in(claims[role][0]) for role in NAME_ROLES if role in claims):
+        return columns
+    taken = {indices[0] for indices in claims.values()}
+    found = {
+        index: names for index in range(len(columns.headings)) if index not in taken and (names := names_in(index))
+    }
+    j_like = [i for i, names in found.items() if all(name_key(Names.of(name).name).startswith("J") for name in names)]
+    for index in found:
+        role = "j_name" if index in j_like and len(found) > 1 and "j_name" not in claims else "pulsar"
+        if role not in claims or claims[role][0] not in found:
+            claims[role] = [index]
+    return Columns(columns.headings, claims)
+
+
+def title_in(row: Row) -> Names | None:
+    """The pulsar that a title is about: one that is named before anything else is said."""
+    text = " ".join(filter(None, row.cells))[:300].translate(DASHES)
+    match = NAME.search(text)
+    if match and is_pulsar_name(match[0]) and _LEAD_IN.fullmatch(text[: match.start()]):
+        alias = re.match(r"\s*\([^)]*\)", text[match.end() :])
+        return Names.of(match[0] + (alias[0] if alias else ""))
+    return None
+
+
+def mention_in(row: Row) -> str | None:
+    match = NAME.search(" ".join(row.cells)[:300].translate(DASHES))
+    return match[0] if match and is_pulsar_name(match[0]) else None

@@ -1,0 +1,27 @@
+"""From a file's bytes, packed or not, to its listing."""
+
+from glitchfit.errors import InputError
+from glitchfit.records.formats import psrcat
+from glitchfit.records.formats.content import gunzip, is_tar, tar_members
+from glitchfit.records.formats.registry import sheets_in
+from glitchfit.records.names import Names, Spin
+from glitchfit.records.tables.headings import Hints
+from glitchfit.records.tables.listing import Listing
+from glitchfit.records.tables.reading import read_sheets
+
+
+def read_content(data: bytes, hints: Hints) -> tuple[Listing, dict[Names, Spin]]:
+    """The glitches, and the spin parameters of a psrcat.db packed with them."""
+    data, spins = gunzip(data), {}
+    if is_tar(data):
+        members = tar_members(data, {"glitch.db", psrcat.FILE_NAME})
+        if "glitch.db" not in members:
+            raise InputError("the archive holds no glitch.db. Give ATNF's psrcat_pkg.tar.gz, or the table itself.")
+        data = members["glitch.db"]
+        if psrcat.FILE_NAME in members:
+            spins = psrcat.read_psrcat(members[psrcat.FILE_NAME])
+    try:
+        return read_sheets(sheets_in(data), hints), spins
+    except MemoryError:
+        pass  # raised outside, once what was read has been let go
+    raise InputError("it does not fit in the memory at hand. Save it as CSV, or give part of it.")

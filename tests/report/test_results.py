@@ -1,0 +1,131 @@
+import json
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from conftest import FIXTURES, fitted
+
+import glitchfit
+from glitchfit.inference import storage
+from glitchfit.inference.exact.ensemble import arviz
+from glitchfit.report.blocks import rounded
+
+FILES = {"posterior.nc", "summary.json", "corner.png", "checks.png", "lag.png", "report.html", "table.tex"}
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def test_the_main_job(cli):
+    text = cli("fit vela --seed 1")
+    folder = Path("J0835-4510-gaussian")
+    assert f"Saved in {folder}" in text and "ln Z = -396.4" in text and "ν̇" in text and "size errors" in text
+    assert set(contents(folder)) == FILES and "mu_g is held" in cli.err
+    summary, restored = json.loads((folder / "summary.json").read_text()), glitchfit.load_result(folder)
+    assert restored.summary() == summary and restored.record == glitchfit.load("vela") and str(restored) in text
+    assert summary["parameters"] == fitted("vela").summary()["parameters"]
+
+    posterior = arviz().from_netcdf(folder / "posterior.nc").posterior
+    assert float(np.median(posterior["alpha"])) == summary["parameters"]["alpha"]["median"]
+    assert posterior.attrs["glitchfit_format"] == 1 and posterior["tau"].attrs["units"] == "d"
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == 3 and "http://" not in page and "https://" not in page
+    assert all(part in page for part in ("Espinoza", "log-uniform", "glitchfit fit vela --seed 1", "1901.01633"))
+
+    assert "J0835-4510-gaussian-2" in cli("fit vela --no-plots")
+
+
+def test_a_result_saved_in_format_one_opens_whole():
+    restored = glitchfit.load_result(FIXTURES / "format-1" / "segments")
+    saved = json.loads((FIXTURES / "format-1" / "segments" / "summary.json").read_text())
+    found = restored.summary()
+    assert {key: found[key] for key in saved} == saved
+    assert restored.record.gaps == ((52000, 52500),) and len(restored.record) == 26
+    restored.save("again")
+
+
+def test_an_earlier_result_is_replaced_only_when_asked(cli):
+    fitted("vela", "uniform").save("out", plots=False)
+    Path("out/notes.txt").write_text("mine")
+    Path("out/corner.png").write_text("of an earlier fit")
+    before = contents("out")
+    cli("fit crab --out out", status=2)
+    with pytest.raises(glitchfit.InputError, match="--overwrite"):
+        fitted("vela").save("out")
+    assert contents("out") == before
+    fitted("vela").save("out", plots=False, overwrite=True)
+    assert glitchfit.load_result("out").summary()["eta"] == "gaussian"
+    assert contents("out")["notes.txt"] == b"mine" and "corner.png" not in contents("out")
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError(28, "No space left on device")])
+def test_a_failure_while_saving_harms_nothing(monkeypatch, failure):
+    fitted("vela", "uniform").save("out", plots=False)
+    before = contents("out")
+
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr(storage, "write_posterior", fail)
+    for folder in ("out", "new"):
+        with pytest.raises((KeyboardInterrupt, glitchfit.InputError)):
+            fitted("vela").save(folder, plots=False, overwrite=True)
+    assert contents("out") == before and [path.name for path in Path().iterdir()] == ["out"]
+
+
+def test_files_that_cannot_be_restored_are_named():
+    fitted("vela").save("out", plots=False)
+    with h5py.File("out/posterior.nc", "r+") as file:
+        file.attrs["glitchfit_format"] = 99
+    Path("junk.nc").write_text("junk")
+    for path, message in (("out", "Upgrade"), ("junk.nc", "damaged"), ("absent", "no saved fit")):
+        with pytest.raises(glitchfit.InputError, match=message):
+            glitchfit.load_result(path)
+
+
+def test_users_text_stays_text(cli):
+    name = r"=../<script>$\bad_{%&"
+    rows = "".join(f"{name},{g.mjd},{g.size},11.2,-1.6e-11,<img src=x>\n" for g in glitchfit.load("vela").glitches)
+    Path("own.csv").write_text("pulsar,mjd,dnu/nu,nu,nudot,reference\n" + rows)
+    cli("fit --catalogue own.csv --eta uniform --seed 1")
+    (folder,) = (path for path in Path().iterdir() if path.is_dir())
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "<script>" not in page and "<img src=x>" not in page and "&lt;script&gt;" in page
+    assert r"\$\textbackslash{}bad\_\{\%\&" in (folder / "table.tex").read_text()
+    if shutil.which("pdflatex"):
+        Path("paper.tex").write_text(
+            r"\documentclass{article}\begin{document}" + (folder / "table.tex").read_text() + r"\end{document}"
+        )
+        subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], check=True, capture_output=True)
+    cli("survey --catalogue own.csv --eta uniform --jobs 1 --out survey")
+    assert Path("survey/survey.csv").read_text().splitlines()[1].startswith("'=")
+    assert "<script>" not in Path("survey/survey.html").read_text(encoding="utf-8")
+
+
+def test_the_corner_plot_has_symbols_units_and_log_axes():
+    bottom = np.reshape(fitted("crab", "power-law").corner().axes, (5, 5))[-1]
+    assert [axes.get_xlabel() for axes in bottom][::3] == [r"$\alpha$", r"$\tau$ (d)"]
+    assert [axes.get_xscale() for axes in bottom] == ["log"] * 4 + ["linear"]
+
+
+def test_one_free_parameter_can_be_drawn():
+    fixed = {"ic_is": 60.5, "tau": 1900, "x1": 0.88}
+    glitchfit.fit(replace(glitchfit.load("vela"), pulsar="船帆座"), "uniform", fixed=fixed, seed=1).save("out")
+    assert set(contents("out")) == FILES
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ((60.571, 60.183, 60.834), ("60.57", "60.18", "60.83")),
+        ((18152.0, 17551.0, 19972.0), ("18150", "17550", "19970")),
+        ((2.346e-5, 1.324e-6, 3.836e-4), ("2.3e-05", "1.3e-06", "0.000384")),
+    ],
+)
+def test_rounding_resolves_the_interval(values, texts):
+    assert rounded(dict(zip(("median", "q05", "q95"), values, strict=True))) == texts

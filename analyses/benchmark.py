@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import peers
+from glitchfit.model.likelihood import log_likelihood
 
 import glitchfit
-from glitchfit.model.likelihood import log_likelihood
 from glitchfit.model.process import Model
 
 JOBS = 2

@@ -3,13 +3,14 @@
 Every task carries its own data and seed, so where it runs changes nothing and no disk is shared.
 """
 
+import gc
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +54,7 @@ def _attempt(version: str, function: Callable[..., Any], *arguments: Any) -> Any
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000)  # imports make many objects and little garbage
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -61,6 +63,38 @@ def _follow_parent(parent: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+
+
+def _pool(workers: int) -> Any:
+    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
+    return loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
+
+
+class Helper:
+    """A second process that runs `prepare` at once and one task later. If there is none, the task runs here."""
+
+    def __init__(self, prepare: Callable[[], None] | None = None) -> None:
+        self.pool: Any = None
+        if prepare:
+            with suppress(OSError):
+                self.pool = _pool(1)
+                self.pool.submit(prepare)
+
+    def close(self) -> None:
+        if self.pool is not None:
+            self.pool.shutdown(kill_workers=True)
+            self.pool = None
+
+    @contextmanager
+    def doing(self, function: Callable[..., Any], *arguments: Any) -> Iterator[Callable[[], Any]]:
+        """Gives a function that waits for the result."""
+        future = None
+        with suppress(BrokenExecutor):
+            future = self.pool and self.pool.submit(function, *arguments)
+        try:
+            yield lambda: future.result() if future and future.exception() is None else function(*arguments)
+        finally:
+            self.close()
 
 
 class Workers:
@@ -87,12 +121,9 @@ class Workers:
         return ((index, _attempt(__version__, *task)) for index, task in enumerate(tasks))
 
     def _in_processes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
         pending, errors = dict(enumerate(tasks)), {}
         for _ in range(2):  # a worker that is killed breaks the whole pool, so what is left gets a second one
-            pool = self.pool = self.pool or loky.ProcessPoolExecutor(
-                min(self.jobs, len(tasks)), initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
-            )
+            pool = self.pool = self.pool or _pool(min(self.jobs, len(tasks)))
             futures = {}
             with suppress(BrokenExecutor):
                 for index, task in pending.items():

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from glitchfit.arrays import Values
 from glitchfit.files import RESULT_FILES, SUMMARY, check_figure_format, staged, strict_json, unused_path
 from glitchfit.inference import storage
-from glitchfit.inference.exact.ensemble import arviz
-from glitchfit.inference.groups import Groups, plain_groups, predictive_groups
+from glitchfit.inference.groups import Groups, arviz, plain_groups, predictive_groups
 from glitchfit.inference.posterior import Posterior
+from glitchfit.parallel import Helper
 from glitchfit.records.record import Record, Source
 from glitchfit.report import (
     contest_text,
@@ -76,18 +76,29 @@ class Result:
         self, folder: str | PathLike[str], *, plots: bool = True, overwrite: bool = False, figure_format: str = "png"
     ) -> Path:
         """Write every file or none. An earlier result is replaced only with `overwrite`."""
-        folder = Path(folder).expanduser()
+        return self._save(Path(folder).expanduser(), plots, overwrite, figure_format, Helper())
+
+    def _save(self, folder: Path, plots: bool, overwrite: bool, figure_format: str, helper: Helper) -> Path:
+        """The helper takes the data and the main figure, which need the slowest imports."""
         check_figure_format(figure_format)
+        drawings = list(self._drawings.items()) if plots else []
         with staged(folder, self._files, overwrite) as stage:
-            self._write_data(stage)
+            with helper.doing(
+                self._main_part, stage.absolute(), [draw for _, draw in drawings[:1]], figure_format
+            ) as main_part:
+                others = [rendered(draw, figure_format) for _, draw in drawings[1:]]
+                images = [*main_part(), *others]
             pictures = []
-            for name, draw in self._drawings.items() if plots else ():
-                images = rendered(draw, figure_format)
-                pictures.append(page.Picture(images["png"], CAPTIONS.get(name, "")))
-                (stage / f"{name}.{figure_format}").write_bytes(images[figure_format])
+            for (name, _), image in zip(drawings, images, strict=True):
+                pictures.append(page.Picture(image["png"], CAPTIONS.get(name, "")))
+                (stage / f"{name}.{figure_format}").write_bytes(image[figure_format])
             for name, text in {SUMMARY: strict_json(self._summary) + "\n", **self._texts(pictures)}.items():
                 (stage / name).write_text(text, encoding="utf-8", errors="replace")
         return folder
+
+    def _main_part(self, folder: Path, drawings: list[Callable[[], "Figure"]], ending: str) -> list[dict[str, bytes]]:
+        self._write_data(folder)
+        return [rendered(draw, ending) for draw in drawings]
 
     def _write_data(self, folder: Path) -> None:
         pass

@@ -11,6 +11,18 @@ from glitchfit.cli.main import main
 HERE = Path(__file__).parent
 FIXTURES = HERE / "fixtures"
 SAMPLES = HERE.parents[1] / "shared" / "samples"
+LABELS = ("pulsar", "eta", "rate", "model", "min_size", "epoch_errors", "scatter")
+PULSARS = [
+    "crab",
+    "vela",
+    "J0537-6910",
+    "J0631+1036",
+    "J1048-5832",
+    "J1341-6220",
+    "J1413-6141",
+    "J1740-3015",
+    "J1801-2304",
+]
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -20,6 +32,16 @@ settings.load_profile("seeded")
 
 def reference(name):
     return json.loads((HERE / "reference" / f"{name}.json").read_text())
+
+
+def label(row):
+    return "-".join(str(v) if isinstance(v, str) else f"{k}={v}" for k, v in row.items() if k in LABELS and v)
+
+
+def record_and_options(row):
+    """What a row of the reference asks for."""
+    options = {key: row[key] for key in ("eta", "rate", "epoch_errors", "scatter") if key in row}
+    return glitchfit.load(row["pulsar"], min_size=row.get("min_size")), options
 
 
 def strict_json(text):

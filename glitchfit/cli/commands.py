@@ -4,7 +4,9 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict, fields
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,7 @@ from glitchfit.errors import InputError
 from glitchfit.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
 from glitchfit.loading import load, log
 from glitchfit.model.options import Options
+from glitchfit.parallel import Helper, job_count
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.differences import differences
 from glitchfit.records.download import download
@@ -146,23 +149,25 @@ def _study(options: Namespace, console: Console) -> Output:
     keeps_nothing = not folder and options.no_plots and command in ("summary", "scan", "forecast")
     if not keeps_nothing:
         check_folder(folder or unused_path(default), RESULT_FILES[command], options.overwrite)
-    result = _call(options, console, **{"like" if command == "calibrate" else "record": record})
-    if keeps_nothing:
-        return result.summary(), str(result)
-    console.progress("saving", 1.0)
-    while True:
-        target = folder or unused_path(default)
-        try:
-            result.save(
-                target,
-                plots=not options.no_plots,
-                overwrite=options.overwrite and bool(folder),
-                figure_format=options.figure_format,
-            )
-            return _saved_in(target, result, options, console)
-        except InputError:
-            if folder or not target.exists():  # otherwise another run took the name meanwhile
-                raise
+    draws_aside = command == "fit" and not options.no_plots and job_count(options.jobs) > 1
+    with closing(Helper(_prepare_to_draw if draws_aside else None)) as helper:
+        result = _call(options, console, **{"like" if command == "calibrate" else "record": record})
+        if keeps_nothing:
+            return result.summary(), str(result)
+        console.progress("saving", 1.0)
+        while True:
+            target, overwrite = folder or unused_path(default), options.overwrite and bool(folder)
+            try:
+                result._save(target, not options.no_plots, overwrite, options.figure_format, helper)
+                return _saved_in(target, result, options, console)
+            except InputError:
+                if folder or not target.exists():  # otherwise another run took the name meanwhile
+                    raise
+
+
+def _prepare_to_draw() -> None:
+    import_module("glitchfit.results").fit_figures.prepare_corner()
+    import_module("h5netcdf")
 
 
 def _call(options: Namespace, console: Console, **own: Any) -> "Result":

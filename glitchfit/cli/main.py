@@ -69,3 +69,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         logger.removeHandler(console)
         logger.propagate = propagated
+        if argv is None:
+            gc.freeze()  # the last collection, at exit, would take a tenth of a fit's time

@@ -1,6 +1,10 @@
 """A fit as ArviZ's groups."""
 
 import math
+import tempfile
+import warnings
+from functools import cache
+from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -18,6 +22,23 @@ MOST_VALUES = 1_000_000
 """In a group with a value for each draw and glitch. Beyond it, only every so many draws are kept."""
 GRID_COST = 16
 """A likelihood on a grid gets so many times fewer."""
+
+
+@cache
+def arviz() -> ModuleType:
+    """Imported late because it is slow, and quietly because version 0.23 announces its successor."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        try:
+            import arviz
+        except OSError:  # it writes the date of that announcement, and met a read-only home or another process
+            from unittest import mock
+
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                mock.patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                import arviz
+    return arviz
 
 
 def _draws(posterior: Posterior, samples: Values) -> "xr.Dataset":

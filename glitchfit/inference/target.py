@@ -52,12 +52,13 @@ class Effort(NamedTuple):
     fewest_batches: int
     goal: float
     """The error of ln Z at which importance sampling stops."""
-    walkers: int
+    refit_below: float = 0.15
+    """The efficiency under which the proposal is fitted again to its own draws."""
 
 
-THOROUGH = Effort(4500, 8000, 4, 0.01, 64)
-SPARING = Effort(1000, 3000, 4, 0.015, 32)
-QUICK = Effort(1500, 3000, 2, 0.03, 32)
+THOROUGH = Effort(4500, 8000, 4, 0.01)
+SPARING = Effort(1000, 3000, 4, 0.015, 0.7)
+QUICK = Effort(1500, 3000, 2, 0.03)
 
 
 class Stratum(NamedTuple):

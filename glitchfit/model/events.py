@@ -112,6 +112,8 @@ class Events:
     def in_days(self, ic_is: Array, rows: list[int] | slice = ALL) -> tuple[Array, Array]:
         """τ(X_p - x1) and τΔX, one row per event and one column per value of I_c/I_s."""
         days = (1 + ic_is) * self.days_per_size
+        if len(self.size[rows]) > len(days):  # NumPy is quick only along a long axis that is contiguous
+            return (self.elapsed[rows] - self.released[rows] * days[:, None]).T, (self.size[rows] * days[:, None]).T
         return self.elapsed[rows, None] - self.released[rows, None] * days, self.size[rows, None] * days
 
     def observed(self) -> tuple[Array, Array]:

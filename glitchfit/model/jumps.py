@@ -34,6 +34,8 @@ class Jumps:
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     cutoff: ClassVar[str | None] = None
     """The parameter, if any, below which ΔX/X_p cannot fall."""
+    jump_powers: ClassVar[dict[str, int]] = {}
+    """Optional, to help the sampler: the parameters that are a jump (1) or one over a jump (-1)."""
     log_density: ClassVar[Callable[..., Array]]
     """(jump, lag, *shape) → ln η, on arrays that broadcast. It may assume 0 < jump ≤ lag."""
     draw: ClassVar[Callable[..., float]]
@@ -133,6 +135,7 @@ class Exponential(Jumps):
     """g = exp(-β_E ξ)."""
 
     name = "exponential"
+    jump_powers: ClassVar = {"beta_e": -1}
     parameters = (
         Parameter(
             "beta_e", r"\beta_\mathrm{E}", log_uniform(0.1, 1000.0), 5.0, meaning="β_E, how steeply large jumps are cut"
@@ -190,6 +193,7 @@ class Gaussian(Jumps):
     """g = exp(-(ξ - μ_G)²/σ_G²), whose standard deviation is σ_G/√2."""
 
     name = "gaussian"
+    jump_powers: ClassVar = {"mu_g": 1, "sigma_g": 1}
     parameters = (
         Parameter("mu_g", r"\mu_\mathrm{G}", Prior(0.0, 1.0), 0.5, ANY_NUMBER, meaning="μ_G, the Gaussian's centre"),
         Parameter("sigma_g", r"\sigma_\mathrm{G}", log_uniform(0.01, 1.0), 0.125, meaning="σ_G, the Gaussian's width"),
@@ -340,6 +344,7 @@ class Lognormal(Jumps):
     """g = exp(-ln²(ξ/m)/(2σ_L²))/ξ."""
 
     name = "lognormal"
+    jump_powers: ClassVar = {"median_l": 1}
     parameters = (
         Parameter("median_l", "m", log_uniform(1e-6, 1.0), 0.01, meaning="m, the lognormal's median"),
         Parameter("sigma_l", r"\sigma_\mathrm{L}", log_uniform(0.1, 10.0), 1.0, meaning="σ_L, its width in ln ΔX"),
@@ -369,6 +374,7 @@ class TwoPart(Jumps):
     """η = f η_lognormal + (1 - f) η_gaussian, each normalised on its own."""
 
     name = "two-part"
+    jump_powers: ClassVar = Gaussian.jump_powers | Lognormal.jump_powers
     parameters = (
         *Gaussian.parameters,
         *Lognormal.parameters,

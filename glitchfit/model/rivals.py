@@ -36,6 +36,7 @@ def _log_gamma_density(x: Array, shape: Array, scale: Array) -> Array:
     return np.where(shape == 1, 0.0, (shape - 1) * np.log(x)) - x / scale - (shape * np.log(scale) + gammaln(shape))
 
 
+@np.errstate(all="ignore")
 def _log_gamma_survival(x: Array, shape: Array, scale: Array) -> Array:
     survival = gammaincc(shape, x / scale)
     far = _log_gamma_density(x, shape, scale) - np.log(1 / scale - (shape - 1) / x)  # where that underflows

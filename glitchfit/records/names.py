@@ -11,7 +11,7 @@ _COORDINATES = re.compile(r"([JB]?)(\d{4})([-+?])(\d{2,4}[A-Z]{0,2})")
 _SURVEYS = r"PSR|SGR|AXP|AX|XTE|IGR|SAX|SWIFT|CXOU?|XMMU|1RXS|RX|[12]E|4U|GRO|MAXI|SXP"
 NAME = re.compile(
     rf"(?<![\w.+-])(?:(?:(?:{_SURVEYS})[ _~]?)?[JB]? ?"
-    r"[0-2]\d[0-5]\d(?:\d\d)?(?:\.\d)?[-+]\d{{2,6}}(?:\.\d)?[A-Z]{{0,2}}"
+    rf"[0-2]\d[0-5]\d(?:\d\d)?(?:\.\d)?[-+]\d{{2,6}}(?:\.\d)?[A-Z]{{0,2}}"
     r"|vela|crab|geminga)(?![\w+-])",
     re.I,
 )

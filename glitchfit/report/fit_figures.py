@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from glitchfit.arrays import Array
-from glitchfit.inference.exact.ensemble import arviz
+from glitchfit.inference.groups import arviz
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.report.blocks import rounded
 from glitchfit.report.exports import latex_number
@@ -49,9 +50,14 @@ def _label_log_axis(axis: Axis, low: float, high: float) -> None:
         axis.set_major_formatter(StrMethodFormatter("{x:g}") if labelled else NullFormatter())
 
 
-def corner_figure(posterior: Posterior) -> Figure:
+def prepare_corner() -> ModuleType:
     arviz()  # corner imports it, and would do so noisily
     import corner
+
+    return corner
+
+
+def corner_figure(posterior: Posterior) -> Figure:
     from matplotlib.figure import Figure
 
     problem = posterior.problem
@@ -66,7 +72,7 @@ def corner_figure(posterior: Posterior) -> Figure:
     ]
     side = PANEL_INCHES * max(len(names), 2) + 1.5
     figure = Figure(figsize=(side, side))
-    corner.corner(
+    prepare_corner().corner(
         np.column_stack(columns),
         fig=figure,
         labels=[f"${problem.symbol(n)}$" + (f" ({problem.unit(n)})" if problem.unit(n) else "") for n in names],

@@ -12,6 +12,8 @@ from glitchfit.studies.outlook import Outlook
 
 Summary = dict[str, Any]
 SHOWN_WEIGHT = 0.005
+SLIGHT_LEAD = 0.01
+"""In log score, or as a share of the error. Less is within the noise of the fits."""
 
 
 def forecast_summary(outlook: Outlook, within: float) -> Summary:
@@ -69,13 +71,13 @@ def _backtest_blocks(test: Summary, name: str) -> list[Block]:
     better = []
     for law, scores in test["rivals"].items():
         ways = []
-        if (scores["log_score_lead"] or 0) > 0:
+        if (scores["log_score_lead"] or 0) > SLIGHT_LEAD:
             ways.append(
                 f"by {scores['log_score_lead']:.2f} ± {number(scores['log_score_lead_err'], '.2f')} in log score"
             )
         elif test["impossible"] > scores["impossible"]:
             ways.append("in log score")
-        if scores["n"] == test["n"] and scores["mean_abs_error"] < test["mean_abs_error"]:
+        if scores["n"] == test["n"] and scores["mean_abs_error"] < (1 - SLIGHT_LEAD) * test["mean_abs_error"]:
             ways.append(f"by {test['mean_abs_error'] - scores['mean_abs_error']:.1f} d in error")
         better += [f"{law}, {' and '.join(ways)}"] * bool(ways)
     return [

@@ -1,4 +1,6 @@
+import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import pytest
 
 from glitchfit.cli import parser
 from glitchfit.model.rates import RATES
+from glitchfit.records import bundled
 
 
 @pytest.mark.parametrize(
@@ -24,7 +27,20 @@ from glitchfit.model.rates import RATES
         ("fit vela --set alpha=nan", "out of range"),
         ("fit vela --set alpha=lots", "must be a number"),
         ("fit vela --set alpha", "NAME=VALUE"),
-        ("fit vela --prior alpha=normal:0:1", "uniform:LO:HI"),
+        ("fit vela --prior alpha=cauchy:0:1", "uniform:LO:HI"),
+        ("fit vela --prior alpha=normal:1:0", "above zero"),
+        ("fit vela --prior x1=normal:50:0.1", "no mass"),
+        ("fit vela --scatter --epoch-errors", "cannot be combined"),
+        ("fit vela --scatter --method abc", "--method exact"),
+        ("fit vela --scatter --set x1=0.5", "integrated out"),
+        ("fit vela --set scatter=0.1", "only with --scatter"),
+        ("fit vela --method kde --min-size 10", "cannot honour"),
+        ("fit vela --method kde --eta two-part", "at most 4"),
+        ("calibrate --method kde --min-size 10", "cannot honour"),
+        ("fit vela --nudot-err 0.05", "out of range"),
+        ("fit vela --nudot-err 1e-13 --set ic_is=60", "cannot be combined"),
+        ("fit vela --eta absent.py:ramp", "no file"),
+        ("fit vela --figure-format gif", "invalid choice"),
         ("fit vela --prior alpha=log-uniform:0:1", "above zero"),
         ("fit vela --prior x1=uniform:0:2", "out of range"),
         ("fit vela --prior tau=uniform:10:100", "no path"),
@@ -63,13 +79,15 @@ def test_bad_input_gets_one_message_and_writes_nothing(cli, line, message):
     assert [path.name for path in Path().iterdir()] == ["own.csv"]
 
 
-def test_help_imports_no_numerical_library_and_names_every_model():
+def test_help_imports_no_numerical_library_and_names_every_model(capsys):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "glitchfit", "--help"], capture_output=True, text=True
     )
     assert done.returncode == 0 and "compare" in done.stdout and "numpy" not in done.stderr
-    assert parser.FAMILIES.split(", ") == list(oracle.G)
-    assert all(name in parser.RATES for name in RATES)
+    with pytest.raises(SystemExit):
+        parser.build_parser().parse_args(["fit", "--help"])
+    text = re.sub(r"\s", "", capsys.readouterr().out)
+    assert all(name in text for name in (*oracle.FAMILIES, *RATES, "--scatter"))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
@@ -91,5 +109,33 @@ def test_packages_import_only_from_those_before_them():
     root = Path(parser.__file__).parents[1]
     for rank, package in enumerate(order[:6]):
         later = re.compile(rf"from glitchfit(\.| import )({'|'.join(order[rank + 1 :])})\b")
-        files = list((root / package).glob("*.py"))
+        files = list((root / package).rglob("*.py"))
         assert files and not [path.name for path in files if later.search(path.read_text(encoding="utf-8"))]
+    assert not [
+        path for path in (root / "records" / "formats").glob("*.py") if "records.tables" in path.read_text("utf-8")
+    ]
+
+
+def test_it_runs_with_nowhere_to_cache_and_a_terminal_without_greek():
+    # A file stands where each folder would have to be made, which stops even the superuser.
+    root = Path(parser.__file__).parents[1]
+    shutil.copytree(root, "site/glitchfit", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(bundled.FOLDER, "site/glitchfit/catalogues", dirs_exist_ok=True)
+    for folder in Path("site").rglob("__init__.py"):
+        (folder.parent / "__pycache__").touch()
+    Path("home").touch()
+    home = str(Path("home").absolute())
+    env = os.environ | {
+        "HOME": home,
+        "XDG_CACHE_HOME": home,
+        "XDG_CONFIG_HOME": home,
+        "PYTHONPATH": "site",
+        "PYTHONIOENCODING": "cp1252",
+    }
+    code = """import glitchfit
+assert "site" in glitchfit.__file__ and len(glitchfit.simulate(10, "uniform")) == 10
+result = glitchfit.fit("vela", "uniform", seed=1)
+result.to_arviz()
+print(result)"""
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, encoding="cp1252")
+    assert done.returncode == 0 and "uniform eta" in done.stdout and "nudot = -1.5666e-11" in done.stdout, done.stderr

@@ -3,10 +3,11 @@ import pytest
 from scipy import stats
 
 import glitchfit
-from glitchfit.inference import density_table
-from glitchfit.model.parameters import Prior
+from glitchfit.inference.approximate import density_table
+from glitchfit.model.priors import Prior
 from glitchfit.model.process import Model
 from glitchfit.progress import silent
+from glitchfit.records.selection import Selection
 
 
 @pytest.mark.parametrize(
@@ -48,6 +49,18 @@ def test_abc_shows_the_small_alpha_that_the_forward_correlation_asks_for():
 def test_abc_does_not_claim_convergence_when_no_record_comes_near():
     result = glitchfit.fit("vela", method="abc", simulations=100_000, priors={"tau": "uniform:10:20"}, seed=1)
     assert not result.converged
+
+
+def test_abc_does_not_claim_convergence_while_its_tolerance_sets_the_posterior():
+    result = glitchfit.fit("vela", method="abc", distance="ks", simulations=100_000, seed=1)
+    assert not result.converged and "Raise --simulations" in result.warnings[0]
+
+
+def test_abc_honours_a_size_limit():
+    record = glitchfit.simulate(80, "uniform", like="vela", alpha=1.0, tau=1700, ic_is=60, seed=2)
+    cut = Selection(min_size=1e9 * np.median(record.size)).apply(record)
+    found = glitchfit.fit(cut, "uniform", method="abc", simulations=150_000, fixed={"alpha": 1.0, "tau": 1700}, seed=1)
+    assert np.median(found.samples["ic_is"]) == pytest.approx(60, rel=0.1)
 
 
 def test_the_density_table_reproduces_the_beta_law_between_its_nodes():

@@ -2,69 +2,74 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import fitted, reference
+from conftest import PULSARS, fitted, label, record_and_options, reference
 from quadrature import power_law_posterior
+from scipy import stats
 from scipy.special import logsumexp
 
 import glitchfit
-from glitchfit.inference import ensemble
-from glitchfit.model.likelihood import log_likelihood
+from glitchfit.inference.exact import ensemble, evidence
+from glitchfit.model.likelihoods.rigid import Rigid
 from glitchfit.model.process import Model
+from glitchfit.records.selection import Selection
 
 QUICK = {
-    ("J0835-4510", "gaussian"),
-    ("J0835-4510", "trigonometric"),
-    ("J0534+2200", "power-law"),
-    ("J0537-6910", "gaussian"),
+    "J0835-4510-gaussian",
+    "J0835-4510-trigonometric",
+    "J0835-4510-two-part",
+    "J0835-4510-uniform-min_size=1000",
+    "J0534+2200-power-law",
+    "J0537-6910-gaussian",
+    "J0537-6910-uniform-scatter=True",
 }
-PULSARS = [
-    "crab",
-    "vela",
-    "J0537-6910",
-    "J0631+1036",
-    "J1048-5832",
-    "J1341-6220",
-    "J1413-6141",
-    "J1740-3015",
-    "J1801-2304",
-]
+
+
+def log_likelihood(model, events, values):
+    return Rigid(model, events).log_likelihood(values)
 
 
 def assert_quantiles_agree(found, expected):
     for name, interval in expected.items():
-        warp = (lambda x: x) if name == "mu_g" else np.log
+        warp = (lambda x: x) if name in ("mu_g", "delta", "f_l") else np.log
         tolerance = 0.15 * abs(warp(interval["q95"]) - warp(interval["q05"]))
         for key, value in interval.items():
             assert abs(warp(found[name][key]) - warp(value)) < tolerance, (name, key)
 
 
-def reference_rows():
-    for row in reference("posteriors"):
-        marks = [] if (row["pulsar"], row["eta"]) in QUICK else [pytest.mark.slow]
-        yield pytest.param(row, marks=marks, id=f"{row['pulsar']}-{row['eta']}-{row['epoch_errors']}")
-
-
-@pytest.mark.parametrize("row", list(reference_rows()))
+@pytest.mark.parametrize(
+    "row",
+    [
+        pytest.param(r, marks=[] if label(r) in QUICK else [pytest.mark.slow], id=label(r))
+        for r in reference("posteriors")
+    ],
+)
 def test_matches_the_reference(row):
-    found = glitchfit.fit(row["pulsar"], row["eta"], epoch_errors=row["epoch_errors"], seed=11).summary()
+    record, options = record_and_options(row)
+    found = glitchfit.fit(record, **options, seed=11).summary()
     assert found["converged"] and found["ess_min"] >= 2000
     assert found["log_evidence"] == pytest.approx(row["log_evidence"], abs=0.1) and found["log_evidence_err"] < 0.03
-    if (row["pulsar"], row["eta"]) == ("J0835-4510", "power-law"):  # see reference/README.md
-        vela = glitchfit.load("vela")
-        log_evidence, quantiles = power_law_posterior(vela.mjd, vela.size, vela.nu, vela.nudot, (2000, 100, 14))
-        assert log_evidence == pytest.approx(row["log_evidence"], abs=0.02)
-        assert quantiles["tau"][2] > 1.15 * row["parameters"]["tau"]["q95"]
-        for name, (low, median, high) in quantiles.items():
-            listed, rel = row["parameters"][name], 0.02 if name == "alpha" else 2e-3  # α's interval is far the widest
-            assert [low, median] == pytest.approx([listed["q05"], listed["median"]], rel=rel)
-            assert np.log(high / listed["q95"]) > 0.1 * np.log(listed["q95"] / listed["q05"])
-            listed["q95"] = high
     assert_quantiles_agree(found["parameters"], row["parameters"])
+    if row["pulsar"] == "J0537-6910":
+        assert found["checks"]["r_forward"]["passed"] == found["scatter"]
 
 
-@pytest.mark.parametrize("eta", ["gaussian", pytest.param("power-law", marks=pytest.mark.slow)])
+@pytest.mark.slow
+def test_a_thin_plateau_gets_the_mass_that_quadrature_gives_it():
+    vela, found = glitchfit.load("vela"), fitted("vela", "power-law").summary()
+    log_evidence, quantiles = power_law_posterior(vela.mjd, vela.size, vela.nu, vela.nudot, (2000, 100, 14))
+    assert found["log_evidence"] == pytest.approx(log_evidence, abs=0.05)
+    assert_quantiles_agree(
+        found["parameters"], {n: dict(zip(("q05", "median", "q95"), q, strict=True)) for n, q in quantiles.items()}
+    )
+
+
 @pytest.mark.parametrize(
-    "pulsar", [p if p == "J1740-3015" else pytest.param(p, marks=pytest.mark.slow) for p in PULSARS]
+    ("pulsar", "eta"),
+    [
+        pytest.param(pulsar, eta, marks=[] if (pulsar, eta) == ("J1740-3015", "gaussian") else [pytest.mark.slow])
+        for pulsar in PULSARS
+        for eta in ("gaussian", "power-law", "free-power-law", "lognormal", "two-part")
+    ],
 )
 def test_two_seeds_agree(pulsar, eta):
     first, second = (fitted(pulsar, eta, seed).summary() for seed in (1, 2))
@@ -155,3 +160,61 @@ def test_a_record_at_the_smallest_alpha_says_that_it_did_not_converge():
     result = glitchfit.fit(glitchfit.simulate(like="vela", alpha=0.01, tau=1700, ic_is=60, seed=1), seed=1)
     assert not result.converged and all(np.isfinite(draws).all() for draws in result.samples.values())
     result.save("out")
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "law"),
+    [
+        ("alpha", stats.lognorm(0.5), stats.lognorm(0.5)),
+        ("alpha", "normal:0.2:0.5", stats.truncnorm(-0.4, np.inf, 0.2, 0.5)),
+        ("tau", "log-normal:1900:0.1", stats.lognorm(0.1, scale=1900)),
+        ("ic_is", stats.norm(60, 0.5), stats.norm(60, 0.5)),
+        ("x1", stats.beta(5, 2), stats.beta(5, 2)),
+    ],
+)
+def test_any_prior_agrees_with_the_default_fit_reweighted(name, given, law):
+    default, result = fitted("vela", "uniform"), glitchfit.fit("vela", "uniform", priors={name: given}, seed=2)
+    x, found = default.samples[name], result.summary()
+    weights = law.pdf(x) * (1 if name == "x1" else x * np.log(1e8 if name == "ic_is" else 1e5))
+    assert found["log_evidence"] == pytest.approx(default.summary()["log_evidence"] + np.log(weights.mean()), abs=0.04)
+    expected = np.quantile(x, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
+    assert_quantiles_agree(found["parameters"], {name: dict(zip(("q05", "median", "q95"), expected, strict=True))})
+    result.save("out", plots=False)
+    assert found["warnings"] == [] and glitchfit.load_result("out").summary() == found
+
+
+def test_a_prior_that_the_data_contradict_is_reported():
+    result = glitchfit.fit("vela", "uniform", priors={"alpha": "log-normal:5:0.2"}, fixed={"tau": 1800}, seed=1)
+    assert "the two conflict" in result.warnings[0]
+
+
+def test_an_error_in_nudot_passes_into_the_ratio_and_the_critical_lag():
+    result = glitchfit.fit(glitchfit.load("vela", nudot_err=0.05 * 1.5666e-11), "uniform", seed=1)
+    plain, draws = fitted("vela", "uniform").samples, result.samples
+    for factor in (
+        (1 + draws["ic_is"]) / (1 + plain["ic_is"]),
+        plain["is_fraction"] / draws["is_fraction"],
+        draws["x_cr"] / plain["x_cr"],
+    ):
+        assert stats.kstest(factor, "norm", (1, 0.05)).pvalue > 1e-3
+    result.save("out", plots=False)
+    assert glitchfit.load_result("out").summary() == result.summary() and "include the error" in str(result)
+
+
+def test_a_grid_that_stays_too_coarse_is_not_called_converged(monkeypatch):
+    monkeypatch.setattr(evidence, "MOST_REFINEMENTS", 0)
+    monkeypatch.setattr("glitchfit.model.likelihoods.scattered.NODE_COUNTS", np.array([4]))
+    fixed = {"alpha": 0.6, "ic_is": 60.5, "scatter": 0.08}
+    result = glitchfit.fit("vela", "uniform", scatter=True, fixed=fixed, seed=1)
+    assert not result.converged and "finest grid" in result.warnings[0]
+    monkeypatch.setattr(evidence, "MOST_REFINEMENTS", 3)
+    assert (
+        glitchfit.fit("vela", "uniform", scatter=True, fixed=fixed, seed=1).summary()["diagnostics"]["refinements"] > 0
+    )
+
+
+def test_glitches_that_a_catalogue_lacks_under_the_limit_are_pointed_out():
+    record = glitchfit.simulate(120, "uniform", like="vela", alpha=1.0, tau=1700, ic_is=60, seed=1)
+    listed = Selection(min_size=300).apply(record)
+    results = [glitchfit.fit(r, "uniform", seed=1) for r in (listed, replace(listed, unscored=()))]
+    assert [any("does not list" in warning for warning in result.warnings) for result in results] == [False, True]

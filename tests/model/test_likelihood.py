@@ -3,38 +3,36 @@ from dataclasses import replace
 import numpy as np
 import oracle
 import pytest
-from conftest import reference
+from conftest import label, record_and_options, reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import dblquad, quad
 
 import glitchfit
-from glitchfit.model.baselines import baseline_evidence, gamma_waits
 from glitchfit.model.events import Events
-from glitchfit.model.likelihood import log_likelihood
+from glitchfit.model.likelihoods.rigid import Rigid
 from glitchfit.model.process import Model
+from glitchfit.model.rivals import GammaWaits
 
 POINT = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0, "x1": 0.88, "mu_g": 0.6, "sigma_g": 0.4}
 GAUSSIAN = Model.named("gaussian")
+
+
+def log_likelihood(model, events, values):
+    return Rigid(model, events).log_likelihood(values)
 
 
 def ln_l(record, **changes):
     return log_likelihood(GAUSSIAN, record.events(), POINT | changes)[0]
 
 
-@pytest.mark.parametrize("row", reference("log_likelihood"), ids=lambda row: f"{row['eta']}-{row['rate']}")
+@pytest.mark.parametrize("row", reference("log_likelihood"), ids=label)
 def test_matches_the_reference(row):
-    found = log_likelihood(
-        Model.named(row["eta"], row["rate"]), glitchfit.load(row["pulsar"]).events(), row["parameters"]
-    )
-    assert found[0] == pytest.approx(row["log_likelihood"], abs=1e-5)
-
-
-@pytest.mark.parametrize("row", reference("baselines"), ids=lambda row: f"{row['pulsar']}-{row['model']}")
-def test_baselines_match_the_reference(row):
-    found, error = baseline_evidence(row["model"], glitchfit.load(row["pulsar"]).events())
-    assert found == pytest.approx(row["log_evidence"], abs=0.02) and error < 0.005
+    record, options = record_and_options(row)
+    like = glitchfit.likelihood(record, **options)
+    found = like.log_likelihood([row["parameters"][name] for name in like.names])
+    assert found == pytest.approx(row["log_likelihood"], abs=row.get("tolerance", 1e-6))
 
 
 def test_an_ensemble_equals_its_points_and_forbidden_paths_are_minus_infinity():
@@ -117,29 +115,34 @@ def test_baseline_waits_integrate_over_epochs_and_count_quiet_time():
     events = Events.build(np.array([0.0, 100.0]), np.ones(2), np.zeros(2, bool), 1.0, 180.0, np.array([20.0, 30.0]))
     law = stats.gamma(3.0, scale=40.0)
     expected = dblquad(lambda b, a: law.pdf(b - a) * law.sf(180 - b), -20, 20, 70, 130)[0] / (40 * 60)
-    assert gamma_waits(events, np.array([120.0]), 3.0)[0] == pytest.approx(np.log(expected), abs=1e-5)
+    assert GammaWaits.log_likelihood(events, np.array([120.0]), np.array([3.0]))[0] == pytest.approx(
+        np.log(expected), abs=1e-5
+    )
 
 
-@given(st.sampled_from(list(oracle.G)), st.floats(-7, 0.3), st.floats(0, 1), st.floats(-1, 0), st.floats(-1, 2))
+@given(st.sampled_from(oracle.FAMILIES), st.floats(-7, 0.3), st.floats(0, 1), st.floats(-1, 0), st.floats(-1, 2))
 def test_every_density_integrates_to_one(eta, log_lag, mu, log_sigma, log_beta_e):
     model, lag = Model.named(eta), np.array([10**log_lag])
     p = dict.fromkeys(("mu_g", "mu_h"), mu) | dict.fromkeys(("sigma_g", "sigma_h"), 10**log_sigma)
-    shape = [np.array([value]) for value in model.shape_values(p | {"beta": 0.01, "beta_e": 10**log_beta_e})]
-    start = 0.01 * lag if eta == "power-law" else 0.0
+    others = {"beta_e": 10**log_beta_e, "delta": round(3 * mu, 1), "median_l": lag[0] * 10**log_sigma}
+    shape = [np.array([value]) for value in model.shape_values(oracle.DEFAULTS | p | others)]
+    start = oracle.least_jump(eta, lag, oracle.DEFAULTS)
     with np.errstate(all="ignore"):
         total = oracle.integral(lambda x: np.exp(model.eta.log_density(x, lag, *shape)), start, lag)
-    assert total[0] == pytest.approx(1.0, rel=1e-5)
+        part = oracle.integral(lambda x: np.exp(model.eta.log_density(x, lag, *shape)), start, 0.4 * lag)
+        assert total[0] == pytest.approx(1.0, rel=1e-5)
+        assert model.eta.cdf(0.4 * lag, lag, *shape)[0] == pytest.approx(part[0], abs=1e-5)
 
 
 @given(
-    st.sampled_from(list(oracle.G)),
+    st.sampled_from(oracle.FAMILIES),
     st.sampled_from(list(oracle.RATE)),
-    st.lists(st.floats(0, 1), min_size=8, max_size=8),
+    st.lists(st.floats(0, 1), min_size=9, max_size=9),
 )
 def test_the_likelihood_is_never_nan(eta, rate, cube):
     model = Model.named(eta, rate)
     values = {p.name: p.prior.quantile(np.array([u])) for p, u in zip(model.parameters, cube, strict=False)}
-    values |= {"ic_is": 10 ** (4 * cube[5]), "tau": 10 ** (3 + 3 * cube[6]), "x1": cube[7]}
+    values |= {"ic_is": 10 ** (4 * cube[6]), "tau": 10 ** (3 + 3 * cube[7]), "x1": cube[8]}
     assert log_likelihood(model, glitchfit.load("vela").events(cube[4] > 0.5), values)[0] < np.inf
 
 
@@ -150,3 +153,22 @@ def test_a_large_ensemble_summed_in_blocks_gives_each_point_its_own_value():
     alone = [log_likelihood(model, events, truth | {"alpha": alpha})[0] for alpha in alphas]
     assert np.isfinite(alone).all()
     np.testing.assert_allclose(log_likelihood(model, events, truth | {"alpha": alphas}), alone, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("eta", "rate"), [("lognormal", "tangent"), ("uniform", "linear"), ("exponential", "standard")]
+)
+def test_a_size_limit_matches_quadrature(eta, rate):
+    # The second glitch is under the limit of 0.1, and there is quiet time at the end.
+    time, jump = np.array([0.0, 0.3, 0.5, 0.9]), np.array([0.3, 0.05, 0.4, 0.2])
+    p = oracle.DEFAULTS | {"alpha": 0.6, "ic_is": 1.0, "tau": 1.0, "x1": 0.6, "median_l": 0.1}
+    lag = p["x1"] + time - np.r_[0, np.cumsum(jump)[:-1]]
+
+    def seen(x):
+        return oracle.RATE[rate](x, p) * (1 - oracle.jump_cdf(eta, np.array([0.1]), np.array([x]), p)[0])
+
+    expected = sum(np.log(oracle.jump_density(eta, jump[i], lag[i], p)) for i in (0, 2, 3))
+    expected += np.log(oracle.RATE[rate](lag[2:], p)).sum()
+    expected -= sum(quad(seen, a, b)[0] for a, b in zip(lag - jump, [*lag[1:], lag[3] - jump[3] + 0.2], strict=True))
+    events = Events.build(time, jump, np.zeros(4, bool), 0.5, quiet_until=1.1, min_size=0.1)
+    assert log_likelihood(Model.named(eta, rate), events, p)[0] == pytest.approx(expected, abs=1e-3)

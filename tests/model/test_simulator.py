@@ -6,18 +6,26 @@ from scipy import stats
 
 import glitchfit
 from glitchfit.model.jumps import FAMILIES
+from glitchfit.model.process import Model
 from glitchfit.model.rates import RATES
+from glitchfit.model.simulator import run_chains
 
 LEVEL = 1e-4  # about 150 tests share it
 
 
 def test_the_oracle_knows_every_family_and_rate():
-    assert set(oracle.G) == set(FAMILIES)
+    assert set(oracle.FAMILIES) == set(FAMILIES)
     assert {*oracle.RATE, "threshold"} == set(RATES)
 
 
-@pytest.mark.parametrize("rate", [*oracle.RATE, "threshold"])
-@pytest.mark.parametrize("eta", oracle.G)
+def pairs():
+    """Each pair is compiled apart. Every family and every rate is in the quick ones."""
+    for i, eta in enumerate(oracle.FAMILIES):
+        for j, rate in enumerate([*oracle.RATE, "threshold"]):
+            yield pytest.param(eta, rate, marks=[] if j in (0, i) else [pytest.mark.slow])
+
+
+@pytest.mark.parametrize(("eta", "rate"), list(pairs()))
 def test_draws_pass_the_probability_integral_test(eta, rate):
     given = {} if rate in ("exponential", "threshold") else {"alpha": 2.0}
     run, p = glitchfit.simulate(4000, eta, rate, seed=1, **given), oracle.DEFAULTS | given
@@ -32,7 +40,7 @@ def test_draws_pass_the_probability_integral_test(eta, rate):
 
 @pytest.mark.parametrize(
     ("eta", "values"),
-    [(eta, {"alpha": alpha}) for eta in oracle.G for alpha in (0.01, 1000.0)]
+    [(eta, {"alpha": alpha}) for eta in oracle.FAMILIES for alpha in (0.01, 1000.0)]
     + [
         ("gaussian", {"alpha": 1000.0, "mu_g": 0.9, "sigma_g": 0.01}),
         ("gaussian", {"alpha": 5.0, "mu_g": 0.5, "sigma_g": 0.01}),
@@ -43,6 +51,8 @@ def test_draws_pass_the_probability_integral_test(eta, rate):
         ("horseshoe", {"alpha": 1.0, "mu_h": -0.2, "sigma_h": 0.3}),
         ("horseshoe", {"alpha": 1000.0, "mu_h": 0.001, "sigma_h": 1.0}),
         ("exponential", {"alpha": 1000.0, "beta_e": 0.1}),
+        ("free-power-law", {"alpha": 1.0, "delta": 1.0}),
+        ("lognormal", {"alpha": 1000.0, "median_l": 0.5, "sigma_l": 0.5}),
     ],
 )
 def test_extreme_parameters_stay_exact(eta, values):
@@ -78,3 +88,23 @@ def test_a_simulated_catalogue_is_read_back_and_has_no_real_gap(cli):
     assert list(record.mjd) == list(made.mjd) and list(record.size) == list(made.size)
     assert (record.nu, record.nudot, record.gaps, record.notes) == (made.nu, made.nudot, (), ())
     assert glitchfit.summary(record).summary()["activity"] == pytest.approx(1 / 111, rel=0.03)
+
+
+@pytest.mark.parametrize("eta", oracle.FAMILIES)
+def test_many_short_chains_follow_the_same_laws(eta):
+    model, p, starts = Model.named(eta), oracle.DEFAULTS | {"alpha": 2.0}, np.full((1500, 1), 0.3)
+    _, wait, lag, size = map(
+        np.ravel, run_chains(model, p, starts, np.array([3]), np.random.default_rng(1), True).glitches
+    )
+    assert stats.kstest(oracle.jump_cdf(eta, size, lag, p), "uniform").pvalue > LEVEL
+    assert stats.kstest(2 * np.log((1 - lag + wait) / (1 - lag)), "expon").pvalue > LEVEL
+
+
+def test_scatter_kicks_the_lag_by_a_truncated_normal(cli):
+    cli("simulate -n 5000 --eta uniform --scatter --set scatter=0.2 --seed 1 --out run.csv")
+    _, wait, lag, size = pd.read_csv("run.csv").to_numpy().T
+    centre, after = (lag - size)[:-1], (lag - wait)[1:]
+    assert (
+        stats.kstest(stats.truncnorm.cdf(after, -centre / 0.2, (1 - centre) / 0.2, centre, 0.2), "uniform").pvalue
+        > LEVEL
+    )

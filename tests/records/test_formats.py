@@ -148,7 +148,9 @@ def test_a_timing_model_gives_the_whole_step():
     )
     assert (record.pulsar, record.nudot, record.glitches[0].mjd_err) == ("B1231-55", -6.4e-12, 0.5)
     assert [*record.size, record.size_err[0]] == pytest.approx([1.3e-6, 1e-8, 5e-8 / 8], rel=1e-12, abs=0)
-    assert [bool(re.search(word, " ".join(record.notes))) for word in ("whole step", "no GLEP_3", "no decay")] == [True] * 3
+    assert [bool(re.search(word, " ".join(record.notes))) for word in ("whole step", "no GLEP_3", "no decay")] == [
+        True
+    ] * 3
 
 
 def test_a_deluxetable():
@@ -177,7 +179,9 @@ def test_years_are_years(cli):
 
 
 def test_show_against_finds_a_tenfold_error(cli):
-    rows = {g.mjd: [g.mjd, g.mjd_err or "", g.size or "", g.size_err or ""] for g in glitchfit.load("J1341-6220").glitches}
+    rows = {
+        g.mjd: [g.mjd, g.mjd_err or "", g.size or "", g.size_err or ""] for g in glitchfit.load("J1341-6220").glitches
+    }
     rows[54468][2] = 3078.2e-9
     rows[54871][0] = 54900
     first = rows.pop(min(rows))
@@ -201,7 +205,9 @@ def test_too_many_rows_are_refused_before_any_is_read(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space")
 def test_a_file_near_the_limit_is_read_within_two_gigabytes():
-    rows = (f"J{i % 20:02}34-5612,{40000 + i / 100:.4f},0.5,{i % 977 + 1}.25,0.3,Made up 2020\n" for i in range(1_800_000))
+    rows = (
+        f"J{i % 20:02}34-5612,{40000 + i / 100:.4f},0.5,{i % 977 + 1}.25,0.3,Made up 2020\n" for i in range(1_800_000)
+    )
     Path("big.csv").write_text("pulsar,mjd,err,dnu/nu (1e-9),err,ref\n" + "".join(rows))
     command = f"ulimit -v 2000000; exec {sys.executable} -m glitchfit show J0134-5612 --catalogue big.csv --json"
     done = subprocess.run(["sh", "-c", command], capture_output=True, text=True)
@@ -218,9 +224,16 @@ def _xlsx(table):
 
 def _ods(table):
     def cell(value):
-        return f'<t:table-cell o:value="{value}"/>' if isinstance(value, float) else f"<t:table-cell><x:p>{escape(value)}</x:p></t:table-cell>"
+        return (
+            f'<t:table-cell o:value="{value}"/>'
+            if isinstance(value, float)
+            else f"<t:table-cell><x:p>{escape(value)}</x:p></t:table-cell>"
+        )
 
-    spaces = " ".join(f'xmlns:{k}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for k, n in zip("tox", ("table", "office", "text"), strict=True))
+    spaces = " ".join(
+        f'xmlns:{k}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"'
+        for k, n in zip("tox", ("table", "office", "text"), strict=True)
+    )
     rows, buffer = "".join(f"<t:table-row>{''.join(map(cell, row))}</t:table-row>" for row in table), io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
@@ -238,7 +251,9 @@ LAYOUTS = {
     "markdown": _joined(" | ", "| ", " |\n"),
     "aligned": lambda table: "".join("".join(f"{cell!s:<32}" for cell in row) + "\n" for row in table),
     "html": _joined("<td>", "<tr><td>", before="<table>", after="</table>"),
-    "latex": lambda table: _joined(" & ", end=" \\\\\n", before="\\begin{tabular}{lll}\n", after="\\end{tabular}")(table).replace("%", "\\%"),
+    "latex": lambda table: _joined(" & ", end=" \\\\\n", before="\\begin{tabular}{lll}\n", after="\\end{tabular}")(
+        table
+    ).replace("%", "\\%"),
     "xlsx": _xlsx,
     "ods": _ods,
 }
@@ -246,9 +261,15 @@ ASTROPY = ["fits", "votable", "ascii.mrt", "ascii.ipac", "ascii.ecsv"]
 UNITS = {"1e-9": 1e-9, "1e-6": 1e-6, "uHz": 1e-6 / NU, "nHz": 1e-9 / NU, "Hz": 1 / NU}
 
 
+@pytest.mark.filterwarnings("ignore:.*Invalid unit string")
 @settings(max_examples=250)
 @given(
-    st.lists(st.tuples(st.floats(41000, 60000), st.floats(1e-9, 1e-5)), min_size=2, max_size=6, unique_by=lambda g: round(g[0])),
+    st.lists(
+        st.tuples(st.floats(41000, 60000), st.floats(1e-9, 1e-5)),
+        min_size=2,
+        max_size=6,
+        unique_by=lambda g: round(g[0]),
+    ),
     st.sampled_from([*LAYOUTS, *ASTROPY, "json", "par"]),
     st.sampled_from(["PSR", "Name", "ID", "PSR (J2000)"]),
     st.sampled_from(["MJD", "Epoch", "GLEP (MJD)", "t_g"]),

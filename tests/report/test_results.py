@@ -8,10 +8,11 @@ import h5py
 import numpy as np
 import pytest
 from conftest import FIXTURES, fitted
+from scipy import stats
 
 import glitchfit
 from glitchfit.inference import storage
-from glitchfit.inference.exact.ensemble import arviz
+from glitchfit.inference.groups import arviz
 from glitchfit.report.blocks import rounded
 
 FILES = {"posterior.nc", "summary.json", "corner.png", "checks.png", "lag.png", "report.html", "table.tex"}
@@ -32,21 +33,62 @@ def test_the_main_job(cli):
 
     posterior = arviz().from_netcdf(folder / "posterior.nc").posterior
     assert float(np.median(posterior["alpha"])) == summary["parameters"]["alpha"]["median"]
-    assert posterior.attrs["glitchfit_format"] == 1 and posterior["tau"].attrs["units"] == "d"
+    assert posterior.attrs["glitchfit_format"] == 2 and posterior["tau"].attrs["units"] == "d"
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 3 and "http://" not in page and "https://" not in page
     assert all(part in page for part in ("Espinoza", "log-uniform", "glitchfit fit vela --seed 1", "1901.01633"))
+    assert "the lag just before the first glitch" in page and "--scatter relaxes" in text and "activity" in text
 
     assert "J0835-4510-gaussian-2" in cli("fit vela --no-plots")
 
 
-def test_a_result_saved_in_format_one_opens_whole():
-    restored = glitchfit.load_result(FIXTURES / "format-1" / "segments")
-    saved = json.loads((FIXTURES / "format-1" / "segments" / "summary.json").read_text())
-    found = restored.summary()
-    assert {key: found[key] for key in saved} == saved
-    assert restored.record.gaps == ((52000, 52500),) and len(restored.record) == 26
-    restored.save("again")
+def holds(found, saved):
+    """Everything that was saved is still there. A remark may have grown."""
+    if isinstance(saved, dict):
+        return all(key in found and holds(found[key], value) for key, value in saved.items())
+    return found.startswith(saved) if isinstance(saved, str) else found == saved
+
+
+@pytest.mark.parametrize("kind", ["exact", "abc", "segments", "min-size", "epoch-errors"])
+def test_a_result_saved_in_format_one_opens_whole(kind):
+    restored = glitchfit.load_result(FIXTURES / "format-1" / kind)
+    saved, found = json.loads((FIXTURES / "format-1" / kind / "summary.json").read_text()), restored.summary()
+    assert found["warnings"] == saved.pop("warnings") + [storage.BIASED_CUT] * (kind == "min-size")
+    assert [key for key in saved if not holds(found[key], saved[key])] == []
+    assert restored.record.gaps == ((52000, 52500),) * (kind == "segments")
+    restored.save("again", plots=kind == "segments")
+    assert glitchfit.load_result("again").summary() == found
+
+
+def test_a_survey_folder_in_format_one_is_resumed_and_nothing_in_it_is_lost(cli):
+    shutil.copytree(FIXTURES / "format-1" / "survey", "survey")
+    before = {path: path.read_bytes() for path in Path("survey").rglob("*.*")}
+    old = json.loads(Path("survey/summary.json").read_text())
+    new = cli("survey --eta uniform --min-glitches 60 --no-plots --jobs 1 --out survey --json")
+    assert new["fits_reused"] == 0 and set(old) <= set(new) and set(old["pulsars"][0]) <= set(new["pulsars"][0])
+    for path, data in before.items():
+        assert (path if path.parent.name == "fits" else path.parent / "earlier" / path.name).read_bytes() == data
+
+
+def test_the_groups_are_what_arviz_expects():
+    result = fitted("vela", "uniform", gaps=((52000, 52500),))
+    result.save("out", figure_format="svg")
+    assert b"<svg" in Path("out/lag.svg").read_bytes() and not Path("out/lag.png").exists()
+    data, in_memory = arviz().from_netcdf("out/posterior.nc"), result.to_arviz()
+    np.testing.assert_array_equal(data.posterior_predictive["wait"], in_memory.posterior_predictive["wait"])
+    assert stats.kstest(np.ravel(data.prior["tau"]), "loguniform", (10, 1e6)).pvalue > 1e-3
+
+    like, terms = glitchfit.likelihood(result.record, "uniform"), data.log_likelihood["glitches"]
+    points = np.stack([data.posterior[name].sel(draw=terms["draw"]) for name in like.names], axis=-1)
+    np.testing.assert_allclose(terms.sum("glitch"), like.log_likelihood(points), atol=1e-4)
+    first = data.posterior.isel(chain=0, draw=0)
+    scale = float((1 + first["ic_is"]) * result.record.days_per_size / first["tau"])
+    assert float(terms[0, 0, 0]) == pytest.approx(np.log(scale / float(first["x1"])))
+
+    replicas, real = data.posterior_predictive, data.observed_data
+    np.testing.assert_array_equal(np.isnan(replicas["wait"][0, 0]), np.isnan(real["wait"]))
+    for name in ("wait", "size"):
+        assert float(replicas[name].mean()) == pytest.approx(float(real[name].mean()), rel=0.3)
 
 
 def test_an_earlier_result_is_replaced_only_when_asked(cli):

@@ -3,22 +3,31 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import fitted, reference
+from conftest import fitted, label, reference
 from scipy import stats
 
 import glitchfit
+from glitchfit.inference.analysis import Analysis
+from glitchfit.inference.exact.fit import weighed
 from glitchfit.inference.posterior import Posterior
-from glitchfit.inference.problem import Problem
+from glitchfit.inference.problem import LawProblem, Problem
+from glitchfit.model.options import Options
 from glitchfit.model.process import Model
-from glitchfit.studies.checks import LEVEL, run_checks
-from glitchfit.studies.comparison import averaged, ranked
+from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS
+from glitchfit.records.record import Glitch
+from glitchfit.studies.checks import LEVEL, checked
+from glitchfit.studies.contest import Contest
+from glitchfit.studies.ranking import averages, law_key, ranked
 
 
 def assert_matches_reference(found):
-    expected = {
-        r.get("eta") or r["model"]: r["log_evidence"]
-        for r in reference("posteriors") + reference("baselines")
-        if r["pulsar"] == found["pulsar"]
+    def own(rows):
+        return [r for r in rows if r["pulsar"] == found["pulsar"] and not r.get("min_size") and not r.get("scatter")]
+
+    (laws,) = own(reference("rivals"))
+    expected = {f"{w}-{s}": laws["waits"][w] + laws["sizes"][s] for w in laws["waits"] for s in laws["sizes"]}
+    expected |= {
+        r.get("eta") or r["model"]: r["log_evidence"] for r in own(reference("posteriors") + reference("baselines"))
     }
     ours = {model["name"]: model["log_evidence"] for model in found["models"] if model["name"] != "horseshoe"}
     assert ours == pytest.approx({name: expected[name] for name in ours}, abs=0.1)
@@ -26,27 +35,85 @@ def assert_matches_reference(found):
     assert sum(model["probability"] for model in found["models"]) == pytest.approx(1)
 
 
+def contest(record, etas="uniform", **options):
+    return glitchfit.compare(record, etas, sensitivity=False, seed=1, jobs=1, **options)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("pulsar", ["vela", "crab"])
 def test_every_model_matches_the_reference(pulsar):
     found = glitchfit.compare(pulsar, seed=1).summary()
-    assert len(found["models"]) == 11 and found["converged"]
+    assert len(found["models"]) == 24 and found["converged"]
     assert_matches_reference(found)
 
 
-def test_a_baseline_wins_for_the_crab(cli):
-    text = cli("compare crab --eta power-law --eta uniform --seed 1 --no-sensitivity --out crab")
-    assert "A baseline wins: poisson-lognormal" in text
-    assert "A baseline wins" in Path("crab/report.html").read_text(encoding="utf-8")
+@pytest.mark.parametrize("row", reference("rivals"), ids=label)
+def test_every_law_matches_the_reference(row):
+    record = glitchfit.load(row["pulsar"], min_size=row.get("min_size"))
+    for law in (*WAIT_LAWS.values(), *SIZE_LAWS.values()):
+        assert weighed(LawProblem(record, law), 1).evidence.log_evidence == pytest.approx(
+            row[law.kind][law.name], abs=0.1
+        )
+
+
+def test_a_rival_wins_for_j0537(cli):
+    text = " ".join(cli("compare J0537-6910 --eta uniform --seed 1 --no-sensitivity --jobs 1 --out out").split())
+    assert all(
+        words in text for words in ("A rival wins", "no evidence against stress", "fails its checks", "not established")
+    )
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "A rival wins" in page and "poisson-lognormal" in page and "poisson-lognormal" not in text
+
+
+def without_a_lag(seed, shape, sizes, n=30):
+    rng = np.random.default_rng(seed)
+    mjd, size = 45000 + np.cumsum(rng.gamma(shape, 300 / shape, n)), sizes.rvs(n, random_state=rng) * 1e-9
+    return glitchfit.Record("no lag", tuple(Glitch(t, size=y) for t, y in zip(mjd, size, strict=True)), 10.0, -1e-11)
+
+
+@pytest.mark.parametrize(
+    ("shape", "sizes", "eta"),
+    [
+        (1, stats.truncpareto(0.3, 1000), "power-law"),
+        (1, stats.truncpareto(0.1, 3000), "free-power-law"),
+        (3, stats.lognorm(1.0, scale=100), "lognormal"),
+        (3, stats.gamma(1.0, scale=500), "uniform"),
+    ],
+    ids=range(4),
+)
+def test_records_without_a_lag_get_no_verdict_for_one(shape, sizes, eta):
+    result = contest(without_a_lag(1, shape, sizes), eta)
+    assert result.summary()["verdict"] in ("tie", "rival") and "not established" in " ".join(str(result).split())
+
+
+def test_two_glitches_on_one_day_leave_the_contest_incomplete():
+    vela = glitchfit.load("vela")
+    result = contest(replace(vela, glitches=(*vela.glitches, Glitch(vela.mjd[-1], size=5e-9))))
+    found = result.summary()
+    assert not found["converged"] and found["verdict"] is found["stress_log_bayes_factor"] is None
+    assert "No verdict" in str(result) and any("gamma-gamma" in w and "--drop-line" in w for w in result.warnings)
+
+
+def test_scatter_is_tried_on_the_families_named_or_the_best_three():
+    record, fixed = glitchfit.load("vela", until=47000), {"alpha": 0.6, "scatter": 0.1}
+    found = contest(record, scatter=True, fixed=fixed).summary()
+    lagged = {model["name"]: model["log_evidence"] for model in found["models"] if not model["baseline"]}
+    alone = glitchfit.fit(record, "uniform", scatter=True, fixed=fixed, seed=2)
+    assert lagged["uniform+scatter"] == pytest.approx(alone.summary()["log_evidence"], abs=0.1) and len(lagged) == 2
+    alone.save("out")
+    unnamed = Contest.of(None, None, Options(scatter=True), {}, {})
+    chosen = unnamed.scattered(record, {"uniform": -3, "gaussian": -9, "lognormal": -1, "horseshoe": -2})
+    assert list(chosen) == ["lognormal+scatter", "horseshoe+scatter", "uniform+scatter"]
 
 
 def test_vela_under_other_priors(cli):
     found = cli("compare vela --eta uniform --seed 1 --json --no-plots --jobs 1")
     assert_matches_reference(found)
+    assert found["verdict"] == "lag" and found["stress_log_bayes_factor"] == pytest.approx(8.07, abs=0.1)
     assert not found["baseline_wins"] and found["averaged"]["ic_is"]["median"] == pytest.approx(60.57, abs=0.05)
     # Three log-uniform priors that hold the whole posterior: ln Z moves by the log of their volume.
-    for label, factor in (("wider", 1.5), ("narrower", 0.75)):
-        other = found["prior_sensitivity"][label]
+    for priors, factor in (("wider", 1.5), ("narrower", 0.75)):
+        other = found["prior_sensitivity"][priors]
         assert other["same_best"]
         assert other["models"][0]["log_evidence"] == pytest.approx(-395.39 - 3 * np.log(factor), abs=0.06)
 
@@ -62,26 +129,34 @@ def test_the_true_kind_is_preferred(eta, values):
     assert best["name"] == eta and best["probability"] > 0.95
 
 
-def test_one_failed_model_does_not_lose_the_others():
+def test_one_failed_model_loses_the_verdict_but_not_the_others():
     result = glitchfit.compare("vela", ["power-law", "uniform"], fixed={"beta": 0.1}, sensitivity=False, seed=1, jobs=1)
     models = result.summary()["models"]
     assert (models[0]["name"], models[-1]["name"], models[-1]["log_evidence"]) == ("uniform", "power-law", None)
     assert "no path" in models[-1]["error"] and any("power-law failed" in warning for warning in result.warnings)
+    assert not result.converged and result.summary()["baseline_wins"] is result.summary()["verdict"] is None
     result.save("out")
 
 
 def test_ties_and_averages():
-    def score(log_evidence, low):
-        slices = {"alpha": np.linspace(low, low + 1, 400).tolist()}
-        return {"log_evidence": log_evidence, "log_evidence_err": 0.01, "converged": True, "slices": slices}
+    def score(log_evidence, low, rate="standard"):
+        slices = dict.fromkeys(("alpha", "ic_is"), np.linspace(low, low + 1, 400).tolist())
+        return {
+            "log_evidence": log_evidence,
+            "log_evidence_err": 0.01,
+            "converged": True,
+            "slices": slices,
+            "rate": rate,
+        }
 
-    assert [row["tied_with"] for row in ranked({"a": score(0, 0), "b": score(0.02, 0), "c": score(-0.1, 0)})] == [
-        ["a"],
-        ["b"],
-        [],
-    ]
-    mixed = averaged({"a": score(np.log(3), 0), "b": score(0, 10)})["alpha"]
-    assert mixed == pytest.approx({"q05": 0.05 / 0.75, "median": 0.5 / 0.75, "q95": 10.8}, abs=0.01)
+    laws = {law_key(law): score(-50, 0) for law in (*WAIT_LAWS.values(), *SIZE_LAWS.values())}
+    rows = ranked({"a": score(0, 0), "b": score(0.02, 0), "c": score(-0.1, 0)} | laws)
+    assert [row["tied_with"] for row in rows[:3]] == [["a"], ["b"], []]
+    mixture = pytest.approx({"q05": 0.05 / 0.75, "median": 0.5 / 0.75, "q95": 10.8}, abs=0.01)
+    assert averages({"a": score(np.log(3), 0), "b": score(0, 10)})["averaged"]["alpha"] == mixture
+    two_rates = averages({"a": score(np.log(3), 0), "b": score(0, 10, "fast")})
+    assert two_rates["averaged"]["ic_is"] == mixture and two_rates["averaged"]["alpha"]["q95"] < 1
+    assert two_rates["alpha_by_rate"]["fast"]["q05"] > 10
 
 
 def test_checks_find_the_known_failures():
@@ -102,7 +177,9 @@ def test_a_check_fails_no_more_often_than_its_level():
         record = glitchfit.simulate(
             None, "uniform", like="vela", seed=seed, **{n: x[0, index] for n, x in samples.items()}
         )
-        checks = run_checks(Posterior(Problem.of(record, Model.named("uniform")), "exact", seed, samples, 1e4))
+        _, checks = checked(
+            Posterior(Problem.of(record, Analysis(Model.named("uniform"))), "exact", seed, samples, 1e4)
+        )
         p_values.append([check["p_value"] for check in checks.values()])
     assert np.all((np.array(p_values) < LEVEL).sum(axis=0) <= stats.binom.ppf(0.999, 300, LEVEL))
     assert min(stats.kstest(column, "uniform").pvalue for column in np.transpose(p_values)) > 1e-3

@@ -5,6 +5,11 @@ import pytest
 from scipy import stats
 
 import glitchfit
+from glitchfit.inference.analysis import Analysis
+from glitchfit.model.process import Model
+from glitchfit.parallel import Workers
+from glitchfit.records.record import Glitch
+from glitchfit.studies.backtest import backtest
 
 FIXED = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0}
 PINNED = {"x1": "uniform:0.88:0.880001"}
@@ -27,18 +32,106 @@ def test_known_parameters_give_the_closed_form(quiet):
     assert found["next_glitch_date"]["median"] == str(median)
 
 
-def test_a_last_glitch_without_a_size_still_gives_a_forecast(cli):
+def test_the_lag_is_carried_through_glitches_without_sizes(cli):
     found = cli("forecast J1341-6220 --eta power-law --observed-until 58400 --seed 1 --json")
-    assert 58400 < found["next_glitch_mjd"]["q05"] < found["next_glitch_mjd"]["q95"] < 62000
+    assert (
+        58400 < found["next_glitch_mjd"]["q05"] < found["next_glitch_mjd"]["q95"] < 62000
+        and "carries the lag" in cli.err
+    )
+    # With known parameters, two uniform jumps and the wait between them can be followed by hand.
+    vela, rng, tau, alpha = glitchfit.load("vela"), np.random.default_rng(1), FIXED["tau"], FIXED["alpha"]
+    record = replace(vela, glitches=(*vela.glitches, Glitch(vela.mjd[-1] + 600), Glitch(vela.mjd[-1] + 1900)))
+    after = (1 - headroom_after(vela) + 600 / tau) * rng.random(400_000)
+    before = np.minimum(after + 1300 / tau, 1.0)
+    weights = stats.beta.pdf(1300 / tau, 1, alpha, scale=1 - after)
+    waits = tau * (1 - before * rng.random(len(before))) * rng.beta(1, alpha, len(before))
+    expected = np.quantile(waits, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
+    found = glitchfit.forecast(record, "uniform", fixed=FIXED, priors=PINNED, seed=1).summary()["next_glitch_mjd"]
+    assert np.array(list(found.values())) - record.mjd[-1] == pytest.approx(expected, abs=20)
 
 
-def test_a_backtest_cannot_see_the_glitch_it_predicts():
+def test_a_forecast_says_what_it_assumes(cli):
+    text = cli("forecast vela --until 50000 --eta uniform --seed 1 --no-plots")
+    assert "--average" in text and "already past" in cli.err and "--observed-until" in cli.err
+    assert "in the future" in glitchfit.load("vela", observed_until=2150).notes[0]
+
+
+def test_the_average_follows_the_evidence_and_quiet_time_moves_its_weights(cli):
+    def run(options=""):
+        return cli(
+            f"forecast J0537-6910 --until 56000 {options} --average --eta uniform --seed 1 --json --no-plots --jobs 1"
+        )
+
+    found, record = run(), glitchfit.load("J0537-6910", until=56000)
+    assert found["models"][0]["name"].startswith("predictable") and len(found["models"]) == 13
+    line = np.polyfit(record.size[:-1], np.diff(record.mjd), 1)
+    assert found["next_glitch_mjd"]["median"] - record.mjd[-1] == pytest.approx(
+        np.polyval(line, record.size[-1]), abs=6
+    )
+
+    def rivals_share(until):
+        models = glitchfit.forecast(
+            glitchfit.load("vela", until=47000, observed_until=until), "uniform", average=True, seed=1, jobs=1
+        )
+        return sum(model["probability"] for model in models.summary()["models"] if model["baseline"])
+
+    assert rivals_share(None) < rivals_share(47500)
+
+
+def test_a_forecast_of_large_glitches_waits_for_one():
+    record = glitchfit.load("vela", min_size=1000)
+    found = glitchfit.forecast(record, "uniform", fixed=FIXED, priors=PINNED, seed=1).summary()
+    rng = np.random.default_rng(1)
+    lag, time = np.full(100_000, 1 - headroom_after(glitchfit.load("vela"))), np.zeros(100_000)
+    waiting, least = np.ones(100_000, bool), 1000 * (1 + FIXED["ic_is"]) * record.days_per_size / FIXED["tau"]
+    while waiting.any():
+        wait = (1 - lag) * rng.beta(1, FIXED["alpha"], len(lag))
+        jump = (lag + wait) * rng.random(len(lag))
+        lag, time, waiting = lag + wait - jump, time + wait * waiting, waiting & (jump < least)
+    assert found["next_glitch_mjd"]["median"] - record.mjd[-1] == pytest.approx(
+        np.median(time) * FIXED["tau"], rel=0.02
+    )
+    assert found["next_glitch_size"]["q05"] > 1e-6
+
+
+def test_a_glitch_that_was_held_impossible_is_a_miss():
+    record = glitchfit.load("vela", until=48600)
+    late = replace(record, glitches=(*record.glitches[:10], replace(record.glitches[10], mjd=record.mjd[9] + 2500)))
+    found = backtest(late, Analysis(Model.named("uniform"), priors=PINNED, fixed=FIXED), 1, Workers(1))
+    assert (found["n"], found["impossible"], found["coverage_90"], found["log_score_gain"]) == (1, 1, 0, None)
+    assert found["rivals"]["poisson"]["log_score_gain"] is not None
+
+
+def test_updating_from_one_glitch_to_the_next_is_as_good_as_refitting(monkeypatch):
+    def trials():
+        return backtest(glitchfit.load("vela", until=50400), Analysis(Model.named("uniform")), 1, Workers(1))["trials"]
+
+    updated = trials()
+    monkeypatch.setattr("glitchfit.studies.backtest.RUN", 1)
+    for ours, fresh in zip(updated, trials(), strict=True):
+        assert ours["log_score"] == pytest.approx(fresh["log_score"], abs=0.08)
+        assert ours["forecast_mjd"]["median"] == pytest.approx(fresh["forecast_mjd"]["median"], abs=25)
+
+
+@pytest.mark.slow
+def test_the_averaged_backtest_of_j0537_does_as_well_as_its_best_rival(cli):
+    found = cli("forecast J0537-6910 --until 56000 --average --backtest --seed 1 --json --no-plots")["backtest"]
+    assert found["n"] == 35 and found["mean_abs_error"] < 15.5 and found["log_score_gain"] > 1.0
+    predictable = found["rivals"]["predictable"]
+    assert [predictable["mean_abs_error"], predictable["log_score_gain"]] == pytest.approx([14.4, 1.21], rel=0.03)
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_a_backtest_cannot_see_the_glitch_it_predicts(average):
     record = glitchfit.load("vela", until=49560)
     moved = replace(record.glitches[10], mjd=record.mjd[10] + 300, size=9e-7)
     changed = replace(record, glitches=(*record.glitches[:10], moved, record.glitches[11]))
-    results = [glitchfit.forecast(r, "uniform", backtest=True, seed=1, jobs=1) for r in (record, changed)]
+    results = [
+        glitchfit.forecast(r, "uniform", average=average, backtest=True, seed=1, jobs=1) for r in (record, changed)
+    ]
     first, second = (result.summary()["backtest"]["trials"] for result in results)
     assert first[0]["forecast_mjd"] == second[0]["forecast_mjd"] and first[0]["log_score"] != second[0]["log_score"]
+    assert first[0]["lag_weight"] == second[0]["lag_weight"]
     assert first[0]["poisson_median_mjd"] == second[0]["poisson_median_mjd"]
     assert first[1]["forecast_mjd"] != second[1]["forecast_mjd"]
     results[0].save("out")

@@ -7,8 +7,10 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 import glitchfit
-from glitchfit.inference import coordinates
+from glitchfit.model.likelihoods.rigid import Rigid
 from glitchfit.parallel import Failure, run_tasks
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
@@ -40,18 +42,18 @@ def test_calibration_passes_the_true_likelihood_and_catches_a_wrong_one(monkeypa
     right = glitchfit.calibrate("uniform", trials=30, **EASY)
     assert right.summary()["ranks_uniform"] and right.summary()["parameters"]["alpha"]["coverage_90"] >= 0.75
     right.save("out")
-    true = coordinates.path_log_likelihood
+    true = Rigid.path_terms
 
-    def wrong(model, events, path, values):
-        return true(model, events, path, values | {"alpha": 2 * values["alpha"]})
+    def wrong(self, path, values):
+        return true(self, path, values | {"alpha": 2 * values["alpha"]})
 
-    monkeypatch.setattr(coordinates, "path_log_likelihood", wrong)
+    monkeypatch.setattr(Rigid, "path_terms", wrong)
     caught = glitchfit.calibrate("uniform", trials=30, **EASY)
     assert not caught.summary()["ranks_uniform"] and "not uniform" in str(caught)
 
 
 def test_calibration_counts_fits_that_fail(monkeypatch):
-    monkeypatch.setattr(coordinates, "path_log_likelihood", lambda *_: 1 / 0)
+    monkeypatch.setattr(Rigid, "path_terms", lambda *_: 1 / 0)
     result = glitchfit.calibrate("uniform", trials=3, **EASY)
     assert (result.summary()["failed"], result.summary()["ranks_uniform"]) == (3, False)
     assert "ZeroDivisionError" in result.warnings[0]
@@ -68,7 +70,7 @@ def test_a_survey_killed_and_resumed_or_run_on_dask_gives_the_same_table(cli):
         process.kill()
     done = len(saved_fits("killed"))
     resumed = cli(f"{SURVEY} --jobs 1 --out killed --json")
-    assert (resumed["fits_reused"], resumed["fits_run"]) == (done, 8 - done) and 0 < done < 8
+    assert (resumed["fits_reused"], resumed["fits_run"]) == (done, 18 - done) and 0 < done < 18
     assert Path("killed/survey.csv").read_bytes() == table
 
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -82,7 +84,7 @@ def test_a_survey_killed_and_resumed_or_run_on_dask_gives_the_same_table(cli):
         cluster.append(client := start("glitchfit", *SURVEY.split(), "--scheduler", address, "--out", "dask"))
         wait_for(lambda: saved_fits("dask"), client)
         cluster[1].kill()
-        assert len(saved_fits("dask")) < 8 and client.wait(240) == 0
+        assert len(saved_fits("dask")) < 18 and client.wait(240) == 0
         assert Path("dask/survey.csv").read_bytes() == table
         spread = glitchfit.calibrate("uniform", trials=2, scheduler=address, **EASY)
         assert spread.summary() == glitchfit.calibrate("uniform", trials=2, **EASY).summary()
@@ -111,6 +113,7 @@ def test_a_survey_reuses_only_what_is_the_same_and_outlives_a_bad_pulsar(cli):
     first = Path("survey-own/survey.csv").read_bytes()
     saved_fits("survey-own")[0].write_text("{damaged")
     assert run()["fits_run"] == 1 and not Path("survey-own/earlier").exists()
+    assert run()["converged"]
     assert run("--prior alpha=uniform:0.5:5")["fits_run"] == 1
     assert Path("survey-own/earlier/survey.csv").read_bytes() == first
     assert run("--seed 5")["fits_reused"] == 0
@@ -121,3 +124,27 @@ def test_a_survey_reuses_only_what_is_the_same_and_outlives_a_bad_pulsar(cli):
 def test_a_task_that_kills_its_worker_is_a_failure_not_a_hang():
     results = dict(run_tasks([(abs, -1), (abs, -2), (os._exit, 1)], jobs=2))
     assert isinstance(results[2], Failure) and len(results) == 3
+
+
+def test_a_survey_shows_failed_checks_and_does_not_hide_a_fit_that_did_not_converge(cli, monkeypatch):
+    line = "survey --eta uniform --min-glitches 60 --no-plots --jobs 1"
+    assert "fails: r_forward" in cli(line)
+    monkeypatch.setattr("glitchfit.inference.exact.ensemble.ENOUGH_ESS", 10**9)
+    monkeypatch.setattr("glitchfit.inference.exact.ensemble.THINNINGS", (1,))
+    found = cli(f"{line} --seed 3 --json", status=3)
+    assert not found["converged"] and (found["pulsars"][0]["verdict"], found["pulsars"][0]["not_converged"]) == (
+        None,
+        ["uniform"],
+    )
+
+
+@pytest.mark.parametrize("options", [{"min_size": 400}, {"scatter": True}])
+def test_calibration_takes_the_options_of_the_likelihood(options):
+    fixed = {"alpha": 1, "tau": 1700} | ({"scatter": 0.1} if "scatter" in options else {"x1": 0.8})
+    priors = {"ic_is": "log-uniform:40:90"}
+    found = glitchfit.calibrate(
+        "uniform", trials=10, n=10, fixed=fixed, priors=priors, seed=1, jobs=1, **options
+    ).summary()
+    assert (
+        found["ranks_uniform"] and found["failed"] == 0 and (0.25 < found["share_cut"] < 0.6) == ("min_size" in options)
+    )

@@ -16,7 +16,8 @@ tied_samples = st.lists(st.integers(0, 8).map(float), min_size=1, max_size=30).m
 @pytest.mark.filterwarnings("ignore:ks_2samp")
 @given(tied_samples, tied_samples)
 def test_ks_distance_agrees_with_scipy(first, second):
-    assert ks_distances(first[None], second)[0] == pytest.approx(stats.ks_2samp(first, second).statistic)
+    for compiled in (False, True):
+        assert ks_distances(first[None], second, compiled)[0] == pytest.approx(stats.ks_2samp(first, second).statistic)
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(1, 9)), min_size=5, max_size=30), st.sampled_from([0, 1e8]))

@@ -100,6 +100,6 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
         points = state.coords
         if power == 1:
             break
-        log_weights = target.log_weight(points)
+        log_weights = (state.log_prob - log_logistic(points)) / power if power > 1e-6 else target.log_weight(points)
     assert warm is not None
     return Annealed(points, mixture, warm, float(log_evidence))

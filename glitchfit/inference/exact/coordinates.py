@@ -20,8 +20,20 @@ from glitchfit.model.likelihoods.rigid import ELEMENTS_PER_BLOCK, Path, Rigid
 from glitchfit.model.priors import Prior
 from glitchfit.model.rates import ALPHA
 
+JUMP_SCALE_SPREAD = 2.0
 TAU_STRATA = (0.0, 0.025, 0.2, 1.0)
 """From a path that fills its whole range to one that uses little of it."""
+
+
+def _logistic_about(log_centre: Array, scale: float, prior: Prior, z: Array) -> tuple[Array, Array]:
+    """Values whose logarithm is logistic within the prior's range, and ln of the prior's density over theirs."""
+    low, high = np.log([prior.low or 1e-12 * prior.high, prior.high])
+    centre = np.fmin(np.fmax(log_centre, low), high)
+    below, above = expit((low - centre) / scale), expit((centre - high) / scale)
+    inside = 1 - below - above
+    u, not_u = below + inside * expit(z), above + inside * expit(-z)
+    value = np.exp(centre + scale * np.log(u / not_u))
+    return value, prior.log_density(value) + np.log(value * scale * inside / (u * not_u))
 
 
 class PathTarget(Target):
@@ -29,7 +41,7 @@ class PathTarget(Target):
         self.problem, self.likelihood = problem, likelihood
         self.model, self.events, self.priors = problem.model, problem.events, problem.priors
         self.names, self.offsets, self.fixed = list(problem.free), problem.offsets, problem.fixed
-        self.batch = max(24, ELEMENTS_PER_BLOCK // (len(self.events) * (3 if self.events.has_windows else 1)))
+        self.batch = max(8, ELEMENTS_PER_BLOCK // (len(self.events) * (3 if self.events.has_windows else 1)))
         # The path itself keeps x1 within 0..1, so only narrower bounds bind.
         limits = np.array([bounds(self.priors[name]) for name in self.offsets])
         self.offset_low = np.where(limits[:, :1] > 0, limits[:, :1], -np.inf)
@@ -117,6 +129,11 @@ class PathTarget(Target):
             if name == ALPHA.name:
                 values[name], log_stretch = self._alpha(prior, path, tau, columns[name])
                 log_mass += log_stretch
+            elif (power := self.model.eta.jump_powers.get(name)) and prior.low >= 0:
+                # It follows the jumps, which straightens the ridge on which they shrink as τ grows.
+                centre = power * np.log(path.jump[events.sized].mean(axis=0))
+                values[name], log_stretch = _logistic_about(centre, JUMP_SCALE_SPREAD, prior, columns[name])
+                log_mass += log_stretch
             elif name == cutoff:
                 share = np.minimum(prior.cdf(self._smallest_fraction(path, tau)), 1.0)
                 values[name] = prior.quantile(share * cube[name])
@@ -134,15 +151,8 @@ class PathTarget(Target):
             headroom = np.maximum(headroom, (headroom + events.early[:, None] / tau) / 4)
         exposure = integral(path.lag[ends], headroom[ends], 1.0)
         exposure -= integral((path.lag - path.jump)[ends - 1], (headroom + path.jump)[ends - 1], 1.0)
-        low, high = np.log([prior.low or 1e-12 * prior.high, prior.high])
-        centre = np.fmin(np.fmax(np.log(count / exposure.sum(axis=0)), low), high)
         # Under a size limit that α is only a floor: any number of small glitches may have come between.
-        scale = 1.0 if events.min_size else 1 / math.sqrt(count)
-        below, above = expit((low - centre) / scale), expit((centre - high) / scale)
-        inside = 1 - below - above
-        u, not_u = below + inside * expit(z), above + inside * expit(-z)
-        alpha = np.exp(centre + scale * np.log(u / not_u))
-        return alpha, prior.log_density(alpha) + np.log(alpha * scale * inside / (u * not_u))
+        return _logistic_about(np.log(count / exposure.sum(axis=0)), 1.0 if events.min_size else count**-0.5, prior, z)
 
     def _smallest_fraction(self, path: Path, tau: Array) -> Array:
         """The highest cutoff on ΔX/X_p that every glitch can meet."""
@@ -150,9 +160,13 @@ class PathTarget(Target):
         lowest_lag = np.maximum(path.lag[sized] - self.events.early[sized, None] / tau, path.jump[sized])
         return (path.jump[sized] / lowest_lag).min(axis=0)
 
-    def _log_weight(self, z: Array) -> Array:
+    @np.errstate(all="ignore")
+    def weighted_values(self, z: Array) -> tuple[Values, Array]:
         values, path, log_mass = self._transform(z)
-        return log_mass + self.likelihood.path_terms(path, values).sum(axis=0)
+        return values, log_mass + self.likelihood.path_terms(path, values).sum(axis=0)
+
+    def _log_weight(self, z: Array) -> Array:
+        return self.weighted_values(z)[1]
 
     def finer(self) -> Target | None:
         return None if self.likelihood.is_exact else PathTarget(self.problem, self.likelihood.finer())

@@ -1,11 +1,8 @@
 """emcee, started from the weighted draws and run until it has converged or reached its limit."""
 
 import math
-import tempfile
 import warnings
 from dataclasses import dataclass
-from functools import cache
-from types import ModuleType
 
 import emcee
 import numpy as np
@@ -14,39 +11,23 @@ from numpy.random import Generator
 from glitchfit.arrays import Array, Values
 from glitchfit.inference.exact.annealing import legacy_random
 from glitchfit.inference.exact.evidence import Evidence
-from glitchfit.inference.exact.mixture import normalised, resample
+from glitchfit.inference.exact.mixture import Mixture, normalised, resample
 from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import Target
 from glitchfit.progress import Progress
 
-BURN_IN = 20
-DRAWS = 400
+WALKERS = 32
+BURN_IN = 40
+DRAWS = 800
 """Kept for each walker; longer runs are thinned to this."""
-THINNINGS = (2, 4, 8, 12, 24, 48)
-EFFICIENT = 0.45
+THINNINGS = (1, 2, 2, 4, 8, 12, 24, 48)
+EFFICIENT = 0.4
 """An importance sample this efficient serves again, as the proposals of a first run that needs no thinning."""
 ENOUGH_ESS, WORST_RHAT = 2000, 1.01
 GOAL_ESS = 3000
 GOAL_WOBBLE, STEADY_ESS = 0.03, 20_000
 LONG_RUN, HOPELESS_RHAT = 24, 1.05
-
-
-@cache
-def arviz() -> ModuleType:
-    """Imported late because it is slow, and quietly because version 0.23 announces its successor."""
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        try:
-            import arviz
-        except OSError:  # it writes the date of that announcement, and met a read-only home or another process
-            from unittest import mock
-
-            with (
-                tempfile.TemporaryDirectory() as folder,
-                mock.patch("platformdirs.user_cache_dir", return_value=folder),
-            ):
-                import arviz
-    return arviz
 
 
 @dataclass(frozen=True)
@@ -57,8 +38,12 @@ class Chains:
     steps: int
     ess: float
     rhat: float
-    unseen_mass: float
-    """The share of draws heavier than any that the evidence was weighed from."""
+    log_density: Array
+
+    def unseen_mass(self, mixture: Mixture, evidence: Evidence) -> float:
+        """The share of draws heavier than any that the evidence was weighed from, with this mixture."""
+        log_weights = self.log_density[::4] - mixture.log_density(self.z.reshape(-1, self.z.shape[2])[::4])
+        return float(np.mean(log_weights > evidence.log_weights.max()))
 
     @property
     def converged(self) -> bool:
@@ -80,34 +65,35 @@ def _wobble(draws: Array, ess: float) -> float:
     return float(np.max(ends[:, 2] - ends[:, 0]) / 2 / (ends[1, 1] - ends[0, 1]))
 
 
-def _diagnosed(target: Target, z: Array, steps: int, unseen_mass: float) -> Chains:
-    az = arviz()
+def _diagnosed(target: Target, z: Array, steps: int, log_density: Array) -> Chains:
+    from arviz_stats.base import array_stats as az  # ArviZ's diagnostics, without its plotting
+
     samples = {name: flat.reshape(z.shape[:2]) for name, flat in target.values(z.reshape(-1, z.shape[2])).items()}
     with warnings.catch_warnings(action="ignore"):  # a chain that never moved gives NaN, handled below
         sizes = [az.ess(x, method="bulk") for x in samples.values()]
         sizes += [az.ess(x, method="tail", prob=(0.05, 0.95)) for x in samples.values()]
         rhats = [az.rhat(x) for x in samples.values()]
     ess, rhat = np.nan_to_num(np.min(sizes)), np.nan_to_num(np.max(rhats), nan=math.inf)
-    return Chains(z, samples, steps, float(ess), float(rhat), unseen_mass)
+    return Chains(z, samples, steps, float(ess), float(rhat), log_density)
 
 
 def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Chains:
     """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
-    target, first_mixture = proposal.target, proposal.mixture
-    walkers = max(proposal.effort.walkers, 4 * len(target.names))
+    target = proposal.target
+    walkers = max(WALKERS, 3 * len(target.names))
     start = evidence.points[resample(normalised(evidence.log_weights), walkers, rng)]
     # Long runs cannot mend a proposal that has missed the posterior.
-    thinnings: tuple[int, ...] = THINNINGS if evidence.trusted else THINNINGS[:1]
+    thinnings: tuple[int, ...] = THINNINGS if evidence.trusted else THINNINGS[:2]
     spare = (evidence.points, evidence.log_weights) if evidence.efficiency > EFFICIENT else None
     if spare:
         thinnings = (1, *thinnings)
     else:
-        proposal.patch(evidence.points, evidence.log_weights)
+        proposal.enrich(evidence.points, evidence.log_weights)
     state = emcee.State(start, random_state=legacy_random(rng).get_state())
     for number, thinning in enumerate(thinnings):
         moves = [
-            (MixtureMove(target.log_density, proposal.mixture, 40, None if number else spare), 0.9),
-            (DifferenceMove(target.log_density), 0.1),
+            (MixtureMove(target.log_density, proposal.mixture, 100, None if number else spare), 0.95),
+            (DifferenceMove(target.log_density), 0.05),
         ]
         sampler = emcee.EnsembleSampler(walkers, len(target.names), target.log_density, moves=moves, vectorize=True)
         state = sampler.run_mcmc(state, BURN_IN * thinning, store=False, skip_initial_state_check=True)
@@ -115,14 +101,10 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
             state = sampler.run_mcmc(state, DRAWS // 4, thin_by=thinning, skip_initial_state_check=True)
             progress("sampling", 1 - 0.4 * 0.3 ** (number + part / 4))
         z = sampler.get_chain().swapaxes(0, 1)
-        flat = z.reshape(-1, z.shape[2])
-        log_weights = sampler.get_log_prob().T.ravel() - first_mixture.log_density(flat)
-        unseen = float(np.mean(log_weights > evidence.log_weights.max()))
-        chains = _diagnosed(target, z, DRAWS * thinning, unseen)
+        chains = _diagnosed(target, z, DRAWS * thinning, sampler.get_log_prob().T.ravel())
         if chains.precise:
             break
         if thinning >= LONG_RUN and (chains.converged or chains.rhat > HOPELESS_RHAT):  # the last is for near misses
             break
-        distinct, index = np.unique(flat, axis=0, return_index=True)
-        proposal.patch(distinct, sampler.get_log_prob().T.ravel()[index] - proposal.mixture.log_density(distinct))
+        proposal.learn_from_chains(z.reshape(-1, z.shape[2]), chains.log_density)
     return chains

@@ -92,7 +92,7 @@ def weigh(proposal: Proposal, progress: Progress = silent) -> Evidence:
     resolution_error = _refine(proposal)
     evidence = _importance_sample(proposal, progress)
     if evidence.error > min(2 * proposal.effort.goal, WORST_ERROR) and evidence.log_evidence > -math.inf:
-        proposal.learn_from(evidence.points, evidence.log_weights)
+        proposal.enrich(evidence.points, evidence.log_weights)
         evidence = _importance_sample(proposal, progress)
     return replace(evidence, resolution_error=resolution_error)
 

@@ -70,18 +70,21 @@ def sample(problem: Problem, target: Target, method: str, seed: int, progress: P
     reuse_freed_memory()
     rng = np.random.default_rng(seed)
     evidence, proposal = find_evidence(target, rng, progress)
+    mixture = proposal.mixture
     chains = run_ensemble(proposal, evidence, rng, progress)
-    if evidence.trusted and chains.unseen_mass > WORST_UNSEEN_MASS:  # the walkers found what the evidence missed
-        proposal.learn_from(*proposal.weighted_draws())
-        evidence = weigh(proposal, progress)
+    unseen = chains.unseen_mass(mixture, evidence)
+    if evidence.trusted and unseen > WORST_UNSEEN_MASS:  # the walkers found what the evidence missed
+        proposal.learn_from_chains(chains.z.reshape(-1, chains.z.shape[2]), chains.log_density)
+        evidence, mixture = weigh(proposal, progress), proposal.mixture
         chains = run_ensemble(proposal, evidence, rng, progress)
+        unseen = chains.unseen_mass(mixture, evidence)
     failures = list(evidence.failures)
     if not chains.converged:
         failures.append(
             f"after the limit of {chains.steps} steps R̂ is {chains.rhat:.3f} (at most {WORST_RHAT} is needed) "
             f"and the effective sample size {chains.ess:.0f} (at least {ENOUGH_ESS})"
         )
-    if evidence.trusted and chains.unseen_mass > WORST_UNSEEN_MASS:
+    if evidence.trusted and unseen > WORST_UNSEEN_MASS:
         failures.append("the walkers found mass that the importance sampling did not, so a mode may be missing")
     diagnostics = {"rhat_max": chains.rhat, "steps": chains.steps, "walkers": len(chains.z)}
     if target.finer():

@@ -1,7 +1,7 @@
 """A mixture of Student-t densities fitted to weighted points: the proposal of every sampler here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,10 @@ from numpy.random import Generator, RandomState
 
 from glitchfit.arrays import Array
 
-DEGREES = 6.0
-_BATCH = 1024
+DEGREES = 6
+_BATCH = 512
+_SHARPEST = 3e4
+"""Beyond this many of its widths from the middle, a component loses its digits in an expanded quadratic."""
 
 
 def effective_size(weights: Array) -> float:
@@ -37,11 +39,13 @@ class Mixture:
     """Cholesky factors of the scale matrices."""
 
     @classmethod
-    def fit(cls, points: Array, weights: Array, components: int, rng: Generator, steps: int = 12) -> "Mixture":
-        """Expectation-maximisation, with as many components as the points can support."""
+    def fit(
+        cls, points: Array, weights: Array, components: int, rng: Generator, steps: int = 12, fewest: int = 12
+    ) -> "Mixture":
+        """Expectation-maximisation, with as many components as have `fewest` points for each dimension."""
         points, weights = points[weights > 0], weights[weights > 0] / weights.sum()
         size, dimensions = effective_size(weights), points.shape[1]
-        components = int(max(1, min(components, size / (12 * dimensions))))
+        components = int(max(1, min(components, size / (fewest * dimensions))))
         spread = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)) + 1e-12 * np.eye(dimensions)
         factors = np.repeat(np.linalg.cholesky(spread / 2)[None], components, axis=0)
         mixture = cls(np.full(components, 1 / components), points[resample(weights, components, rng)], factors)
@@ -51,15 +55,17 @@ class Mixture:
 
     def _improved(self, points: Array, weights: Array, size: float) -> "Mixture":
         dimensions = points.shape[1]
-        log_parts, squares = self._log_parts(points)
-        shares = np.exp(log_parts - log_parts.max(axis=0))
+        shares, nearness = self._parts(points)
         shares *= weights / shares.sum(axis=0)
         totals = shares.sum(axis=1)
         alive = totals >= min(totals.max(), 2 / size)
-        pulls, totals = (shares * (DEGREES + dimensions) / (DEGREES + squares))[alive], totals[alive]
+        pulls, totals = (shares * nearness)[alive] * (1 + dimensions / DEGREES), totals[alive]
         means = pulls @ points / pulls.sum(axis=1)[:, None]
-        offsets = points.T - means[:, :, None]
-        scatter = (offsets * pulls[:, None]) @ offsets.transpose(0, 2, 1) / totals[:, None, None]
+        scatter = np.empty((len(means), dimensions, dimensions))
+        for k, pull in enumerate(pulls):
+            own = np.flatnonzero(pull > 1e-4 * pull.max())
+            offsets = points[own] - means[k]
+            scatter[k] = (offsets.T * pull[own]) @ offsets / totals[k]
         # A component with few points leans on its last scale, so that it cannot collapse onto them.
         trust = (totals * size / (totals * size + 2 * dimensions))[:, None, None]
         earlier = self.factors[alive] @ self.factors[alive].transpose(0, 2, 1)
@@ -75,9 +81,8 @@ class Mixture:
 
     def reweighted(self, points: Array, weights: Array) -> "Mixture":
         """The same components, their weights moved most of the way to the mass that each holds."""
-        heavy = np.argsort(weights)[-8 * _BATCH :]
-        log_parts = self._log_parts(points[heavy])[0]
-        shares = np.exp(log_parts - log_parts.max(axis=0))
+        heavy = np.argsort(weights)[-16 * _BATCH :]
+        shares = self._parts(points[heavy])[0]
         masses = shares @ (weights[heavy] / shares.sum(axis=0))
         return Mixture(0.6 * masses / masses.sum() + 0.4 * self.weights, self.means, self.factors)
 
@@ -86,34 +91,44 @@ class Mixture:
 
     def copied_to(self, points: Array, weights: Array) -> "Mixture":
         """A component at each point, shaped like the component that is densest there."""
-        return Mixture(weights / weights.sum(), points, self.factors[self._log_parts(points)[0].argmax(axis=0)])
+        return Mixture(weights / weights.sum(), points, self.factors[self._parts(points)[0].argmax(axis=0)])
 
     @cached_property
-    def _whitening(self) -> tuple[Array, Array, Array]:
+    def _log_heights(self) -> Array:
         dimensions = self.means.shape[1]
-        inverses = np.linalg.inv(self.factors)
         constant = math.lgamma((DEGREES + dimensions) / 2) - math.lgamma(DEGREES / 2)
         constant -= dimensions / 2 * math.log(DEGREES * math.pi)
-        log_volumes = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
-        shifts = (inverses @ self.means[:, :, None]).reshape(-1, 1)
-        return inverses.reshape(-1, dimensions), shifts, (np.log(self.weights) + constant - log_volumes)[:, None]
+        return np.log(self.weights) + constant - np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
 
-    def _log_parts(self, points: Array) -> tuple[Array, Array]:
-        """Each component's (rows) weighted log density at each point, and the squared distances."""
-        inverses, shifts, log_heights = self._whitening
-        white = inverses @ points.T
-        white -= shifts
-        white *= white
-        squares = white.reshape(*self.means.shape, len(points)).sum(axis=1)
-        return log_heights - (DEGREES + points.shape[1]) / 2 * np.log(1 + squares / DEGREES), squares
+    @cached_property
+    def _distances(self) -> Callable[[Array], Array]:
+        """Points → 1 + (squared distance from each component)/DEGREES, as one matrix product where that is accurate."""
+        middle, inverses = self.weights @ self.means, np.linalg.inv(self.factors) / math.sqrt(DEGREES)
+        whitening = np.concatenate([inverses, -inverses @ (self.means - middle)[:, :, None]], axis=2)
+
+        def padded(points: Array) -> Array:
+            return np.vstack([(points - middle).T, np.ones(len(points))])
+
+        if np.abs(whitening).max() > _SHARPEST:
+            return lambda points: 1 + np.square(whitening @ padded(points)).sum(axis=1)
+        rows, columns = np.triu_indices(len(middle) + 1)
+        forms = (whitening.transpose(0, 2, 1) @ whitening)[:, rows, columns] * np.where(rows == columns, 1, 2)
+        forms[:, -1] += 1
+        return lambda points: forms @ ((x := padded(points))[rows] * x[columns])
+
+    def _parts(self, points: Array) -> tuple[Array, Array]:
+        """Each component's (rows) weighted density over the greatest height, and one over `_distances`."""
+        nearness = np.reciprocal(self._distances(points))
+        power, odd = divmod(DEGREES + points.shape[1], 2)
+        parts = np.exp(self._log_heights - self._log_heights.max())[:, None] * (np.sqrt(nearness) if odd else nearness)
+        for _ in range(power + odd - 1):  # several times quicker than a power
+            parts *= nearness
+        parts += 1e-300
+        return parts, nearness
 
     def log_density(self, points: Array) -> Array:
-        found = np.empty(len(points))
-        for start in range(0, len(points), _BATCH):
-            log_parts = self._log_parts(points[start : start + _BATCH])[0]
-            peak = log_parts.max(axis=0)
-            found[start : start + _BATCH] = peak + np.log(np.exp(log_parts - peak).sum(axis=0))
-        return found
+        sums = [self._parts(points[start : start + _BATCH])[0].sum(axis=0) for start in range(0, len(points), _BATCH)]
+        return np.log(np.concatenate(sums)) + self._log_heights.max()
 
     def draw(self, count: int, rng: Generator | RandomState) -> Array:
         chosen = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))

@@ -19,7 +19,7 @@ FITTED_POINTS = 3000
 PATCHES = 32
 SHARES = (0.72, 0.2, 0.08)  # core, patches, guard
 MOST_ROUNDS = 3
-POOR_EFFICIENCY = 0.15
+FAIR_EFFICIENCY = 0.25
 HEAVIEST = 15.0
 """A walker stays on a point for about as many steps as its weight exceeds the mean."""
 NEGLIGIBLE = 25.0
@@ -93,7 +93,7 @@ class Proposal:
     def learn_from(self, points: Array, log_weights: Array) -> float:
         """Improve the mixture from its own draws. Returns their largest weight over the mean."""
         weights = normalised(log_weights)
-        if effective_size(weights) < POOR_EFFICIENCY * len(weights):
+        if effective_size(weights) < self.effort.refit_below * len(weights):
             # Capped, so that one lucky draw widens the mixture without taking it over.
             capped = np.minimum(weights, 1 / math.sqrt(len(weights)))
             self.pool = np.r_[self.pool[-FITTED_POINTS:], self._thinned(points, capped)]
@@ -101,6 +101,32 @@ class Proposal:
         self.core = self.core.reweighted(points, weights)
         self.patch(points, log_weights)
         return float(weights.max() * len(weights))
+
+    def _refit_to(self, points: Array) -> None:
+        """Many draws of the posterior support more components than the annealing's few."""
+        if len(points) > FITTED_POINTS:
+            self.pool = points[self.rng.permutation(len(points))[: 4 * FITTED_POINTS]]
+            self._refit(3 * COMPONENTS)
+
+    def enrich(self, points: Array, log_weights: Array) -> None:
+        """Improve the mixture from a whole importance sample."""
+        weights = normalised(log_weights)
+        if effective_size(weights) < FAIR_EFFICIENCY * len(weights):
+            self._refit_to(points[resample(np.minimum(weights, 1 / FITTED_POINTS), 4 * FITTED_POINTS, self.rng)])
+        self.patch(points, log_weights)
+
+    def learn_from_chains(self, points: Array, log_density: Array) -> None:
+        """Refit, then add components for the draws that this covers worst: narrow modes in which walkers stick."""
+        self._refit_to(points)
+        distinct, index = np.unique(points, axis=0, return_index=True)
+        known = np.r_[distinct, self.strays]
+        log_excess = np.r_[log_density[index], self.stray_log_density] - self.core.log_density(known)
+        worst = np.argsort(log_excess)[-FITTED_POINTS // 2 :]
+        excess = np.exp(np.minimum(log_excess[worst] - log_excess[worst[0]], 3.0) / 2)
+        self.core = Mixture.blend(
+            [self.core, Mixture.fit(known[worst], excess, 2 * COMPONENTS, self.rng, fewest=4)], [0.7, 0.3]
+        )
+        self.patch(distinct, log_excess[: len(distinct)])
 
     def patch(self, points: Array, log_weights: Array) -> None:
         """Add components at those of the heaviest points, now and earlier, that the core covers worst."""

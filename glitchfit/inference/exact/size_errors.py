@@ -11,7 +11,7 @@ from glitchfit.inference.exact.mixture import effective_size, normalised
 from glitchfit.inference.problem import Problem
 from glitchfit.model.likelihoods.rigid import Rigid
 
-RECORDS, DRAWS = 40, 800
+RECORDS, DRAWS = 40, 400
 FEWEST_EFFECTIVE_DRAWS = 20
 MIDDLE_HALF = np.linspace(0.25, 0.75, 51)  # smoother than a median, and as blind to far tails
 
@@ -56,9 +56,10 @@ def reweighted_shift(problem: Problem, z: Array, rng: np.random.Generator) -> fl
             moved = _target(replace(problem, record=replace(problem.record, glitches=tuple(glitches))))
         except InputError:
             continue
-        log_ratio = moved.log_weight(z) - before
+        values, after = moved.weighted_values(z)
+        log_ratio = np.where(np.isfinite(after), after - before, -np.inf)
         if log_ratio.max() > -np.inf and effective_size(weights := normalised(log_ratio)) > FEWEST_EFFECTIVE_DRAWS:
-            middle = np.quantile(moved.values(z)["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
+            middle = np.quantile(values["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
             centres.append(np.log(middle).mean())
     if len(centres) < 0.9 * RECORDS:  # the errors are too large for reweighting
         return first_order_shift(problem, ic_is)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Numerical:
     origin: str = ""
     """The text that named its file, if any."""
     cutoff = None
+    jump_powers: ClassVar[dict[str, int]] = {}
     sample = None
 
     def finer(self) -> "Numerical":

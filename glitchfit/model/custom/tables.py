@@ -79,10 +79,10 @@ def tabulate(eta: Numerical, shape: Sequence[Array], chains: int, top: float) ->
 @compiled
 def _quantile(tables: Tables, row: int, log_u: float, top: float) -> float:
     """The jump below which lies the share u of the mass under `top`; NaN if there is no mass."""
-    t, height, log_mass = tables.t, tables.height, tables.log_mass
+    t, height, log_mass, log_top = tables.t, tables.height, tables.log_mass, math.log(top)
     first, last = tables.starts[row], tables.starts[row + 1] - 1
     goal = log_mass[last] + log_u
-    if (log_top := math.log(top)) < t[last]:
+    if log_top < t[last]:
         k = first + max(np.searchsorted(t[first:last], log_top) - 1, 0)
         slope = (height[k + 1] - height[k]) / (t[k + 1] - t[k])
         goal = np.logaddexp(log_mass[k], _log_piece(height[k], slope, log_top - t[k])) + log_u

@@ -13,18 +13,18 @@ import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import peers
-from glitchfit.model.likelihood import log_likelihood
 
 import glitchfit
-from glitchfit.model.process import Model
+from glitchfit.arrays import Array
 
 JOBS = 2
-TRUTH = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ROOT, PREVIOUS = Path(__file__).parents[1], "98c54e9"
+TRUTH: dict[str, Any] = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
 # A child's peak memory starts from its parent's, so a small process stands between this one and the command.
 LAUNCHER = "import os, sys; *_, status, use = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0); "
 LAUNCHER += "print(os.waitstatus_to_exitcode(status), use.ru_maxrss)"
@@ -50,15 +50,68 @@ def command(line: str, env: dict[str, str] | None = None) -> tuple[float, float]
     return run("-m", "glitchfit", *line.split(), env=env)
 
 
+def report(label: str, ours: tuple[float, float], peer: float) -> None:
+    print(f"{label}: {ours[0]:.1f} s, {ours[1]:.0f} MB; peer {peer:.1f} s; ratio {ours[0] / peer:.2f}", flush=True)
+
+
+def previous() -> None:
+    """Against version 0.1, taken from this repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", PREVIOUS], cwd=ROOT, capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        old = {"PYTHONPATH": folder}
+        command("compare vela --eta uniform --eta gaussian --no-sensitivity", old)  # compiles
+        for line, repeats in (("fit vela", 5), ("compare vela", 1), ("compare crab", 1), ("survey", 1)):
+            # In turns, so that a busy spell slows both.
+            pairs = [
+                [command(f"{line} --seed {seed} --jobs {JOBS}", env) for env in (None, old)]
+                for seed in range(1, repeats + 1)
+            ]
+            ours, theirs = np.median(pairs, axis=0)
+            report(line, ours, theirs[0])
+
+
+def first_run() -> None:
+    """With no compiled code and no font cache, against the run after it."""
+    with tempfile.TemporaryDirectory() as folder:
+        fresh = dict.fromkeys(("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME"), folder)
+        first, later = (command(f"fit vela --seed 1 --jobs {JOBS}", fresh) for _ in range(2))
+    report("the first fit vela", first, later[0])
+
+
 def commands() -> None:
-    imports = run("-c", "import emcee, arviz, corner, numba")[0]
-    print(f"peer, importing emcee, arviz, corner and numba: {imports:.1f} s")
-    print(f"glitchfit --help: {min(command('--help')[0] for _ in range(3)):.2f} s")
+    """Against `fit vela`."""
     glitchfit.fit("vela", method="abc", simulations=100_000, seed=0)  # compiles
-    for line in ("fit vela", "fit vela --method abc", "fit vela --method kde", "compare vela", "compare crab"):
-        seconds, peak = command(f"{line} --seed 1 --jobs {JOBS}")
-        print(f"glitchfit {line}: {seconds:.1f} s ({seconds / imports:.1f} × peer), {peak:.0f} MB")
-    print(f"analyses/paper.py: {run(str(Path(__file__).resolve().with_name('paper.py')))[0]:.0f} s")
+    glitchfit.likelihood("vela", "uniform", scatter=True).log_likelihood([1, 60, 1800, 0.1])
+    peer = float(np.median([command(f"fit vela --seed {seed} --jobs {JOBS}")[0] for seed in (1, 2, 3)]))
+    for line in ("vela --scatter", "J0537-6910 --scatter", "vela --method abc", "vela --method kde"):
+        report(f"fit {line}", command(f"fit {line} --seed 1 --jobs {JOBS}"), peer)
+
+
+def backtest() -> None:
+    """Against `compare` on the same record."""
+    record = f"J0537-6910 --until 56000 --seed 1 --jobs {JOBS}"
+    report(
+        "forecast --average --backtest",
+        command(f"forecast {record} --average --backtest"),
+        command(f"compare {record}")[0],
+    )
+
+
+def families() -> None:
+    """A user's function against the built-in family."""
+
+    @glitchfit.family(mu_g="uniform:0:1", sigma_g="log-uniform:0.01:1")
+    def bell(jump: Array, lag: Array, mu_g: Array, sigma_g: Array) -> Array:
+        return -(((jump - mu_g) / sigma_g) ** 2)
+
+    @glitchfit.family()
+    def rising(jump: Array, lag: Array) -> Array:
+        return 1.5 * np.log(jump)
+
+    for pair in ((bell, "gaussian"), (rising, "increasing-power-law")):
+        ours, theirs = (fastest(partial(glitchfit.fit, "vela", eta, seed=1), 2) for eta in pair)
+        print(f"{pair[0]}: {ours:.1f} s; {pair[1]} {theirs:.1f} s; ratio {ours / theirs:.1f}")
 
 
 def fit() -> None:
@@ -79,7 +132,7 @@ def simulator() -> None:
     n = 1_000_000
     for eta in peers.QUANTILES:
         cells = []
-        for alpha in (0.1, 1, 10, 100):
+        for alpha in (0.1, 10):
             both = (
                 partial(glitchfit.simulate, n, eta, alpha=alpha, seed=1),
                 partial(peers.numpy_simulator, n, eta, alpha),
@@ -100,18 +153,12 @@ def abc() -> None:
     print(f"simulations per second: glitchfit {ours:.0f}, pyABC {theirs:.0f}; ratio {ours / theirs:.0f}")
 
 
-def survey() -> None:
-    one, two = command("survey --jobs 1", ONE_THREAD)[0], command(f"survey --jobs {JOBS}")[0]
-    print(f"bundled survey: {one:.0f} s with one job, {two:.0f} s with {JOBS}; ratio {one / two:.2f}")
-
-
 def length() -> None:
     settings = " ".join(f"--set {name}={value}" for name, value in TRUTH.items())
     for n in (26, 260, 2600):
-        events = glitchfit.simulate(n, "gaussian", "standard", like="vela", seed=1, **TRUTH).events()
-        points = 20_800 // n  # arrays of one size, so that only the length differs
-        ensemble = {name: np.full(points, value) for name, value in TRUTH.items()}
-        cost = fastest(partial(log_likelihood, Model.named("gaussian"), events, ensemble), 200) / points
+        like = glitchfit.likelihood(glitchfit.simulate(n, "gaussian", "standard", like="vela", seed=1, **TRUTH))
+        points = np.tile([TRUTH[name] for name in like.names], (520_000 // n, 1))
+        cost = fastest(partial(like.log_likelihood, points), 20) / len(points)
         with tempfile.TemporaryDirectory() as folder:
             command(f"simulate -n {n} --like vela {settings} --seed 1 --out {folder}/record.csv")
             seconds, peak = command(f"fit --catalogue {folder}/record.csv --seed 1")
@@ -119,7 +166,7 @@ def length() -> None:
 
 
 def streaming() -> None:
-    for n in (10**6, 10**8):
+    for n in (10**5, 10**7):
         seconds, peak = command(f"simulate -n {n} --seed 1 --out glitches.csv")
         print(f"simulate -n {n}: {seconds:.0f} s, {peak:.0f} MB")
 
@@ -141,7 +188,10 @@ def reading() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    sections = {f.__name__: f for f in (abc, commands, fit, simulator, survey, length, streaming, reading)}
+    sections = {
+        f.__name__: f
+        for f in (abc, previous, first_run, commands, fit, families, backtest, length, simulator, streaming, reading)
+    }
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}", flush=True)
         sections[name]()

@@ -1,11 +1,13 @@
 """Are the intervals right? The runs behind docs/calibration.md.
 
-python analyses/calibration.py [exact] [abc] [fixed-truth]
+python analyses/calibration.py [exact] [small-alpha] [min-size] [scatter] [abc] [fixed-truth]
 """
 
+import json
 import logging
 import sys
 from pathlib import Path
+from typing import Any
 
 import loky
 import pandas as pd
@@ -14,20 +16,40 @@ import glitchfit
 
 OUT = Path("results/calibration")
 PRIORS = {"alpha": "log-uniform:0.3:1000"}
+LIKE_VELA = {"alpha": "log-uniform:0.3:3", "ic_is": "log-uniform:40:90", "tau": "log-uniform:1200:2500"}
 RECORDS = 40
 
 
+def run(name: str, eta: str, trials: int, **options: Any) -> None:
+    options.setdefault("priors", PRIORS)
+    result = glitchfit.calibrate(eta, trials=trials, seed=1, **options)
+    print(result, end="\n\n", flush=True)
+    result.save(OUT / name, overwrite=True)
+
+
 def exact() -> None:
-    for eta in ("gaussian", "power-law", "uniform"):
-        result = glitchfit.calibrate(eta, trials=250, priors=PRIORS, seed=1)
-        print(result, end="\n\n", flush=True)
-        result.save(OUT / eta, overwrite=True)
+    for eta in ("gaussian", "power-law", "uniform", "free-power-law", "lognormal", "two-part"):
+        run(eta, eta, 100 if eta == "two-part" else 150)
+
+
+def small_alpha() -> None:
+    run("small-alpha", "uniform", 100, priors={"alpha": "log-uniform:0.05:0.3"})
+    fits = pd.json_normalize(json.loads((OUT / "small-alpha" / "summary.json").read_text())["fits"])
+    covered = fits.filter(like="ranks").apply(lambda ranks: ranks.between(0.05, 0.95))
+    groups = covered.groupby([pd.cut(fits["truth.alpha"], [0.05, 0.1, 0.15, 0.3]), fits["converged"]], observed=True)
+    print(groups.sum().assign(trials=groups.size()))
+
+
+def min_size() -> None:
+    run("min-size", "uniform", 200, like="vela", n=20, min_size=800, priors=LIKE_VELA)
+
+
+def scatter() -> None:
+    run("scatter", "uniform", 120, scatter=True, priors={})
 
 
 def abc() -> None:
-    result = glitchfit.calibrate(trials=100, method="abc", simulations=1_000_000, priors=PRIORS, seed=1)
-    print(result, end="\n\n", flush=True)
-    result.save(OUT / "abc", overwrite=True)
+    run("abc", "gaussian", 100, method="abc", simulations=1_000_000)
 
 
 def covered(method: str, alpha: float, seed: int) -> dict[str, bool]:
@@ -52,6 +74,6 @@ def fixed_truth() -> None:
 
 
 if __name__ == "__main__":
-    runs = {"exact": exact, "abc": abc, "fixed-truth": fixed_truth}
+    runs = {f.__name__.replace("_", "-"): f for f in (exact, small_alpha, min_size, scatter, abc, fixed_truth)}
     for name in sys.argv[1:] or runs:
         runs[name]()

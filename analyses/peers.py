@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 import glitchfit
+from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.approximate.distances import FullDistance
 from glitchfit.inference.problem import Problem
 from glitchfit.model.process import Model
-from glitchfit.model.simulator import replicate
 
 Array = NDArray[Any]
 CHAINS = 2000
@@ -28,23 +28,9 @@ def _truncated_normal(u: Array, top: Array | float) -> Array:
     return 0.5 + WIDTH * ndtri(bottom + u * (ndtr((top - 0.5) / WIDTH) - bottom))
 
 
-def _tabulated(g: Callable[[Array], Array]) -> Callable[[Array, Array], Array]:
-    """For a CDF with no closed inverse. Interpolation is faster than root finding, though not exact."""
-    x = np.linspace(0, 1, 4097)
-    cdf = np.r_[0, np.cumsum(g((x[1:] + x[:-1]) / 2))]
-    return lambda u, lag: np.interp(u * np.interp(lag, x, cdf), cdf, x)
-
-
 QUANTILES: dict[str, Callable[[Array, Array], Array]] = {
     "power-law": lambda u, lag: lag / (10 - 9 * u) ** 2,
-    "uniform": lambda u, lag: lag * u,
-    "increasing-power-law": lambda u, lag: lag * u**0.4,
-    "exponential": lambda u, lag: -np.log1p(u * np.expm1(-5 * lag)) / 5,
-    "exponential-stretch": lambda u, lag: -lag * np.log1p(u * math.expm1(-5)) / 5,
     "gaussian": _truncated_normal,
-    "gaussian-stretch": lambda u, lag: lag * _truncated_normal(u, 1.0),
-    "trigonometric": _tabulated(lambda x: np.sin(3 * np.pi * x) ** 2),
-    "horseshoe": _tabulated(lambda x: np.expm1(((x - 0.5) / 0.5) ** 2) ** 2),
 }
 
 
@@ -113,14 +99,14 @@ def pyabc_rate(record: glitchfit.Record, jobs: int) -> float:
     import pyabc
 
     logging.getLogger("ABC").setLevel(logging.ERROR)
-    problem = Problem.of(record, Model.named("gaussian"))
+    problem = Problem.of(record, Analysis(Model.named("gaussian")))
     distance = FullDistance(*problem.events.observed())
     priors = {name: prior for name, prior in problem.free.items() if name != "x1"}
 
     def model(cube: dict[str, float]) -> dict[str, float]:
         rng = np.random.default_rng()
         values = problem.completed({name: p.quantile(np.array([cube[name]])) for name, p in priors.items()}, rng)
-        found = distance.discrepancies(*replicate(problem.model, problem.events, values, rng))
+        found = distance.discrepancies(*problem.likelihood.replicas(values, rng, compiled=True)[:2])
         return {"distance": float(np.nan_to_num(np.linalg.norm(found), nan=1e9))}
 
     model(dict.fromkeys(priors, 0.5))

@@ -1,9 +1,15 @@
-"""The study behind docs/vela-and-crab.md: each pulsar fitted with the Gaussian η, then every model ranked."""
+"""The study behind docs/vela-and-crab.md."""
 
 import glitchfit
 
 for name in ("vela", "crab"):
     record = glitchfit.load(name)
-    for label, result in (("gaussian", glitchfit.fit(record, seed=1)), ("compare", glitchfit.compare(record, seed=1))):
-        print(result, end="\n\n")
+    results = {"gaussian": glitchfit.fit(record, seed=1), "compare": glitchfit.compare(record, seed=1)}
+    if name == "vela":
+        results["scatter"] = glitchfit.compare(record, scatter=True, sensitivity=False, seed=1)
+        results["two-part-scatter"] = glitchfit.fit(record, "two-part", scatter=True, seed=1)
+    else:
+        results["min-size"] = glitchfit.compare(glitchfit.load(name, min_size=1), sensitivity=False, seed=1)
+    for label, result in results.items():
+        print(result, end="\n\n", flush=True)
         result.save(f"results/{name}-{label}", overwrite=True)

@@ -8,6 +8,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import contextmanager, suppress
@@ -66,6 +67,8 @@ def _follow_parent(parent: int) -> None:
 
 
 def _pool(workers: int) -> Any:
+    # A worker grows when it first compiles, which loky takes for a leak. Its restart loses nothing.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs")
     # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
     return loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
 

@@ -22,19 +22,39 @@ def test_the_tutorial_runs(cli):
             exec(code, {})
         else:
             printed += [cli(line.removeprefix("glitchfit ")) for line in code.splitlines()]
-    assert len(printed) == 8 and "A baseline wins" in printed[4] and Path("mine.pdf").exists()
+    assert len(printed) == 7 and "The lag is preferred" in printed[1] and Path("mine.pdf").exists()
 
 
 def test_the_example_family_simulates_and_fits():
     use = """
 import glitchfit
 record = glitchfit.simulate(60, "ramp", like="vela", k=0.4, tau=1700, ic_is=60, seed=1)
-print(*np.quantile(glitchfit.fit(record, "ramp", seed=1).samples["k"], [0.001, 0.999]))
+result = glitchfit.fit(record, "ramp", seed=1)
+result.save("ramp", plots=False)
+assert glitchfit.compare("vela", "ramp", sensitivity=False, seed=1, jobs=2).converged
+print(*np.quantile(result.samples["k"], [0.001, 0.999]))
 """
     code = blocks("developing.md")[0][1] + use
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     low, high = map(float, done.stdout.split())
     assert 0.2 < low < 0.4 < high < 0.8
+    assert low < glitchfit.load_result("ramp").summary()["parameters"]["k"]["median"] < high
+
+
+def test_the_page_on_your_own_models_runs_and_dynesty_agrees():
+    names = {}
+    for _, code in blocks("own-models.md"):
+        exec(code, names)
+    ours = glitchfit.fit("vela", "uniform", priors={"ic_is": "uniform:58:63", "tau": "uniform:1500:2500"}, seed=1)
+    theirs = names["sampler"].results
+    assert theirs.logz[-1] == pytest.approx(ours.summary()["log_evidence"], abs=3 * theirs.logzerr[-1])
+
+
+@pytest.mark.slow
+def test_the_family_in_the_readme_runs(capsys):
+    (code,) = (code for language, code in blocks("../README.md") if language == "python")
+    exec(code, {})
+    assert "ramp" in capsys.readouterr().out and len(code.splitlines()) < 10
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -44,6 +44,8 @@ class Experiment:
         like = TYPICAL_PULSAR if like is None else like
         like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size, observed_until=None)
         like.spin()
+        if analysis.options.epoch_errors:
+            raise InputError("simulated epochs have no errors, so --epoch-errors cannot be calibrated. Leave it out.")
         analysis.check(1)
         method.check(analysis, like)
         return cls(analysis, method, like, n)

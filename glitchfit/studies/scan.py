@@ -46,6 +46,8 @@ def scan_alpha(
 ) -> Scan:
     if ALPHA not in model.parameters or ALPHA.name in given:
         raise InputError("the scan varies alpha, so it needs a --rate that has one, and no --set alpha.")
+    if record.min_size:
+        raise InputError("the scan has no physical units, so it cannot honour --min-size. Leave that out, or use fit.")
     if not 1000 <= n <= 10**8:
         raise InputError(f"-n {n} is out of range: give from 1000 to 100000000 glitches for each alpha.")
     values = model.with_defaults(given)

@@ -37,6 +37,8 @@ from glitchfit.records import bundled
         ("fit vela --method kde --min-size 10", "cannot honour"),
         ("fit vela --method kde --eta two-part", "at most 4"),
         ("calibrate --method kde --min-size 10", "cannot honour"),
+        ("calibrate --epoch-errors", "cannot be calibrated"),
+        ("scan vela --min-size 10", "cannot honour"),
         ("fit vela --nudot-err 0.05", "out of range"),
         ("fit vela --nudot-err 1e-13 --set ic_is=60", "cannot be combined"),
         ("fit vela --eta absent.py:ramp", "no file"),

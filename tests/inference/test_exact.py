@@ -218,3 +218,12 @@ def test_glitches_that_a_catalogue_lacks_under_the_limit_are_pointed_out():
     listed = Selection(min_size=300).apply(record)
     results = [glitchfit.fit(r, "uniform", seed=1) for r in (listed, replace(listed, unscored=()))]
     assert [any("does not list" in warning for warning in result.warnings) for result in results] == [False, True]
+
+
+@pytest.mark.parametrize(("alpha", "converged"), [(0.13, True), (0.05, False)])
+def test_a_small_alpha_is_resolved_until_rounding_stops_it(alpha, converged):
+    record = glitchfit.simulate(20, "uniform", like="vela", alpha=alpha, tau=1700, ic_is=60, seed=1)
+    result = glitchfit.fit(record, "uniform", seed=1)
+    low, high = np.quantile(result.samples["ic_is"], [0.001, 0.999])
+    assert result.converged == converged and high - low < 1e-4
+    assert low < 60 < high if converged else any("rounding" in warning for warning in result.warnings)

@@ -152,15 +152,15 @@ def test_it_works_with_the_options_of_the_likelihood():
 
 def test_a_family_from_a_file_is_saved_without_its_code_and_refitted_when_it_changes(cli):
     Path("own.py").write_text(RAMP.format(1))
-    found = cli("fit vela --eta own.py:ramp --set ic_is=60.5 --seed 1 --json --out fit")
+    found = cli("fit vela --until 47000 --eta own.py:ramp --set ic_is=60.5 --seed 1 --json --out fit")
     Path("ran").unlink()
     code = "import glitchfit, json; r = glitchfit.load_result('fit'); r.corner(); r.save('again')"
     code += "; print(json.dumps(r.summary()))"
     opened = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert json.loads(opened.stdout) == found and not Path("ran").exists()
-    assert glitchfit.load_result("again").to_arviz().posterior_predictive["size"].shape[-1] == 26
+    assert glitchfit.load_result("again").to_arviz().posterior_predictive["size"].shape[-1] == found["n_glitches"]
 
-    survey = "survey --eta own.py:ramp --min-glitches 60 --set alpha=0.9 --no-plots --json"
+    survey = "survey --eta own.py:ramp --until 47000 --set alpha=0.9 --no-plots --json"
     first = cli(f"{survey} --jobs 2")
     assert first["pulsars"][0]["best_stress_model"] == "ramp" and cli(f"{survey} --jobs 1")["fits_run"] == 0
     Path("own.py").write_text(RAMP.format(0.99))

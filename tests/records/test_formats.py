@@ -85,9 +85,10 @@ A, B = "J1234-5612", "J2345+0123"
         f"<tr><td>55100<td>3<tr><td>55200<td>4<td>{B}</table>",
         json.dumps({A: [{"mjd": 55000, "size_1e-9": 2}, {"mjd": 55100, "size_1e-9": 3}], B: [{"mjd": 55200}]}),
         "# size in units of 1e-9\nmjd,size\n55000,2\n55100,3\n",
+        "n,mjd,size (1e-9)\n#N/A,55000,2\n#REF!,55100,3\n",
         "mjd,size\n# MJD,1e-9\n55000,2\n55100,3\n",
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_names_and_units_are_found_wherever_they_stand(text):
     record = read(text)

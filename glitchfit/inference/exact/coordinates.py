@@ -21,6 +21,7 @@ from glitchfit.model.priors import Prior
 from glitchfit.model.rates import ALPHA
 
 JUMP_SCALE_SPREAD = 2.0
+SPIKE = 1e-4
 TAU_STRATA = (0.0, 0.025, 0.2, 1.0)
 """From a path that fills its whole range to one that uses little of it."""
 
@@ -82,7 +83,31 @@ class PathTarget(Target):
             if least_tau(end) > longest_tau:
                 ends[side] = brentq(lambda x: least_tau(x) - longest_tau, centre, end, xtol=1e-14)
         width = min(max(least_tau(centre) / max(self.events.elapsed.max(), 1e-9), 1e-7), 1.0)
+        if (spike := self._spike(least_tau(centre))) and ends[0] < spike[0] < ends[1]:
+            centre, width = spike
         return centre, width, np.arcsinh((ends - centre) / width)
+
+    @np.errstate(all="ignore")
+    def _spike(self, least_tau: float) -> tuple[float, float] | None:
+        """At small α several glitches fire at nearly X = 1, which pins I_c/I_s far inside the sliver.
+
+        Gives the ln(I_c/I_s) at which the path's three highest points are most nearly level, and the spike's width.
+        """
+        events = self.events
+        rows = max(events.segment_rows, key=lambda rows: rows.stop - rows.start)
+        released, elapsed = (a[rows][events.has_wait[rows]] for a in (events.released, events.elapsed))
+        if not self.model.rate.pole or events.has_windows or len(elapsed) < 3:
+            return None
+        found, corner = [], 0
+        while corner < len(elapsed) - 1:  # along the upper hull
+            slopes = (elapsed[corner + 1 :] - elapsed[corner]) / (released[corner + 1 :] - released[corner])
+            heights = elapsed - slopes.max() * released
+            found.append((np.sort(heights.max() - heights)[2], slopes.max() / events.days_per_size - 1))
+            corner += 1 + int(slopes.argmax())
+        gap, ratio = min(found)
+        if not (gap < SPIKE * least_tau and ratio > 0):
+            return None
+        return math.log(ratio), max(gap / elapsed.max(), 1e-15)
 
     def _ic_is(self, prior: Prior, u: Array) -> tuple[Array, Array]:
         """Evenly spaced inside the sliver and logarithmically away from it, so that a first draw finds both."""

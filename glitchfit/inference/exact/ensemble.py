@@ -62,7 +62,7 @@ def _wobble(draws: Array, ess: float) -> float:
     step = math.sqrt(0.05 * 0.95 / ess)
     levels = np.add.outer([0.05, 0.95], [-step, 0.0, step])
     ends = np.quantile(np.log(draws) if draws.min() > 0 else draws, levels)
-    return float(np.max(ends[:, 2] - ends[:, 0]) / 2 / (ends[1, 1] - ends[0, 1]))
+    return float(np.max(ends[:, 2] - ends[:, 0]) / 2 / max(ends[1, 1] - ends[0, 1], 1e-300))
 
 
 def _diagnosed(target: Target, z: Array, steps: int, log_density: Array) -> Chains:

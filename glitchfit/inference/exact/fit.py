@@ -19,6 +19,7 @@ from glitchfit.inference.target import Effort, Target
 from glitchfit.progress import Progress, silent
 
 WORST_UNSEEN_MASS = 0.03
+ROUNDING = 1e-13
 DRAWS = 8000
 
 # The matrices are tiny: BLAS threads only slow them, and would tie the rounding to the number of cores.
@@ -86,6 +87,9 @@ def sample(problem: Problem, target: Target, method: str, seed: int, progress: P
         )
     if evidence.trusted and unseen > WORST_UNSEEN_MASS:
         failures.append("the walkers found mass that the importance sampling did not, so a mode may be missing")
+    ic_is = chains.samples.get("ic_is")
+    if ic_is is not None and np.ptp(np.quantile(ic_is, [0.05, 0.95])) < ROUNDING * np.median(ic_is):
+        failures.append("glitches fire so near the critical lag that the rounding of their epochs sets the posterior")
     diagnostics = {"rhat_max": chains.rhat, "steps": chains.steps, "walkers": len(chains.z)}
     if target.finer():
         diagnostics |= {"resolution_error": evidence.resolution_error, "refinements": proposal.refinements}

@@ -13,7 +13,7 @@ from glitchfit.records.names import is_pulsar_name
 
 
 def is_json(content: Content) -> bool:
-    return bool(re.match(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])', content.head))
+    return bool(re.match(r'(?:(?://|```).*\n)*\s*(?:\[\s*[\[{\]]|\{\s*["}])', content.head))
 
 
 def _is_list_of(value: Any, kind: type) -> bool:

@@ -1,6 +1,7 @@
 """What every format gives to the table rules."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from glitchfit.records.names import Names
 
 MAX_COLUMNS = 500
 COMMENT_MARKS = ("#", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 
 
 class Row(NamedTuple):
@@ -20,12 +22,13 @@ class Row(NamedTuple):
 
 
 def is_comment(text: str) -> bool:
-    return text.lstrip(' \t"').startswith(COMMENT_MARKS)
+    text = text.lstrip(' \t"')
+    return text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
 
 
 def uncommented(text: str) -> str:
     """The text with its comment mark blanked, so that columns stay aligned."""
-    body = text.lstrip("#%/ ")
+    body = text.lstrip("#%/ ") if is_comment(text) else text
     return " " * (len(text) - len(body)) + body
 
 

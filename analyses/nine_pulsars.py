@@ -1,0 +1,155 @@
+"""Writes docs/nine-pulsars.md: each bundled pulsar's contest, its best model with scatter, and its backtests.
+
+python analyses/nine_pulsars.py
+
+Results are kept in results/nine-pulsars, and those that are there already are not computed again.
+"""
+
+import json
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import glitchfit
+
+OUT, PAGE = Path("results/nine-pulsars"), Path(__file__).parents[1] / "docs" / "nine-pulsars.md"
+PULSARS = (
+    "J0534+2200",
+    "J0537-6910",
+    "J0631+1036",
+    "J0835-4510",
+    "J1048-5832",
+    "J1341-6220",
+    "J1413-6141",
+    "J1740-3015",
+    "J1801-2304",
+)
+COMMON = {"J0534+2200": "Crab", "J0835-4510": "Vela"}
+LAWS = ("poisson", "gamma", "predictable")
+Summary = dict[str, Any]
+TEXT = """# The nine bundled pulsars
+
+`python analyses/nine_pulsars.py` writes this page, from the whole records, the default priors and seed 1.
+
+## Is there a lag?
+
+{verdicts}
+
+The contest is `compare --scatter`: all twelve families rigid, and the best three with scatter too. ln B sets the best
+lag model against the best rival; a verdict needs more than 3 either way. The checks are those of the best lag model.
+α and I_s/I are medians and 90 % intervals from the best model with scatter. **They mean something only where the lag
+is established,** and are in brackets elsewhere. † marks an interval that a prior's edge holds.
+
+{contests}
+
+A win for `predictable` says that each wait follows the last size, which is no evidence against stress.
+
+## How well are glitches forecast?
+
+`forecast --average --backtest` forecasts each glitch from the eleventh on. A cell holds the mean error of the median in
+days, the share inside the 90 % interval, and the gain in log score per glitch over a Poisson process at the mean rate
+so far, with its standard error.
+
+{backtests}
+
+Pooled, the average's 90 % intervals hold **{coverage}** of {count} glitches. {remarks}
+"""
+
+
+def kept(name: str, call: Callable[[], glitchfit.Result]) -> Summary:
+    if not (OUT / name).exists():
+        call().save(OUT / name)
+    return json.loads((OUT / name / "summary.json").read_text(encoding="utf-8"))
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def contest_row(pulsar: str, contest: Summary) -> list[str]:
+    scattered = next(model for model in contest["models"] if model["name"].endswith("+scatter"))
+    fit = contest["best_fit"]
+    if scattered["name"] != contest["best_stress_model"]:
+        eta = scattered["name"].removesuffix("+scatter")
+        fit = kept(f"{pulsar}-scatter", partial(glitchfit.fit, pulsar, eta, scatter=True, seed=1))
+
+    def interval(name: str, held_by: str, scale: float) -> str:
+        low, median, high = (f"{float(f'{scale * x:.3g}'):g}" for x in fit["parameters"][name].values())
+        text = (
+            f"{median}, {low}..{high}"
+            + "†" * (held_by in fit["prior_edges"])
+            + " not converged" * (not fit["converged"])
+        )
+        return text if contest["verdict"] == "lag" else f"({text})"
+
+    names = [f"`{contest[key]}`" for key in ("best_stress_model", "best_rival")]
+    failed = ", ".join(f"`{name}`" for name in contest["failed_checks"]) or "none"
+    numbers = [interval("alpha", "alpha", 1), interval("is_fraction", "ic_is", 100)]
+    return [
+        COMMON.get(pulsar, pulsar),
+        str(contest["n_glitches"]),
+        *names,
+        f"{contest['stress_log_bayes_factor']:+.1f}",
+        failed,
+        *numbers,
+    ]
+
+
+def inside(trials: list[Summary]) -> list[bool]:
+    return [
+        t["log_score"] is not None and t["forecast_mjd"]["q05"] <= t["mjd"] <= t["forecast_mjd"]["q95"] for t in trials
+    ]
+
+
+def scores(trials: list[Summary]) -> str:
+    error = np.mean([abs(t["forecast_mjd"]["median"] - t["mjd"]) for t in trials])
+    gains = np.array([t["log_score"] for t in trials], float) - [t["poisson_log_score"] for t in trials]
+    gain = f"{gains.mean():+.2f} ± {gains.std(ddof=1) / len(gains) ** 0.5:.2f}" if np.isfinite(gains).all() else "-inf"
+    return f"{error:.0f} d, {np.mean(inside(trials)):.0%}, {gain}".replace("%", " %")
+
+
+def backtest_row(name: str, trials: list[Summary]) -> list[str]:
+    rivals = [scores([t | t["rivals"][law] for t in trials]) for law in LAWS]
+    return [COMMON.get(name, name), str(len(trials)), scores(trials), *rivals]
+
+
+def main() -> None:
+    logging.getLogger("glitchfit").setLevel(logging.ERROR)
+    compare = partial(glitchfit.compare, scatter=True, sensitivity=False, seed=1)
+    forecast = partial(glitchfit.forecast, average=True, backtest=True, seed=1)
+    contests = {pulsar: kept(f"{pulsar}-compare", partial(compare, pulsar)) for pulsar in PULSARS}
+    tests = {pulsar: kept(f"{pulsar}-backtest", partial(forecast, pulsar))["backtest"] for pulsar in PULSARS}
+    meanings = {
+        "lag": "**The lag is established**",
+        "tie": "**Not established: the data do not tell a lag from none**",
+        "rival": "**Not established: a rival wins**",
+        None: "**No verdict, since a fit did not converge**",
+    }
+    groups = {key: [COMMON.get(p, p) for p, found in contests.items() if found["verdict"] == key] for key in meanings}
+    pooled = [trial for test in tests.values() for trial in test["trials"]]
+    coverage = np.mean(inside(pooled))
+    counts = {key: sum(test[key] for test in tests.values()) for key in ("skipped", "not_converged")}
+    page = TEXT.format(
+        verdicts="\n".join(f"- {meanings[key]}: {', '.join(names)}." for key, names in groups.items() if names),
+        contests=table(
+            ["pulsar", "glitches", "best lag model", "best rival", "ln B", "failed checks", "α", "I_s/I (%)"],
+            [contest_row(*item) for item in contests.items()],
+        ),
+        backtests=table(
+            ["pulsar", "forecasts", "average", *(f"`{law}`" for law in LAWS)],
+            [*(backtest_row(pulsar, test["trials"]) for pulsar, test in tests.items()), backtest_row("all", pooled)],
+        ),
+        coverage=f"{100 * coverage:.0f} ± {100 * np.sqrt(coverage * (1 - coverage) / len(pooled)):.0f} %",
+        count=len(pooled),
+        remarks=f"{counts['skipped']} waits that cross a gap or follow a glitch without a\nsize are not forecast. In "
+        f"{counts['not_converged']} forecasts, one of the fits did not converge; they are scored with the rest.",
+    )
+    PAGE.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -20,16 +20,16 @@ LIKE_VELA = {"alpha": "log-uniform:0.3:3", "ic_is": "log-uniform:40:90", "tau": 
 RECORDS = 40
 
 
-def run(name: str, eta: str, trials: int, **options: Any) -> None:
+def run(name: str, eta: str, trials: int, seed: int = 1, **options: Any) -> None:
     options.setdefault("priors", PRIORS)
-    result = glitchfit.calibrate(eta, trials=trials, seed=1, **options)
+    result = glitchfit.calibrate(eta, trials=trials, seed=seed, **options)
     print(result, end="\n\n", flush=True)
     result.save(OUT / name, overwrite=True)
 
 
 def exact() -> None:
-    for eta in ("gaussian", "power-law", "uniform", "free-power-law", "lognormal", "two-part"):
-        run(eta, eta, 100 if eta == "two-part" else 150)
+    for eta in ("free-power-law", "lognormal", "two-part", "gaussian", "power-law", "uniform"):
+        run(eta, eta, 100)
 
 
 def small_alpha() -> None:
@@ -45,7 +45,8 @@ def min_size() -> None:
 
 
 def scatter() -> None:
-    run("scatter", "uniform", 120, scatter=True, priors={})
+    for seed in (1, 2, 3):
+        run(f"scatter-{seed}", "uniform", 120, seed, scatter=True, priors={})
 
 
 def abc() -> None:

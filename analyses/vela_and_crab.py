@@ -5,10 +5,7 @@ import glitchfit
 for name in ("vela", "crab"):
     record = glitchfit.load(name)
     results = {"gaussian": glitchfit.fit(record, seed=1), "compare": glitchfit.compare(record, seed=1)}
-    if name == "vela":
-        results["scatter"] = glitchfit.compare(record, scatter=True, sensitivity=False, seed=1)
-        results["two-part-scatter"] = glitchfit.fit(record, "two-part", scatter=True, seed=1)
-    else:
+    if name == "crab":
         results["min-size"] = glitchfit.compare(glitchfit.load(name, min_size=1), sensitivity=False, seed=1)
     for label, result in results.items():
         print(result, end="\n\n", flush=True)

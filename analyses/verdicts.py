@@ -15,7 +15,7 @@ from scipy import stats
 import glitchfit
 from glitchfit.records.record import Glitch
 
-GLITCHES, RECORDS_OF_EACH, RECORDS_WITH_A_LAG = 30, 15, 30
+GLITCHES, RECORDS_OF_EACH, RECORDS_WITH_A_LAG = 30, 15, 20
 WAITS, SIZES = ("poisson", "gamma"), ("lognormal", "gamma", "pareto", "bimodal")
 
 

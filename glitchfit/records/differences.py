@@ -15,7 +15,7 @@ MOST_PAIRS = 25_000_000
 
 
 def _rounding(value: float) -> float:
-    """Half of the last digit that was written. Trailing zeros count for two at most."""
+    """Half of the last digit that was written, taking it that there were at least two."""
     digits = Decimal(f"{value:.12g}").normalize()
     return 0.5 * 10.0 ** min(int(digits.as_tuple().exponent), digits.adjusted() - 1)
 
@@ -48,8 +48,8 @@ def differences(here: Record, there: Record) -> list[dict[str, Any]]:
         # An epoch's error is the half-width of a window, and a size's is a standard deviation.
         if _differ(ours.mjd, theirs.mjd, ((ours.mjd_err or 0) + (theirs.mjd_err or 0), None), 1.0, 0.5):
             rows.append((ours.mjd, "epoch", ours.mjd, theirs.mjd))
-        if ours.size is None or theirs.size is None:
-            unlike = ours.size != theirs.size
+        if not ours.size or not theirs.size:  # some catalogues write zero for unknown
+            unlike = bool(ours.size or theirs.size)
         else:
             unlike = _differ(ours.size, theirs.size, (ours.size_err, theirs.size_err), SIGMAS, math.inf)
         rows += [(ours.mjd, "size", ours.size, theirs.size)] * unlike

@@ -119,7 +119,8 @@ def test_vela_under_other_priors(cli):
 
 
 @pytest.mark.parametrize(
-    ("eta", "values"), [("power-law", {"alpha": 2}), ("gaussian", {"alpha": 0.5, "sigma_g": 0.05})]
+    ("eta", "values"),
+    [("power-law", {"alpha": 2}), pytest.param("gaussian", {"alpha": 0.5, "sigma_g": 0.05}, marks=pytest.mark.slow)],
 )
 def test_the_true_kind_is_preferred(eta, values):
     record = glitchfit.simulate(40, eta, like="vela", tau=1700, ic_is=60, seed=1, **values)
@@ -169,11 +170,12 @@ def test_checks_find_the_known_failures():
     assert vela["r_forward"]["passed"] and vela["r_backward"]["passed"]
 
 
-def test_a_check_fails_no_more_often_than_its_level():
+@pytest.mark.parametrize("count", [60, pytest.param(300, marks=pytest.mark.slow)])
+def test_a_check_fails_no_more_often_than_its_level(count):
     # Records drawn from Vela's posterior, judged against that same posterior: the least forgiving case.
     draws, p_values = fitted("vela", "uniform").samples, []
     samples = {name: draws[name][None] for name in ("alpha", "ic_is", "tau", "x1")}
-    for seed, index in enumerate(np.random.default_rng(1).choice(len(draws["tau"]), 300)):
+    for seed, index in enumerate(np.random.default_rng(1).choice(len(draws["tau"]), count)):
         record = glitchfit.simulate(
             None, "uniform", like="vela", seed=seed, **{n: x[0, index] for n, x in samples.items()}
         )
@@ -181,7 +183,7 @@ def test_a_check_fails_no_more_often_than_its_level():
             Posterior(Problem.of(record, Analysis(Model.named("uniform"))), "exact", seed, samples, 1e4)
         )
         p_values.append([check["p_value"] for check in checks.values()])
-    assert np.all((np.array(p_values) < LEVEL).sum(axis=0) <= stats.binom.ppf(0.999, 300, LEVEL))
+    assert np.all((np.array(p_values) < LEVEL).sum(axis=0) <= stats.binom.ppf(0.999, count, LEVEL))
     assert min(stats.kstest(column, "uniform").pvalue for column in np.transpose(p_values)) > 1e-3
 
 

@@ -46,6 +46,10 @@ def _joined(lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
         ahead.extend(islice(lines, 12 - len(ahead)))
 
 
+def _without_remark(line: str) -> str:
+    return re.sub(r"\s+# [^\",;\t]*$", "", line) if "#" in line and not is_comment(line) else line
+
+
 def _spaced(line: str) -> str:
     return line.expandtabs().replace("\xa0", " ")
 
@@ -87,27 +91,14 @@ class TextSheet(Sheet):
         self.format = self.format or DELIMITERS.get(way, "space-aligned text")
         lines = ((number, line) for number, (line,), _ in rows if not _is_rule(uncommented(line)))
         if way in DELIMITERS:
-            return way, (
-                self._plain(
-                    Row(
-                        n,
-                        _split(
-                            re.sub(r"\s+# [^\",;\t]*$", "", line) if "#" in line[1:] and not is_comment(line) else line,
-                            way,
-                        ),
-                    )
-                )
-                for n, line in lines
-            )
+            return way, (self._plain(Row(number, _split(_without_remark(line), way))) for number, line in lines)
         found = _headings("ruler", head, max(index, 0)) or _headings(way, head, max(index, 0))
         return " ", _aligned(lines, [span for _, span in found], is_text)
 
 
 def read_delimited(content: Content, format: str = "", skip: int = 0) -> list[Sheet]:
-    text = content.text
-    if text.count("\n") > MAX_ROWS and next(
-        islice(re.finditer(r"^[^#%\n\d]*\d", text, re.M), MAX_ROWS + 1, None), None
-    ):
+    lines_with_digits = re.finditer(r"^[^#%\n\d]*\d", content.text, re.M)
+    if content.text.count("\n") > MAX_ROWS and next(islice(lines_with_digits, MAX_ROWS + 1, None), None):
         raise too_many_rows()
     return [TextSheet(format, _joined(islice(content.lines(), skip, None)))]
 

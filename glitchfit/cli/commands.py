@@ -73,8 +73,8 @@ def _list(options: Namespace, console: Console) -> Output:
 
 def _show(options: Namespace, console: Console) -> Output:
     record = _record(options)
-    summary = record.to_dict()
-    summary["warnings"] = summary.pop("notes")
+    summary = record.to_dict() if options.json else {}
+    summary["warnings"] = summary.pop("notes", ())
     blocks: list[Block] = [] if options.json else [record_line(record), glitch_table(record)]
     blocks += [f"Credit: {record.source.credit}."] * bool(record.source.credit)
     if options.against:

@@ -6,6 +6,7 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, number
 
+MOST_ROWS = 100_000
 STATISTICS = {
     "wait_distribution": "distribution of waits",
     "size_distribution": "distribution of sizes",
@@ -47,8 +48,10 @@ def glitch_table(record: Record) -> Table:
             size(g.size_err),
             g.reference,
         ]
-        for g in record.glitches
+        for g in record.glitches[:MOST_ROWS]
     ]
+    if len(record) > MOST_ROWS:
+        rows.append([*[""] * 6, f"and {len(record) - MOST_ROWS} more: see them with --since"])
     return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", "reference"], rows, left=(6,))
 
 

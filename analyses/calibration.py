@@ -16,6 +16,7 @@ import glitchfit
 
 OUT = Path("results/calibration")
 PRIORS = {"alpha": "log-uniform:0.3:1000"}
+TRIALS = {"gaussian": 250, "power-law": 250, "uniform": 250, "free-power-law": 80, "lognormal": 80, "two-part": 40}
 LIKE_VELA = {"alpha": "log-uniform:0.3:3", "ic_is": "log-uniform:40:90", "tau": "log-uniform:1200:2500"}
 RECORDS = 40
 
@@ -28,8 +29,8 @@ def run(name: str, eta: str, trials: int, seed: int = 1, **options: Any) -> None
 
 
 def exact() -> None:
-    for eta in ("free-power-law", "lognormal", "two-part", "gaussian", "power-law", "uniform"):
-        run(eta, eta, 100)
+    for eta, trials in TRIALS.items():
+        run(eta, eta, trials)
 
 
 def small_alpha() -> None:
@@ -45,7 +46,7 @@ def min_size() -> None:
 
 
 def scatter() -> None:
-    for seed in (1, 2, 3):
+    for seed in (1, 2):
         run(f"scatter-{seed}", "uniform", 120, seed, scatter=True, priors={})
 
 

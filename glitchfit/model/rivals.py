@@ -57,6 +57,11 @@ class Law:
     """(events, *parameters) → ln L at each point. The events hold scored glitches only."""
     allows_zero_wait: ClassVar[bool] = True
 
+    @staticmethod
+    def allowed(events: Events) -> dict[str, tuple[float, float]]:
+        """Ranges outside which the likelihood is zero. They may be too small a part of the priors to find by chance."""
+        return {}
+
 
 class WaitLaw(Law):
     """Each wait is a gamma variate, which may depend on the glitch before."""
@@ -214,6 +219,11 @@ class Pareto(SizeLaw):
 
     name = "pareto"
     parameters = (SIZE, *FreePowerLaw.parameters)
+
+    @staticmethod
+    def allowed(events: Events) -> dict[str, tuple[float, float]]:
+        sizes = events.size[events.sized]
+        return {"size": (sizes.max(), math.inf), "beta": (0.0, sizes.min() / sizes.max())}
 
     @staticmethod
     def log_density(size: Array, largest: Array, beta: Array, delta: Array) -> Array:

@@ -192,3 +192,19 @@ def test_a_check_with_too_few_pairs_is_not_called_passed():
     result = glitchfit.fit(replace(vela, glitches=vela.glitches[:4]), "uniform", seed=1)
     assert result.summary()["checks"]["wait_autocorrelation"]["passed"] is None and "All 5" in str(result)
     result.save("out")
+
+
+def test_the_pareto_law_is_found_when_the_sizes_nearly_fill_its_priors():
+    record = without_a_lag(1, 1, stats.loguniform(0.3, 9e4))
+    record = replace(record, glitches=(*record.glitches, Glitch(70000, size=0.1e-9), Glitch(70100, size=9e-5)))
+    rng, y, n = np.random.default_rng(1), record.size[:, None] * 1e9, 200_000
+    largest, beta, delta = (
+        stats.loguniform.rvs(9e4, 1e5, size=n, random_state=rng),
+        stats.loguniform.rvs(1e-6, 1.2e-6, size=n, random_state=rng),
+        3 * rng.random(n),
+    )
+    density = (1 - delta) * y**-delta / (largest ** (1 - delta) * (1 - beta ** (1 - delta))) * (y >= beta * largest)
+    expected = np.log(density.prod(axis=0).mean() * np.log(10 / 9) / np.log(1e8) * np.log(1.2) / np.log(5e5))
+    assert weighed(LawProblem(record, SIZE_LAWS["pareto"]), 1).evidence.log_evidence == pytest.approx(
+        expected, abs=0.06
+    )

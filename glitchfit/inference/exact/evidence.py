@@ -10,14 +10,15 @@ from scipy.special import logsumexp
 from glitchfit.arrays import Array
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
 from glitchfit.inference.exact.proposal import Proposal
-from glitchfit.inference.target import Effort, Target
+from glitchfit.inference.target import THOROUGH, Effort, Target
 from glitchfit.progress import Progress, silent
 
 SECOND_TRY = 4
 """So many times the particles are used if the first population gives no trustworthy evidence."""
 MOST_BATCHES = 15
 WORST_ERROR = 0.05
-WORST_SHORTFALL = 1.0
+WORST_SHORTFALL, HOPELESS_SHORTFALL = 1.0, 5.0
+MOST_RESCUES = 1
 PROBES, MOST_REFINEMENTS = 200, 3
 GOOD_RESOLUTION, WORST_RESOLUTION = 0.03, 0.1
 
@@ -91,7 +92,14 @@ def _refine(proposal: Proposal) -> float:
 def weigh(proposal: Proposal, progress: Progress = silent) -> Evidence:
     resolution_error = _refine(proposal)
     evidence = _importance_sample(proposal, progress)
-    if evidence.error > min(2 * proposal.effort.goal, WORST_ERROR) and evidence.log_evidence > -math.inf:
+    # One more round for an error that is only poor, and further ones for an error that cannot be trusted.
+    for limit in (min(2 * proposal.effort.goal, WORST_ERROR), *[WORST_ERROR] * MOST_RESCUES):
+        if (
+            evidence.error < limit
+            or evidence.log_evidence < proposal.rough_log_evidence - HOPELESS_SHORTFALL
+            or evidence.error == math.inf
+        ):
+            break
         proposal.enrich(evidence.points, evidence.log_weights)
         evidence = _importance_sample(proposal, progress)
     return replace(evidence, resolution_error=resolution_error)
@@ -100,8 +108,8 @@ def weigh(proposal: Proposal, progress: Progress = silent) -> Evidence:
 def find_evidence(
     target: Target, rng: Generator, progress: Progress = silent, effort: Effort | None = None
 ) -> tuple[Evidence, Proposal]:
-    first = effort or target.effort
-    for tried in (first, target.effort._replace(particles=SECOND_TRY * target.effort.particles)):
+    second = target.effort._replace(particles=SECOND_TRY * target.effort.particles, batch=THOROUGH.batch)
+    for tried in (effort or target.effort, second):
         proposal = Proposal(target, tried, rng, progress)
         evidence = weigh(proposal, progress)
         if evidence.trusted:

@@ -1,10 +1,13 @@
 """Each kind of problem as a target for the samplers."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from glitchfit.arrays import Array, Values
+from glitchfit.errors import InputError
 from glitchfit.inference.exact.coordinates import PathTarget
 from glitchfit.inference.problem import Entrant, LawProblem, Problem
 from glitchfit.inference.target import SPARING, PriorCube, Target
@@ -16,14 +19,20 @@ FEWEST_PER_THREAD = 100
 
 class LawTarget(PriorCube, Target):
     def __init__(self, problem: LawProblem) -> None:
-        super().__init__(problem.free)
-        self.law, self.events = problem.law, problem.events
+        self.law, self.events, priors, self.log_mass = problem.law, problem.events, problem.free, 0.0
+        for name, (low, high) in self.law.allowed(self.events).items():
+            kept = replace(priors[name], low=max(low, priors[name].low), high=min(high, priors[name].high))
+            if kept.low >= kept.high:
+                raise InputError(f"the {self.law.name} law cannot span these {self.law.kind}. Try --min-size.")
+            self.log_mass += math.log(kept.length / priors[name].length)
+            priors[name] = kept
+        super().__init__(priors)
         self.batch = max(200, 2 * ELEMENTS_PER_BLOCK // len(self.events))
         if len(self.names) <= 3:
             self.effort = SPARING
 
     def _log_weight(self, z: Array) -> Array:
-        return self.law.log_likelihood(self.events, *self.values(z).values())
+        return self.log_mass + self.law.log_likelihood(self.events, *self.values(z).values())
 
 
 class HiddenLagTarget(PriorCube, Target):

@@ -1,12 +1,23 @@
 """The study behind docs/vela-and-crab.md."""
 
+from functools import partial
+
 import glitchfit
 
-for name in ("vela", "crab"):
-    record = glitchfit.load(name)
-    results = {"gaussian": glitchfit.fit(record, seed=1), "compare": glitchfit.compare(record, seed=1)}
-    if name == "crab":
-        results["min-size"] = glitchfit.compare(glitchfit.load(name, min_size=1), sensitivity=False, seed=1)
-    for label, result in results.items():
-        print(result, end="\n\n", flush=True)
-        result.save(f"results/{name}-{label}", overwrite=True)
+fit, compare = partial(glitchfit.fit, seed=1), partial(glitchfit.compare, seed=1)
+STUDY = {
+    "vela-compare": partial(compare, "vela", scatter=True),
+    "vela-gaussian": partial(fit, "vela"),
+    "vela-two-part-scatter": partial(fit, "vela", "two-part", scatter=True),
+    "vela-uniform-scatter": partial(fit, "vela", "uniform", scatter=True),
+    "crab-compare": partial(compare, "crab"),
+    "crab-gaussian": partial(fit, "crab"),
+    "crab-power-law": partial(fit, "crab", "power-law"),
+    "crab-min-size": partial(compare, glitchfit.load("crab", min_size=1), sensitivity=False),
+    "crab-since": partial(compare, glitchfit.load("crab", since=45000), sensitivity=False),
+}
+
+for name, analysis in STUDY.items():
+    result = analysis()
+    print(result, end="\n\n", flush=True)
+    result.save(f"results/{name}", overwrite=True)

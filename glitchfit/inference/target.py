@@ -1,7 +1,9 @@
 """What the samplers see: a density on the logit of a unit cube."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -62,27 +64,46 @@ QUICK = Effort(1500, 3000, 2, 0.03)
 
 
 class Stratum(NamedTuple):
-    """A slab of the cube: one coordinate between two values."""
+    """A box in the cube."""
 
-    axis: int = 0
-    low: float = 0.0
-    high: float = 1.0
+    slabs: tuple[tuple[int, float, float], ...] = ()
+    """Each is an axis and the two values between which it is kept."""
+
+    @property
+    def volume(self) -> float:
+        return math.prod(high - low for _, low, high in self.slabs)
 
     def draw(self, count: int, dimensions: int, rng: np.random.Generator) -> Array:
         z = rng.logistic(size=(count, dimensions))
-        z[:, self.axis] = logit(self.low + (self.high - self.low) * expit(z[:, self.axis]))
+        for axis, low, high in self.slabs:
+            z[:, axis] = logit(low + (high - low) * expit(z[:, axis]))
         return z
 
     def holds(self, z: Array) -> Array:
-        return (logit(self.low) <= z[:, self.axis]) & (z[:, self.axis] <= logit(self.high))
+        inside = np.ones(len(z), bool)
+        for axis, low, high in self.slabs:
+            inside &= (logit(low) <= z[:, axis]) & (z[:, axis] <= logit(high))
+        return inside
 
 
 class Target(Cube):
-    strata: tuple[Stratum, ...] = (Stratum(),)
-    """Each is searched by a population of its own, so that a broad mode in one cannot crowd out a narrow one."""
+    cuts: Mapping[str, tuple[float, ...]] = {}
+    """Where the cube is cut into strata, along the coordinates named."""
+    sharing = 1
+    """So many strata share an effort's particles. A family's own cuts add populations, and thin none."""
     batch: int
     """How many points to evaluate at once, for the arrays to stay in the processor's cache."""
     effort = THOROUGH
+
+    @property
+    def strata(self) -> list[Stratum]:
+        """Each is searched by a population of its own, so that a broad mode in one cannot crowd out a narrow one."""
+        slabs = [
+            [(axis, *ends) for ends in pairwise((0.0, *self.cuts[name], 1.0))]
+            for axis, name in enumerate(self.names)
+            if name in self.cuts
+        ]
+        return [Stratum(box) for box in product(*slabs)]
 
     def finer(self) -> "Target | None":
         """The same with its likelihood on a finer grid; None if that is exact."""

@@ -36,6 +36,8 @@ class Jumps:
     """The parameter, if any, below which ΔX/X_p cannot fall."""
     jump_powers: ClassVar[dict[str, int]] = {}
     """Optional, to help the sampler: the parameters that are a jump (1) or one over a jump (-1)."""
+    cuts: ClassVar[dict[str, tuple[float, ...]]] = {}
+    """Optional, to help the sampler: the quantiles of a parameter's prior that divide the posterior's modes."""
     log_density: ClassVar[Callable[..., Array]]
     """(jump, lag, *shape) → ln η, on arrays that broadcast. It may assume 0 < jump ≤ lag."""
     draw: ClassVar[Callable[..., float]]
@@ -375,6 +377,7 @@ class TwoPart(Jumps):
 
     name = "two-part"
     jump_powers: ClassVar = Gaussian.jump_powers | Lognormal.jump_powers
+    cuts: ClassVar = {"f_l": (0.5,)}  # either part can take the bulk of the glitches
     parameters = (
         *Gaussian.parameters,
         *Lognormal.parameters,

@@ -75,7 +75,27 @@ def test_two_seeds_agree(pulsar, eta):
     first, second = (fitted(pulsar, eta, seed).summary() for seed in (1, 2))
     assert first["converged"] and second["converged"]
     assert first["log_evidence"] == pytest.approx(second["log_evidence"], abs=0.1)
-    assert_quantiles_agree(first["parameters"], second["parameters"])
+    warned = " ".join(first["warnings"] + second["warnings"])
+    loose = [name for name in first["parameters"] if f"an end of {name}'s interval" in warned]
+    assert len(loose) <= 2
+    assert_quantiles_agree(first["parameters"], {n: q for n, q in second["parameters"].items() if n not in loose})
+    for name in loose:  # a quantile between two modes is ill defined, but the modes' masses are not
+        assert stats.ks_2samp(*(np.ravel(fitted(pulsar, eta, seed).samples[name]) for seed in (1, 2))).statistic < 0.02
+
+
+@pytest.mark.parametrize(("share", "warned"), [(0.0, False), (0.05, True), (0.2, False)])
+def test_an_interval_that_ends_between_two_modes_is_flagged(share, warned):
+    draws = np.random.default_rng(0).normal(size=(32, 800))
+    draws[:, : round(800 * share)] -= 12
+    chains = ensemble.Chains(draws[..., None], {"mu_g": draws}, 800, draws.size, 1.0, np.zeros(draws.size))
+    assert ["mu_g's interval" in remark for remark in chains.remarks] == [True] * warned
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 6])
+def test_the_two_parts_are_found_in_both_roles(seed):
+    # J0537-6910's small glitches suit either part. One population for both roles loses the rarer at these seeds.
+    assert np.mean(fitted("J0537-6910", "two-part", seed).samples["f_l"] > 0.5) == pytest.approx(0.056, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", [1, 2])

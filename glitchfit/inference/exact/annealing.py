@@ -77,7 +77,7 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
     points, log_weights, tried = _first_points(target, stratum, count, rng)
     if len(points) < FEWEST_POINTS:
         return None
-    log_evidence = math.log(len(points) / tried * (stratum.high - stratum.low))
+    log_evidence = math.log(len(points) / tried * stratum.volume)
     power, warm = 0.0, None
 
     def log_density(z: Array) -> Array:

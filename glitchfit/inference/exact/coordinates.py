@@ -5,7 +5,6 @@ leave open, and the prior's density on that range goes into the weight.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -15,14 +14,14 @@ from glitchfit.arrays import Array, Values
 from glitchfit.errors import InputError
 from glitchfit.inference.analysis import bounds
 from glitchfit.inference.problem import Problem
-from glitchfit.inference.target import Stratum, Target
+from glitchfit.inference.target import Target
 from glitchfit.model.likelihoods.rigid import ELEMENTS_PER_BLOCK, Path, Rigid
 from glitchfit.model.priors import Prior
 from glitchfit.model.rates import ALPHA
 
 JUMP_SCALE_SPREAD = 2.0
 SPIKE = 1e-4
-TAU_STRATA = (0.0, 0.025, 0.2, 1.0)
+TAU_CUTS = (0.025, 0.2)
 """From a path that fills its whole range to one that uses little of it."""
 
 
@@ -48,8 +47,8 @@ class PathTarget(Target):
         self.offset_low = np.where(limits[:, :1] > 0, limits[:, :1], -np.inf)
         self.offset_high = np.where(limits[:, 1:] < 1, limits[:, 1:], np.inf)
         self.centre, self.width, self.ends = self._locate_sliver(problem.record.pulsar)
-        if "tau" in self.names:
-            self.strata = tuple(Stratum(self.names.index("tau"), *ends) for ends in pairwise(TAU_STRATA))
+        self.cuts = {"tau": TAU_CUTS} | self.model.eta.cuts
+        self.sharing = len(TAU_CUTS) + 1 if "tau" in self.names else 1
 
     def _extent(self, rise: Array, drop: Array) -> tuple[Array, Array, Array]:
         """In days: each segment's height above and depth below its offset, and the least τ that holds the path."""

@@ -26,7 +26,7 @@ EFFICIENT = 0.4
 """An importance sample this efficient serves again, as the proposals of a first run that needs no thinning."""
 ENOUGH_ESS, WORST_RHAT = 2000, 1.01
 GOAL_ESS = 3000
-GOAL_WOBBLE, STEADY_ESS = 0.03, 20_000
+GOAL_WOBBLE, WORST_WOBBLE, STEADY_ESS = 0.03, 0.05, 20_000
 LONG_RUN, HOPELESS_RHAT = 24, 1.05
 
 
@@ -55,6 +55,16 @@ class Chains:
         if not self.converged or self.ess < GOAL_ESS:
             return False
         return self.ess >= STEADY_ESS or all(_wobble(x, self.ess) <= GOAL_WOBBLE for x in self.samples.values())
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """No run is long enough for a quantile that falls between two modes."""
+        return tuple(
+            f"an end of {name}'s interval falls where the posterior is thin, and moves with the seed: "
+            "show its histogram rather than quote that end"
+            for name, draws in self.samples.items()
+            if self.converged and _wobble(draws, self.ess) > WORST_WOBBLE
+        )
 
 
 def _wobble(draws: Array, ess: float) -> float:

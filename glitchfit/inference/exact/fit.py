@@ -94,7 +94,7 @@ def sample(problem: Problem, target: Target, method: str, seed: int, progress: P
     if target.finer():
         diagnostics |= {"resolution_error": evidence.resolution_error, "refinements": proposal.refinements}
     found = (chains.samples, chains.ess, tuple(failures), evidence.log_evidence, evidence.error, diagnostics)
-    return Posterior(problem, method, seed, *found), chains
+    return Posterior(problem, method, seed, *found, remarks=chains.remarks), chains
 
 
 def fit_exact(

@@ -31,7 +31,7 @@ class Proposal:
         populations = []
         for done, stratum in enumerate(target.strata):
             progress("annealing", 0.4 * done / len(target.strata))
-            if population := anneal(target, stratum, effort.particles // len(target.strata), rng):
+            if population := anneal(target, stratum, effort.particles // target.sharing, rng):
                 populations.append(population)
         if not populations:
             raise InputError(

@@ -43,6 +43,7 @@ class HiddenLagTarget(PriorCube, Target):
     def __init__(self, problem: Problem, likelihood: Likelihood, threads: int) -> None:
         super().__init__(problem.free)
         self.problem, self.likelihood, self.threads = problem, likelihood, threads
+        self.cuts = problem.model.eta.cuts
 
     def _log_weight(self, z: Array) -> Array:
         def part(z: Array) -> Array:

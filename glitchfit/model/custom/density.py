@@ -33,6 +33,7 @@ class Numerical:
     """The text that named its file, if any."""
     cutoff = None
     jump_powers: ClassVar[dict[str, int]] = {}
+    cuts: ClassVar[dict[str, tuple[float, ...]]] = {}
     sample = None
 
     def finer(self) -> "Numerical":

@@ -42,7 +42,8 @@ def small_alpha() -> None:
 
 
 def min_size() -> None:
-    run("min-size", "uniform", 200, like="vela", n=20, min_size=800, priors=LIKE_VELA)
+    for trials, seed, limit in ((200, 1, 800), (300, 7, 800), (300, 7, None)):
+        run(f"min-size-{limit}-{seed}", "uniform", trials, seed, like="vela", n=20, min_size=limit, priors=LIKE_VELA)
 
 
 def scatter() -> None:

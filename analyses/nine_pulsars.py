@@ -133,6 +133,11 @@ def main() -> None:
     pooled = [trial for test in tests.values() for trial in test["trials"]]
     coverage = np.mean(inside(pooled))
     counts = {key: sum(test[key] for test in tests.values()) for key in ("skipped", "not_converged")}
+    unconverged = (
+        f"In {counts['not_converged']} forecasts a fit did not converge; they are scored with the rest."
+        if counts["not_converged"]
+        else "Every fit converged."
+    )
     page = TEXT.format(
         verdicts="\n".join(f"- {meanings[key]}: {', '.join(names)}." for key, names in groups.items() if names),
         contests=table(
@@ -145,8 +150,8 @@ def main() -> None:
         ),
         coverage=f"{100 * coverage:.0f} ± {100 * np.sqrt(coverage * (1 - coverage) / len(pooled)):.0f} %",
         count=len(pooled),
-        remarks=f"{counts['skipped']} waits that cross a gap or follow a glitch without a\nsize are not forecast. In "
-        f"{counts['not_converged']} forecasts, one of the fits did not converge; they are scored with the rest.",
+        remarks=f"{counts['skipped']} waits that cross a gap or follow a glitch without a\nsize are not forecast. "
+        + unconverged,
     )
     PAGE.write_text(page, encoding="utf-8")
 

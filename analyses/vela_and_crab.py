@@ -1,11 +1,12 @@
 """The study behind docs/vela-and-crab.md."""
 
+from collections.abc import Callable
 from functools import partial
 
 import glitchfit
 
 fit, compare = partial(glitchfit.fit, seed=1), partial(glitchfit.compare, seed=1)
-STUDY = {
+STUDY: dict[str, Callable[[], glitchfit.Result]] = {
     "vela-compare": partial(compare, "vela", scatter=True),
     "vela-gaussian": partial(fit, "vela"),
     "vela-two-part-scatter": partial(fit, "vela", "two-part", scatter=True),

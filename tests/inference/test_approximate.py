@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import glitchfit
-from glitchfit.inference.approximate import density_table
+from glitchfit.inference.approximate import abc, density_table
 from glitchfit.model.priors import Prior
 from glitchfit.model.process import Model
 from glitchfit.progress import silent
@@ -13,20 +13,36 @@ from glitchfit.records.selection import Selection
 @pytest.mark.parametrize(
     "options",
     [
-        "--method abc --simulations 1500000",
-        "--method abc --simulations 600000 --distance ks",
-        "--method abc --simulations 600000 --distance kde",
-        "--method kde",
+        {"method": "abc", "simulations": 400_000},
+        {"method": "abc", "simulations": 400_000, "distance": "ks"},
+        {"method": "abc", "simulations": 400_000, "distance": "kde"},
+        pytest.param({"method": "kde"}, marks=pytest.mark.slow),
+        {"method": "kde", "fixed": {"mu_g": 0.85, "sigma_g": 0.69}},
     ],
 )
-def test_vela_intervals_hold_the_exact_medians(cli, options):
-    found = cli(f"fit vela {options} --seed 1 --json --no-plots --out fit")
+def test_vela_intervals_hold_the_exact_medians(options):
+    """Too few simulations to converge leave an interval wide, but must not move it."""
+    result = glitchfit.fit("vela", seed=1, **options)
+    found = result.summary()
     ratio, alpha = found["parameters"]["ic_is"], found["parameters"]["alpha"]
     assert ratio["q05"] < 60.6 < ratio["q95"] < 2.5 * ratio["q05"] and alpha["q05"] < 0.63 < alpha["q95"]
     assert found["approximate"] and found["log_evidence"] is None and found["log_evidence_err"] is None
-    assert len(found["checks"]) == 6
+    assert len(found["checks"]) == 6 and (result.converged or options["method"] == "abc")
+    result.save("fit", plots=False)
     restored = glitchfit.load_result("fit")
     assert restored.summary() == found and "approximate" in str(restored)
+
+
+def test_abc_converges_once_the_tolerance_no_longer_matters(cli):
+    found = cli("fit crab --eta power-law --method abc --simulations 400000 --seed 1 --json --no-plots")
+    assert found["converged"] and found["diagnostics"]["narrowing"] < 1.3
+
+
+@pytest.mark.slow
+def test_abc_keeps_the_long_tail_of_alpha_whatever_the_seed():
+    fits = [glitchfit.fit("vela", method="abc", seed=seed) for seed in range(1, 7)]
+    tails = [np.mean(fit.samples["alpha"] > 5) for fit in fits]
+    assert max(tails) < 2 * min(tails) and sum(fit.converged for fit in fits) >= 3
 
 
 @pytest.mark.parametrize("options", [{"method": "abc", "simulations": 200_000}, {"method": "kde"}])
@@ -54,6 +70,12 @@ def test_abc_does_not_claim_convergence_when_no_record_comes_near():
 def test_abc_does_not_claim_convergence_while_its_tolerance_sets_the_posterior():
     result = glitchfit.fit("vela", method="abc", distance="ks", simulations=100_000, seed=1)
     assert not result.converged and "Raise --simulations" in result.warnings[0]
+
+
+def test_abc_does_not_claim_convergence_when_a_few_draws_hold_the_weight(monkeypatch):
+    monkeypatch.setattr(abc, "_remembering", lambda proposals: proposals[-1].widened(0.05))
+    result = glitchfit.fit("vela", method="abc", simulations=100_000, seed=1)
+    assert not result.converged and "effective sample size" in result.warnings[0]
 
 
 def test_abc_honours_a_size_limit():

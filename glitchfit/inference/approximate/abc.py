@@ -23,6 +23,7 @@ SIMULATIONS, FEWEST_SIMULATIONS = 6_000_000, 100_000
 POPULATION = 4000
 DRAWS = 4000
 FIRST_COUNT = 30_000
+BROAD_PROPOSALS = 3
 GLITCHES_PER_BATCH = 100_000
 ENOUGH_ESS = 400
 WORST_TOLERANCE = 0.9
@@ -73,6 +74,7 @@ class _Simulations:
         z, discrepancies = map(np.concatenate, zip(*parts, strict=True))
         z, discrepancies = nearest(z, discrepancies, POPULATION)
         weights = normalised(log_logistic(z) - proposal.log_density(z) if proposal else np.zeros(len(z)))
+        weights = _capped(weights, math.sqrt(POPULATION))  # truncated importance sampling (Ionides 2008)
         tolerance = float(_lengths(discrepancies, scales)[-1])
         return Population(z, weights, discrepancies, tolerance, scales, len(z) / (batches * self.batch))
 
@@ -81,11 +83,17 @@ def _lengths(discrepancies: Array, scales: Array) -> Array:
     return np.sqrt(((discrepancies * scales) ** 2).sum(axis=1))
 
 
+def _capped(weights: Array, times_the_mean: float) -> Array:
+    capped = np.minimum(weights, times_the_mean * weights.mean())
+    return capped / capped.sum()
+
+
 def _narrowing(population: Population) -> float:
     """By what factor the posterior would still narrow if only the nearest quarter of the population were kept."""
+    even = _capped(population.weights, 10)  # or one heavy draw in the quarter would decide
 
     def widths(count: int) -> Array:
-        cube, weights = expit(population.z[:count]), population.weights[:count]
+        cube, weights = expit(population.z[:count]), even[:count]
         return np.ptp(np.quantile(cube, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf"), axis=0)
 
     return float(np.max(widths(POPULATION) / np.maximum(widths(POPULATION // 4), 1e-300)))
@@ -94,10 +102,20 @@ def _narrowing(population: Population) -> float:
 def _proposal(population: Population, rng: np.random.Generator) -> Mixture:
     """Near the geometric mean of posterior and prior, which keeps the weights even (Alsing et al. 2018)."""
     z, weights = population.z, population.weights
-    posterior = Mixture.fit(z, np.minimum(weights, 10 * weights.mean()), 8, rng)
+    posterior = Mixture.fit(z, _capped(weights, 10), 8, rng)
     flattened = weights * normalised((log_logistic(z) - posterior.log_density(z)) / 2)
     core = Mixture.fit(z, np.minimum(flattened, np.quantile(flattened, 0.98)), 16, rng)
     return Mixture.blend([core.widened(1.15), core.widened(2.0)], [0.8, 0.2])
+
+
+def _remembering(proposals: list[Mixture]) -> Mixture:
+    """Half the latest proposal and half the earlier ones, bar the first few, which are little narrower than the prior.
+
+    A wide region that is seldom accepted can hold much of the posterior. It drops out of one population by chance, and
+    without the earlier proposals it would then be missed, or carried by a few heavy weights.
+    """
+    earlier = proposals[min(BROAD_PROPOSALS, len(proposals) - 1) :]
+    return Mixture.blend([proposals[-1], *earlier], [len(earlier)] + [1] * len(earlier))
 
 
 @one_blas_thread
@@ -112,6 +130,7 @@ def fit_abc(
     reuse_freed_memory()
     runner, rng = _Simulations(problem, distance, seed), np.random.default_rng(seed)
     used, count = 0, FIRST_COUNT
+    proposals: list[Mixture] = []
     pool = ThreadPoolExecutor(job_count(jobs))
     try:
         population = runner.population(pool, None, 0, count)
@@ -120,7 +139,8 @@ def fit_abc(
             progress("simulating", used / simulations)
             if (left := simulations - used - 2 * runner.batch) < count:
                 break
-            proposal = _proposal(population, rng)
+            proposals.append(_proposal(population, rng))
+            proposal = _remembering(proposals)
             following = runner.population(pool, proposal, generation, count if left > 3 * count else left)
             # While the tolerance falls quickly there is no need to simulate more; when it levels off, there is.
             earlier = np.max(_lengths(population.discrepancies, following.scales))

@@ -55,6 +55,7 @@ def test_results_do_not_depend_on_jobs(options):
     results[0].save("fit")
 
 
+@pytest.mark.slow
 def test_abc_shows_the_small_alpha_that_the_forward_correlation_asks_for():
     record = glitchfit.load("J0537-6910", until=56000)
     found = glitchfit.fit(record, "uniform", method="abc", simulations=1_000_000, seed=1).summary()

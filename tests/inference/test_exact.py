@@ -66,7 +66,7 @@ def test_a_thin_plateau_gets_the_mass_that_quadrature_gives_it():
 @pytest.mark.parametrize(
     ("pulsar", "eta"),
     [
-        pytest.param(pulsar, eta, marks=[] if (pulsar, eta) == ("J1740-3015", "gaussian") else [pytest.mark.slow])
+        pytest.param(pulsar, eta, marks=[] if (pulsar, eta) == ("vela", "gaussian") else [pytest.mark.slow])
         for pulsar in PULSARS
         for eta in ("gaussian", "power-law", "free-power-law", "lognormal", "two-part")
     ],
@@ -98,7 +98,7 @@ def test_the_two_parts_are_found_in_both_roles(seed):
     assert np.mean(fitted("J0537-6910", "two-part", seed).samples["f_l"] > 0.5) == pytest.approx(0.056, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_narrow_mode_is_not_lost_to_a_broad_one(seed):
     # Plain Monte Carlo over a box around Vela's narrow horseshoe mode bounds ln Z from below; the broad mode has -412.
     box = {

@@ -57,7 +57,9 @@ def density(eta, jump, lag, *shape):
         return eta.log_density(*(np.atleast_1d(float(x)) for x in (jump, lag, *shape)))[0]
 
 
-@pytest.mark.parametrize(("family", "expected"), [(bell, -396.46), (rising, -428.01)])
+@pytest.mark.parametrize(
+    ("family", "expected"), [pytest.param(bell, -396.46, marks=pytest.mark.slow), (rising, -428.01)]
+)
 def test_vela_gets_the_evidence_of_the_built_in_family(family, expected):
     result = glitchfit.fit("vela", family, seed=1)
     assert result.converged and result.summary()["log_evidence"] == pytest.approx(expected, abs=0.05)

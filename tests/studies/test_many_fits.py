@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import distributed
 import pytest
 
 import glitchfit
@@ -14,6 +15,7 @@ from glitchfit.model.likelihoods.rigid import Rigid
 from glitchfit.parallel import Failure, run_tasks
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
+SMALL_SURVEY = "survey --eta uniform --until 47000 --no-plots"
 EASY = {
     "n": 12,
     "priors": {"alpha": "log-uniform:0.5:20"},
@@ -60,19 +62,32 @@ def test_calibration_counts_fits_that_fail(monkeypatch):
     result.save("out")
 
 
-def test_a_survey_killed_and_resumed_or_run_on_dask_gives_the_same_table(cli):
-    plain = cli(f"{SURVEY} --jobs 1 --out plain --json")
-    assert [row["name"] for row in plain["pulsars"]] == ["J0537-6910", "J1740-3015"]
-    table = Path("plain/survey.csv").read_bytes()
-
-    with start("glitchfit", *SURVEY.split(), "--jobs", "2", "--out", "killed") as process:
+@pytest.mark.parametrize(
+    ("survey", "jobs"), [(SMALL_SURVEY, "1"), pytest.param(SURVEY, "2", marks=pytest.mark.slow)], ids=["small", "large"]
+)
+def test_a_survey_killed_and_resumed_gives_the_same_table(cli, survey, jobs):
+    fits = cli(f"{survey} --jobs 1 --out plain --json")["fits_run"]
+    with start("glitchfit", *survey.split(), "--jobs", jobs, "--out", "killed") as process:
         wait_for(lambda: saved_fits("killed"), process)
         process.kill()
     done = len(saved_fits("killed"))
-    resumed = cli(f"{SURVEY} --jobs 1 --out killed --json")
-    assert (resumed["fits_reused"], resumed["fits_run"]) == (done, 18 - done) and 0 < done < 18
-    assert Path("killed/survey.csv").read_bytes() == table
+    resumed = cli(f"{survey} --jobs 1 --out killed --json")
+    assert (resumed["fits_reused"], resumed["fits_run"]) == (done, fits - done) and 0 < done < fits
+    assert Path("killed/survey.csv").read_bytes() == Path("plain/survey.csv").read_bytes()
 
+
+def test_dask_gives_the_same_numbers():
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        spread = glitchfit.calibrate("uniform", trials=2, scheduler=cluster.scheduler_address, **EASY)
+        assert cluster.scheduler.n_tasks >= 2
+    assert spread.summary() == glitchfit.calibrate("uniform", trials=2, **EASY).summary()
+
+
+@pytest.mark.slow
+def test_a_survey_on_dask_outlives_a_worker_and_gives_the_same_table(cli):
+    plain = cli(f"{SURVEY} --jobs 1 --out plain --json")
+    assert [row["name"] for row in plain["pulsars"]] == ["J0537-6910", "J1740-3015"]
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     cluster = [start("dask", "scheduler", *local, "--port", "0", "--scheduler-file", "scheduler.json")]
     try:
@@ -85,9 +100,7 @@ def test_a_survey_killed_and_resumed_or_run_on_dask_gives_the_same_table(cli):
         wait_for(lambda: saved_fits("dask"), client)
         cluster[1].kill()
         assert len(saved_fits("dask")) < 18 and client.wait(240) == 0
-        assert Path("dask/survey.csv").read_bytes() == table
-        spread = glitchfit.calibrate("uniform", trials=2, scheduler=address, **EASY)
-        assert spread.summary() == glitchfit.calibrate("uniform", trials=2, **EASY).summary()
+        assert Path("dask/survey.csv").read_bytes() == Path("plain/survey.csv").read_bytes()
     finally:
         for process in cluster:
             process.kill()

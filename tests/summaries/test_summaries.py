@@ -74,9 +74,9 @@ def test_summary_agrees_with_scipy_and_counts_no_wait_across_a_gap(cli):
     ("record", "best", "bound"),
     [
         ("vela --until 58266", 0.48, None),
-        ("J1341-6220 --until 55100", 0.78, None),
-        ("J0537-6910 --until 56000", 0.78, None),
-        ("J1740-3015 --until 58266", 100, "lower"),
+        pytest.param("J1341-6220 --until 55100", 0.78, None, marks=pytest.mark.slow),
+        pytest.param("J0537-6910 --until 56000", 0.78, None, marks=pytest.mark.slow),
+        pytest.param("J1740-3015 --until 58266", 100, "lower", marks=pytest.mark.slow),
         ("crab --since 45000 --until 58266", 100, "lower"),
     ],
 )

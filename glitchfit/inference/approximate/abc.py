@@ -40,6 +40,11 @@ class Population:
     """The weight of each discrepancy in the distance."""
     acceptance: float
 
+    @property
+    def even_weights(self) -> Array:
+        """Cut harder, for estimates that one heavy draw would otherwise decide."""
+        return _capped(self.weights, 10)
+
 
 class _Simulations:
     def __init__(self, problem: Problem, distance: str, seed: int) -> None:
@@ -90,10 +95,9 @@ def _capped(weights: Array, times_the_mean: float) -> Array:
 
 def _narrowing(population: Population) -> float:
     """By what factor the posterior would still narrow if only the nearest quarter of the population were kept."""
-    even = _capped(population.weights, 10)  # or one heavy draw in the quarter would decide
 
     def widths(count: int) -> Array:
-        cube, weights = expit(population.z[:count]), even[:count]
+        cube, weights = expit(population.z[:count]), population.even_weights[:count]
         return np.ptp(np.quantile(cube, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf"), axis=0)
 
     return float(np.max(widths(POPULATION) / np.maximum(widths(POPULATION // 4), 1e-300)))
@@ -102,7 +106,7 @@ def _narrowing(population: Population) -> float:
 def _proposal(population: Population, rng: np.random.Generator) -> Mixture:
     """Near the geometric mean of posterior and prior, which keeps the weights even (Alsing et al. 2018)."""
     z, weights = population.z, population.weights
-    posterior = Mixture.fit(z, _capped(weights, 10), 8, rng)
+    posterior = Mixture.fit(z, population.even_weights, 8, rng)
     flattened = weights * normalised((log_logistic(z) - posterior.log_density(z)) / 2)
     core = Mixture.fit(z, np.minimum(flattened, np.quantile(flattened, 0.98)), 16, rng)
     return Mixture.blend([core.widened(1.15), core.widened(2.0)], [0.8, 0.2])

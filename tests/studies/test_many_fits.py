@@ -63,10 +63,11 @@ def test_calibration_counts_fits_that_fail(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("survey", "jobs"), [(SMALL_SURVEY, "1"), pytest.param(SURVEY, "2", marks=pytest.mark.slow)], ids=["small", "large"]
+    ("survey", "jobs", "fits"),
+    [pytest.param(SMALL_SURVEY, "1", 8, id="small"), pytest.param(SURVEY, "2", 18, id="large", marks=pytest.mark.slow)],
 )
-def test_a_survey_killed_and_resumed_gives_the_same_table(cli, survey, jobs):
-    fits = cli(f"{survey} --jobs 1 --out plain --json")["fits_run"]
+def test_a_survey_killed_and_resumed_gives_the_same_table(cli, survey, jobs, fits):
+    assert cli(f"{survey} --jobs 1 --out plain --json")["fits_run"] == fits
     with start("glitchfit", *survey.split(), "--jobs", jobs, "--out", "killed") as process:
         wait_for(lambda: saved_fits("killed"), process)
         process.kill()

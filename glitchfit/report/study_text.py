@@ -13,7 +13,8 @@ Summary = dict[str, Any]
 
 def calibration_blocks(summary: Summary) -> list[Block]:
     rows = [
-        [name, f"{found['coverage_90']:.3f}", f"{found['ks_p']:.2g}"] for name, found in summary["parameters"].items()
+        [name, f"{found['coverage_90']:.3f}", f"{found['coverage_p']:.2g}", f"{found['ks_p']:.2g}"]
+        for name, found in summary["parameters"].items()
     ]
     cut = (
         f"On average --min-size cut {100 * summary['share_cut']:.0f} % of the glitches. "
@@ -26,7 +27,7 @@ def calibration_blocks(summary: Summary) -> list[Block]:
         f"seed {summary['seed']}. "
         f"{cut}"
         f"{summary['failed']} fits failed and {summary['not_converged']} did not converge.",
-        Table(["parameter", "90 % coverage", "p (ranks uniform)"], rows),
+        Table(["parameter", "90 % coverage", "p (coverage)", "p (ranks uniform)"], rows),
         f"Right intervals would cover 0.900 ± {math.sqrt(0.09 / summary['trials']):.3f}.",
         "The ranks are consistent with uniform."
         if summary["ranks_uniform"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import kstest
+from scipy.stats import binomtest, kstest
 
 from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
@@ -21,7 +21,7 @@ from glitchfit.studies.simulation import Simulation
 GLITCHES, TRIALS = 20, 200
 MOST_TRIES, RAREST = 200, 20
 LEVEL = 0.01
-"""Shared among the parameters."""
+"""Of each of the two tests, shared among the parameters."""
 TYPICAL_PULSAR = Record("simulated", (), nu=10.0, nudot=-1e-11)
 
 
@@ -95,7 +95,12 @@ def calibrate(
         ranks = np.array([trial["ranks"][name] for trial in done])
         # A fit that failed gave no interval, so it counts as a miss.
         covered = int(np.count_nonzero((ranks >= 0.05) & (ranks <= 0.95)))
-        parameters[name] = {"coverage_90": covered / trials, "ks_p": float(kstest(ranks, "uniform").pvalue)}
+        parameters[name] = {
+            "coverage_90": covered / trials,
+            "coverage_p": float(binomtest(covered, trials, 0.9).pvalue),  # KS hardly sees the tails
+            "ks_p": float(kstest(ranks, "uniform").pvalue),
+        }
+    p_values = [found[test] for found in parameters.values() for test in ("coverage_p", "ks_p")]
     return {
         "trials": trials,
         **experiment.analysis.labels(),
@@ -106,7 +111,7 @@ def calibrate(
         "seed": seed,
         "priors": {name: str(p) if isinstance(p, Prior) else p for name, p in experiment.analysis.resolved(1).items()},
         "parameters": parameters,
-        "ranks_uniform": bool(done) and all(found["ks_p"] >= LEVEL / len(parameters) for found in parameters.values()),
+        "ranks_uniform": bool(done) and min(p_values) >= LEVEL / len(parameters),
         "failed": trials - len(done),
         "not_converged": sum(not trial["converged"] for trial in done),
         "failures": [{"trial": n, "error": r.message} for n, r in sorted(results.items()) if isinstance(r, Failure)],

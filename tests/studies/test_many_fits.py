@@ -54,6 +54,20 @@ def test_calibration_passes_the_true_likelihood_and_catches_a_wrong_one(monkeypa
     assert not caught.summary()["ranks_uniform"] and "not uniform" in str(caught)
 
 
+@pytest.mark.parametrize(("stray", "uniform"), [(0, True), (18, False)])
+def test_calibration_catches_a_minority_of_intervals_that_miss_on_both_sides(monkeypatch, stray, uniform):
+    even = 240 - 2 * stray
+    ranks = [0.0, 1.0] * stray + [(place + 0.5) / even for place in range(even)]
+
+    def trial(experiment, seed, number):
+        return {"truth": {}, "ranks": {"alpha": ranks[number]}, "converged": True, "share_cut": 0}
+
+    monkeypatch.setattr("glitchfit.studies.calibration._trial", trial)
+    result = glitchfit.calibrate("uniform", trials=240, **EASY)
+    assert result.summary()["parameters"]["alpha"]["ks_p"] > 0.1  # so the KS test alone would pass both
+    assert result.summary()["ranks_uniform"] is uniform and ("not uniform" in str(result)) is not uniform
+
+
 def test_calibration_counts_fits_that_fail(monkeypatch):
     monkeypatch.setattr(Rigid, "path_terms", lambda *_: 1 / 0)
     result = glitchfit.calibrate("uniform", trials=3, **EASY)

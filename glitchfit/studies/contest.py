@@ -154,6 +154,7 @@ class Standing:
     rescaled: dict[str, Scores] = field(default_factory=dict)
     posteriors: dict[str, Posterior] = field(default_factory=dict)
     run: set[str] = field(default_factory=set)
+    """Those with no saved evidence. A saved one counts as reused, even if its checks are still to come."""
 
     @property
     def lag_evidences(self) -> dict[str, float]:
@@ -199,7 +200,6 @@ class Referee:
 
     def _keep(self, standing: Standing, name: str, score: Score | Failure) -> None:
         standing.scores[name] = score
-        standing.run.add(name)
         if not isinstance(score, Failure):
             self.store.write(name, standing.entrants[name], score)
 
@@ -211,6 +211,7 @@ class Referee:
                     standing.scores[name] = saved
                 elif name not in standing.scores:
                     missing.append((standing, name))
+                    standing.run.add(name)
         tasks: list[Task] = [(_score, s.entrants[name], self.seed, self.sensitivity) for s, name in missing]
         for index, score in self._results(tasks, start, end):
             self._keep(*missing[index], score)

@@ -91,6 +91,19 @@ def test_a_survey_killed_and_resumed_gives_the_same_table(cli, survey, jobs, fit
     assert Path("killed/survey.csv").read_bytes() == Path("plain/survey.csv").read_bytes()
 
 
+def test_a_survey_stopped_before_its_checks_reuses_every_evidence_and_adds_them(monkeypatch):
+    def survey():
+        return glitchfit.survey(out="out", eta="uniform", until=47000, plots=False, jobs=1).summary()
+
+    with monkeypatch.context() as stopped, pytest.raises(ZeroDivisionError):
+        stopped.setattr("glitchfit.studies.contest.Referee._finish", lambda *_: 1 / 0)
+        survey()
+    assert not any("checks" in path.read_text() for path in saved_fits("out"))
+    resumed = survey()
+    assert (resumed["fits_reused"], resumed["fits_run"]) == (8, 0)
+    assert sum("checks" in path.read_text() for path in saved_fits("out")) == 1
+
+
 def test_dask_gives_the_same_numbers():
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:

@@ -152,9 +152,8 @@ def calibration_figure(summary: Summary) -> Figure:
         axes.hist(
             [fit["ranks"][name] for fit in fits], RANK_BINS, range=(0, 1), histtype="step", color=BLUE, linewidth=1.5
         )
-        axes.set_title(
-            "{}\ncoverage {coverage_90:.2f}, p = {ks_p:.2g}".format(name, **summary["parameters"][name]), fontsize=10
-        )
+        tests = "coverage {coverage_90:.2f}, p = {coverage_p:.2g}\nKS of ranks, p = {ks_p:.2g}"
+        axes.set_title(f"{name}\n{tests.format(**summary['parameters'][name])}", fontsize=10)
         axes.set(xlabel="rank", xlim=(0, 1))
     figure.axes[0].set_ylabel("fits")
     return figure

@@ -13,6 +13,7 @@ import pytest
 import glitchfit
 from glitchfit.model.likelihoods.rigid import Rigid
 from glitchfit.parallel import Failure, run_tasks
+from glitchfit.report.study_figures import calibration_figure
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
 SMALL_SURVEY = "survey --eta uniform --until 47000 --no-plots"
@@ -66,6 +67,8 @@ def test_calibration_catches_a_minority_of_intervals_that_miss_on_both_sides(mon
     result = glitchfit.calibrate("uniform", trials=240, **EASY)
     assert result.summary()["parameters"]["alpha"]["ks_p"] > 0.1  # so the KS test alone would pass both
     assert result.summary()["ranks_uniform"] is uniform and ("not uniform" in str(result)) is not uniform
+    title = calibration_figure(result.summary()).axes[0].get_title()
+    assert ("coverage 0.90, p = 1\n" if uniform else "coverage 0.77, p = 1.8e-09\n") in title
 
 
 def test_calibration_counts_fits_that_fail(monkeypatch):

@@ -111,9 +111,11 @@ def _one_family(summary: Summary) -> list[Block]:
         return [f"Only the {best['name']} η was fitted. Name several with --eta to ask whether one does for all."]
     mixture = {"name": "each its own", **{key: summary[key] for key in ("log_evidence", "log_evidence_err")}}
     rows = [
-        [row["name"], f"{row['log_evidence']:.1f}", f"{row['log_evidence_err']:.1f}"]
+        [row["name"], number(row["log_evidence"], ".1f"), f"{row['log_evidence_err']:.1f}"]
         for row in (best, *others, mixture)
     ]
+    if best["log_evidence"] is None:
+        return ["Does one η, with α varying, do for all? No: each is ruled out for some member."]
     lead = best["log_evidence"] - summary["log_evidence"]
     answer = "Yes, among these" if lead > DECISIVE else "No" if lead < -DECISIVE else "These data do not decide"
     return [

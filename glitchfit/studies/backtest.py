@@ -99,9 +99,13 @@ def _trial(standing: Standing, subject: Analysis | Contest, outcome: float, rng:
         forecast = next_glitch(past, averaged(standing.main.models, rng, DRAWS)[1], rng)
     elif isinstance(failure := standing.main.scores[subject.name], Failure):
         raise InputError(failure.message)
+    elif failure.ruled_out:
+        raise InputError(failure.posterior.remarks[0])
     else:
         forecast = _alone(scores[subject.name], rng)
-    laws = {name: key for name, law in WAIT_LAWS.items() if (key := Rival(law).name) in scores}
+    laws = {
+        name: key for name, law in WAIT_LAWS.items() if (key := Rival(law).name) in scores and not scores[key].ruled_out
+    }
     by_law = {name: quantiles(_alone(scores[key], rng).mjd) for name, key in laws.items()}
     last, mean_wait = past.glitches[-1].mjd, float(np.nanmean(past.series()[0]))
 

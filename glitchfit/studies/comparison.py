@@ -5,14 +5,15 @@ from typing import Any
 
 from glitchfit.errors import InputError
 from glitchfit.model.processes.registry import PAPERS_KIND
+from glitchfit.model.processes.rival import Rival
 from glitchfit.parallel import Workers
 from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.description import activity
-from glitchfit.studies.ranking import Row, averages, best_first, is_rival, of_mechanism, ranked, verdict
+from glitchfit.studies.ranking import Row, averages, of_mechanism, ranked, verdict
 from glitchfit.studies.referee import DEFAULT_PRIORS, PRIOR_SCALES, Heat, Referee, Standing
-from glitchfit.studies.reservoir import best_model, reservoir
+from glitchfit.studies.reservoir import best_model, reservoir, superseded
 from glitchfit.studies.scores import Score, Scores
 
 
@@ -27,6 +28,18 @@ def leaders(heat: Heat) -> list[str]:
     """The best of the paper's models, and the best of the likeliest mechanism."""
     models = heat.models
     return list(filter(None, [next(iter(of_mechanism(models, PAPERS_KIND)), None), best_model(heat, models)]))
+
+
+def no_stress_model(heat: Heat) -> str | None:
+    """The reason, if every stress model that counts towards the verdict failed or is ruled out."""
+    reasons, left_out = [], superseded(heat)
+    for name, problem in heat.entrants.items():
+        if name in left_out or isinstance(problem.analysis.process, Rival):
+            continue
+        if isinstance(score := heat.scores[name], Score) and not score.ruled_out:
+            return None
+        reasons.append(score.posterior.remarks[0] if isinstance(score, Score) else score.message)
+    return reasons[0] if reasons else None
 
 
 def _under(heat: Heat, given: list[Row]) -> dict[str, Any]:
@@ -76,8 +89,7 @@ def compare_models(
     standing = Standing.of(record, contest, [DEFAULT_PRIORS, *(PRIOR_SCALES if sensitivity else ())])
     Referee(seed, workers, progress, leaders=leaders, keep_work=True).hold([standing])
     models, found = outcome(standing, contest, seed)
-    if all(map(is_rival, best_first(models).values())):
-        reason = next(row["error"] for row in found["models"] if not row["baseline"])
+    if reason := no_stress_model(standing.main):
         raise InputError(f"no stress model could be fitted: {reason}")
     summary = {"pulsar": record.pulsar, "n_glitches": len(record), "seed": seed, **asdict(contest.options)}
     summary["families_named"] = contest.families_named

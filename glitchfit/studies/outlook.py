@@ -68,7 +68,8 @@ def outlook_from(question: Question, subject: Analysis | Contest, models: Scores
     else:
         models, parts = averaged(models, rng)
         rows = ranked(models)
-    leader = next((score.checked() for score in best_first(models).values() if not is_rival(score)), None)
+    stress = (score for score in best_first(models).values() if not is_rival(score) and not score.ruled_out)
+    leader = next((score.checked() for score in stress), None)
     glitch = next_glitch(record, parts, rng)
     counts = count_between(record, parts, question.window, rng) if question.window else None
     return Outlook(question, subject, seed, glitch, counts, leader, rows)

@@ -32,7 +32,9 @@ def is_rival(score: Score) -> bool:
 
 
 def of_mechanism(models: Scores, mechanism: str) -> dict[str, Score]:
-    return {n: s for n, s in best_first(models).items() if s.problem.analysis.process.mechanism == mechanism}
+    """Those that are not ruled out, best first."""
+    possible = ((name, score) for name, score in best_first(models).items() if not score.ruled_out)
+    return {name: score for name, score in possible if score.problem.analysis.process.mechanism == mechanism}
 
 
 def _tied(first: Score, second: Score) -> bool:
@@ -52,7 +54,7 @@ def ranked(models: Scores) -> list[Row]:
         row |= {"checks": score.checks, "remarks": list(posterior.remarks)} if score.checks else {}
         row |= {"log_bayes_factor": score.log_evidence - float(log_evidences[0]), "probability": float(probability)}
         row |= {"tied_with": [other for other, rival in good.items() if other != name and _tied(score, rival)]}
-        row |= {"cut_short": score.depth == Depth.ROUGH, "ruled_out": score.log_evidence == -math.inf}
+        row |= {"cut_short": score.depth == Depth.ROUGH, "ruled_out": score.ruled_out}
         rows.append(row | {"error": None})
     blank = dict.fromkeys(("mechanism", "log_evidence", "log_evidence_err", "log_bayes_factor", "probability"))
     flags = {"converged": False, "tied_with": [], "cut_short": False, "ruled_out": False}

@@ -17,7 +17,7 @@ MEMORYLESS = WaitLaw.mechanism
 ESTABLISHED, DISFAVOURED, UNDECIDED = "established", "disfavoured", "undecided"
 
 
-def _superseded(heat: Heat) -> set[str]:
+def superseded(heat: Heat) -> set[str]:
     """Beside models with scatter, the rigid ones of that process are left out: their intervals are too tight."""
     processes = {name: problem.analysis.process for name, problem in heat.entrants.items()}
     scattering = {process.mechanism for process in processes.values() if process.scatters}
@@ -26,9 +26,9 @@ def _superseded(heat: Heat) -> set[str]:
 
 def _classes(heat: Heat, models: Scores) -> dict[str, list[Score]]:
     """Each mechanism's models, best first."""
-    found, superseded = dict[str, list[Score]](), _superseded(heat)
+    found, left_out = dict[str, list[Score]](), superseded(heat)
     for name, score in best_first(models).items():
-        if name not in superseded:
+        if name not in left_out:
             found.setdefault(score.problem.analysis.process.mechanism, []).append(score)
     return found
 
@@ -54,7 +54,7 @@ def best_model(heat: Heat, models: Scores) -> str | None:
 def reservoir(heat: Heat, models: Scores, intervals: bool = True) -> dict[str, Any]:
     """There is no verdict if a model that counts has failed or not converged."""
     classes = _classes(heat, models)
-    mechanisms, counted = _mechanisms(classes), [s for name, s in models.items() if name not in _superseded(heat)]
+    mechanisms, counted = _mechanisms(classes), [s for name, s in models.items() if name not in superseded(heat)]
     log_bayes_factor = verdict = None
     if mechanisms and MEMORYLESS in classes and not any(isinstance(score, Failure) for score in counted):
         memoryless = _log_mean([score.log_evidence for score in classes[MEMORYLESS]])

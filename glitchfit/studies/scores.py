@@ -58,6 +58,10 @@ class Score:
     def problem(self) -> Problem:
         return self.posterior.problem
 
+    @property
+    def ruled_out(self) -> bool:
+        return self.log_evidence == -math.inf
+
     def checked(self) -> "Score":
         if self.checks is not None or not self.posterior.samples:
             return self

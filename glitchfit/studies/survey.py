@@ -10,7 +10,7 @@ from glitchfit.progress import Progress
 from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Selection
-from glitchfit.studies.comparison import leaders, outcome
+from glitchfit.studies.comparison import leaders, no_stress_model, outcome
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.ranking import Row
 from glitchfit.studies.referee import DEFAULT_PRIORS, Heat, Referee, Standing
@@ -46,8 +46,7 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
 def _row(member: Member, count: int, standing: Standing, contest: Contest, seed: int) -> Row:
     found = outcome(standing, contest, seed)[1]
     models, record, error = found["models"], member.record, member.error
-    if not error and all(model["baseline"] or model["error"] for model in models):
-        error = next(model["error"] for model in models if model["error"])
+    error = error or no_stress_model(standing.main)
     failed = [model["name"] for model in models if model["error"]]
     stress: Row = next((model for model in models if model["name"] == found["best_stress_model"]), {})
     return {

@@ -192,19 +192,27 @@ def test_the_true_kind_is_preferred(eta, values):
     assert best["name"] == eta and best["probability"] > 0.95
 
 
-def test_one_failed_model_loses_the_verdict_but_not_the_others():
-    result = glitchfit.compare(
-        "vela",
-        ["power-law", "uniform"],
-        process="state-dependent",
-        fixed={"beta": 0.1},
-        sensitivity=False,
-        seed=1,
-        jobs=1,
-    )
+def test_a_model_that_cannot_make_the_record_is_ruled_out_and_the_others_go_on():
+    record = glitchfit.load("vela", until=50000)
+    record = replace(record, glitches=(*record.glitches, Glitch(50500, size=1e-15)))
+    result = contest(record, ["free-power-law", "uniform"])
+    found = result.summary()
+    ruled_out = {model["name"] for model in found["models"] if model["ruled_out"] and not model["baseline"]}
+    assert ruled_out == {"free-power-law", "free-power-law/brownian"}
+    assert found["converged"] and found["reservoir"]["verdict"] and found["verdict"]
+    result.save("out")
+    with pytest.raises(glitchfit.InputError, match=r"no stress model could be fitted: .*beta must lie below"):
+        contest(record, "power-law")
+    others = glitchfit.forecast(record, "power-law", average=True, seed=1, jobs=1)
+    assert others.converged and others.summary()["model"] is None
+
+
+def test_one_failed_model_loses_the_verdict_but_not_the_others(monkeypatch):
+    monkeypatch.setattr("glitchfit.model.jumps.PowerLaw.log_density", lambda *_: 1 / 0)
+    result = contest("vela", ["power-law", "uniform"], process="state-dependent")
     models = result.summary()["models"]
     assert (models[0]["name"], models[-1]["name"], models[-1]["log_evidence"]) == ("uniform", "power-law", None)
-    assert "no path" in models[-1]["error"] and any("power-law failed" in warning for warning in result.warnings)
+    assert "ZeroDivision" in models[-1]["error"] and any("power-law failed" in warning for warning in result.warnings)
     assert not result.converged and result.summary()["baseline_wins"] is result.summary()["verdict"] is None
     result.save("out")
 

@@ -54,6 +54,21 @@ def test_a_members_likelihood_is_the_convolution_of_two_normals(centre, spread, 
         assert draws.likelihood(values)[0] == pytest.approx(outliers + (1 - outliers) * inside * np.ptp(ends), rel=0.03)
 
 
+def test_a_member_stays_in_when_one_of_its_families_is_ruled_out():
+    rows = [(p, g.mjd, g.size) for p in ("vela", "J1048-5832") for g in glitchfit.load(p).glitches[:7]]
+    table = pd.DataFrame([*rows, ("vela", 46000, 1e-13)], columns=["pulsar", "mjd", "dnu/nu"])
+    fixed = {"tau": 5000, "alpha": 2, "ic_is_slope": 0, "ic_is_spread": 1}
+    result = glitchfit.population(table, eta=["power-law", "uniform"], fixed=fixed, out="out", plots=False, jobs=1)
+    found = result.summary()
+    assert [row["error"] for row in found["pulsars"]] == [None, None] and found["pulsars"][0]["families"][
+        "uniform"
+    ] == 1
+    assert [(row["name"], row["log_evidence"] is None) for row in found["families"]] == [
+        ("uniform", False),
+        ("power-law", True),
+    ]
+
+
 def test_the_stated_variance_is_that_of_repeated_draws():
     rng, values = np.random.default_rng(1), point(200, 0.2)
     clouds = [cloud(1000, rng) for _ in range(400)]

@@ -19,7 +19,8 @@ from glitchfit.progress import Progress, silent
 KEPT_FRACTION = 0.4
 MOST_STAGES = 150
 MOST_ROUNDS = 4
-MOST_FIRST_DRAWS = 50
+MOST_FIRST_DRAWS, LAST_FIRST_DRAWS = 50, 2000
+"""Times the particles. The second holds once the data have allowed a point, so that a sliver is not ruled out."""
 FEWEST_POINTS = 20
 COMPONENTS = 6
 NEGLIGIBLE = 25.0
@@ -43,7 +44,9 @@ def legacy_random(rng: Generator) -> RandomState:
 def _first_points(target: Target, stratum: Stratum, count: int, rng: Generator) -> tuple[Array, Array, int]:
     """Draws that the data allow, their log weights, and how many were tried."""
     points, log_weights, tried = np.empty((0, len(target.names))), np.empty(0), 0
-    while len(points) < count / 2 and tried < MOST_FIRST_DRAWS * count:
+    while len(points) < count / 2:
+        if tried >= (LAST_FIRST_DRAWS if 0 < len(points) < FEWEST_POINTS else MOST_FIRST_DRAWS) * count:
+            break
         z = stratum.draw(count, len(target.names), rng)
         found = target.log_weight(z)
         points, log_weights = np.r_[points, z[found > -np.inf]], np.r_[log_weights, found[found > -np.inf]]

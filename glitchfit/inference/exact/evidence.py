@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
 from glitchfit.arrays import Array
-from glitchfit.errors import InputError
+from glitchfit.errors import RuledOut
 from glitchfit.inference.exact.annealing import Search, search
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
 from glitchfit.inference.exact.proposal import Proposal
@@ -162,7 +162,7 @@ def find_evidence(
     for tried in (effort or target.effort, second):
         found = search(target, tried.particles, rng, progress)
         if not found.populations:
-            raise InputError(
+            raise RuledOut(
                 "the priors allow no path: the likelihood is zero nearly everywhere in them. Widen --prior, or drop "
                 "--set. (For the power law, beta must lie below the smallest ratio of a glitch's jump to its lag.)"
             )

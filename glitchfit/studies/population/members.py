@@ -64,11 +64,12 @@ class Fitted:
 
     def more_draws(self) -> dict[str, Request]:
         """For the families that matter to it and are not at the limit."""
-        counts = {family: next(iter(score.posterior.samples.values())).size for family, score in self.scores.items()}
+        matter = [family for family, share in self.shares.items() if share > SLIGHT_SHARE]
+        counts = {family: next(iter(self.scores[family].posterior.samples.values())).size for family in matter}
         return {
-            family: Request(self.scores[family].problem, draws=min(MORE * counts[family], MOST_DRAWS))
-            for family, share in self.shares.items()
-            if share > SLIGHT_SHARE and counts[family] < MOST_DRAWS
+            family: Request(self.scores[family].problem, draws=min(MORE * count, MOST_DRAWS))
+            for family, count in counts.items()
+            if count < MOST_DRAWS
         }
 
 
@@ -122,4 +123,8 @@ def _with(member: Fitted, found: Mapping[str, Score | Failure]) -> Fitted:
     for family, score in found.items():
         if isinstance(score, Failure):
             return replace(member, error=f"{family}: {score.message}", crashed=not score.bad_input)
-    return replace(member, scores={**member.scores, **{f: s for f, s in found.items() if isinstance(s, Score)}})
+    scores = {**member.scores, **{family: score for family, score in found.items() if isinstance(score, Score)}}
+    if scores and all(score.ruled_out for score in scores.values()):
+        family, score = next(iter(scores.items()))
+        return replace(member, error=f"{family}: {score.posterior.remarks[0]}")
+    return replace(member, scores=scores)

@@ -47,6 +47,8 @@ def memory(
     found, failed, unsettled = np.repeat(true, count), 0, 0
     for index, row in enumerate(fitter.scores(requests, start, 1 - start)):
         scores = [score for score in row.values() if isinstance(score, Score)]
+        if all(score.ruled_out for score in scores):
+            scores = []
         if len(scores) == len(row):
             found[index] = logsumexp([score.log_evidence for score in scores]) - math.log(len(row))
         failed += len(scores) < len(row)

@@ -83,12 +83,20 @@ def _derived(values: Values, members_fixed: Mapping[str, float]) -> Values:
 
 
 def _families(whole: Pooled, priors: Priors, seed: int) -> list[dict[str, Any]]:
-    names = list(whole.members[0].scores)
-    fits = [pooled([m.only(name) for m in whole.members], priors, seed) for name in names] if names[1:] else [whole]
-    rows = [
-        {"name": name, "log_evidence": fit.log_evidence, "log_evidence_err": fit.error, "converged": not fit.failures}
-        for name, fit in zip(names, fits, strict=True)
-    ]
+    names, rows = list(whole.members[0].scores), list[dict[str, Any]]()
+    for name in names:
+        if any(member.scores[name].ruled_out for member in whole.members):
+            rows.append({"name": name, "log_evidence": -math.inf, "log_evidence_err": 0.0, "converged": True})
+            continue
+        fit = pooled([member.only(name) for member in whole.members], priors, seed) if names[1:] else whole
+        rows.append(
+            {
+                "name": name,
+                "log_evidence": fit.log_evidence,
+                "log_evidence_err": fit.error,
+                "converged": not fit.failures,
+            }
+        )
     return sorted(rows, key=lambda row: -row["log_evidence"])
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit
 
 from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError
+from glitchfit.errors import RuledOut
 from glitchfit.model.events import ALL, Events
 from glitchfit.model.parameters import offset_name
 from glitchfit.model.priors import Prior, Priors, bounds
@@ -109,7 +109,7 @@ class PathCoordinates(Coordinates):
         if low < high:  # the least τ is convex in I_c/I_s, so it has one minimum
             centre = minimize_scalar(least_tau, bounds=ends, method="bounded", options={"xatol": 1e-9}).x
         if least_tau(centre) >= longest_tau:
-            raise InputError(
+            raise RuledOut(
                 "the priors allow no path: with these ic_is and x1, the lag stays in range only for tau "
                 f"above {least_tau(centre):.4g} d, and tau may not exceed {longest_tau:g} d. "
                 "Widen --prior, or drop --set."

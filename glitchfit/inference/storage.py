@@ -28,7 +28,7 @@ from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS
 from glitchfit.records.record import Record
 from glitchfit.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 FILE_NAME = "posterior.nc"
 _PLAIN_FIELDS = (
     "method",

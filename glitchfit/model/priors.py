@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -13,6 +14,7 @@ from glitchfit.errors import InputError
 
 Range = tuple[float, float]
 ANY_NUMBER = (-math.inf, math.inf)
+TAIL = 0.05
 LEVELS = expit(np.linspace(-16, 16, 513))
 """The quantiles by which a prior is saved and recognised."""
 
@@ -78,6 +80,12 @@ class Prior:
         low, high = self.quantile(np.array([-margin, 1 + margin]))
         return Prior(max(float(low), domain[0]), min(float(high), domain[1]), self.log)
 
+    def extended(self, edges: Collection[str], domain: Range) -> "Prior":
+        """A flat prior that reaches as far again past the "lower" or "upper" edge, and stays inside `domain`."""
+        flat = Prior(self.low, self.high, self.log)
+        low, high = flat.quantile(np.array([-1.0 if "lower" in edges else 0.0, 2.0 if "upper" in edges else 1.0]))
+        return Prior(max(float(low), domain[0]), min(float(high), domain[1]), self.log)
+
 
 Priors: TypeAlias = dict[str, Prior | float]
 """A float is a parameter held fixed."""
@@ -89,6 +97,51 @@ def bounds(prior: Prior | float) -> tuple[float, float]:
 
 def log_uniform(low: float, high: float) -> Prior:
     return Prior(low, high, log=True)
+
+
+@dataclass(frozen=True)
+class Tailed(Prior):
+    """Log-uniform on `body`, but for a share TAIL that is log-uniform from one of its ends to `low` or `high`."""
+
+    body: Range = (0.0, 0.0)
+
+    @classmethod
+    def of(cls, body: Range, tail_end: float) -> "Tailed":
+        return cls(min(body[0], tail_end), max(body[1], tail_end), True, body)
+
+    @property
+    def tail_end(self) -> float:
+        return self.low if self.low < self.body[0] else self.high
+
+    @property
+    def _knots(self) -> tuple[Array, Array]:
+        """The logarithms at which the density steps, and the mass below each."""
+        joint, below = (self.body[0], TAIL) if self.low < self.body[0] else (self.body[1], 1 - TAIL)
+        return np.log([self.low, joint, self.high]), np.array([0.0, below, 1.0])
+
+    def __str__(self) -> str:
+        return f"{log_uniform(*self.body)}:tail:{self.tail_end!r}"
+
+    def in_tail(self, value: Array) -> Array:
+        return (value < self.body[0]) | (value > self.body[1])
+
+    def cdf(self, value: Array | float) -> Array:
+        return np.interp(np.log(value), *self._knots)
+
+    def quantile(self, mass: Array) -> Array:
+        return np.exp(np.interp(mass, *self._knots[::-1]))
+
+    def _excess(self, floor: Array | float, mass: Array) -> Array:
+        return self.quantile(self.cdf(floor) + mass) - floor
+
+    def log_density(self, value: Array) -> Array:
+        logs, masses = self._knots
+        below, above = np.log(np.diff(masses) / np.diff(logs))
+        return np.where(np.log(value) < logs[1], below, above) - np.log(value)
+
+    def scaled(self, factor: float, domain: Range) -> Prior:
+        """The tail ends where it did."""
+        return Tailed.of(log_uniform(*self.body).scaled(factor, domain).edges, self.tail_end)
 
 
 @dataclass(frozen=True)
@@ -223,7 +276,21 @@ def parse_prior(name: str, given: Any, domain: Range = ANY_NUMBER) -> Prior:
         raise InputError(f"{error}, where {name} must lie. Give another prior.") from None
 
 
+def _with_tail(name: str, text: str) -> Tailed:
+    first, _, last = text.partition(":tail:")
+    body = _named_law(name, first)
+    try:
+        end = float(last)
+    except ValueError:
+        end = math.nan
+    if not (isinstance(body, Prior) and body.log and (0 < end < body.low or body.high < end < math.inf)):
+        raise InputError(f"the prior {text} on {name} must be log-uniform:LO:HI:tail:END, with END outside LO..HI.")
+    return Tailed.of(body.edges, end)
+
+
 def _named_law(name: str, text: str) -> Any:
+    if ":tail:" in text:
+        return _with_tail(name, text)
     try:
         kind, first, second = text.strip().replace("−", "-").split(":")
         one, two = float(first), float(second)

@@ -17,18 +17,20 @@ from glitchfit.model.events import Events
 from glitchfit.model.jumps import FreePowerLaw
 from glitchfit.model.naming import register
 from glitchfit.model.parameters import IC_IS, Parameter
-from glitchfit.model.priors import Prior, log_uniform
+from glitchfit.model.priors import Prior, Tailed, log_uniform
 from glitchfit.model.special import log_sum
 
 WAIT_LAWS: dict[str, type["WaitLaw"]] = {}
 SIZE_LAWS: dict[str, type["SizeLaw"]] = {}
 
 
-def _parameter(name: str, symbol: str, ends: tuple[float, float], meaning: str, unit: str = "") -> Parameter:
-    return Parameter(name, symbol, log_uniform(*ends), unit=unit, meaning=meaning)
+def _parameter(name: str, symbol: str, prior: Prior, meaning: str, unit: str = "") -> Parameter:
+    return Parameter(name, symbol, prior, unit=unit, meaning=meaning)
 
 
-WAIT, SIZE, SHAPE, WIDTH = (10.0, 1e6), (1e-3, 1e5), (0.1, 100.0), (0.1, 10.0)
+WAIT, SIZE, DAYS = log_uniform(10.0, 1e6), log_uniform(1e-3, 1e5), log_uniform(1.0, 1e5)
+# Without the tails no rival could be as regular as a lag model, and regularity would pass for memory.
+SHAPE, WIDTH = Tailed.of((0.1, 100.0), 1e6), Tailed.of((0.1, 10.0), 1e-3)
 MEAN_WAIT = _parameter("wait_mean", r"\bar{w}", WAIT, "the mean wait", "d")
 SIZE_MEDIAN = _parameter("size_median", "m_y", SIZE, "the median size", "1e-9")
 SIZE_WIDTH = _parameter("size_width", r"\sigma_y", WIDTH, "the standard deviation of ln size")
@@ -134,8 +136,8 @@ class Predictable(WaitLaw):
     name = "predictable"
     mechanism = "predictable"
     parameters = (
-        _parameter("w0", "w_0", (1.0, 1e5), "w₀, the mean wait after a tiny glitch", "d"),
-        _parameter("theta", r"\theta", (1.0, 1e5), "θ, a wait's variance over its mean", "d"),
+        _parameter("w0", "w_0", DAYS, "w₀, the mean wait after a tiny glitch", "d"),
+        _parameter("theta", r"\theta", DAYS, "θ, a wait's variance over its mean", "d"),
         IC_IS,
     )
 

@@ -69,6 +69,8 @@ def method(record: Record, summary: Summary) -> str:
     if found["verdict"] is None:
         return text + "Not every fit converged, so there is no verdict."
     text += f"The reservoir has ln B = {found['log_bayes_factor']:+.1f}"
+    if found.get("withheld"):
+        text += f", but {reservoir_text.withheld_reason(summary)}"
     if found["verdict"] != ESTABLISHED:
         return text + ", so it is not established, and we quote no I_c/I_s."
     text += f". Its best model, {found['best_model']}, {reservoir_text.checks_phrase(found)}"

@@ -4,7 +4,7 @@ from typing import Any
 
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded
 from glitchfit.report.fit_text import evidence_error
-from glitchfit.report.reservoir_text import checks_phrase, verdict_text
+from glitchfit.report.reservoir_text import checks_phrase, relaxation, verdict_text, withheld_reason
 from glitchfit.studies.referee import CUT_SHORT
 
 Summary = dict[str, Any]
@@ -14,6 +14,7 @@ PRIOR_NOTE = (
     "middle. The parameters of a user's family are not widened. Under these priors, a model far from the lead has "
     "only a quick estimate of its evidence."
 )
+RELAXED = "the rivals' priors are widened wherever they hold a law back"
 CUT_SHORT_NOTE = (
     f"A model is cut short if a quick estimate of its own evidence is more than {CUT_SHORT:g} behind the best. "
 )
@@ -52,6 +53,9 @@ def papers_model(summary: Summary) -> list[Block]:
         "rival": "A rival wins, so its parameters are not established",
         None: "No verdict",
     }[summary["verdict"]]
+    if summary.get("withheld"):
+        relaxed = summary["relaxed_rivals"]["stress_log_bayes_factor"]
+        outcome = f"It becomes {relaxed:+.1f} when {relaxation(summary)}. {outcome}"
     factor = number(summary["stress_log_bayes_factor"], "+.1f")
     return [
         f"The paper's model alone: {lag}, which {checks_phrase(summary)}, has ln B = {factor} against the best "
@@ -83,6 +87,12 @@ def sensitivity(summary: Summary) -> list[Block]:
     return [f"ln B for a reservoir is {factors}. The best model and the verdicts survive both."]
 
 
+def _relaxed_rivals(summary: Summary) -> list[Block]:
+    if not (relaxed := summary.get("relaxed_rivals")) or summary["reservoir"]["withheld"]:
+        return []
+    return [f"ln B for a reservoir is {number(relaxed['log_bayes_factor'], '+.1f')} when {RELAXED}."]
+
+
 def averaged_table(summary: Summary) -> list[Block]:
     alphas = summary["alpha_by_rate"]
     rows = [["alpha" + (f" ({rate} rate)" if len(alphas) > 1 else ""), *rounded(q)] for rate, q in alphas.items()]
@@ -94,7 +104,13 @@ def ranking_blocks(summary: Summary, whole: bool = False) -> list[Block]:
     blocks: list[Block] = [evidence_table(summary, whole)]
     if any(model["cut_short"] for model in summary["models"]):
         blocks.append(CUT_SHORT_NOTE)
-    return blocks + sensitivity(summary) + papers_model(summary) + (averaged_table(summary) if whole else [])
+    return (
+        blocks
+        + sensitivity(summary)
+        + _relaxed_rivals(summary)
+        + papers_model(summary)
+        + (averaged_table(summary) if whole else [])
+    )
 
 
 def comparison_warnings(summary: Summary) -> list[str]:
@@ -108,6 +124,14 @@ def comparison_warnings(summary: Summary) -> list[str]:
                 model["name"]
             )
     found = [f"{', '.join(models)} {problem}" for problem, models in names.items()]
+    if summary.get("reservoir", {}).get("withheld"):
+        found.append(
+            f"ln B alone would give the verdict '{summary['reservoir']['withheld']}', but {withheld_reason(summary)}"
+        )
+    if laws := (summary.get("relaxed_rivals") or {}).get("not_converged"):
+        found.append(
+            f"the relaxed fit of {', '.join(laws)} did not converge, so that test of the verdict may be too mild"
+        )
     if not (default := summary.get("default_priors")):
         return found
     if default["reservoir"]["verdict"] != summary["reservoir"]["verdict"]:

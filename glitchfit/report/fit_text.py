@@ -7,7 +7,7 @@ import numpy as np
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.inference.problem import Problem
-from glitchfit.model.priors import Prior, Shaped
+from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded
 from glitchfit.report.record_text import STATISTICS, record_line
@@ -37,6 +37,8 @@ def provenance(record: Record) -> dict[str, Any]:
 def prior_text(prior: Prior | float) -> str:
     if not isinstance(prior, Prior):
         return f"fixed at {prior:g}"
+    if isinstance(prior, Tailed):
+        return f"{prior_text(log_uniform(*prior.body))}, with {100 * TAIL:g} % in a tail to {prior.tail_end!r}"
     return str(prior) if isinstance(prior, Shaped) else str(prior).replace(":", " ", 1).replace(":", " to ")
 
 

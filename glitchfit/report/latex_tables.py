@@ -11,6 +11,7 @@ from glitchfit.report.contest_text import comparison_warnings, prior_changes
 from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, is_rigid
 from glitchfit.report.latex import latex_interval, latex_number, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
+from glitchfit.report.reservoir_text import withheld_reason
 from glitchfit.studies.checks import Checks
 from glitchfit.studies.population.study import PARAMETERS
 from glitchfit.studies.reservoir import ESTABLISHED
@@ -79,6 +80,7 @@ def evidence_table(record: Record, summary: Summary) -> str:
         f"Evidence for each model of the {summary['n_glitches']} glitches of {latex_text(summary['pulsar'])}.",
         rf"A reservoir of stress has $\ln B = {number(found['log_bayes_factor'], '+.1f')}$ against no memory: "
         f"{found['verdict'] or 'no verdict'}.",
+        *_sentences([withheld_reason(summary)] if found.get("withheld") else []),
         *_selection(record),
         *_sentences(
             f"the best model with a reservoir fails on the {STATISTICS[name]}" for name in found["failed_checks"]
@@ -144,8 +146,8 @@ def survey_table(summary: Summary) -> str:
         factor = latex_number(number(found["log_bayes_factor"], "+.1f"))
         rows.append([latex_text(row["name"][:20]) + mark, str(row["n_glitches"]), factor, ratio])
     caption = [
-        rf"$\ln B$ for a reservoir of stress against no memory, from $N$ glitches. Where it exceeds 3, {RATIO} is "
-        r"given as a median and 90\,\% interval, which leaves out any error in $\dot\nu$"
+        rf"$\ln B$ for a reservoir of stress against no memory, from $N$ glitches. Where one is established, "
+        rf"{RATIO} is given as a median and 90\,\% interval, which leaves out any error in $\dot\nu$"
         + ("." if summary["scatter"] else " and scatter in the lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]

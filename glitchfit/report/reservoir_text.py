@@ -16,6 +16,7 @@ MECHANISMS = {
 }
 PLAUSIBLE = 0.02
 """A mechanism this probable is worth comparing with the others."""
+NOTABLE_GAIN = 1.0
 WHY_THEY_DIFFER = (
     "The activity and the state-dependent model have the catalogued sizes repay all of the spin-down. The Brownian "
     "and predictable models let each glitch release some lag unseen, and take I_c/I_s from how the wait grows with "
@@ -27,12 +28,26 @@ def percent(probability: float) -> str:
     return "<1 %" if probability < 0.005 else ">99 %" if probability > 0.995 else f"{100 * probability:.0f} %"
 
 
+def relaxation(summary: Summary) -> str:
+    """What the best of the relaxed rivals was allowed."""
+    gains = summary["relaxed_rivals"]["gains"]
+    notable = [gain for gain in gains if gain["log_evidence_gain"] > NOTABLE_GAIN] or gains[:1]
+    allowed = [f"the rivals' prior on {' and '.join(gain['widened'])} is widened" for gain in notable]
+    return " and ".join(allowed) or "the rivals' laws are relaxed"
+
+
+def withheld_reason(summary: Summary) -> str:
+    return f"it becomes {summary['relaxed_rivals']['log_bayes_factor']:+.1f} when {relaxation(summary)}"
+
+
 def memory(summary: Summary) -> Block:
     found, question = summary["reservoir"], f"Does {summary['pulsar']} remember its glitches?"
     if found["verdict"] is None:
         missing = ", ".join(model["name"] for model in summary["models"] if not model["converged"])
         return Alert(f"{question} No verdict: these models failed or did not converge: {missing}.")
     factor = f"ln B = {found['log_bayes_factor']:+.1f} for a reservoir against no memory"
+    if found.get("withheld"):
+        return Alert(f"{question} Undecided: {factor}, but {withheld_reason(summary)}.")
     if found["verdict"] == ESTABLISHED:
         return f"{question} Yes: a reservoir of stress is established ({factor})."
     if found["verdict"] == DISFAVOURED:

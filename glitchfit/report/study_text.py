@@ -60,6 +60,7 @@ def survey_remarks(row: Summary) -> str:
         "the paper's model fails": row["failed_checks"]
         if row["reservoir"]["best_model"] != row["best_stress_model"]
         else [],
+        "withheld by the relaxed rivals": [withheld] if (withheld := row["reservoir"].get("withheld")) else [],
         "prior edge": list(row["prior_edges"]),
         "not converged": row["not_converged"],
         "failed": row["failed_models"],
@@ -87,11 +88,10 @@ def survey_blocks(summary: Summary) -> list[Block]:
         f"{summary['source']['name']}, seed {summary['seed']}.",
         survey_table(summary),
         *(Alert(f"The contest goes on without {name}: {why}.") for name, why in absent.items()),
-        f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g} the reservoir is established, and "
-        "I_c/I_s is given as a median and 90 % interval, mixed over its models. The last verdict sets the best "
-        "state-dependent model against the best rival. An incomplete contest has no verdict. "
-        + ("" if summary["scatter"] else f"{RIGID_CAVEAT} ")
-        + NUDOT_CAVEAT,
+        f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g}, against relaxed rivals too, the "
+        "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "
+        "The last verdict sets the best state-dependent model against the best rival. "
+        "An incomplete contest has no verdict. " + ("" if summary["scatter"] else f"{RIGID_CAVEAT} ") + NUDOT_CAVEAT,
     ]
 
 

@@ -13,6 +13,7 @@ from glitchfit.studies.contest import Contest
 from glitchfit.studies.description import activity
 from glitchfit.studies.ranking import Row, averages, of_mechanism, ranked, verdict
 from glitchfit.studies.referee import DEFAULT_PRIORS, PRIOR_SCALES, Heat, Referee, Standing
+from glitchfit.studies.relaxed import Relaxed, relax_rivals, withhold
 from glitchfit.studies.reservoir import best_model, reservoir, superseded
 from glitchfit.studies.scores import Score, Scores
 
@@ -64,7 +65,7 @@ def _from_activity(record: Record, seed: int) -> dict[str, float] | None:
     return {key: max(1 / share - 1, 0.0) for key, share in shares.items()}
 
 
-def outcome(standing: Standing, contest: Contest, seed: int) -> tuple[Scores, dict[str, Any]]:
+def outcome(standing: Standing, relaxed: Relaxed | None, contest: Contest, seed: int) -> tuple[Scores, dict[str, Any]]:
     """Every model's score, and the JSON that `compare` and each row of a survey share."""
     models, record = standing.main.models, standing.record
     if (best := best_model(standing.main, models)) and isinstance(score := models[best], Score):
@@ -73,7 +74,7 @@ def outcome(standing: Standing, contest: Contest, seed: int) -> tuple[Scores, di
     found |= {"ic_is_from_activity": _from_activity(record, seed), "absent": contest.absent(record)} if models else {}
     rows = ranked(models)
     others = {label: _under(heat, rows) for label, heat in standing.others.items()}
-    return models, {
+    summary = {
         "reservoir": found,
         "models": rows,
         **verdict(standing.main),
@@ -81,14 +82,17 @@ def outcome(standing: Standing, contest: Contest, seed: int) -> tuple[Scores, di
         "default_priors": others.pop(DEFAULT_PRIORS, None),
         "prior_sensitivity": others,
     }
+    withhold(summary, relaxed.summary() if relaxed else None)
+    return models, summary
 
 
 def compare_models(
     record: Record, contest: Contest, seed: int, sensitivity: bool, workers: Workers, progress: Progress = silent
 ) -> Comparison:
     standing = Standing.of(record, contest, [DEFAULT_PRIORS, *(PRIOR_SCALES if sensitivity else ())])
-    Referee(seed, workers, progress, leaders=leaders, keep_work=True).hold([standing])
-    models, found = outcome(standing, contest, seed)
+    referee = Referee(seed, workers, progress, leaders=leaders, keep_work=True)
+    referee.hold([standing])
+    models, found = outcome(standing, relax_rivals(referee, [standing])[0], contest, seed)
     if reason := no_stress_model(standing.main):
         raise InputError(f"no stress model could be fitted: {reason}")
     summary = {"pulsar": record.pulsar, "n_glitches": len(record), "seed": seed, **asdict(contest.options)}

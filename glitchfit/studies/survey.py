@@ -14,6 +14,7 @@ from glitchfit.studies.comparison import leaders, no_stress_model, outcome
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.ranking import Row
 from glitchfit.studies.referee import DEFAULT_PRIORS, Heat, Referee, Standing
+from glitchfit.studies.relaxed import Relaxed, relax_rivals
 from glitchfit.studies.store import Folder
 
 MIN_GLITCHES = 8
@@ -43,8 +44,8 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
     return found
 
 
-def _row(member: Member, count: int, standing: Standing, contest: Contest, seed: int) -> Row:
-    found = outcome(standing, contest, seed)[1]
+def _row(member: Member, count: int, standing: Standing, relaxed: Relaxed | None, contest: Contest, seed: int) -> Row:
+    found = outcome(standing, relaxed, contest, seed)[1]
     models, record, error = found["models"], member.record, member.error
     error = error or no_stress_model(standing.main)
     failed = [model["name"] for model in models if model["error"]]
@@ -83,9 +84,11 @@ def run_survey(
             member, standing = member._replace(error=str(error)), None
         entered.append((member, standing or Standing(member.record, Heat({}))))
     standings, counts = [standing for _, standing in entered], catalogue.counts()
-    Referee(seed, workers, progress, Folder(folder), leaders).hold(standings)
+    referee = Referee(seed, workers, progress, Folder(folder), leaders)
+    referee.hold(standings)
     rows = [
-        _row(member, len(member.record) or counts[member.name], standing, contest, seed) for member, standing in entered
+        _row(member, len(member.record) or counts[member.name], standing, relaxed, contest, seed)
+        for (member, standing), relaxed in zip(entered, relax_rivals(referee, standings), strict=True)
     ]
     run = sum(len(standing.run) for standing in standings)
     return rows, sum(len(standing.main.scores) for standing in standings) - run, run

@@ -34,7 +34,7 @@ def test_the_main_job(cli):
 
     posterior = arviz().from_netcdf(folder / "posterior.nc").posterior
     assert float(np.median(posterior["alpha"])) == summary["parameters"]["alpha"]["median"]
-    assert posterior.attrs["glitchfit_format"] == 3 and posterior["tau"].attrs["units"] == "d"
+    assert posterior.attrs["glitchfit_format"] == 4 and posterior["tau"].attrs["units"] == "d"
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 4 and "http://" not in page and "https://" not in page
     assert all(part in page for part in ("Espinoza", "log-uniform", "glitchfit fit vela --seed 1", "1901.01633"))

@@ -12,7 +12,8 @@ from glitchfit.inference.exact.fit import weighed
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
-from glitchfit.model.processes.rival import Rival, factors
+from glitchfit.model.priors import Tailed, log_uniform
+from glitchfit.model.processes.rival import Rival, factors, rivals
 from glitchfit.model.rivals import SIZE_LAWS
 from glitchfit.parallel import Workers
 from glitchfit.records.record import Glitch
@@ -24,7 +25,15 @@ from glitchfit.studies.scores import Depth, Score
 
 
 def law_evidence(record, law):
-    return weighed(Problem(record, Analysis(law)), 1).evidence.log_evidence
+    """Under the reference's priors, which have no tails."""
+    bodies = {p.name: log_uniform(*p.prior.body) for p in law.parameters(1) if isinstance(p.prior, Tailed)}
+    return weighed(Problem(record, Analysis(law, priors=bodies)), 1).evidence.log_evidence
+
+
+def log_weight_of_the_bodies(name):
+    """What the tails take from a rival's ln Z where they add nothing."""
+    own = [rival.parameters(1) for rival in rivals() if rival.name == name]
+    return np.log(0.95) * sum(isinstance(p.prior, Tailed) for parameters in own for p in parameters)
 
 
 def assert_matches_reference(found):
@@ -38,7 +47,7 @@ def assert_matches_reference(found):
     }
     ours = {model["name"]: model["log_evidence"] for model in found["models"] if model["name"] in expected}
     assert len(ours) > 12
-    assert ours == pytest.approx({name: expected[name] for name in ours}, abs=0.1)
+    assert ours == pytest.approx({name: expected[name] + log_weight_of_the_bodies(name) for name in ours}, abs=0.1)
     assert list(ours.values()) == sorted(ours.values(), reverse=True)
     assert sum(model["probability"] for model in found["models"]) == pytest.approx(1)
 

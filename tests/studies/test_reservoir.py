@@ -33,7 +33,7 @@ def test_the_brownian_posterior_matches_the_reference(row):
 @pytest.mark.parametrize("row", REFERENCE["lognormal_waits"], ids=label)
 def test_the_lognormal_waits_match_the_reference(row):
     found = weighed(Problem(glitchfit.load(row["pulsar"]), Analysis(Rival(LognormalWaits))), 1)
-    assert found.evidence.log_evidence == pytest.approx(row["log_evidence"], abs=0.1)
+    assert found.evidence.log_evidence == pytest.approx(row["log_evidence"] + np.log(0.95), abs=0.1)
 
 
 def test_a_brownian_fit_is_saved_with_its_figures_and_opens_again(cli):

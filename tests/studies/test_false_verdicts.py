@@ -1,0 +1,87 @@
+"""Records with no memory that the plain rivals describe badly."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+import glitchfit
+from glitchfit.inference.analysis import Analysis
+from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.problem import Problem
+from glitchfit.model.priors import Tailed, parse_prior
+from glitchfit.model.processes.rival import Rival
+from glitchfit.model.rivals import Lognormal
+from glitchfit.records.record import Glitch
+
+N = 30
+
+
+def record_of(waits, sizes):
+    rng = np.random.default_rng(1)
+    days, sizes = (law.rvs(N, random_state=rng) for law in (waits, sizes))
+    glitches = (Glitch(t, size=y * 1e-9) for t, y in zip(45000 + np.cumsum(days), sizes, strict=True))
+    return glitchfit.Record("independent", tuple(glitches), 11.19, -1.5666e-11)
+
+
+def compared(record, eta="gaussian", **options):
+    return glitchfit.compare(record, eta, **{"sensitivity": False, "seed": 1, "jobs": 1} | options)
+
+
+@given(st.sampled_from([1e-3, 1e6]), st.floats(1e-6, 1 - 1e-6))
+def test_a_prior_with_a_tail_is_the_mixture_that_it_claims(end, mass):
+    prior = Tailed.of((0.1, 10.0), end)
+    body, tail = stats.loguniform(0.1, 10), stats.loguniform(*((end, 0.1) if end < 1 else (10, end)))
+    value = prior.quantile(np.array(mass))
+    assert 0.95 * body.cdf(value) + 0.05 * tail.cdf(value) == pytest.approx(mass) == prior.cdf(value)
+    if not np.isclose(value, prior.body).any():
+        assert np.exp(prior.log_density(value)) == pytest.approx(0.95 * body.pdf(value) + 0.05 * tail.pdf(value))
+    assert parse_prior("width", str(prior)) == prior
+
+
+def test_the_evidence_of_regular_sizes_matches_quadrature():
+    record = record_of(stats.expon(0, 900), stats.norm(1500, 15))
+    logs = np.log(record.size * 1e9)
+
+    def given_width(log_width):  # the median integrates in closed form
+        width = np.exp(log_width)
+        return stats.norm.logpdf(logs, logs.mean(), width).sum() + np.log(width * np.sqrt(2 * np.pi / N))
+
+    peak = given_width(np.log(logs.std()))
+    mass = integrate.quad(lambda x: np.exp(given_width(x) - peak), np.log(1e-3), np.log(0.1))[0]
+    expected = peak + np.log(mass * 0.05 / np.log(100) / np.log(1e8)) - logs.sum()
+    found = weighed(Problem(record, Analysis(Rival(sizes=Lognormal))), 1).evidence
+    assert found.log_evidence == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("waits", "sizes"),
+    [(stats.expon(0, 900), stats.norm(1500, 45)), (stats.norm(900, 36), stats.lognorm(1, scale=500))],
+    ids=["sizes", "waits"],
+)
+def test_regularity_is_not_memory(waits, sizes):
+    found = compared(record_of(waits, sizes)).summary()
+    assert found["reservoir"]["verdict"] in ("undecided", "disfavoured") and found["verdict"] != "lag"
+    assert found["reservoir"]["log_bayes_factor"] < 3
+
+
+@pytest.mark.parametrize(
+    ("waits", "sizes", "held"),
+    [
+        (stats.expon(0, 1), stats.lognorm(1, scale=10), "wait_mean"),
+        (stats.expon(0, 300), stats.lognorm(0.5, scale=1e6), "size_median"),
+    ],
+    ids=["waits", "sizes"],
+)
+def test_a_verdict_that_rests_on_the_edge_of_a_rivals_prior_is_withheld(waits, sizes, held):
+    result = compared(record_of(waits, sizes), "lognormal")
+    found, relaxed = result.summary()["reservoir"], result.summary()["relaxed_rivals"]
+    assert found["log_bayes_factor"] > 3 > relaxed["log_bayes_factor"] and result.summary()["verdict"] != "lag"
+    assert (found["verdict"], found["withheld"]) == ("undecided", "established")
+    assert held.partition("_")[0] in relaxed["gains"][0]["widened"][0] and "is widened" in " ".join(str(result).split())
+    result.save("out", plots=False)
+    assert "is widened" in Path("out/table.tex").read_text() and not Path("out/ratio.tex").exists()
+    assert glitchfit.load_result("out").summary() == result.summary()

@@ -1,27 +1,43 @@
-"""How often `compare` finds a reservoir where there is none, and where there is one. Behind docs/calibration.md.
+"""How often `analyse` finds a reservoir where there is none, and where there is one. Behind docs/calibration.md.
 
-python analyses/verdicts.py
+python analyses/verdicts.py [FILE.jsonl]
+
+Each trial is added to the file as it ends, and is not run again.
 """
 
+import json
 import logging
+import sys
+from concurrent.futures import as_completed
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import loky
 import numpy as np
 import pandas as pd
 from nine_pulsars import PULSARS
+from numpy.random import Generator
 from scipy import stats
 
 import glitchfit
-from glitchfit.arrays import Array
 from glitchfit.records.record import Glitch
 
-GLITCHES, SHUFFLES, RENEWALS, RESERVOIRS = 30, 10, 30, 6
-SIZES = ("lognormal", "gamma", "pareto", "bimodal")
+SHORTEST, LONGEST = 12, 30
+TRIALS = [
+    *[("shuffled", pulsar) for pulsar in PULSARS] * 5,
+    *[("regular", part) for part in ("waits", "sizes", "both")] * 18,
+    *[("heavy-tailed", part) for part in ("waits", "sizes", "both")] * 14,
+    *[("changing", part) for part in ("waits", "sizes", "both")] * 20,
+    *[("reservoir", pulsar) for pulsar in ("vela", "J1341-6220")] * 6,
+]
+RESERVOIRS: dict[str, dict[str, Any]] = {
+    "vela": {"eta": "uniform"},
+    "J1341-6220": {"eta": "lognormal", "process": "brownian"},
+}
 
 
-def shuffled(pulsar: str, rng: np.random.Generator) -> glitchfit.Record:
+def shuffled(pulsar: str, rng: Generator) -> glitchfit.Record:
     """The real epochs, with the known sizes in another order."""
     record = glitchfit.load(pulsar)
     known = [glitch for glitch in record.glitches if glitch.has_size]
@@ -30,62 +46,77 @@ def shuffled(pulsar: str, rng: np.random.Generator) -> glitchfit.Record:
     return replace(record, glitches=tuple(glitches))
 
 
-def renewal(waits: str, rng: np.random.Generator) -> glitchfit.Record:
-    """Independent waits of a law that no rival has. The parameters span those of the real pulsars."""
+def between(low: float, high: float, rng: Generator) -> float:
+    return float(stats.loguniform.rvs(low, high, random_state=rng))
 
-    def between(low: float, high: float) -> float:
-        return float(stats.loguniform.rvs(low, high, random_state=rng))
 
-    def lognormal(median: float, width: float) -> Array:
-        return rng.lognormal(np.log(median), width, GLITCHES)
+def ordinary(n: int, rng: Generator) -> np.ndarray:
+    """About one, as scattered as real pulsars' waits or sizes. No rival has the Weibull law."""
+    if rng.random() < 0.5:
+        return rng.weibull(between(0.7, 4, rng), n)
+    return rng.lognormal(0.0, between(0.3, 1.5, rng), n)
 
-    def either(first: Array, second: Array) -> Array:
-        return np.where(rng.random(GLITCHES) < rng.uniform(0.2, 0.8), first, second)
 
-    beta, power, shape = between(1e-4, 0.03), 1 - rng.uniform(0.3, 2.0), between(0.4, 8)
-    sizes = {
-        "lognormal": lognormal(between(10, 1000), between(0.3, 2.5)),
-        "gamma": rng.gamma(shape, between(30, 2000) / shape, GLITCHES),
-        "pareto": between(300, 5000) * (1 + rng.random(GLITCHES) * (beta**power - 1)) ** (1 / power),
-        "bimodal": either(
-            lognormal(between(1, 30), between(0.3, 2.5)), lognormal(between(300, 3000), between(0.3, 2.5))
-        ),
-    }[rng.choice(SIZES)]
-    two_humps = either(lognormal(1 / between(3, 10), between(0.15, 0.5)), lognormal(1, between(0.15, 0.5)))
-    days = between(100, 1000) * (rng.weibull(between(0.7, 4), GLITCHES) if waits == "weibull" else two_humps)
-    glitches = (
-        Glitch(t, size=y * 1e-9) for t, y in zip((45000 + np.cumsum(days)).tolist(), sizes.tolist(), strict=True)
+def unusual(kind: str, n: int, change: float, rng: Generator) -> np.ndarray:
+    if kind == "regular":
+        return 1 + between(0.003, 0.1, rng) * rng.standard_normal(n)
+    if kind == "heavy-tailed":
+        return (1 + rng.pareto(between(0.5, 2, rng), n)) / 5
+    return ordinary(n, rng) * np.where(np.arange(n) < n // 2, 1.0, change)
+
+
+def independent(kind: str, part: str, rng: Generator) -> glitchfit.Record:
+    """With Vela's spin. When both change, they change alike, which correlates sizes with waits."""
+    n, change = int(rng.integers(SHORTEST, LONGEST + 1)), between(2, 10, rng) ** rng.choice([-1, 1])
+    waits, sizes = (
+        unusual(kind, n, change, rng) if part in (own, "both") else ordinary(n, rng) for own in ("waits", "sizes")
     )
-    return glitchfit.Record("renewal", tuple(glitches), 10.0, -1e-11)
+    mjd, sizes = 45000 + np.cumsum(between(100, 1000, rng) * waits), between(10, 2000, rng) * 1e-9 * sizes
+    glitches = tuple(Glitch(t, size=y) for t, y in zip(mjd.tolist(), sizes.tolist(), strict=True))
+    return glitchfit.Record(kind, glitches, 11.1946, -1.5666e-11)
 
 
 def with_a_reservoir(pulsar: str, seed: int) -> glitchfit.Record:
-    """As long as the real record, from a draw of its Brownian posterior."""
-    eta = {"J0537-6910": "gaussian", "J1341-6220": "lognormal"}[pulsar]
-    fit = glitchfit.fit(pulsar, eta, process="brownian", seed=seed, jobs=1)
+    """As long as the real record, from a draw of its posterior."""
+    fit = glitchfit.fit(pulsar, seed=seed, jobs=1, **RESERVOIRS[pulsar])
     values: dict[str, Any] = {name: fit.samples[name][0] for name in fit.summary()["priors"]}
-    return glitchfit.simulate(None, eta, process="brownian", like=pulsar, seed=seed, **values)
+    return glitchfit.simulate(None, like=pulsar, seed=seed, **RESERVOIRS[pulsar], **values)
 
 
-def trial(kind: str, source: str, seed: int) -> dict[str, object]:
+def trial(seed: int) -> dict[str, object]:
     logging.disable()
-    rng = np.random.default_rng(seed)
+    (kind, source), rng = TRIALS[seed], np.random.default_rng(seed)
     if kind == "reservoir":
         record = with_a_reservoir(source, seed)
     else:
-        record = shuffled(source, rng) if kind == "shuffled" else renewal(source, rng)
-    found = glitchfit.compare(record, sensitivity=False, seed=seed, jobs=1).summary()
-    row = {"kind": kind, "source": source, "ln_b": found["reservoir"]["log_bayes_factor"]}
-    row |= {"verdict": found["reservoir"]["verdict"] or "none", "papers_model": found["verdict"] or "none"}
-    print(seed, *row.values(), found["reservoir"]["best_model"], flush=True)
-    return row
+        record = shuffled(source, rng) if kind == "shuffled" else independent(kind, source, rng)
+    found = glitchfit.analyse(record, sensitivity=False, seed=seed, jobs=1).summary()
+    reservoir = found["reservoir"]
+    return {
+        "seed": seed,
+        "kind": kind,
+        "source": "real" if kind == "shuffled" else source,
+        "ln_b": reservoir["log_bayes_factor"],
+        "verdict": "withheld" if reservoir["withheld"] == "established" else reservoir["verdict"] or "none",
+        "papers_model": found["verdict"] or "none",
+        "not_converged": [model["name"] for model in found["models"] if not model["converged"]],
+    }
 
 
 if __name__ == "__main__":
-    trials = [("shuffled", pulsar) for pulsar in PULSARS] * SHUFFLES
-    trials += [("renewal", waits) for waits in ("weibull", "two-humped")] * RENEWALS
-    trials += [("reservoir", pulsar) for pulsar in ("J0537-6910", "J1341-6220")] * RESERVOIRS
-    rows = pd.DataFrame(loky.get_reusable_executor().map(trial, *zip(*trials, strict=True), range(len(trials))))
+    path = Path(sys.argv[1] if sys.argv[1:] else "verdicts.jsonl")
+    path.touch()
+    done = {json.loads(line)["seed"] for line in path.read_text().splitlines()}
+    # In a mixed order, so that a part of the run speaks for every kind.
+    seeds = [seed for seed in np.random.default_rng(0).permutation(len(TRIALS)).tolist() if seed not in done]
+    for future in as_completed(loky.get_reusable_executor().submit(trial, seed) for seed in seeds):
+        if error := future.exception():
+            print(f"a trial failed, and is tried again in the next run: {error!r}", file=sys.stderr)
+            continue
+        with path.open("a") as file:
+            print(json.dumps(future.result()), file=file)
+    rows = pd.read_json(path, lines=True)
+    print(f"{len(rows)} of {len(TRIALS)} trials")
     for column in ("verdict", "papers_model"):
         print(pd.crosstab([rows["kind"], rows["source"]], rows[column], margins=True))
     print(rows.groupby(["kind", "source"])["ln_b"].describe())

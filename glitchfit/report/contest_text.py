@@ -14,7 +14,7 @@ PRIOR_NOTE = (
     "middle. The parameters of a user's family are not widened. Under these priors, a model far from the lead has "
     "only a quick estimate of its evidence."
 )
-RELAXED = "the rivals' priors are widened wherever they hold a law back"
+RELAXED = "the rivals' priors are widened where they hold a law back, or their typical wait or size may change once"
 CUT_SHORT_NOTE = (
     f"A model is cut short if a quick estimate of its own evidence is more than {CUT_SHORT:g} behind the best. "
 )

@@ -32,7 +32,12 @@ def relaxation(summary: Summary) -> str:
     """What the best of the relaxed rivals was allowed."""
     gains = summary["relaxed_rivals"]["gains"]
     notable = [gain for gain in gains if gain["log_evidence_gain"] > NOTABLE_GAIN] or gains[:1]
-    allowed = [f"the rivals' prior on {' and '.join(gain['widened'])} is widened" for gain in notable]
+    allowed = [
+        f"the rivals' prior on {' and '.join(gain['widened'])} is widened"
+        if gain["widened"]
+        else f"the typical {gain['law'].partition('s:')[0]} may change once during the record"
+        for gain in notable
+    ]
     return " and ".join(allowed) or "the rivals' laws are relaxed"
 
 

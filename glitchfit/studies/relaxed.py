@@ -1,4 +1,7 @@
-"""A verdict must not rest on a limit of the rivals. Each of their laws gets a second try without it."""
+"""A verdict must not rest on a limit of the rivals: an edge of a prior, or a law that never changes.
+
+Each of their laws is fitted again without that limit, and keeps the highest evidence that it gets.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +12,10 @@ import numpy as np
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Prior, Tailed
-from glitchfit.model.processes.rival import Rival
-from glitchfit.studies.ranking import best_first, is_rival, verdict
+from glitchfit.model.processes.rival import Changing, Rival
+from glitchfit.studies.ranking import best_first, verdict
 from glitchfit.studies.referee import Heat, Referee, Standing
-from glitchfit.studies.reservoir import DISFAVOURED, ESTABLISHED, UNDECIDED, reservoir
+from glitchfit.studies.reservoir import DISFAVOURED, ESTABLISHED, MEMORYLESS, UNDECIDED, reservoir
 from glitchfit.studies.scores import Depth, Request, Score
 
 IN_THE_TAIL = 0.1
@@ -23,7 +26,7 @@ class Relaxation(NamedTuple):
     law: str
     problem: Problem
     widened: tuple[str, ...] = ()
-    """The parameters whose priors were widened."""
+    """The parameters whose priors were widened. If there is none, the law may change once instead."""
 
 
 def _wider_priors(posterior: Posterior, chosen: Collection[str]) -> dict[str, Prior]:
@@ -45,6 +48,8 @@ def _relaxations(heat: Heat) -> Iterator[Relaxation]:
         if score.posterior.samples and (wider := _wider_priors(score.posterior, analysis.priors)):
             widened = replace(analysis, priors={**analysis.priors, **wider})
             yield Relaxation(law, replace(problem, analysis=widened), tuple(wider))
+        changing = Changing(analysis.process.waits, analysis.process.sizes)
+        yield Relaxation(law, replace(problem, analysis=replace(analysis, process=changing)))
 
 
 @dataclass(frozen=True)
@@ -71,16 +76,17 @@ class Relaxed:
 
     def summary(self) -> dict[str, Any]:
         models = self.heat.models
-        best = next(filter(is_rival, best_first(models).values())).problem.analysis.process
-        assert isinstance(best, Rival)
-        own = (self.gains.get(law.name) for law in (Rival(waits=best.waits), Rival(sizes=best.sizes)))
+        rivals = [p for score in best_first(models).values() if isinstance(p := score.problem.analysis.process, Rival)]
+        best = (rivals[0], next(rival for rival in rivals if rival.mechanism == MEMORYLESS))
+        laws = dict.fromkeys(law.name for rival in best for law in (Rival(waits=rival.waits), Rival(sizes=rival.sizes)))
+        own = map(self.gains.get, laws)
         found, papers = reservoir(self.heat, models, intervals=False), verdict(self.heat)
         return {
             "log_bayes_factor": found["log_bayes_factor"],
             "reservoir_verdict": found["verdict"],
             "stress_log_bayes_factor": papers["stress_log_bayes_factor"],
             "verdict": papers["verdict"],
-            "best_rival": best.name,
+            "best_rival": rivals[0].name,
             "gains": [
                 {"law": relaxation.law, "widened": list(relaxation.widened), "log_evidence_gain": gain}
                 for relaxation, gain in sorted(filter(None, own), key=lambda pair: -pair[1])

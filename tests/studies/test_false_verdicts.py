@@ -13,8 +13,8 @@ from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Tailed, parse_prior
-from glitchfit.model.processes.rival import Rival
-from glitchfit.model.rivals import Lognormal
+from glitchfit.model.processes.rival import Changing, Rival
+from glitchfit.model.rivals import Lognormal, Poisson
 from glitchfit.records.record import Glitch
 
 N = 30
@@ -85,3 +85,24 @@ def test_a_verdict_that_rests_on_the_edge_of_a_rivals_prior_is_withheld(waits, s
     result.save("out", plots=False)
     assert "is widened" in Path("out/table.tex").read_text() and not Path("out/ratio.tex").exists()
     assert glitchfit.load_result("out").summary() == result.summary()
+
+
+def test_the_evidence_of_a_rate_that_changes_once_matches_quadrature():
+    waits = stats.expon.rvs(scale=np.repeat([100, 700], 10), random_state=np.random.default_rng(1))
+    glitches = tuple(Glitch(t, size=1e-7) for t in 45000 + np.r_[0, np.cumsum(waits)])
+    mean, factor = np.meshgrid(np.geomspace(10, 1e6, 500), np.geomspace(0.01, 100, 400))
+    splits = [
+        stats.expon.logpdf(waits[:k, None, None], scale=mean).sum(axis=0)
+        + stats.expon.logpdf(waits[k:, None, None], scale=mean * factor).sum(axis=0)
+        for k in range(len(waits))
+    ]
+    problem = Problem(glitchfit.Record("changing", glitches, 10.0, -1e-11), Analysis(Changing(Poisson)))
+    assert weighed(problem, 1).evidence.log_evidence == pytest.approx(np.log(np.exp(splits).mean()), abs=0.05)
+
+
+def test_a_record_that_changes_halfway_is_not_memory():
+    step = np.repeat([1, 2], N // 2)
+    result = compared(record_of(stats.norm(200 * step, 40 * step), stats.norm(300 * step, 60 * step)))
+    found = result.summary()["reservoir"]
+    assert found["log_bayes_factor"] > 3 and (found["verdict"], found["withheld"]) == ("undecided", "established")
+    assert "the typical wait may change once" in " ".join(str(result).split())

@@ -1,6 +1,7 @@
 """A rival: a law for the waits times a law for the sizes. Either alone is a factor of its likelihood."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,13 +13,14 @@ from glitchfit.arrays import Array, Values
 from glitchfit.errors import RuledOut
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import Parameter
-from glitchfit.model.priors import Prior, Priors
+from glitchfit.model.priors import Prior, Priors, log_uniform
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.size_driven import SizeDriven
 from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS, SizeLaw, WaitLaw
 from glitchfit.model.special import gauss_legendre
 
 EPOCH_NODES = 6
+CHANGE = Parameter("change", "f", log_uniform(0.01, 100.0), meaning="the factor by which waits or sizes change")
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,35 @@ class Rival(SizeDriven):
             terms[i] = peak + np.log(forward.sum(axis=0))
             forward /= forward.sum(axis=0)
         return terms
+
+
+@dataclass(frozen=True)
+class Changing(Rival):
+    """One law whose waits or sizes are all multiplied by a factor from some glitch on, any glitch being as likely.
+
+    It serves only to test a verdict: a record that changes once has correlations, and still no memory.
+    """
+
+    @property
+    def name(self) -> str:
+        return f"{super().name}+change"
+
+    def parameters(self, segments: int) -> tuple[Parameter, ...]:
+        return (*super().parameters(segments), CHANGE)
+
+    def coordinates(self, priors: Priors) -> Coordinates:
+        coordinates = Coordinates(self, priors)
+        coordinates.intricate = len(coordinates.names) > 3
+        return coordinates
+
+    @np.errstate(all="ignore")
+    def log_likelihood(self, values: Mapping[str, Array | float]) -> Array:
+        first = {name: np.atleast_1d(value) for name, value in values.items()}
+        scales = (parameter.name for parameter in self.parameters(1) if parameter.unit)
+        second = first | {name: first[name] * first[CHANGE.name] for name in scales}
+        before, after = np.cumsum(self._terms(first), axis=0), np.cumsum(self._terms(second)[::-1], axis=0)[::-1]
+        splits = np.nan_to_num(before[:-1] + after[1:], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+        return np.logaddexp.reduce(splits, axis=0) - math.log(len(splits))
 
 
 class _Allowed(Coordinates):

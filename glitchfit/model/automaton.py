@@ -86,7 +86,7 @@ def _compile_automaton(draw_jump: Any, rate: Any, n_shape: int | None, keep: boo
             for missing in range(i, out.shape[2]):
                 for column in range(4):
                     out[column, chain, missing] = np.nan
-            ends[0, chain], ends[1, chain] = lag, unseen
+            ends[0, chain], ends[1, chain], ends[2, chain] = lag, unseen, time
 
     if keep:  # numba sees changes to this file only, and files a cache by name: so name it after the inlined sources
         sources = b"".join(Path(inspect.getfile(part)).read_bytes() for part in (draw_wait, draw_jump, variates))
@@ -122,4 +122,4 @@ def run_on_arrays(model: Model, rng: Generator, plan: Plan, out: Array, ends: Ar
                 error = plan.unit * plan.size_err[i] if len(plan.size_err) else 0.0
                 lag = kicked(model, lag, np.hypot(plan.scatter, error), rng)
             i += 1
-    ends[0], ends[1] = lag, 0.0
+    ends[0], ends[1], ends[2] = lag, 0.0, time

@@ -34,6 +34,7 @@ class Chains(NamedTuple):
     final_lag: Array
     unseen: Array
     """The summed jumps that were too small to keep."""
+    final_time: Array
 
 
 def run_chains(
@@ -67,7 +68,7 @@ def run_chains(
         *(column(unit * min_size), column(values.get("scatter", 0.0)), column(unit)),
         np.zeros(0) if size_err is None else np.array(size_err, float),
     )
-    out, ends = np.empty((4, count, int(np.sum(lengths)))), np.empty((2, count))
+    out, ends = np.empty((4, count, int(np.sum(lengths)))), np.empty((3, count))
     if isinstance(eta, Numerical):
         for start in range(0, count, CHAINS_PER_TABLE):
             rows = slice(start, start + CHAINS_PER_TABLE)
@@ -78,14 +79,14 @@ def run_chains(
     else:
         keep = is_built_in(eta) and is_built_in(model.rate)
         compiled_automaton(eta.draw, model.rate, len(eta.parameters), keep)(rng, plan, 0, out, ends)
-    return Chains(Glitches(*out), ends[0], ends[1])
+    return Chains(Glitches(*out), *ends)
 
 
 def _run_from_tables(model: Model, eta: Numerical, plan: Plan, rng: Generator) -> tuple[Array, Array]:
     run = compiled_automaton(draw_from_tables, model.rate, None, is_built_in(model.rate))
     count, top, state = len(plan.starts), 1.0, rng.bit_generator.state
     shape = list(plan.parameters.T[len(model.rate.parameters) : len(model.parameters)])
-    out, ends = np.empty((4, count, plan.lengths.sum())), np.empty((2, count))
+    out, ends = np.empty((4, count, plan.lengths.sum())), np.empty((3, count))
     while True:
         run(rng, plan, tabulate(eta, shape, count, top), out, ends)
         highest = np.nanmax(out[2], initial=0.0)

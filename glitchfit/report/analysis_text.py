@@ -37,7 +37,9 @@ def _ratio(record: Record, summary: Summary) -> list[Block]:
 def screen(record: Record, summary: Summary) -> list[Block]:
     ahead = summary["forecast"]
     chance, *advice = forecast_text.chances(record, ahead)
-    dates = "{median} (90 %: {q05} to {q95})".format(**ahead["next_glitch_date"])
+    dates = "{median} (90 %: {q05} to {q95})".format(
+        **{key: date or forecast_text.NEVER for key, date in ahead["next_glitch_date"].items()}
+    )
     changes = [change for change in prior_changes(summary) if "reservoir" in change]
     absent = [f"the contest goes on without {name}: {why}" for name, why in summary["reservoir"]["absent"].items()]
     return [

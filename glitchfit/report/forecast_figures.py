@@ -25,7 +25,9 @@ def _date_axis(axes: Axes) -> None:
 
 def _draw_backtest(axes: Axes, trials: list[Summary]) -> None:
     numbers, last = [t["n_fitted"] + 1 for t in trials], np.array([t["last_mjd"] for t in trials])
-    low, median, high = (np.array([t["forecast_mjd"][key] for t in trials]) - last for key in ("q05", "median", "q95"))
+    low, median, high = (
+        np.array([t["forecast_mjd"][key] for t in trials], float) - last for key in ("q05", "median", "q95")
+    )
     axes.errorbar(numbers, median, [median - low, high - median], fmt="_", color=BLUE, label="forecast, 90 %")
     axes.plot(numbers, [t["poisson_median_mjd"] for t in trials] - last, color=GREY, label="Poisson median")
     axes.plot(numbers, [t["mjd"] for t in trials] - last, "o", color="black", markersize=4, label="observed")
@@ -35,7 +37,8 @@ def _draw_backtest(axes: Axes, trials: list[Summary]) -> None:
 
 def _draw_outcomes(axes: Axes, trials: list[Summary]) -> None:
     def waits(trials: list[Summary]) -> tuple[list[float], list[float]]:
-        return [t["mjd"] - t["last_mjd"] for t in trials], [t["forecast_mjd"]["median"] - t["last_mjd"] for t in trials]
+        medians = [(t["forecast_mjd"]["median"] or np.inf) - t["last_mjd"] for t in trials]
+        return [t["mjd"] - t["last_mjd"] for t in trials], medians
 
     axes.plot(*waits(trials), "o", color=BLUE, markersize=4, label="forecast", zorder=3)
     for name, marker, colour in zip(trials[0]["rivals"], "_+1x", (GREY, "0.3", GREEN, ORANGE), strict=False):
@@ -54,17 +57,19 @@ def forecast_figure(samples: Values, summary: Summary) -> Figure:
     figure = titled(f"{summary['pulsar']}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
     layout: Any = [["epoch", "size"], ["backtest", "outcomes"]] if trials else [["epoch", "size"]]
     panels = figure.subplot_mosaic(layout)
-    sizes = samples["size"] / SIZE_UNIT
+    comes = np.isfinite(samples["mjd"])
+    sizes, latest = samples["size"][comes] / SIZE_UNIT, np.quantile(samples["mjd"][comes], 0.995)
     low, high = np.quantile(sizes, [0.01, 0.995])
     log = low > 0 and high > 20 * np.median(sizes)
     bins = {
-        "epoch": (samples["mjd"], np.linspace(summary["quiet_until_mjd"], np.quantile(samples["mjd"], 0.995), 61)),
+        "epoch": (samples["mjd"], np.linspace(summary["quiet_until_mjd"], latest, 61)),
         "size": (sizes, np.geomspace(low, high, 61) if log else np.linspace(0, high, 61)),
     }
     for name, (draws, edges) in bins.items():
         panels[name].stairs(np.histogram(draws, edges)[0] / len(draws), edges, fill=True, color=BLUE, alpha=0.4)
-        for value, style in zip(np.quantile(draws, [0.05, 0.5, 0.95]), ("--", "-", "--"), strict=True):
-            panels[name].axvline(value, color=BLUE, linestyle=style, linewidth=1)
+        for value, style in zip(np.quantile(draws, [0.05, 0.5, 0.95], method="lower"), ("--", "-", "--"), strict=True):
+            if np.isfinite(value):
+                panels[name].axvline(value, color=BLUE, linestyle=style, linewidth=1)
         panels[name].set(ylabel="probability per bin")
     panels["size"].set(xlabel=SIZE_LABEL, xscale="log" if log else "linear")
     _date_axis(panels["epoch"])
@@ -77,7 +82,8 @@ def forecast_figure(samples: Values, summary: Summary) -> Figure:
 
 def probability_figure(samples: Values, summary: Summary) -> Figure:
     epochs, window = np.sort(samples["mjd"]), summary.get("window")
-    dates = np.linspace(summary["quiet_until_mjd"], max(np.quantile(epochs, 0.99), window["end"] if window else 0), 400)
+    latest = np.quantile(epochs[np.isfinite(epochs)], 0.99)
+    dates = np.linspace(summary["quiet_until_mjd"], max(latest, window["end"] if window else 0), 400)
     figure = titled(f"{summary['pulsar']}: the chance that the next glitch has come", 7, 4.2)
     axes = figure.subplots()
     axes.plot(dates, np.searchsorted(epochs, dates) / len(epochs), color=BLUE)

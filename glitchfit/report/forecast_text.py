@@ -13,6 +13,7 @@ from glitchfit.studies.contest import Contest
 from glitchfit.studies.outlook import Outlook
 
 Summary = dict[str, Any]
+NEVER = "perhaps never"
 SHOWN_WEIGHT = 0.005
 SLIGHT_LEAD = 0.01
 """In log score, or as a share of the error. Less is within the noise of the fits."""
@@ -90,7 +91,8 @@ def _backtest_blocks(test: Summary, name: str) -> list[Block]:
             )
         elif test["impossible"] > scores["impossible"]:
             ways.append("in log score")
-        if scores["n"] == test["n"] and scores["mean_abs_error"] < (1 - SLIGHT_LEAD) * test["mean_abs_error"]:
+        comparable = scores["n"] == test["n"] and None not in (scores["mean_abs_error"], test["mean_abs_error"])
+        if comparable and scores["mean_abs_error"] < (1 - SLIGHT_LEAD) * test["mean_abs_error"]:
             ways.append(f"by {test['mean_abs_error'] - scores['mean_abs_error']:.1f} d in error")
         better += [f"{law}, {' and '.join(ways)}"] * bool(ways)
     return [
@@ -124,8 +126,8 @@ def chances(record: Record, summary: Summary) -> list[Block]:
 def next_glitch_table(summary: Summary) -> Table:
     keys = ("q05", "median", "q95")
     rows = [
-        ["MJD", *(f"{summary['next_glitch_mjd'][key]:.0f}" for key in keys)],
-        ["date", *(summary["next_glitch_date"][key] or "-" for key in keys)],
+        ["MJD", *(number(summary["next_glitch_mjd"][key], ".0f") for key in keys)],
+        ["date", *(summary["next_glitch_date"][key] or NEVER for key in keys)],
         ["Δν/ν", *(f"{summary['next_glitch_size'][key]:.2g}" for key in keys)],
     ]
     return Table(

@@ -40,7 +40,10 @@ class ForecastResult(Result):
 
     @property
     def samples(self) -> Values:
-        """Draws of the next glitch's `mjd` and `size` (Δν/ν) and, apart from those, of the `window_count`."""
+        """Draws of the next glitch's `mjd` and `size` (Δν/ν) and, apart from those, of the `window_count`.
+
+        Where no glitch reaches the size limit within a century, `mjd` is infinite and `size` is NaN.
+        """
         return {name: draws.copy() for name, draws in self._samples.items()}
 
     def _predictions(self) -> "xr.Dataset":

@@ -13,7 +13,6 @@ from scipy.special import logsumexp
 from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import Weighed, weighed
-from glitchfit.inference.posterior import quantiles
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import WAIT_LAWS
@@ -65,10 +64,11 @@ def _log_score(score: Score, outcome: float, rng: Generator) -> tuple[float, boo
 
         # Small glitches come between, which only the simulated forecasts know of.
         forecast = _alone(score, rng)
-        wait, waits = outcome - forecast.start, forecast.mjd[forecast.mjd > forecast.start] - forecast.start
+        comes = np.isfinite(forecast.mjd) & (forecast.mjd > forecast.start)
+        wait, waits = outcome - forecast.start, forecast.mjd[comes] - forecast.start
         if not (wait and len(waits) > 1):
             return -math.inf, True
-        return float(gaussian_kde(np.log(waits), 0.08).logpdf(math.log(wait))[0] - math.log(wait)), True
+        return float(gaussian_kde(np.log(waits), 0.08).logpdf(math.log(wait))[0] + math.log(comes.mean() / wait)), True
     # A ratio of evidences stays accurate in tails that no posterior draw reaches.
     longer = replace(problem, record=replace(past, glitches=(*past.glitches, Glitch(outcome))))
     try:
@@ -106,7 +106,7 @@ def _trial(standing: Standing, subject: Analysis | Contest, outcome: float, rng:
     laws = {
         name: key for name, law in WAIT_LAWS.items() if (key := Rival(law).name) in scores and not scores[key].ruled_out
     }
-    by_law = {name: quantiles(_alone(scores[key], rng).mjd) for name, key in laws.items()}
+    by_law = {name: _alone(scores[key], rng).epochs for name, key in laws.items()}
     last, mean_wait = past.glitches[-1].mjd, float(np.nanmean(past.series()[0]))
 
     # Only now is the outcome looked at.
@@ -115,7 +115,7 @@ def _trial(standing: Standing, subject: Analysis | Contest, outcome: float, rng:
         "n_fitted": len(past),
         "last_mjd": last,
         "mjd": outcome,
-        "forecast_mjd": quantiles(forecast.mjd),
+        "forecast_mjd": forecast.epochs,
         "poisson_median_mjd": last + math.log(2) * mean_wait,
         "log_score": float(logsumexp([found[name][0] + math.log(weight) for name, weight in weights.items()])),
         "poisson_log_score": -math.log(mean_wait) - (outcome - last) / mean_wait,

@@ -11,7 +11,7 @@ from glitchfit.arrays import Array, Values
 from glitchfit.errors import InputError
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
 from glitchfit.inference.posterior import Posterior, quantiles
-from glitchfit.model.processes.base import Process
+from glitchfit.model.processes.base import FURTHEST, Process
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import epoch_option, mjd_to_date
 from glitchfit.studies.ranking import best_first
@@ -19,7 +19,7 @@ from glitchfit.studies.scores import Scores
 
 DRAWS = 40_000
 FEWEST_DRAWS = 100
-FURTHEST, MOST_STEPS = 36_525.0, 100_000
+MOST_STEPS = 100_000
 NEGLIGIBLE = 12.0
 """A model this far behind in ln Z would get no draw."""
 
@@ -30,15 +30,21 @@ class NextGlitch:
     """The MJD until which the pulsar is known to have been quiet."""
     mjd: Array
     size: Array
+    """Where no glitch reaches the size limit, the epoch is infinite and the size NaN."""
     notes: tuple[str, ...] = ()
 
+    @property
+    def epochs(self) -> dict[str, float]:
+        never = 1e300  # infinity cannot be interpolated
+        return {key: mjd if mjd < 1e200 else math.inf for key, mjd in quantiles(np.minimum(self.mjd, never)).items()}
+
     def summary(self, within: float) -> dict[str, Any]:
-        epochs = quantiles(self.mjd)
+        epochs = self.epochs
         return {
             "quiet_until_mjd": self.start,
             "next_glitch_mjd": epochs,
             "next_glitch_date": {name: mjd_to_date(mjd) for name, mjd in epochs.items()},
-            "next_glitch_size": quantiles(self.size),
+            "next_glitch_size": quantiles(self.size[np.isfinite(self.size)]),
             "within_days": within,
             "probability_within": float(np.mean(self.mjd <= self.start + within)),
         }
@@ -105,9 +111,14 @@ def next_glitch(record: Record, parts: list[Present], rng: Generator) -> NextGli
     steps = [part.process.step(part.values, part.state, rng) for part in parts]
     days, size = np.concatenate([step.days for step in steps]), np.concatenate([step.size for step in steps])
     reached = np.isfinite(days)
+    if not reached.any():
+        raise InputError("the fit gives no chance to a glitch that reaches --min-size within a century. Lower it.")
     if reached.mean() < 0.99:
-        notes += (f"{100 - 100 * reached.mean():.0f} % of the draws never reach --min-size, and are left out",)
-    return NextGlitch(start, start + days[reached], size[reached] * SIZE_UNIT, notes)
+        notes += (
+            f"in {100 - 100 * reached.mean():.0f} % of the draws no glitch reaches --min-size within a century. "
+            "The dates and chances count those draws; the size is that of a glitch that does come",
+        )
+    return NextGlitch(start, start + days, size * SIZE_UNIT, notes)
 
 
 def window_of(record: Record, between: Any) -> tuple[float, float] | None:

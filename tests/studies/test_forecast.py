@@ -7,9 +7,12 @@ from scipy import stats
 import glitchfit
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.problem import Problem
+from glitchfit.model.options import Options
 from glitchfit.parallel import Workers
 from glitchfit.records.record import Glitch
 from glitchfit.studies.backtest import backtest
+from glitchfit.studies.forecast import Present, count_between, next_glitch
 
 FIXED = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0}
 PINNED = {"x1": "uniform:0.88:0.880001"}
@@ -169,3 +172,55 @@ def test_backtests_match_an_independent_implementation(cli, record, ours, poisso
     found = cli(f"forecast {record} --eta uniform --backtest --seed 1 --json --no-plots")["backtest"]
     assert [found["mean_abs_error"], found["poisson_mean_abs_error"]] == pytest.approx([ours, poisson], rel=0.05)
     assert found["coverage_90"] == pytest.approx(coverage, abs=1.01 / found["n"]) and found["log_score_gain"] > 0
+
+
+def test_a_chance_within_some_days_is_that_of_the_same_window(cli):
+    line = "forecast vela --min-size 2500 --within 3042 --between 58515.6:61557.6 --eta uniform --seed 1"
+    found = cli(line, "--json --out out")
+    assert found["probability_within"] == pytest.approx(found["window"]["probability"], abs=0.003)
+    assert found["next_glitch_mjd"]["q95"] is None and "no glitch reaches --min-size" in cli.err
+    assert "perhaps never" in str(glitchfit.load_result("out"))
+
+
+def plain_simulation(lag, least, horizon, alpha, jump_below, scatter, rng):
+    """When each chain first has a jump of `least`, and how many it has, until the horizon."""
+    time, first, count = np.zeros(len(lag)), np.full(len(lag), np.inf), np.zeros(len(lag))
+    while (time < horizon).any():
+        wait = (1 - lag) * rng.beta(1, alpha, len(lag))
+        time, jump = time + wait, jump_below(lag + wait, rng)
+        seen = (jump >= least) & (time < horizon)
+        first, count, lag = np.where(seen, np.minimum(first, time), first), count + seen, lag + wait - jump
+        if scatter:
+            lag = stats.truncnorm.rvs(-lag / scatter, (1 - lag) / scatter, lag, scatter, random_state=rng)
+    return first, count
+
+
+@pytest.mark.parametrize(
+    ("eta", "fixed", "horizon"),
+    [
+        ("uniform", {"alpha": 0.7}, 2.0),
+        ("uniform", {"alpha": 0.7, "scatter": 0.1}, 2.0),
+        ("power-law", {"alpha": 300.0, "beta": 1e-8}, 0.5),  # thousands of small glitches come between
+    ],
+    ids=["rigid", "scatter", "many-small"],
+)
+def test_forecasts_under_a_size_limit_match_plain_simulation(eta, fixed, horizon):
+    def jump_below(lag, rng):
+        return lag * (rng.random(len(lag)) if eta == "uniform" else (1 + rng.random(len(lag)) * (1e4 - 1)) ** -2)
+
+    record, rng, count = glitchfit.load("vela", min_size=1000), np.random.default_rng(1), 3000
+    analysis = Analysis.of(eta, options=Options(scatter="scatter" in fixed))
+    # In a third of the draws no jump can reach the limit.
+    tau = np.resize([1900.0, 1900.0, 300.0], count)
+    values = {name: np.full(count, x) for name, x in (fixed | {"ic_is": 60.5}).items()} | {"tau": tau}
+    now, start = Present(Problem(record, analysis).process, values, np.full(count, 0.8)), record.mjd[-1]
+    least = 1000 * 61.5 * record.days_per_size / 1900
+    first, counts = plain_simulation(
+        np.full(count, 0.8), least, horizon, fixed["alpha"], jump_below, fixed.get("scatter"), rng
+    )
+    glitch = next_glitch(record, [now], rng)
+    for share in (0.3, 1.0):
+        expected = 2 / 3 * np.mean(first < share * horizon)
+        assert glitch.summary(share * horizon * 1900)["probability_within"] == pytest.approx(expected, abs=0.03)
+    window = count_between(record, [now], (start, start + horizon * 1900), rng)
+    assert window.mean() == pytest.approx(2 / 3 * counts.mean(), abs=0.06)

@@ -17,6 +17,9 @@ from glitchfit.model.priors import Priors
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.simulator import CHUNK, Glitches
 
+FURTHEST = 36_525.0
+"""Days. A forecast looks no further for a glitch that reaches the size limit."""
+
 
 class Replicas(NamedTuple):
     """One record a row. Columns line up with `Events.observed`, and mean nothing where that is NaN."""
@@ -28,7 +31,7 @@ class Replicas(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The next scored glitch of each point; NaN where none reached the size limit."""
+    """The next scored glitch of each point. Where none reaches the size limit, the days are infinite."""
 
     days: Array
     size: Array

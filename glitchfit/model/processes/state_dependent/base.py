@@ -8,9 +8,11 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.arrays import Array, Values
-from glitchfit.model.processes.base import Replicas, Step, StressProcess
+from glitchfit.model.processes.base import FURTHEST, Replicas, Step, StressProcess
 from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.simulator import CHUNK, Chains, Glitches, run_chains, size_unit, stream
+
+MOST_RESUMPTIONS = 200
 
 
 class History(NamedTuple):
@@ -68,9 +70,18 @@ class StateDependent(StressProcess):
     def step(self, values: Values, state: Array, rng: Generator) -> Step:
         # With epoch errors the lag at the catalogued epoch may be just outside its range.
         lag = np.clip(state, 0.0, self.model.rate.highest_lag)
-        (_, wait, _, jump), after, _ = self._onward(values, lag, rng, wait=True)
-        days = (np.maximum(lag - state, 0.0) + wait[:, 0]) * values["tau"]
-        return Step(days, jump[:, 0] * size_unit(values, self.events.days_per_size), after)
+        days, size = np.maximum(lag - state, 0.0) * values["tau"], np.full(len(lag), np.nan)
+        unit = size_unit(values, self.events.days_per_size)
+        waiting = np.flatnonzero(self.events.min_size < unit * self.model.rate.highest_lag)
+        # A chain is given up after many small glitches, which may take little time. It then goes on from there.
+        for _ in range(MOST_RESUMPTIONS):
+            if not len(waiting):
+                break
+            chains = self._onward({name: x[waiting] for name, x in values.items()}, lag[waiting], rng, wait=True)
+            days[waiting] += chains.final_time * values["tau"][waiting]
+            lag[waiting], size[waiting] = chains.final_lag, chains.glitches.size[:, 0] * unit[waiting]
+            waiting = waiting[np.isnan(size[waiting]) & (days[waiting] < FURTHEST)]
+        return Step(np.where(np.isnan(size), np.inf, days), size, lag)
 
     @np.errstate(all="ignore")
     def waited(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:

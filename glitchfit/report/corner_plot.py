@@ -20,12 +20,15 @@ from glitchfit.report.latex import latex_number
 from glitchfit.report.style import BLUE, GREEN, ORANGE, PURPLE, TITLE, blank
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 PANEL_INCHES = 1.65
 SHOWN = (0.002, 0.998)
 BINS = 40
+MARGIN = 0.04
+CONTOURS = "contours hold 50 % and 90 %"
 
 
 class Draws(NamedTuple):
@@ -66,12 +69,27 @@ def _shown_range(draws: Array) -> tuple[float, float]:
     return max(far_low, low - 1.5 * (high - low)) - pad, min(far_high, high + 1.5 * (high - low)) + pad
 
 
-def _scale(parameter: Parameter, columns: list[Array]) -> tuple[bool, tuple[float, float]]:
-    """Whether the axis is logarithmic, and its range."""
+def _scale(parameter: Parameter, columns: list[Array]) -> tuple[bool, Array]:
+    """Whether the axis is logarithmic, and each set's (rows) own range."""
     low, high = np.quantile(np.concatenate(columns), [0.02, 0.98])
     log = parameter.prior.log and min(x.min() for x in columns) > 0 and high > 10 * low
-    ends = np.array([np.exp(_shown_range(np.log(x))) if log else _shown_range(x) for x in columns])
-    return log, (ends[:, 0].min(), ends[:, 1].max())
+    return log, np.array([np.exp(_shown_range(np.log(x))) if log else _shown_range(x) for x in columns])
+
+
+def _padded(low: float, high: float, log: bool) -> tuple[float, float]:
+    if log:
+        return low * (low / high) ** MARGIN, high * (high / low) ** MARGIN
+    return low - MARGIN * (high - low), high + MARGIN * (high - low)
+
+
+def _redraw_histograms(axes: Axes, columns: list[Array], ends: Array, log: bool, colours: list[str]) -> None:
+    """Each at the same height, since one may be a hundred times narrower than another."""
+    for patch in list(axes.patches):
+        patch.remove()
+    for draws, (low, high), colour in zip(columns, ends, colours, strict=True):
+        counts, edges = np.histogram(draws, (np.geomspace if log else np.linspace)(low, high, BINS + 1))
+        axes.stairs(counts / counts.max(), edges, color=colour, linewidth=1.2)
+    axes.set_ylim(0, 1.1)
 
 
 def _place_ticks(axis: Axis, log: bool, ends: tuple[float, float], labelled: bool) -> None:
@@ -98,8 +116,10 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
 
     if len(sets) > 1:
         handles = [Line2D([], [], color=colour) for colour in colours]
-        legend = figure.legend(handles, [draws.title[:60] for draws in sets], loc="upper right", frameon=False)
-        for entry in legend.get_texts():
+        titles, key = [draws.title[:60] for draws in sets], "histograms have equal heights"
+        key += f"\n{CONTOURS}" if len(names) > 1 else ""
+        legend = figure.legend(handles, titles, title=key, alignment="left", loc="upper right", frameon=False)
+        for entry in (*legend.get_texts(), legend.get_title()):
             entry.set(parse_math=False, usetex=False)
         return
     (draws,), panels = sets, np.reshape(np.array(figure.axes), (len(names), len(names)))
@@ -108,7 +128,7 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
         mark = r"$^\dagger$" if name in draws.held else ""
         text = f"${draws.parameters[name].symbol} = {median}${mark}\n$[{low},\\ {high}]$"
         panels[i, i].set_title(text, fontsize=10, gid=TITLE)
-    lines = [draws.title[:80], "medians and 90 % intervals", "contours hold 50 % and 90 %"]
+    lines = [draws.title[:80], "medians and 90 % intervals", CONTOURS]
     lines += ["† held by an edge of the prior"] if set(names) & set(draws.held) else []
     if len(names) > 2:
         size = 12 if len(names) > 3 else 9
@@ -117,26 +137,32 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
         )
     else:
         figure.suptitle(lines[0], y=0.99, fontsize=10, parse_math=False, usetex=False)
+    if len(names) == 2:
+        figure.text(0.97, 0.8, CONTOURS.replace(" 50", "\n50"), ha="right", size=9, usetex=False, gid=TITLE)
 
 
 @without_warnings("Glyph .* missing")  # its lock keeps threads from sharing the filters that matplotlib swaps
 def corner_figure(sets: Sequence[Draws], names: Sequence[str] | None = None) -> Figure:
     names = _chosen(sets, names)
     parameters = [sets[0].parameters[name] for name in names]
-    logs, ranges = zip(*(_scale(p, [s.values[p.name].ravel() for s in sets]) for p in parameters), strict=True)
+    columns = [[draws.values[name].ravel() for draws in sets] for name in names]
+    logs, own_ranges = zip(*map(_scale, parameters, columns), strict=True)
+    ranges = [(ends[:, 0].min(), ends[:, 1].max()) for ends in own_ranges]
+    if len(sets) > 1:  # so that a narrow fit at one end does not vanish in the frame
+        ranges = [_padded(*ends, log) for ends, log in zip(ranges, logs, strict=True)]
     side = PANEL_INCHES * max(len(names), 2) + 1.5
     figure, colours = (
         blank(side, side),
         [colour for colour, _ in zip(cycle((BLUE, ORANGE, GREEN, PURPLE, "black")), sets)],
     )
-    for draws, colour in zip(sets, colours, strict=True):
+    for number, (draws, colour) in enumerate(zip(sets, colours, strict=True)):
         points = np.column_stack([draws.values[name].ravel() for name in names])
         prepare_corner().corner(
             points,
             fig=figure,
             weights=np.full(len(points), 1 / len(points)),
             labels=[f"${p.symbol}$" + (f" ({p.unit})" if p.unit else "") for p in parameters],
-            range=list(ranges),
+            range=[tuple(ends[number]) for ends in own_ranges],  # each set has its own bins
             axes_scale=["log" if log else "linear" for log in logs],
             bins=BINS,
             smooth=1.1 if len(points) > 10_000 else 1.4,
@@ -158,7 +184,11 @@ def corner_figure(sets: Sequence[Draws], names: Sequence[str] | None = None) -> 
     for row, column in zip(*np.tril_indices(len(names)), strict=True):
         _place_ticks(panels[row, column].xaxis, logs[column], ranges[column], labelled=row == len(names) - 1)
         panels[row, column].tick_params(axis="x", labelrotation=45)
+        if row == column and len(sets) > 1:
+            _redraw_histograms(panels[row, row], columns[row], own_ranges[row], logs[row], colours)
+        panels[row, column].set_xlim(ranges[column])
         if row > column:
+            panels[row, column].set_ylim(ranges[row])
             _place_ticks(panels[row, column].yaxis, logs[row], ranges[row], labelled=column == 0)
             panels[row, column].tick_params(axis="y", labelrotation=0)
         elif len(sets) == 1:

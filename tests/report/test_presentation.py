@@ -49,6 +49,21 @@ def test_a_corner_plot_shows_the_parameters_asked_for_with_its_labels_apart():
         fitted("vela").corner(["alfa"])
 
 
+def test_each_fit_of_an_overlay_has_its_own_bins():
+    fits = [fitted("vela", "uniform"), fitted("crab", "power-law")]
+    figure = glitchfit.corner(fits, ["ic_is", "alpha"])
+    histograms, contours = figure.axes[0], figure.axes[2]
+    for fit, histogram, contour in zip(fits, histograms.patches, contours.collections, strict=True):
+        low, high = np.quantile(fit.samples["ic_is"], [0.05, 0.95])
+        drawn = np.concatenate([path.vertices[:, 0] for path in contour.get_paths()])
+        assert (
+            low - (high - low) < drawn.min() < np.median(fit.samples["ic_is"]) < drawn.max() < high + 2 * (high - low)
+        )
+        assert contours.get_xlim()[0] < low and high < contours.get_xlim()[1]
+        assert 0.8 < histogram.get_data().values.max() / histograms.get_ylim()[1] < 1
+    assert "50 % and 90 %" in figure.legends[0].get_title().get_text()
+
+
 def test_the_figure_of_eta_is_a_density():
     jump, density = fitted("vela", "uniform").figure("eta").axes[0].lines[0].get_data()
     assert np.trapezoid(density, jump) == pytest.approx(1, abs=0.05)

@@ -125,6 +125,12 @@ class Record:
     def has_spin(self) -> bool:
         return self.nu is not None and self.nudot is not None and self.nudot < 0
 
+    @property
+    def nudot_is_catalogued(self) -> bool:
+        """If so it was measured at one epoch, and is no mean over the record."""
+        source = self.spin_source.rpartition(" and ")[2]
+        return source not in ("", "--nu", "--nudot") and not source.startswith("the columns of")
+
     def spin(self) -> tuple[float, float]:
         if self.nu is None or self.nudot is None:
             missing = " and ".join(name for name, value in (("ν", self.nu), ("ν̇", self.nudot)) if value is None)

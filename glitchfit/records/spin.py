@@ -9,6 +9,8 @@ from glitchfit.records.names import Spin
 PHYSICAL = {"ν": (1e-5, 1000.0), "ν̇": (-1e-8, -1e-22)}
 AGREEMENT = {"ν": 1.05, "ν̇": 2.0}
 """The Crab's ν has fallen by 2 % since its discovery, and the ν̇ of B0540-69 has jumped by a third."""
+NOTABLE_DIFFERENCE = 0.05
+"""In ν̇, as a share of it."""
 FLAGS = {"ν": "--nu", "ν̇": "--nudot"}
 
 
@@ -29,6 +31,17 @@ def _doubt(symbol: str, value: float | None, catalogued: list[tuple[str, float]]
     return None
 
 
+def _unlike_the_known(label: str, nudot: float | None, catalogued: list[tuple[str, float]]) -> list[str]:
+    for other, known in catalogued:
+        if nudot and known and abs(difference := nudot / known - 1) > NOTABLE_DIFFERENCE:
+            return [
+                f"ν̇ = {nudot:g} Hz/s, from {label}, is {100 * abs(difference):.0f} % "
+                f"{'faster' if difference > 0 else 'slower'} than {known:g} in {other}, and 1 + I_c/I_s is "
+                "proportional to it. It should be the mean spin-down between glitches, over the whole record"
+            ]
+    return []
+
+
 def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> tuple[Spin, str, list[str]]:
     """The values, where they come from, and what the user must be told. `offers` are in order of precedence."""
     if nu is not None and not 0 < nu < math.inf:
@@ -46,11 +59,12 @@ def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> t
             doubts = ["the ν and ν̇ look like a period and its derivative"] * 2
         notes += [f"in {offer.label}, {doubt}; not used" for doubt in dict.fromkeys(doubts) if doubt]
         kept.append(Offer(offer.label, Spin(*(None if d else x for d, x in zip(doubts, offer.spin, strict=True)))))
-    chosen = []
+    chosen: list[tuple[str, float | None]] = []
     for index, ((symbol, flag), given) in enumerate(zip(FLAGS.items(), (nu, nudot), strict=True)):
         found = values(kept, index)
         if given is not None:
             notes += [f"{flag} replaces {symbol} = {value:g} from {label}" for label, value in found[:1]]
             notes += [f"{flag}: {doubt}; check its unit"] if (doubt := _doubt(symbol, given, [])) else []
         chosen.append((flag, given) if given is not None else found[0] if found else ("", None))
+    notes += _unlike_the_known(*chosen[1], values(trusted, 1))
     return Spin(chosen[0][1], chosen[1][1]), " and ".join(dict.fromkeys(label for label, _ in chosen if label)), notes

@@ -35,7 +35,7 @@ MJD_ZERO = datetime(1858, 11, 17)
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋", "0123456789.+")
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)"
-_POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?)([-+]?\d{1,3})\}?"
+_POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?)([-+]?\d{1,4})\}?"
 _MEASUREMENT = re.compile(
     rf"([-+]?{_DIGITS})(?:\s*\(({_DIGITS})\)?)?(?:{_POWER})?(?:\s*(?:±|\+/?-)\s*({_DIGITS})(?:{_POWER})?)?", re.ASCII
 )

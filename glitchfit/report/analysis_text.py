@@ -28,7 +28,9 @@ def _ratio(record: Record, summary: Summary) -> list[Block]:
         f"activity, with no model, {with_interval(found['ic_is_from_activity'])}",
     ]
     text = f"{answer} Beside it: {'; '.join(others)}."
-    text += "" if record.nudot_err else " Any error in ν̇ adds to this (--nudot-err)."
+    if not record.nudot_err:
+        snapshot = ", and a catalogued ν̇ is only a snapshot" if record.nudot_is_catalogued else ""
+        text += f" Any error in ν̇ adds to this (--nudot-err){snapshot}."
     doubts = ["These disagree; the report says why."] if reservoir_text.disagreement(found) else []
     doubts += ["It reaches an edge of its prior."] if "ic_is" in found["prior_edges"] else []
     return [Alert(" ".join([text, *doubts])) if doubts else text]
@@ -82,4 +84,5 @@ def method(record: Record, summary: Summary) -> str:
         text += (
             f" Mixed over these models by evidence, I_c/I_s = {with_interval(ratio)}; this 90 % interval {error} in ν̇."
         )
+        text += " That ν̇ is a catalogued value at one epoch." if record.nudot_is_catalogued else ""
     return text

@@ -10,7 +10,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded
-from glitchfit.report.record_text import STATISTICS, record_line
+from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
 from glitchfit.studies.checks import LEVEL, Checks
 from glitchfit.studies.description import activity
 
@@ -44,8 +44,8 @@ def prior_text(prior: Prior | float) -> str:
 
 def nudot_remark(record: Record) -> str:
     if record.nudot_err:
-        return f"I_c/I_s, I_s/I and X_cr include the error of {record.nudot_err:g} Hz/s in ν̇."
-    return f"{NUDOT_CAVEAT} Give that error with --nudot-err."
+        return f"I_c/I_s, I_s/I and X_cr include the error of {record.nudot_err:g} Hz/s in ν̇.{snapshot_remark(record)}"
+    return f"{NUDOT_CAVEAT} Give that error with --nudot-err.{snapshot_remark(record)}"
 
 
 def fit_warnings(posterior: Posterior) -> list[str]:

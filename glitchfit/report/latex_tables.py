@@ -19,6 +19,7 @@ from glitchfit.studies.reservoir import ESTABLISHED
 Summary = dict[str, Any]
 RATIO = r"$I_\mathrm{c}/I_\mathrm{s}$"
 DAGGER = r"$^\dagger$"
+SNAPSHOT = r"$\dot\nu$ is a catalogued value at one epoch, not the mean over the record."
 HELD = r"$\dagger$: held by an edge of the prior."
 
 
@@ -66,6 +67,8 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
     caption += _selection(record) + _sentences(doubts)
     if omitted and "ic_is" in posterior.samples:
         caption.append(f"The interval of {RATIO} leaves out {', '.join(omitted)}.")
+    if record.nudot_is_catalogued and "ic_is" in posterior.samples:
+        caption.append(SNAPSHOT)
     intervals = {problem.described(name): quantiles(draws) for name, draws in posterior.reported.items()}
     return _parameters(f"{record.pulsar} {problem.analysis.name}", caption, intervals, posterior.edges)
 
@@ -94,7 +97,7 @@ def evidence_table(record: Record, summary: Summary) -> str:
     return latex_table(f"{summary['pulsar']} evidence", caption, "lrr", ["Model", r"$\ln Z$", r"$\ln B$"], rows)
 
 
-def ratio_table(summary: Summary) -> str:
+def ratio_table(record: Record, summary: Summary) -> str:
     found = summary["reservoir"]
     rows = [["Mixture", "", latex_interval(found["ic_is"])]]
     rows += [
@@ -105,7 +108,8 @@ def ratio_table(summary: Summary) -> str:
         rf"{RATIO} of {latex_text(summary['pulsar'])}: medians and 90\,\% intervals, mixed by evidence and for each "
         "mechanism. The activity assumes that the catalogued sizes repay all of the spin-down.",
         *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in found["failed_checks"]),
-        *([] if summary["record"]["nudot_err"] else [r"No interval includes an error in $\dot\nu$."]),
+        *([] if record.nudot_err else [r"No interval includes an error in $\dot\nu$."]),
+        *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
     return latex_table(f"{summary['pulsar']} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
 

@@ -3,7 +3,9 @@
 from itertools import combinations
 from typing import Any
 
+from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded, with_interval
+from glitchfit.report.fit_text import nudot_remark
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import DISFAVOURED, ESTABLISHED
@@ -116,9 +118,10 @@ def ratio(summary: Summary) -> list[Block]:
     return [*blocks, Alert(differing)] if (differing := disagreement(found)) else blocks
 
 
-def answers(summary: Summary) -> list[Block]:
+def answers(record: Record, summary: Summary) -> list[Block]:
     absent = [Alert(f"The contest goes on without {n}: {why}.") for n, why in summary["reservoir"]["absent"].items()]
-    return [memory(summary), mechanism(summary), *ratio(summary), *absent]
+    quoted = summary["reservoir"]["verdict"] == ESTABLISHED and summary["reservoir"]["ic_is"]
+    return [memory(summary), mechanism(summary), *ratio(summary), *([nudot_remark(record)] if quoted else []), *absent]
 
 
 def verdict_text(found: Summary) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from glitchfit.report.blocks import Alert, Block, Table, number, with_interval
 from glitchfit.report.contest_text import comparison_warnings
 from glitchfit.report.fit_text import NUDOT_CAVEAT, RIGID_CAVEAT
+from glitchfit.report.record_text import SNAPSHOT
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import ESTABLISHED
 
@@ -91,7 +92,9 @@ def survey_blocks(summary: Summary) -> list[Block]:
         f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g}, against relaxed rivals too, the "
         "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "
         "The last verdict sets the best state-dependent model against the best rival. "
-        "An incomplete contest has no verdict. " + ("" if summary["scatter"] else f"{RIGID_CAVEAT} ") + NUDOT_CAVEAT,
+        "An incomplete contest has no verdict. "
+        + ("" if summary["scatter"] else f"{RIGID_CAVEAT} ")
+        + f"{NUDOT_CAVEAT} {SNAPSHOT}",
     ]
 
 

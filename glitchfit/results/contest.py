@@ -65,7 +65,11 @@ class ComparisonResult(DrawnResult):
             "evidence": partial(study_figures.evidence_figure, summary),
             **fit_figures.model_drawings(best, checks),
         }
-        blocks = [record_line(self.record), *reservoir_text.answers(summary), *contest_text.ranking_blocks(summary)]
+        blocks = [
+            record_line(self.record),
+            *reservoir_text.answers(self.record, summary),
+            *contest_text.ranking_blocks(summary),
+        ]
         super().__init__(self._kind, summary, blocks + self._best_model(summary), drawings)
 
     @staticmethod
@@ -124,7 +128,7 @@ class ComparisonResult(DrawnResult):
         mechanisms = [model["mechanism"] for model in summary["models"]]
         closing = page.closing_sections(record.source, summary["command"], record, mechanisms)
         return {
-            "Answers": [record_line(record), *reservoir_text.answers(summary)],
+            "Answers": [record_line(record), *reservoir_text.answers(record, summary)],
             "Warnings": self._alerts(),
             "Best model with a reservoir": [
                 *self._best_model(summary, explained=True),
@@ -142,7 +146,7 @@ class ComparisonResult(DrawnResult):
             "table.tex": latex_tables.evidence_table(self.record, summary),
             "parameters.tex": latex_tables.fit_table(*self._best, cautions),
             "glitches.tex": latex_tables.glitch_table(self.record),
-            **({} if cautions else {"ratio.tex": latex_tables.ratio_table(summary)}),
+            **({} if cautions else {"ratio.tex": latex_tables.ratio_table(self.record, summary)}),
             "report.html": page.render(
                 f"{self.record.pulsar}: does it remember its glitches?", self._sections(pictures)
             ),

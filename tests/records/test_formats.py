@@ -147,7 +147,8 @@ def test_a_timing_model_gives_the_whole_step():
         "GLEP_2 55000\nGLF0D_2 1.6e-6\nGLTD_2 2\n#GLEP_3 55500\nGLF0_3 1e-6\nGLEP_4 56000\nGLF0_4 8e-8\nGLF0D_4 1e-6\n",
         None,
     )
-    assert (record.pulsar, record.nudot, record.glitches[0].mjd_err) == ("B1231-55", -6.4e-12, 0.5)
+    assert (record.pulsar, record.glitches[0].mjd_err) == ("B1231-55", 0.5)
+    assert record.nudot == pytest.approx(-6.4e-12 - 2.4e-6 / 1000 / 86400, rel=1e-12, abs=0)  # with the decays
     assert [*record.size, record.size_err[0]] == pytest.approx([1.3e-6, 1e-8, 5e-8 / 8], rel=1e-12, abs=0)
     assert [bool(re.search(word, " ".join(record.notes))) for word in ("whole step", "no GLEP_3", "no decay")] == [
         True
@@ -300,3 +301,29 @@ def test_one_record_in_any_format_heading_and_unit_comes_back(glitches, layout, 
         data = LAYOUTS[layout](table)
     record = read(data, "vela")
     np.testing.assert_allclose([record.mjd, record.size], [mjd, size], rtol=1e-4 if layout == "ascii.mrt" else 1e-9)
+
+
+def test_a_par_files_spin_down_is_the_mean_of_its_model():
+    assert glitchfit.load(FIXTURES / "tables" / "spin-down-drifts.par").nudot == pytest.approx(
+        -4.819016e-12, rel=1e-6, abs=0
+    )
+    terms = "F0 8\nF1 -6e-12\nF2 4e-22\nF3 1e-29\nPEPOCH 55100\n"
+    terms += "GLEP_1 55000\nGLF0_1 1e-5\nGLF1_1 -2e-13\nGLF2_1 1e-21\n"
+    terms += "GLF0D_1 3e-6\nGLTD_1 200\nGLF0D2_1 1e-6\nGLTD2_1 900\nGLEP_2 55400\nGLF0_2 1e-6\nGLF1_2 -1e-13\n"
+    record = read(f"PSRJ J1234-5612\n{terms}GLEP_3 56000\nGLF0_3 2e-6\nGLF1_3 -9e-13\n")
+    t = (np.arange(100_000) + 0.5) / 100 * 86400  # seconds since the first glitch
+    since = t - 100 * 86400
+    nudot = -6e-12 + 4e-22 * since + 1e-29 * since**2 / 2 - 2e-13 + 1e-21 * t - 1e-13 * (t > 400 * 86400)
+    nudot -= sum(step / (days * 86400) * np.exp(-t / (days * 86400)) for step, days in ((3e-6, 200), (1e-6, 900)))
+    assert record.nudot == pytest.approx(nudot.mean(), rel=1e-6, abs=0) and "F1 alone" in " ".join(record.notes)
+
+
+@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the samples are not here")
+def test_a_real_timing_model_gives_velas_known_spin_down():
+    assert glitchfit.load(SAMPLES / "utmost-vela.par").nudot == pytest.approx(-1.5666e-11, rel=0.01, abs=0)
+
+
+def test_a_spin_down_that_is_unlike_the_known_one_is_pointed_out():
+    for record in (glitchfit.load("vela", nudot=-1.315e-11), read("mjd,size (1e-9),F1\n55000,2,-1.315e-11\n", "vela")):
+        assert record.nudot == -1.315e-11 and "16 % slower" in " ".join(record.notes) and not record.nudot_is_catalogued
+    assert "slower" not in " ".join(glitchfit.load("vela", nudot=-1.56e-11).notes)

@@ -12,15 +12,17 @@ from typing import NamedTuple
 from glitchfit.errors import InputError
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Row, Sheet, cell_text
+from glitchfit.records.formats.timing_model import mean_spin_down
 from glitchfit.records.names import Names
 from glitchfit.records.values import measurement
 
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1"]
-_NUMBERS = re.compile(r"(GLEP|GLF0|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F0?|F1|P[01]?|PDOT")
+_NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH")
 _ALIASES = {"F": "F0", "P": "P0", "PDOT": "P1"}
 _LABELS = ["PSR", "PSRJ", "GLEP", "its uncertainty", "GLF0 + GLF0D", "their uncertainties", "F0", "F1"]
 LARGEST_PERIOD_DERIVATIVE = 1e-8
 """TEMPO and TEMPO2 give P1 in units of 1e-15. Below this it can only be in s/s, as psrcat writes it."""
+NOTABLE_DRIFT = 1e-4
 WHOLE_STEP = "each size is the whole step, GLF0 plus any GLF0D terms, over F0; their errors are added in quadrature"
 
 
@@ -49,6 +51,10 @@ def _entry(line: int, key: str, words: list[str]) -> Entry:
         raise InputError(
             f"line {line}: cannot read {key} {' '.join(words)[:60]}. Correct it, or comment it out."
         ) from None
+
+
+def _glitch_terms(epochs: dict[float, list[dict[str, Entry]]]) -> list[dict[str, float]]:
+    return [{key: entry.value for key, entry in group.items()} for shared in epochs.values() for group in shared]
 
 
 def read_par(content: Content) -> list[Sheet]:
@@ -80,6 +86,15 @@ def read_par(content: Content) -> list[Sheet]:
     if not epochs:
         skipped = "".join(f" ({note})" for note in notes[1:2])
         raise InputError(f"it is a timing model with no glitch{skipped}. Give a file that lists glitches.")
+    if nudot is not None:
+        stated, nudot = nudot, mean_spin_down(spin | {"F1": nudot}, _glitch_terms(epochs))
+        if abs(nudot - stated) > NOTABLE_DRIFT * abs(stated):
+            notes.append(
+                f"ν̇ = {nudot:.6g} Hz/s is the mean of the timing model from its first glitch to its last; "
+                f"F1 alone is {stated:.6g}"
+            )
+        if "PEPOCH" not in spin and any(spin.get(f"F{order}") for order in range(2, 10)):
+            notes.append("there is no PEPOCH, so F2 and higher terms are left out of ν̇")
     rows = [Row(0, _HEADER)]
     for mjd, shared in epochs.items():
         steps = []

@@ -1,5 +1,6 @@
 """Glitches that the catalogue does not have yet."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -9,7 +10,7 @@ from typing import Any
 from glitchfit.errors import InputError
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.record import SIZE_UNIT, Glitch, Record
-from glitchfit.records.values import epoch_option, measurement
+from glitchfit.records.values import date_to_mjd, epoch_option, measurement
 
 ADDED = "added"
 LIKELY_A_FRACTION = 1e-3
@@ -32,6 +33,20 @@ def _typed(when: Any, size: Any) -> Glitch:
     return Glitch(epoch_option(when, "--add"), size=value, size_err=error, reference=ADDED)
 
 
+def _when_and_size(text: str) -> list[str]:
+    """The last part of a time of day is no size."""
+    try:
+        date_to_mjd(text)
+    except ValueError:
+        return text.rsplit(":", 1)
+    if not re.search(r"[T ]\d\d?:\d\d(:\d\d(\.\d*)?)?([-+]\d\d:\d\d|\s*(Z|UTC?))?$", text.strip()):
+        return text.rsplit(":", 1)
+    raise InputError(
+        f"--add {text}: that reads as a date and time, with no size. Write WHEN:SIZE, and give the seconds with a "
+        "time of day, as in 2026-01-01T12:30:00:2400."
+    )
+
+
 def with_additions(record: Record, additions: Iterable[Any], hints: Mapping[str, Any]) -> Record:
     """Each is WHEN:SIZE, a pair of those, or a table. `hints` say how to read the tables."""
     added, notes = list[Glitch](), list(record.notes)
@@ -39,7 +54,7 @@ def with_additions(record: Record, additions: Iterable[Any], hints: Mapping[str,
         if isinstance(addition, tuple | list) and len(addition) == 2:
             added.append(_typed(*addition))
         elif isinstance(addition, str) and ":" in addition and not Path(addition).expanduser().exists():
-            added.append(_typed(*addition.rsplit(":", 1)))
+            added.append(_typed(*_when_and_size(addition)))
         else:
             table = open_catalogue(addition, **hints)
             other = table.record(record.pulsar, record.nu)

@@ -44,8 +44,13 @@ def test_glitches_are_added_from_the_line_and_from_files(cli):
     assert [(g["mjd"], g["size"]) for g in found["glitches"][-2:]] == [(61100, 1.7e-8), (61347.5, 2.4005e-6)]
     assert len(found["glitches"]) == 28 and "2 added" in found["source"]["name"]
     assert len(glitchfit.load(glitchfit.load("vela"), add=[(61000, 5)], since=60000)) == 2
+    times = ["2026-01-01:30", "2026-01-02T12:30:00:45", "2026-01-03T12:2400", "2026-01-04:12"]
+    assert glitchfit.load("vela", add=times).size[-4:] * 1e9 == pytest.approx([30, 45, 2400, 12])
     for line, words in (
         ("61000:2.4e-6", "units of 1e-9"),
+        ("2026-01-01T12:30", "with no size"),
+        ("2026-01-01T12:30:45", "with no size"),
+        ("2026-01-01T12:30+01:30", "with no size"),
         ("soon:5", "cannot read 'soon'"),
         ("absent.csv", "cannot read"),
     ):

@@ -18,7 +18,7 @@ from glitchfit.model.simulator import size_unit
 from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
-from glitchfit.studies.checks import Checks, replicas_of
+from glitchfit.studies.checks import ACTIVITY, Checks, replicas_of
 from glitchfit.summaries.kde import Density, spans_decades
 
 if TYPE_CHECKING:
@@ -137,7 +137,9 @@ def model_drawings(posterior: Posterior, checks: Checks) -> dict[str, Callable[[
 def checks_figure(posterior: Posterior, checks: Checks) -> Figure:
     replicas = replicas_of(posterior)
     figure = titled(f"{_title(posterior)}: the record against replicas from the fit", 11, 6.4)
-    layout: Any = [[name for name in list(checks)[:2] for _ in range(2)], list(checks)[2:]]
+    names = list(checks)
+    top = [names[0]] * 3 + [names[1]] * 3 + [ACTIVITY] * 2 if ACTIVITY in checks else [names[0]] * 4 + [names[1]] * 4
+    layout: Any = [top, [name for name in names[2:6] for _ in range(2)]]
     panels = figure.subplot_mosaic(layout)
     waits, sizes = posterior.problem.events.observed()
     for name, real, copies, label, log in (
@@ -145,10 +147,10 @@ def checks_figure(posterior: Posterior, checks: Checks) -> Figure:
         ("size_distribution", sizes, replicas.sizes, SIZE_LABEL, spans_decades(sizes)),
     ):
         density = Density.of(real, log)
-        grid, top = density.grid(150), np.quantile(copies, 0.99)
-        if top > grid[-1]:
+        grid, highest = density.grid(150), np.quantile(copies, 0.99)
+        if highest > grid[-1]:
             grid = (np.geomspace if log else np.linspace)(
-                grid[0], min(top, 30 * grid[-1] if log else 2 * grid[-1]), 150
+                grid[0], min(highest, 30 * grid[-1] if log else 2 * grid[-1]), 150
             )
         curves = np.nan_to_num([Density.of(copy, log)(grid) for copy in copies[:KDE_REPLICAS]])
         low, median, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
@@ -158,7 +160,17 @@ def checks_figure(posterior: Posterior, checks: Checks) -> Figure:
     panels["wait_distribution"].legend(frameon=False)
     for name, check in checks.items():
         axes, (observed, replicated) = panels[name], replicas.statistics[name]
-        if not name.endswith("distribution"):
+        if name == ACTIVITY and len(replicated):
+            low, high = np.quantile(replicated, [0.002, 0.998])
+            edges = np.geomspace(min(low, observed) / 1.02, max(high, observed) * 1.02, 51)
+            axes.hist(replicated, edges.tolist(), color=BLUE, alpha=0.4)
+            axes.axvline(observed, color="black")
+            axes.set(
+                xlabel="share of spin-down undone", yticks=[], xscale="log" if edges[-1] > 20 * edges[0] else "linear"
+            )
+            if axes.get_xscale() == "linear":
+                axes.locator_params(axis="x", nbins=3)
+        elif not name.endswith("distribution"):
             axes.hist(replicated[np.isfinite(replicated)], 50, range=(-1, 1), color=BLUE, alpha=0.4)
             axes.axvline(observed, color="black")
             axes.set(xlabel="Pearson $r$", yticks=[], xlim=(-1, 1))

@@ -11,7 +11,7 @@ from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded
 from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
-from glitchfit.studies.checks import LEVEL, Checks
+from glitchfit.studies.checks import ACTIVITY, LEVEL, Checks
 from glitchfit.studies.description import activity
 
 FEW_GLITCHES = 10
@@ -122,12 +122,20 @@ def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
     )
 
 
+def _statistic(name: str, value: float | None) -> str:
+    return number(value, ".3g" if name == ACTIVITY else ".2f")
+
+
+def _replicated(name: str, check: dict[str, Any], separator: str) -> str:
+    return separator.join(_statistic(name, check["replicas"][end]) for end in ("q05", "q95"))
+
+
 def check_table(checks: Checks) -> Table:
     rows = [
         [
             STATISTICS[name],
-            number(check["observed"], ".2f"),
-            "{q05:.2f}..{q95:.2f}".format(**check["replicas"]) if check["replicas"] else "-",
+            _statistic(name, check["observed"]),
+            _replicated(name, check, "..") if check["replicas"] else "-",
             number(check["p_value"], ".2g"),
             {True: "passed", False: "FAILED", None: "too few pairs"}[check["passed"]],
         ]
@@ -142,9 +150,8 @@ def check_verdicts(checks: Checks) -> list[Block]:
         if check["passed"] is False:
             detail = "its KS distance from the model is larger than in nearly all simulated records"
             if not name.endswith("distribution"):
-                detail = "{:.2f} is observed, and the fit predicts {q05:.2f} to {q95:.2f}".format(
-                    check["observed"], **check["replicas"]
-                )
+                predicted = _replicated(name, check, " to ")
+                detail = f"{_statistic(name, check['observed'])} is observed, and the fit predicts {predicted}"
             verdicts.append(Alert(f"The model fails on the {STATISTICS[name]}: {detail} (p = {check['p_value']:.1g})."))
     if verdicts:
         return [

@@ -35,6 +35,7 @@ STATISTICS = {
     "r_backward": "backward correlation (size with last wait)",
     "wait_autocorrelation": "autocorrelation of waits",
     "size_autocorrelation": "autocorrelation of sizes",
+    "activity": "activity (spin-up per unit time)",
 }
 
 

@@ -16,8 +16,9 @@ from glitchfit.studies.checks import LEVEL, Checks
 def check_section(checks: Checks) -> list[Block]:
     return [
         fit_text.check_table(checks),
-        "Each check compares the record with records simulated from the fit: distributions by their KS distance, and "
-        f"correlations by Pearson's r. A check fails below p = {LEVEL:g}.",
+        "Each check compares the record with records simulated from the fit: distributions by their KS distance, "
+        "correlations by Pearson's r, and the activity by the share of the spin-down that the glitches undo. "
+        f"A check fails below p = {LEVEL:g}.",
     ]
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from glitchfit.arrays import Array
 from glitchfit.errors import InputError
 from glitchfit.inference.posterior import Posterior, quantiles
-from glitchfit.summaries.correlations import pairings, pearson
+from glitchfit.summaries.correlations import pairings, pearson, spin_up_rate
 from glitchfit.summaries.ks import ks_distances
 
 LEVEL = 0.01
 MOST_REPLICAS, FEWEST_REPLICAS, GLITCHES = 5000, 1000, 2_000_000
 DEAR_REPLICAS = 2500
 POOL = 5000
+ACTIVITY = "activity"
 Checks = dict[str, dict[str, Any]]
 
 
@@ -31,6 +32,17 @@ class Replicas:
     """Each replica's summed size under the size limit, over that above it."""
     lost: float
     """The share of replicas given up, because glitches above the size limit were too rare in them."""
+
+
+def _activities(posterior: Posterior, rng: np.random.Generator) -> tuple[float, Array]:
+    """Of the record and of settled replicas. From a high first lag, any I_c/I_s can give the observed spin-up."""
+    events = posterior.problem.events
+    waits, sizes = events.observed()
+    copies = posterior.problem.process.settled_replicas(posterior.draws(FEWEST_REPLICAS, rng), rng)
+    with np.errstate(all="ignore"):
+        replicated = copies.sizes[:, np.isfinite(sizes)].mean(axis=1) / copies.waits[:, np.isfinite(waits)].mean(axis=1)
+    observed = float(spin_up_rate(waits, sizes))
+    return events.days_per_size * observed, events.days_per_size * replicated[np.isfinite(replicated)]
 
 
 def replicas_of(posterior: Posterior) -> Replicas:
@@ -52,6 +64,7 @@ def replicas_of(posterior: Posterior) -> Replicas:
         statistics[f"{name}_distribution"] = (float(distance), ks_distances(counted[-1], pool))
     for name, pairing in pairings(*observed).items():
         statistics[name] = (float(pearson(pairing, *observed)[0]), pearson(pairing, simulated[0], simulated[1]))
+    statistics[ACTIVITY] = _activities(posterior, rng)
     return Replicas(
         counted[0], counted[1], statistics, unseen[whole] / simulated[1].sum(axis=1), 1 - float(whole.mean())
     )

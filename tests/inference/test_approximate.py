@@ -33,6 +33,13 @@ def test_vela_intervals_hold_the_exact_medians(options):
     assert restored.summary() == found and "approximate" in str(restored)
 
 
+def test_abc_is_not_let_off_when_its_ratio_cannot_give_the_spin_up():
+    result = glitchfit.fit("crab", method="abc", simulations=400_000, seed=1)
+    found = result.summary()
+    assert found["parameters"]["is_fraction"]["median"] < found["activity"] / 3
+    assert found["checks"]["activity"]["passed"] is False and "fails on the activity" in str(result)
+
+
 def test_abc_converges_once_the_tolerance_no_longer_matters(cli):
     found = cli("fit crab --eta power-law --method abc --simulations 400000 --seed 1 --json --no-plots")
     assert found["converged"] and found["diagnostics"]["narrowing"] < 1.3

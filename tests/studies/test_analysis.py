@@ -63,7 +63,7 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
         and "2004.00168" in page
     )
     rival = restored.model("poisson-lognormal")
-    assert np.median(rival.samples["wait_mean"]) == pytest.approx(806, rel=0.05) and len(rival.summary()["checks"]) == 6
+    assert np.median(rival.samples["wait_mean"]) == pytest.approx(806, rel=0.05) and len(rival.summary()["checks"]) == 7
 
     restored.save("again", plots=False)
     assert Path("again/summary.json").read_text() == Path("out/summary.json").read_text()

@@ -241,6 +241,20 @@ def test_ties_and_averages():
     assert two_rates["alpha_by_rate"]["fast"]["q05"] > 10
 
 
+@pytest.mark.parametrize("method", ["exact", "abc", "kde"])
+def test_the_activity_check_catches_a_ratio_that_does_not_repay_the_spin_down(method):
+    vela = glitchfit.load("vela")
+    problem = Problem.of(vela, Analysis.of("uniform"))
+    observed = vela.days_per_size * vela.size.mean() * 1e9 / np.diff(vela.mjd).mean()
+    for ic_is, passes in ((60.5, True), (75.0, False)):
+        values = {"alpha": 0.7, "ic_is": ic_is, "tau": 1900.0, "x1": 0.88}
+        check = checked(Posterior(problem, method, 1, {n: np.full((1, 9), x) for n, x in values.items()}, 9))[1][
+            "activity"
+        ]
+        assert check["passed"] is passes and check["observed"] == pytest.approx(observed)
+        assert check["replicas"]["median"] == pytest.approx(1 / (1 + ic_is), rel=0.02)
+
+
 def test_checks_find_the_known_failures():
     crab, vela = fitted("crab"), fitted("vela").summary()["checks"]
     assert crab.summary()["checks"]["size_distribution"]["passed"] is False
@@ -269,7 +283,7 @@ def test_a_check_fails_no_more_often_than_its_level(count):
 def test_a_check_with_too_few_pairs_is_not_called_passed():
     vela = glitchfit.load("vela")
     result = glitchfit.fit(replace(vela, glitches=vela.glitches[:4]), "uniform", seed=1)
-    assert result.summary()["checks"]["wait_autocorrelation"]["passed"] is None and "All 5" in str(result)
+    assert result.summary()["checks"]["wait_autocorrelation"]["passed"] is None and "All 6" in str(result)
     result.save("out")
 
 

@@ -87,6 +87,10 @@ class Process(ABC):
     @abstractmethod
     def step(self, values: Values, state: Array, rng: Generator) -> Step: ...
 
+    def settled_replicas(self, values: Values, rng: Generator) -> Replicas:
+        """Replicas of a process that has run for long, and not from the state in which the record opens."""
+        return self.replicas(values, rng)
+
     def on(self, events: Events) -> Self:
         """This process for one record, if it can score that."""
         return replace(self, events=events)

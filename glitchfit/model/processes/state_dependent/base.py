@@ -13,6 +13,8 @@ from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.simulator import CHUNK, Chains, Glitches, run_chains, size_unit, stream
 
 MOST_RESUMPTIONS = 200
+SETTLING = 100
+"""So many glitches make the lag forget where it started."""
 
 
 class History(NamedTuple):
@@ -45,9 +47,19 @@ class StateDependent(StressProcess):
         return self.history(values, rng).before
 
     def replicas(self, values: Values, rng: Generator, compiled: bool = False) -> Replicas:
+        return self._replicas_from(self._first_lags(values, rng), values, rng, compiled)
+
+    def settled_replicas(self, values: Values, rng: Generator) -> Replicas:
+        start, segments = np.full((len(values["tau"]), 1), 0.5), len(self.events.starts)
+        lags = run_chains(
+            self.model, values, start, np.array([SETTLING + segments]), rng, resume=False
+        ).glitches.lag_before
+        return self._replicas_from(lags[:, SETTLING:], values, rng, compiled=False)
+
+    def _replicas_from(self, first_lags: Array, values: Values, rng: Generator, compiled: bool) -> Replicas:
         events, unit = self.events, size_unit(values, self.events.days_per_size)
         chains = run_chains(
-            *(self.model, values, self._first_lags(values, rng), np.bincount(events.segment[events.scored]), rng),
+            *(self.model, values, first_lags, np.bincount(events.segment[events.scored]), rng),
             resume=False,
             unit=1 / unit,
             min_size=events.min_size,

@@ -23,11 +23,10 @@ def _ratio(record: Record, summary: Summary) -> list[Block]:
         for m in found["mechanisms"]
         if m["probability"] > reservoir_text.PLAUSIBLE
     ]
-    others = [
-        *(others if len(others) > 1 else []),
-        f"activity, with no model, {with_interval(found['ic_is_from_activity'])}",
-    ]
-    text = f"{answer} Beside it: {'; '.join(others)}."
+    others = others if len(others) > 1 else []
+    if found["ic_is_from_activity"]:
+        others.append(f"activity, with no model, {with_interval(found['ic_is_from_activity'])}")
+    text = f"{answer} Beside it: {'; '.join(others)}." if others else str(answer)
     if not record.nudot_err:
         snapshot = ", and a catalogued ν̇ is only a snapshot" if record.nudot_is_catalogued else ""
         text += f" Any error in ν̇ adds to this (--nudot-err){snapshot}."

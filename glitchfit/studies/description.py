@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from glitchfit.records.record import SIZE_UNIT, Record
-from glitchfit.summaries.correlations import correlation_tests, pairings, spin_up_interval, spin_up_rate
+from glitchfit.summaries.correlations import (
+    FEWEST_RESAMPLED,
+    correlation_tests,
+    pairings,
+    spin_up_interval,
+    spin_up_rate,
+)
 from glitchfit.summaries.kde import Bandwidth, Density, checked_bandwidth, spans_decades
 
 
@@ -23,8 +29,10 @@ def activity(record: Record, seed: int) -> dict[str, Any]:
     waits, sizes = record.series()
     if not (record.has_spin and np.nanmean(waits) > 0):
         return {"activity": None, "activity_interval": None}
-    low, high = spin_up_interval(waits, sizes, np.random.default_rng(seed))
-    interval = {"q05": record.days_per_size * low, "q95": record.days_per_size * high}
+    interval = None
+    if np.isfinite(waits).sum() >= FEWEST_RESAMPLED:
+        low, high = spin_up_interval(waits, sizes, np.random.default_rng(seed))
+        interval = {"q05": record.days_per_size * low, "q95": record.days_per_size * high}
     return {"activity": float(record.days_per_size * spin_up_rate(waits, sizes)), "activity_interval": interval}
 
 

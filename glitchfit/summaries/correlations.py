@@ -3,6 +3,7 @@
 `waits[i]` is the wait before glitch i and `sizes[i]` its size. NaN marks one that is not counted.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from glitchfit.host import without_warnings
 from glitchfit.jit import kernel
 
 WAITS, SIZES = 0, 1
-FEWEST_PAIRS = 3
+FEWEST_PAIRS, MOST_PERMUTED = 3, 8
+FEWEST_RESAMPLED = 8
+"""With fewer waits, a 90 % bootstrap interval misses the truth too often to be given."""
 
 
 class Pairing(NamedTuple):
@@ -75,7 +78,25 @@ def correlation_tests(pairing: Pairing, waits: Array, sizes: Array) -> dict[str,
         with without_warnings():  # a constant series gives NaN, which is reported as such
             r, p = test(x, y) if len(x) >= FEWEST_PAIRS else (np.nan, np.nan)
         found |= {name: float(r), f"{name}_p": float(p)}
+    if np.isfinite(found["spearman"]):
+        found["spearman_p"] = _rank_p_value(x, y, found["spearman_p"])
     return found
+
+
+def _rank_p_value(x: Array, y: Array, approximate: float) -> float:
+    """SciPy's is for many pairs, and is zero whenever the ranks agree."""
+    if len(x) > MOST_PERMUTED:
+        return max(approximate, 2 * math.exp(-math.lgamma(len(x) + 1)))
+    ranks = stats.rankdata(y)
+    return float(
+        stats.permutation_test(
+            (stats.rankdata(x),),
+            lambda order, axis: order @ ranks,
+            permutation_type="pairings",
+            n_resamples=np.inf,
+            vectorized=True,
+        ).pvalue
+    )
 
 
 def spin_up_rate(waits: Array, sizes: Array) -> Array:

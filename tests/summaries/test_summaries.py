@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +8,7 @@ from scipy import stats
 from scipy.integrate import trapezoid
 
 import glitchfit
+from glitchfit.records.record import Glitch
 from glitchfit.summaries.correlations import pairings, pearson
 from glitchfit.summaries.kde import Density, KdeDistance
 from glitchfit.summaries.ks import ks_distances
@@ -84,3 +87,14 @@ def test_scan_finds_the_expected_alpha(cli, record, best, bound):
     found = cli(f"scan {record} --seed 1 --json --no-plots")
     assert len(found["grid"]) == 20 and found["bound"] == bound
     assert abs(np.log10(found["best_alpha"] / best)) < 1.05 * 4 / 19
+
+
+@pytest.mark.parametrize("pairs", [3, 5, 12])
+def test_ranks_that_agree_are_as_unlikely_as_one_order_in_all(pairs):
+    days = np.cumsum(100.0 * np.arange(1, pairs + 2) ** 2)
+    glitches = tuple(Glitch(50000 + day, size=1e-7 * (i + 1)) for i, day in enumerate(days))
+    result = glitchfit.summary(glitchfit.Record("few", glitches, 10.0, -1e-11), seed=1)
+    found = result.summary()
+    assert found["correlations"]["r_forward"]["spearman_p"] == pytest.approx(2 / math.factorial(pairs), rel=1e-6, abs=0)
+    assert found["activity"] > 0 and (found["activity_interval"] is None) == (pairs < 8)
+    assert ("bootstrap" in str(result)) == (pairs >= 8)

@@ -1,5 +1,6 @@
 """A forecast in words: its numbers, what it assumes, and how such forecasts have fared."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -17,6 +18,16 @@ NEVER = "perhaps never"
 SHOWN_WEIGHT = 0.005
 SLIGHT_LEAD = 0.01
 """In log score, or as a share of the error. Less is within the noise of the fits."""
+
+
+def _overdue(summary: Summary) -> str | None:
+    if not (summary["next_glitch_mjd"]["median"] or math.inf) < today_mjd():
+        return None
+    return (
+        f"the median date, {summary['next_glitch_date']['median']}, is already past. If no glitch has come since MJD "
+        f"{summary['quiet_until_mjd']:.0f}, give --observed-until with today or the date of the last observation; "
+        "if one has, give it with --add WHEN:SIZE"
+    )
 
 
 def forecast_summary(outlook: Outlook) -> Summary:
@@ -41,11 +52,7 @@ def forecast_summary(outlook: Outlook) -> Summary:
     elif posterior:
         found |= fit_text.fit_summary(posterior, checks)
     found["warnings"] += outlook.glitch.notes
-    if record.observed_until is None and found["next_glitch_mjd"]["median"] < today_mjd():
-        found["warnings"].append(
-            f"the median date, {found['next_glitch_date']['median']}, is already past. If no glitch has come since "
-            f"MJD {outlook.glitch.start:.0f}, add --observed-until with the date of the last observation"
-        )
+    found["warnings"] += filter(None, [_overdue(found)])
     if outlook.backtest:
         found["backtest"] = outlook.backtest
         found["converged"] &= outlook.backtest["converged"]
@@ -118,6 +125,8 @@ def chances(record: Record, summary: Summary) -> list[Block]:
             f" Between {mjd_to_date(window['start'])} and {mjd_to_date(window['end'])} the chance of at least one is "
             f"{_chance(window['probability'])}, and {window['expected_count']:.3g} are expected."
         )
+    if overdue := _overdue(summary):
+        return [text, Alert(f"T{overdue[1:]}.")]
     if record.observed_until is None and summary["quiet_until_mjd"] < today_mjd() - 1:
         return [text, Alert("This forecast starts at the last glitch. If none has come since, give --observed-until.")]
     return [text]

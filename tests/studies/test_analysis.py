@@ -70,8 +70,11 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
 
 
 def test_without_a_reservoir_there_is_no_number_to_quote():
-    result = glitchfit.analyse("crab", "power-law", until=50500, sensitivity=False, seed=1, jobs=1)
+    result = glitchfit.analyse(
+        "crab", "power-law", until=50500, observed_until=50600, sensitivity=False, seed=1, jobs=1
+    )
     assert result.summary()["ic_is_to_quote"] is None and "no number to quote" in str(result)
+    assert all(words in " ".join(str(result).split()) for words in ("already past", "observed_until", "WHEN:SIZE"))
     result.save("out", plots=False)
     assert "not to be quoted" in Path("out/parameters.tex").read_text() and not Path("out/ratio.tex").exists()
 

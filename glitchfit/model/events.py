@@ -120,7 +120,7 @@ class Events:
         if (twins := self.has_wait & (self.waits == 0) & exact).any():
             raise InputError(
                 f"two glitches share the epoch MJD {self.time[twins][0]:.10g}, where {what} has no finite density. "
-                "Give them their own epochs, or leave one out with --drop-line."
+                "Give them their own epochs, or leave one out with --drop-line, whose number `show` gives."
             )
 
     def observed(self) -> tuple[Array, Array]:

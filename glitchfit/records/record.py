@@ -111,8 +111,8 @@ class Record:
     @property
     def watched_until(self) -> float | None:
         """The end of the quiet time: `observed_until`, or the start of a gap that comes sooner."""
-        if self.observed_until is None:
-            return None
+        if self.observed_until is None or not self.glitches:
+            return self.observed_until
         last = self.glitches[-1].mjd
         return min([self.observed_until] + [max(start, last) for start, end in self.gaps if end > last])
 

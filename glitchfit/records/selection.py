@@ -74,7 +74,7 @@ class Selection:
         glitches = tuple(sorted((*record.glitches, *record.unscored), key=lambda glitch: glitch.mjd))
         own: dict[str, Any] = {"min_size": record.min_size or None} if self.min_size is None else {}
         quiet = record.observed_until
-        if self.observed_until is None and quiet is not None and glitches[-1].mjd <= quiet <= self.until:
+        if self.observed_until is None and quiet is not None and glitches and glitches[-1].mjd <= quiet <= self.until:
             own["observed_until"] = quiet
         return replace(self, **own)._apply(replace(record, glitches=glitches, unscored=(), min_size=0.0))
 

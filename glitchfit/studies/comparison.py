@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from glitchfit.errors import InputError
+from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.registry import PAPERS_KIND
 from glitchfit.model.processes.rival import Rival
 from glitchfit.parallel import Workers
@@ -31,16 +32,32 @@ def leaders(heat: Heat) -> list[str]:
     return list(filter(None, [next(iter(of_mechanism(models, PAPERS_KIND)), None), best_model(heat, models)]))
 
 
+def _counted_stress_models(heat: Heat) -> dict[str, Problem]:
+    counted = ((name, problem) for name, problem in heat.entrants.items() if name not in superseded(heat))
+    return {name: problem for name, problem in counted if not isinstance(problem.analysis.process, Rival)}
+
+
 def no_stress_model(heat: Heat) -> str | None:
     """The reason, if every stress model that counts towards the verdict failed or is ruled out."""
-    reasons, left_out = [], superseded(heat)
-    for name, problem in heat.entrants.items():
-        if name in left_out or isinstance(problem.analysis.process, Rival):
-            continue
+    reasons = []
+    for name in _counted_stress_models(heat):
         if isinstance(score := heat.scores[name], Score) and not score.ruled_out:
             return None
         reasons.append(score.posterior.remarks[0] if isinstance(score, Score) else score.message)
     return reasons[0] if reasons else None
+
+
+def _refuse_at_once(heat: Heat) -> None:
+    """If no stress model that counts can score the record at all, as when two glitches share an epoch."""
+    refusals = []
+    for problem in _counted_stress_models(heat).values():
+        try:
+            problem.analysis.process.on(problem.events)
+            return
+        except InputError as refusal:
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]
 
 
 def _under(heat: Heat, given: list[Row]) -> dict[str, Any]:
@@ -90,6 +107,7 @@ def compare_models(
     record: Record, contest: Contest, seed: int, sensitivity: bool, workers: Workers, progress: Progress = silent
 ) -> Comparison:
     standing = Standing.of(record, contest, [DEFAULT_PRIORS, *(PRIOR_SCALES if sensitivity else ())])
+    _refuse_at_once(standing.main)
     referee = Referee(seed, workers, progress, leaders=leaders, keep_work=True)
     referee.hold([standing])
     models, found = outcome(standing, relax_rivals(referee, [standing])[0], contest, seed)

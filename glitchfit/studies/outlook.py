@@ -10,7 +10,7 @@ from glitchfit.arrays import Array
 from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import fit_exact
-from glitchfit.inference.problem import Problem
+from glitchfit.inference.problem import FEWEST_SIZES, FEWEST_WAITS, Problem
 from glitchfit.parallel import Workers
 from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
@@ -41,6 +41,7 @@ class Question:
     def of(cls, record: Record, within: float, between: Any) -> "Question":
         if not 0 < within < math.inf:
             raise InputError(f"--within {within:g} is out of range: give a number of days above zero.")
+        record.require(FEWEST_WAITS, FEWEST_SIZES, record.series())
         check_forecastable(record)
         return cls(record, within, window_of(record, between))
 

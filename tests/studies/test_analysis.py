@@ -88,3 +88,19 @@ def test_the_whole_analysis(pulsar, expected):
     found = result.summary()["ic_is_to_quote"]
     assert result.converged
     assert found is None if expected is None else list(found.values()) == pytest.approx(expected[0], abs=expected[1])
+
+
+def test_an_epoch_that_is_listed_already_gets_one_message_and_can_be_replaced(cli):
+    cli("analyse vela --add 60429.9:5", status=2)
+    assert "share the epoch MJD 60429.9" in cli.err and "--drop-line" in cli.err and cli.err.count("\n") == 1
+    line = glitchfit.load("vela").glitches[-1].line
+    assert glitchfit.load("vela", add="60429.9:5", drop_lines=[line]).size[-1] == 5e-9
+
+
+@pytest.mark.parametrize("call", ["load", "fit", "compare", "analyse", "forecast", "summary", "scan", "likelihood"])
+@pytest.mark.parametrize("keywords", [{}, {"observed_until": 61000}, {"since": 50000}], ids=str)
+def test_an_empty_record_with_quiet_time_gets_a_message(call, keywords):
+    empty = glitchfit.Record("quiet", (), 10.0, -1e-11, observed_until=60000.0)
+    window = {"between": (62000, 62100)} if call in ("analyse", "forecast") else {}
+    with pytest.raises(glitchfit.InputError, match="too few glitches"):
+        getattr(glitchfit, call)(empty, **keywords, **window)

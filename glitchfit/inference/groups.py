@@ -44,7 +44,7 @@ def arviz() -> ModuleType:
 def _draws(posterior: Posterior, samples: Values) -> "xr.Dataset":
     import xarray as xr
 
-    chains, draws = next(iter(samples.values())).shape
+    chains, draws = next((x.shape for x in samples.values()), (1, 0))
     variables = {
         name: (("chain", "draw"), x, {"units": posterior.problem.described(name).unit}) for name, x in samples.items()
     }
@@ -76,6 +76,8 @@ def predictive_groups(posterior: Posterior) -> Groups:
 
     problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 7])
     record, likelihood = problem.record, problem.process
+    if not posterior.samples:
+        return {}
     chains, draws = next(iter(posterior.samples.values())).shape
     cost = chains * draws * len(record) * (1 if likelihood.is_exact else GRID_COST)
     kept = np.arange(0, draws, min(math.ceil(cost / MOST_VALUES), draws // 8))

@@ -78,3 +78,8 @@ class OpenLikelihood:
         """From the unit cube to points that are distributed as the prior."""
         values, shape = self._columns(cube)
         return np.column_stack([prior.quantile(values[n]) for n, prior in self._priors.items()]).reshape(*shape, -1)
+
+
+def fixed_log_likelihood(problem: Problem) -> float:
+    """Of a problem with no free parameter."""
+    return float(OpenLikelihood(problem)._resolved({name: np.full(1, x) for name, x in problem.fixed.items()})[0])

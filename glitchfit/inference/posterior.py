@@ -93,6 +93,6 @@ class Posterior:
 
     def draws(self, count: int, rng: np.random.Generator) -> Values:
         """Values of every parameter, fixed ones too."""
-        total = next(iter(self.samples.values())).size
+        total = max((x.size for x in self.samples.values()), default=1)
         chosen = np.resize(rng.permutation(total), count)
-        return self.problem.completed({name: x.ravel()[chosen] for name, x in self.samples.items()}, rng)
+        return self.problem.completed({name: x.ravel()[chosen] for name, x in self.samples.items()}, rng, count)

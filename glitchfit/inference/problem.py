@@ -42,11 +42,11 @@ class Problem:
     def of(cls, record: Record, analysis: Analysis) -> "Problem":
         analysis.check(len(fittable_events(record, analysis.options).starts))
         refuse(analysis.stress, min_size=record.min_size)
-        return cls(record, analysis).checked()
+        if not (problem := cls(record, analysis)).free:
+            raise InputError("every parameter is fixed, so there is nothing to fit. Remove a --set.")
+        return problem.checked()
 
     def checked(self) -> "Problem":
-        if not self.free:
-            raise InputError("every parameter is fixed, so there is nothing to fit. Remove a --set.")
         if self.record.nudot_err and (IC_IS.name in self.analysis.priors or IC_IS.name in self.fixed):
             raise InputError("--nudot-err cannot be combined with --prior or --set on ic_is. Leave one of them out.")
         return self
@@ -97,9 +97,9 @@ class Problem:
         }
         return replace(self, analysis=replace(self.analysis, priors={**self.analysis.priors, **scaled}))
 
-    def completed(self, values: Values, rng: np.random.Generator) -> Values:
+    def completed(self, values: Values, rng: np.random.Generator, count: int | None = None) -> Values:
         """`values` with the fixed parameters added, and any others that it lacks drawn from their priors."""
-        count = len(next(iter(values.values())))
+        count = count or len(next(iter(values.values())))
         drawn = {name: prior.quantile(rng.random(count)) for name, prior in self.free.items() if name not in values}
         return values | drawn | {name: np.full(count, value) for name, value in self.fixed.items()}
 

@@ -126,7 +126,8 @@ def eta_figure(posterior: Posterior) -> Figure:
 
 def model_drawings(posterior: Posterior, checks: Checks) -> dict[str, Callable[[], Figure]]:
     """Those that this model has. A saved fit of a user's family lacks the code for all but the first."""
-    process, drawings = posterior.problem.process, {"corner": partial(corner_figure, [fit_draws(posterior)])}
+    process = posterior.problem.process
+    drawings = {"corner": partial(corner_figure, [fit_draws(posterior)])} if posterior.samples else {}
     if not process.has_code:
         return dict(drawings)
     name, draw = ("waits", waits_figure) if isinstance(process, SizeDriven) else ("lag", lag_figure)

@@ -189,6 +189,8 @@ def _method_line(posterior: Posterior) -> str:
         APPROXIMATE.get(posterior.method)
         or f"Exact likelihood: ln Z = {posterior.log_evidence:.2f} ± {evidence_error(posterior.log_evidence_err)}."
     )
+    if not posterior.problem.free:
+        return f"{start} Every parameter is fixed, so ln Z = {posterior.log_evidence:.2f} is the likelihood."
     rhat = f", R̂ {details['rhat_max']:.3f}" if "rhat_max" in details else ""
     return f"{start} {claim} {state}: effective sample size {posterior.ess:.0f}{rhat}."
 

@@ -92,7 +92,7 @@ class ComparisonResult(DrawnResult):
         if name not in self._scores:
             raise unknown_name("fitted model", name, self._scores)
         score = self._scores[name]
-        if score.depth == Depth.ROUGH or not score.posterior.samples:
+        if score.depth == Depth.ROUGH or score.ruled_out:
             raise InputError(f"{name} was cut short or ruled out, so it has no posterior. Fit it on its own.")
         score = score.checked() if score.problem.process.has_code else score
         return FitResult(score.posterior.with_nudot_error(), score.checks or {}, self._summary["command"])
@@ -164,7 +164,10 @@ class AnalysisResult(ComparisonResult):
         summary["forecast"] = forecast.summary()
         summary["ic_is_to_quote"] = None if self._cautions(summary) else summary["reservoir"]["ic_is"]
         self._blocks = analysis_text.screen(self.record, summary)
-        self._drawings = {"corner": self._drawings["corner"], **self._drawings, **forecast._drawings}
+        self._drawings = {name: draw for name, draw in self._drawings.items() if name == "corner"} | {
+            **self._drawings,
+            **forecast._drawings,
+        }
         # The screen shows no parameter of the best model, so the edges of their priors are left to the report.
         own = [w for w in summary["warnings"] if " is held by its prior" not in w]
         summary["warnings"] = list(

@@ -25,7 +25,7 @@ def packed(models: Scores) -> tuple[dict[str, Any], Array]:
             "shapes": shapes,
         }
         columns += [draws.ravel() for draws in score.posterior.samples.values()]
-    return details, np.concatenate(columns)
+    return details, np.concatenate([np.zeros(0), *columns])
 
 
 def unpacked(details: dict[str, Any], draws: Array, record: Record) -> Scores:

@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import Weighed, weighed
+from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import WAIT_LAWS
@@ -72,6 +73,8 @@ def _log_score(score: Score, outcome: float, rng: Generator) -> tuple[float, boo
     # A ratio of evidences stays accurate in tails that no posterior draw reaches.
     longer = replace(problem, record=replace(past, glitches=(*past.glitches, Glitch(outcome))))
     try:
+        if not longer.free:
+            return fixed_log_likelihood(longer) - score.log_evidence, True
         near = score.work if isinstance(score.work, Weighed) else None
         found = weighed(longer, score.posterior.seed, QUICK, near).evidence
     except InputError:

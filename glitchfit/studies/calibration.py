@@ -74,7 +74,7 @@ class Experiment:
 def _trial(experiment: Experiment, seed: int, number: int) -> dict[str, Any]:
     rng = np.random.default_rng([seed, number])
     truth, record = experiment.drawn(rng)
-    problem = Problem(record, experiment.analysis).checked()
+    problem = Problem.of(record, experiment.analysis)
     posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, size_errors=False)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
     share_cut = len(record.unscored) / (len(record) + len(record.unscored))

@@ -14,6 +14,7 @@ from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
 from glitchfit.inference.exact.fit import DRAWS, Weighed, completed, weighed
 from glitchfit.inference.exact.mixture import effective_size, normalised
 from glitchfit.inference.exact.targets import target_of
+from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import QUICK
@@ -63,7 +64,7 @@ class Score:
         return self.log_evidence == -math.inf
 
     def checked(self) -> "Score":
-        if self.checks is not None or not self.posterior.samples:
+        if self.checks is not None or self.ruled_out:
             return self
         posterior, checks = checked(self.posterior)
         return replace(self, posterior=posterior, checks=checks)
@@ -109,6 +110,15 @@ def _rough(problem: Problem, seed: int) -> Score:
     return Score(posterior, Depth.ROUGH, found.log_evidence, work=found)
 
 
+def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> Score:
+    """The evidence is the likelihood."""
+    log_likelihood = fixed_log_likelihood(problem)
+    if log_likelihood == -math.inf:
+        raise RuledOut("the record is impossible at these fixed values")
+    score = Score(Posterior(problem, "exact", seed, {}, 0.0, (), log_likelihood, 0.0), max(depth, Depth.FULL))
+    return score.checked() if depth == Depth.WHOLE else score
+
+
 def _weighed(request: Request, seed: int) -> Weighed:
     problem, depth, earlier, near, draws = request
     if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, Weighed):
@@ -124,6 +134,8 @@ def _weighed(request: Request, seed: int) -> Weighed:
 def scored(request: Request, seed: int, keep_work: bool = False) -> Score:
     problem, depth, earlier = request[:3]
     try:
+        if not problem.free:
+            return _with_everything_fixed(problem, seed, depth)
         if depth == Depth.ROUGH:
             return _rough(problem, seed)
         fit = _weighed(request, seed)
@@ -146,8 +158,8 @@ def paired(rival: Rival, waits: Score | Failure, sizes: Score | Failure) -> Scor
         replace(first.problem, analysis=replace(first.problem.analysis, process=rival)),
         "exact",
         first.seed,
-        first.samples | second.samples if first.samples and second.samples else {},
-        min(first.ess, second.ess),
+        {} if waits.ruled_out or sizes.ruled_out else first.samples | second.samples,
+        min((part.ess for part in (first, second) if part.problem.free), default=0.0),
         first.failures + second.failures,
         waits.log_evidence + sizes.log_evidence,
         math.hypot(waits.error, sizes.error),

@@ -299,3 +299,23 @@ def test_the_pareto_law_is_found_when_the_sizes_nearly_fill_its_priors():
     density = (1 - delta) * y**-delta / (largest ** (1 - delta) * (1 - beta ** (1 - delta))) * (y >= beta * largest)
     expected = np.log(density.prod(axis=0).mean() * np.log(10 / 9) / np.log(1e8) * np.log(1.2) / np.log(5e5))
     assert law_evidence(record, Rival(sizes=SIZE_LAWS["pareto"])) == pytest.approx(expected, abs=0.06)
+
+
+def test_a_fully_fixed_models_evidence_is_its_likelihood(cli):
+    values = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0, "x1": 0.88}
+    sets = " ".join(f"--set {name}={value}" for name, value in values.items())
+    found = cli(f"compare vela --eta uniform --set wait_mean=1000 {sets} --seed 1 --jobs 1 --json --out out")
+    evidences, vela = {m["name"]: m["log_evidence"] for m in found["models"]}, glitchfit.load("vela")
+    assert evidences["uniform"] == pytest.approx(glitchfit.likelihood(vela, "uniform").log_likelihood(values))
+    (laws,) = (row for row in reference("rivals") if row["pulsar"] == vela.pulsar and not row.get("min_size"))
+    expected = stats.expon.logpdf(np.diff(vela.mjd), scale=1000).sum() + laws["sizes"]["pareto"]
+    assert evidences["poisson-pareto"] == pytest.approx(expected, abs=0.1) and found["converged"]
+    restored = glitchfit.load_result("out")
+    assert restored.summary() == found and found["reservoir"]["best_model"] == "uniform"
+    restored.model("uniform").save("alone", plots=False)
+    ahead = glitchfit.forecast(
+        vela, "uniform", until=48600, average=True, backtest=True, fixed=values | {"wait_mean": 1000}, seed=1, jobs=1
+    )
+    assert ahead.summary()["backtest"]["trials"][0]["rivals"]["poisson"]["log_score"] == pytest.approx(
+        stats.expon.logpdf(np.diff(vela.mjd)[9], scale=1000)
+    )

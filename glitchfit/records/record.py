@@ -175,7 +175,8 @@ class Record:
         if found[0] < waits or found[1] < sizes:
             raise InputError(
                 f"too few glitches: {self.pulsar} has {len(self)}, which give {found[0]} waits and {found[1]} sizes; "
-                f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue."
+                f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue; "
+                "or see `glitchfit population`, which gives what is typical of pulsars at each spin-down rate."
                 + "".join(f" ({note})" for note in self.notes[:3])
             )
 

@@ -5,16 +5,18 @@ import json
 import math
 import os
 import re
+import secrets
 import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from glitchfit.errors import InputError, NotSaved, unknown_name
+from glitchfit.replacing import replace_files, sole_writer
 
 SUMMARY = "summary.json"
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -42,6 +44,22 @@ RESULT_FILES = {
     ),
 }
 """What each command may write in its folder."""
+_MARKS = {
+    "ic_is_to_quote": "analyse",
+    "families": "population",
+    "pulsars": "survey",
+    "best_stress_model": "compare",
+    "next_glitch_mjd": "forecast",
+    "best_alpha": "scan",
+    "mean_wait": "summary",
+    "trials": "calibrate",
+    "ess_min": "fit",
+}
+
+
+def kind_of(summary: Container[str]) -> str | None:
+    """The command that wrote a summary.json, in any release."""
+    return next((kind for key, kind in _MARKS.items() if key in summary), None)
 
 
 def check_figure_format(ending: str) -> None:
@@ -114,39 +132,60 @@ def _uninterrupted() -> Iterator[None]:
 
 
 @contextmanager
-def staged(folder: Path, names: Iterable[str], overwrite: bool) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once the block succeeds.
-
-    `names` are all the files that such a result may hold. Those not written this time are removed,
-    so that no figure of an earlier result is left beside a new one.
-    """
-    names = list(names)
-    check_folder(folder, names, overwrite)
+def _scratch(home: Path, target: Path) -> Iterator[Path]:
+    """A hidden folder in `home`. It is not mkdtemp's, whose files stay private to their owner on Windows."""
     try:
-        home = folder if folder.is_dir() else folder.absolute().parent
-        home.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(dir=home, prefix=".partial-"))
+        (scratch := home / f".partial-{secrets.token_hex(6)}").mkdir(parents=True)
         try:
-            stage = scratch / "result"  # made by mkdir, so that it has the user's usual permissions
-            stage.mkdir()
-            yield stage
-            check_folder(folder, names, overwrite)
-            with _uninterrupted():
-                if not folder.exists():
-                    stage.rename(folder)
-                    return
-                for name in names:
-                    if (stage / name).exists():
-                        os.replace(stage / name, folder / name)
-                    else:
-                        (folder / name).unlink(missing_ok=True)
+            (scratch / "result").mkdir()
+            yield scratch / "result"
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
-        raise _cannot_write(folder, error) from None
+        raise _cannot_write(target, error) from None
+
+
+def _files_of_the_result_in(folder: Path) -> tuple[str, ...]:
+    try:
+        kind = kind_of(json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return ()
+    return RESULT_FILES[kind] if kind else ()
+
+
+@contextmanager
+def staged(
+    folder: Path, names: Iterable[str], overwrite: bool, keeps_earlier: Callable[[], bool] = bool
+) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder`, all or none, once the block succeeds.
+
+    `names` are all the files that such a result may hold. No file of an earlier result is left beside it, whatever
+    its kind: they are removed or, if `keeps_earlier` says so, set aside in earlier/.
+    """
+    names = list(names)
+    check_folder(folder, names, overwrite)
+    with _scratch(folder if folder.is_dir() else folder.absolute().parent, folder) as stage:
+        yield stage
+        with _uninterrupted():
+            if not folder.exists():
+                try:
+                    stage.rename(folder)
+                    return
+                except OSError:
+                    if not folder.is_dir():  # otherwise another run made it meanwhile
+                        raise
+            with sole_writer(folder):
+                check_folder(folder, names, overwrite)
+                every = dict.fromkeys([*names, *(_files_of_the_result_in(folder) if SUMMARY in names else ())])
+                old = [name for name in every if (folder / name).is_file() or (folder / name).is_symlink()]
+                place = unused_path(folder / "earlier") if old and keeps_earlier() else stage.parent / "old"
+                replace_files(folder, old, sorted(stage.iterdir()), place)
 
 
 @contextmanager
 def staged_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    with staged(path.parent, [path.name], overwrite) as stage:
+    check_folder(path.parent, [path.name], overwrite)
+    with _scratch(path.absolute().parent, path.parent) as stage:
         yield stage / path.name
+        check_folder(path.parent, [path.name], overwrite)
+        os.replace(stage / path.name, path)

@@ -110,13 +110,15 @@ class Result:
         """
         return self._save(Path(folder).expanduser(), overwrite, Style(plots, figure_format, titles), Helper())
 
-    def _save(self, folder: Path, overwrite: bool, style: Style, helper: Helper) -> Path:
+    def _save(
+        self, folder: Path, overwrite: bool, style: Style, helper: Helper, keeps_earlier: Callable[[], bool] = bool
+    ) -> Path:
         """The helper takes the data and the main figure, which need the slowest imports."""
         check_figure_format(ending := style.figure_format)
         drawings = {n: partial(drawn, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
         first, others = list(drawings.values())[:1], list(drawings.values())[1:]
         try:
-            with staged(folder, self._files, overwrite) as stage:
+            with staged(folder, self._files, overwrite, keeps_earlier) as stage:
                 with helper.doing(self._main_part, stage.absolute(), first, ending) as main_part:
                     images = [rendered(draw, ending) for draw in others]
                     images = [*main_part(), *images]

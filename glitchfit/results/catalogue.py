@@ -1,13 +1,11 @@
 """The results for a whole catalogue. Their folder is meant to be used again."""
 
 import json
-import shutil
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from glitchfit.errors import NotSaved
-from glitchfit.files import SUMMARY, staged, strict_json, unused_path
+from glitchfit.files import SUMMARY, strict_json
 from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups
 from glitchfit.parallel import Helper
@@ -40,20 +38,14 @@ class CatalogueResult(Result):
         def lasting(summary: dict[str, Any]) -> dict[str, Any]:
             return {key: value for key, value in summary.items() if key not in VOLATILE}
 
-        try:
-            same = lasting(json.loads((folder / SUMMARY).read_text("utf-8"))) == lasting(self._summary)
-            same = same and all((folder / name).read_text("utf-8") == text for name, text in self._tables().items())
-        except (OSError, ValueError, AttributeError):
-            same = False
-        try:
-            if not same and (names := [name for name in self._files if (folder / name).is_file()]):
-                with staged(unused_path(folder / "earlier"), names, overwrite=False) as stage:
-                    for name in names:
-                        shutil.copy2(folder / name, stage)
-        except NotSaved as error:
-            error.result = self
-            raise
-        self._save(folder, True, style, Helper())
+        def differs() -> bool:
+            try:
+                same = lasting(json.loads((folder / SUMMARY).read_text("utf-8"))) == lasting(self._summary)
+                return not (same and all((folder / n).read_text("utf-8") == text for n, text in self._tables().items()))
+            except (OSError, ValueError, AttributeError):
+                return True
+
+        self._save(folder, True, style, Helper(), differs)
 
     def _tables(self) -> dict[str, str]:
         return {}

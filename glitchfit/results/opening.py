@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from glitchfit.errors import InputError
-from glitchfit.files import SUMMARY
+from glitchfit.files import SUMMARY, kind_of
 from glitchfit.inference import storage
 from glitchfit.progress import log
+from glitchfit.replacing import settle
 from glitchfit.report import study_figures, study_text
 from glitchfit.results.base import Result
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
@@ -22,8 +23,6 @@ KINDS: dict[str, Any] = {
     "forecast": ForecastResult,
     "population": PopulationResult,
 }
-MARKS = {"best_stress_model": "compare", "next_glitch_mjd": "forecast", "best_alpha": "scan", "mean_wait": "summary"}
-"""A key by which a summary's kind is known."""
 _NO_RESERVOIR: dict[str, Any] = dict.fromkeys(("verdict", "log_bayes_factor", "best_model", "ic_is", "is_fraction")) | {
     "failed_checks": []
 }
@@ -42,16 +41,15 @@ def calibration_result(summary: dict[str, Any]) -> Result:
 def _from_summary(folder: Path) -> Result:
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        if "pulsars" in summary and "families" not in summary:
+        if (kind := kind_of(summary)) == "survey":
             return SurveyResult(
                 {"scatter": False} | summary | {"pulsars": [_SURVEY_ROW | row for row in summary["pulsars"]]}
             )
         if "judged" in summary:
             return calibration_result(summary)
-        kind = next((kind for key, kind in (MARKS | {"trials": "calibrate"}).items() if key in summary), None)
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder / SUMMARY} is damaged, or glitchfit did not write it. Run it again.") from None
-    if kind is None:
+    if kind is None or kind in ("fit", "population"):
         raise InputError(
             f"there is no saved fit at {folder / storage.FILE_NAME}. Give the folder that glitchfit wrote."
         )
@@ -61,6 +59,10 @@ def _from_summary(folder: Path) -> Result:
 
 
 def open_result(path: Path) -> Result:
+    try:
+        settle(path)
+    except OSError as error:
+        raise InputError(f"a run was killed while replacing {path}, and that cannot be undone: {error}") from None
     if (path / SUMMARY).is_file() and not (path / storage.FILE_NAME).exists():
         return _from_summary(path)
     with storage.opened(path / storage.FILE_NAME if path.is_dir() else path) as (details, groups):

@@ -56,8 +56,9 @@ def survey(
     folder, seed = Path(out).expanduser(), chosen_seed(seed or 0)  # a fresh seed would make every saved fit useless
     check_writable(folder)
     check_figure_format(figure_format)
-    opened = open_catalogue(catalogue, psrcat=psrcat, columns=columns, size_unit=size_unit)
-    cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": drop_lines}
+    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
+    opened = open_catalogue(catalogue, **reading)
+    cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
     contest = Contest.of(eta, rate, process, Options(**likelihood_options), priors or {}, fixed or {})
     selection = Selection.of(**cuts)
     chosen = members(opened, selection, min_glitches)
@@ -74,7 +75,9 @@ def survey(
             "fits_run": run,
             "source": asdict(opened.source),
             "warnings": study_text.survey_warnings(rows, [*opened.notes(), *selection.idle(opened.lines())]),
-            "command": command_for("survey(catalogue, out=folder", contest, seed, **cuts, min_glitches=min_glitches),
+            "command": command_for(
+                survey, catalogue, contest, seed, out=out, **reading, **cuts, min_glitches=min_glitches
+            ),
         }
     )
     told(result)._save_keeping_earlier(folder, Style(plots, figure_format, titles))
@@ -120,8 +123,9 @@ def population(
         check_writable(folder)
     check_figure_format(figure_format)
     design = pooling.Design.of(eta, Options(**likelihood_options), priors or {}, fixed or {})
-    opened = open_catalogue(catalogue, psrcat=psrcat, columns=columns, size_unit=size_unit)
-    cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": drop_lines}
+    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
+    opened = open_catalogue(catalogue, **reading)
+    cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
     selection, excluded = Selection.of(**cuts), [opened.resolve(name) for name in listed(exclude)]
     chosen = members(opened, selection, min_glitches)
     with Workers(jobs, scheduler) as workers:
@@ -131,13 +135,13 @@ def population(
     notes += [
         f"--exclude {name} has no effect: it is no member" for name in excluded if name not in (m.name for m in chosen)
     ]
-    shared = {"exclude": exclude, "shuffles": shuffles, "min_glitches": min_glitches}
+    shared = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
     summary = found.summary | {
         "min_glitches": min_glitches,
         "excluded": excluded,
         "source": asdict(opened.source),
         "warnings": [*notes, *population_text.population_warnings(found.summary)],
-        "command": command_for("population(catalogue", design, seed, **cuts, **shared),
+        "command": command_for(population, catalogue, design, seed, **reading, **cuts, **shared),
     }
     result = told(PopulationResult(replace(found, summary=summary)))
     if folder:

@@ -1,14 +1,20 @@
 """What the public calls share."""
 
-from collections.abc import Mapping
+import inspect
+import os
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from os import PathLike
 from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from glitchfit.keywords import OPTIONS
 from glitchfit.loading import load
 from glitchfit.model.options import Options
 from glitchfit.progress import Progress, log, silent
 from glitchfit.records.record import Record
+from glitchfit.records.values import with_today_dated
 from glitchfit.results import Result
 
 R = TypeVar("R", bound=Result)
@@ -25,12 +31,34 @@ class Subject(Protocol):
     def arguments(self) -> dict[str, str]: ...
 
 
-def command_for(call: str, subject: Subject, seed: int, **others: Any) -> str:
-    """What repeats this run."""
+def _as_source(value: Any, stand_in: str) -> str:
+    """Python that gives this value. A table or a record in memory is called `stand_in`."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str | PathLike):
+        return repr(with_today_dated(os.fspath(value)))
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_as_source(item, stand_in)}" for key, item in value.items()) + "}"
+    if isinstance(value, tuple | list | set | range | np.ndarray):
+        items = ", ".join(_as_source(item, stand_in) for item in value)
+        return f"({items})" if isinstance(value, tuple) and len(value) > 1 else f"[{items}]"
+    return repr(value) if value is None or isinstance(value, int | float) else stand_in
+
+
+def command_for(call: Callable[..., Any], source: Any, subject: Subject, seed: int, **others: Any) -> str:
+    """What repeats this run. Keywords that `subject` does not give, and that are not at their defaults, are added."""
     if line := command_line.get():
         return f"{line} --seed {seed}"
-    given = subject.arguments() | {name: repr(value) for name, value in others.items() if value}
-    return f"glitchfit.{call}, {''.join(f'{name}={value}, ' for name, value in given.items())}seed={seed})"
+    first, *_ = parameters = inspect.signature(call).parameters
+    given = subject.arguments()
+    for name, value in others.items():
+        default = parameters[name].default if name in parameters else None
+        if name not in given and (text := _as_source(value, name)) != _as_source(default, name):
+            given[name] = text
+    if "selection" in parameters:
+        given = {name: text for name, text in given.items() if name not in OPTIONS}  # the call sets them itself
+    keywords = "".join(f"{name}={text}, " for name, text in given.items())
+    return f"glitchfit.{call.__name__}({_as_source(source, first)}, {keywords}seed={seed})"
 
 
 def shown(progress: ShowProgress) -> Progress:

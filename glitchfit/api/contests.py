@@ -37,13 +37,14 @@ def analyse(
     **selection: Any,
 ) -> AnalysisResult:
     """The careful answer: the contest with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
-    record, seed = record_of(record, **selection), chosen_seed(seed)
+    source, record, seed = record, record_of(record, **selection), chosen_seed(seed)
     contest = Contest.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
         comparison = compare_models(record, contest, seed, sensitivity, workers, shown(progress))
-    others = {"within": within != WITHIN and within, "between": between}
-    command = command_for("analyse(record", contest, seed, **others).replace(" scatter=True,", "")
+    command = command_for(
+        analyse, source, contest, seed, within=within, between=between, sensitivity=sensitivity, **selection
+    )
     ahead = ForecastResult.of(outlook_from(question, contest, comparison.models, seed), command)
     return told(AnalysisResult(comparison, command, ahead), record)
 
@@ -64,11 +65,12 @@ def compare(
     **options: Any,
 ) -> ComparisonResult:
     """The stress models and the rivals, ranked by evidence, with a verdict on the reservoir."""
-    (record, chosen), seed = record_and_options(record, options), chosen_seed(seed)
+    source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     contest = Contest.of(eta, rate, process, chosen, priors or {}, fixed or {})
     with Workers(jobs) as workers:
         comparison = compare_models(record, contest, seed, sensitivity, workers, shown(progress))
-    return told(ComparisonResult(comparison, command_for("compare(record", contest, seed)), record)
+    command = command_for(compare, source, contest, seed, sensitivity=sensitivity, **options)
+    return told(ComparisonResult(comparison, command), record)
 
 
 @public
@@ -90,7 +92,7 @@ def forecast(
     **options: Any,
 ) -> ForecastResult:
     """The next glitch's epoch and size, from one model (by default the Gaussian) or the average of all."""
-    (record, chosen), seed = record_and_options(record, options), chosen_seed(seed)
+    source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     etas, rates, kinds, choices = listed(eta), listed(rate), listed(process), (chosen, priors or {}, fixed or {})
     subject: Analysis | Contest
     if average:
@@ -104,5 +106,5 @@ def forecast(
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
         outlook = look_ahead(question, subject, backtest, seed, workers, shown(progress))
-    others = {"within": within != WITHIN and within, "between": between, "average": average, "backtest": backtest}
-    return told(ForecastResult.of(outlook, command_for("forecast(record", subject, seed, **others)), record)
+    others = {"within": within, "between": between, "average": average, "backtest": backtest} | options
+    return told(ForecastResult.of(outlook, command_for(forecast, source, subject, seed, **others)), record)

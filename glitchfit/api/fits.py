@@ -51,12 +51,14 @@ def fit(
     **options: Any,
 ) -> FitResult:
     """The posterior of one model, with its evidence (for the exact method) and predictive checks."""
-    (record, chosen), seed = record_and_options(record, options), chosen_seed(seed)
+    source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     analysis = Analysis.of(eta, rate, process, chosen, priors, fixed)
     posterior = Method(method, distance, simulations).fit(
         Problem.of(record, analysis), seed, job_count(jobs), shown(progress)
     )
-    command = command_for("fit(record", analysis, seed, method=method, distance=distance, simulations=simulations)
+    command = command_for(
+        fit, source, analysis, seed, method=method, distance=distance, simulations=simulations, **options
+    )
     return told(FitResult(*checked(posterior.with_nudot_error()), command), record)
 
 

@@ -14,11 +14,13 @@ from glitchfit.cli.console import Console, tell
 from glitchfit.cli.parser import build_parser
 from glitchfit.errors import InputError
 from glitchfit.host import tune_own_process
+from glitchfit.records.values import with_today_dated
 from glitchfit.wording import on_command_line
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 _NOT_REPEATED = {"--seed": 1, "--out": 1, "--overwrite": 0}
 """Options left out of the command that repeats a run, and how many values each takes."""
+_EPOCHS = {"--since", "--until", "--observed-until", "--gap", "--between", "--add"}
 
 
 def _repeatable(arguments: Sequence[str]) -> str:
@@ -29,7 +31,7 @@ def _repeatable(arguments: Sequence[str]) -> str:
         elif word.partition("=")[0] in _NOT_REPEATED:
             skip = _NOT_REPEATED.get(word, 0)
         else:
-            kept.append(word)
+            kept.append(with_today_dated(word) if {word.partition("=")[0], kept[-1]} & _EPOCHS else word)
     return shlex.join(kept)
 
 

@@ -109,5 +109,9 @@ class Analysis:
             else f"{name!r}: {parse_prior(name, given, known.get(name, TAU).domain)}"
             for name, given in self.priors.items()
         )
-        found = {name: repr(value) for name, value in (self.labels() | {"fixed": dict(self.fixed)}).items() if value}
+        found = {
+            name: repr(value)
+            for name, value in (self.labels() | {"fixed": {n: float(x) for n, x in self.fixed.items()}}).items()
+            if value
+        }
         return found | {"eta": self.model.eta_source} | ({"priors": f"{{{priors}}}"} if priors else {})

@@ -163,3 +163,8 @@ def mjd_to_date(mjd: float) -> str | None:
 
 def today_mjd() -> float:
     return date_to_mjd(datetime.now(UTC).isoformat())
+
+
+def with_today_dated(text: str) -> str:
+    """So that an epoch, or a pair with a colon, means the same on another day."""
+    return re.sub(r"(?i)(?:^|(?<=[:=]))today(?=:|$)", datetime.now(UTC).date().isoformat(), text)

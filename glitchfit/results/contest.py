@@ -136,7 +136,10 @@ class ComparisonResult(DrawnResult):
                 *check_section(self._best[1]),
             ],
             "Ranking": [*contest_text.ranking_blocks(summary, whole=True), *shown("evidence")],
-            "Priors": [page.prior_table([score.problem for score in self._scores.values()]), contest_text.PRIOR_NOTE],
+            "Priors": [
+                page.prior_table([score.problem for score in self._scores.values()]),
+                *([contest_text.PRIOR_NOTE] if summary["prior_sensitivity"] else []),
+            ],
             **{heading: list(blocks) for heading, blocks in closing.items()},
         }
 

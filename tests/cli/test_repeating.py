@@ -1,0 +1,75 @@
+"""The command that a result prints gives that result again."""
+
+import inspect
+import shlex
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+from conftest import FIXTURES
+from test_flags import COMMANDS, NUMBERS, VALUES
+
+import glitchfit
+from glitchfit.cli.main import _repeatable
+from glitchfit.cli.parser import build_parser
+from glitchfit.keywords import GROUPS
+
+READING = {"psrcat": str(FIXTURES / "spin.db"), "columns": {"size": "y"}, "size_unit": 1e-9}
+CUTS = {"since": 50100, "until": "2020-01-01", "drop_lines": [4]}
+RECORD = READING | CUTS | {"catalogue": "own.csv", "gaps": [(51000, 51100)], "observed_until": 58000}
+RECORD |= {"add": [(57900, 1500)], "nu": 11.2, "nudot": -1.5e-11, "min_size": 100}
+MODEL = {"eta": "uniform", "priors": {"tau": "log-uniform:500:1e5"}, "fixed": {"alpha": 1}}
+WINDOW = {"within": 100, "between": (58100, 58200)}
+CASES = [
+    ("fit", "vela", RECORD | MODEL | {"rate": "fast", "nudot_err": 1e-13, "epoch_errors": True}),
+    ("fit", "vela", MODEL | {"until": 45000, "method": "abc", "distance": "ks", "simulations": 100_000}),
+    ("compare", "vela", {"until": 44000, "eta": "uniform", "process": "brownian", "sensitivity": False}),
+    ("analyse", "vela", MODEL | WINDOW | {"until": 44000, "sensitivity": False}),
+    ("forecast", "vela", MODEL | WINDOW | {"until": 48600, "average": True, "backtest": True}),
+    ("forecast", "vela", MODEL | {"until": 44000, "scatter": True}),
+    ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "out": "out"}),
+    ("population", "own.csv", READING | CUTS | MODEL | {"min_glitches": 5, "exclude": "crab", "shuffles": 1}),
+]
+WITHOUT_EFFECT = {"jobs", "progress", "scheduler", "plots", "figure_format", "titles", "seed", "record", "pulsar"}
+
+
+@pytest.mark.parametrize(("call", "source", "keywords"), CASES, ids=[case[0] for case in CASES])
+def test_the_printed_call_gives_the_same_result(call, source, keywords):
+    counts = {"vela": 12, "crab": 6, "J1048-5832": 6}
+    rows = (
+        f"{name},{50000 + 650 * i + i * i},{900 + 170 * (i * 7 % 5)}\n" for name in counts for i in range(counts[name])
+    )
+    Path("own.csv").write_text("pulsar,mjd,y\n" + "".join(rows))
+    first = getattr(glitchfit, call)(source, **keywords, jobs=1, seed=3)
+    command = first.summary()["command"]
+    assert all(f" {name}=" in command for name in keywords)
+    again = eval(command[:-1] + ", jobs=1)", {"glitchfit": glitchfit}).summary()
+    assert {key for key, value in first.summary().items() if again[key] != value} <= {"fits_run", "fits_reused"}
+    if "sensitivity" in keywords:
+        first.save("saved", plots=False)
+        assert "narrower" not in Path("saved/report.html").read_text(encoding="utf-8")
+
+
+def test_the_cases_try_every_keyword():
+    parameters = {name for call, _, _ in CASES for name in inspect.signature(getattr(glitchfit, call)).parameters}
+    every = {name for parameter in parameters for name in GROUPS.get(parameter, [parameter])}
+    assert every - WITHOUT_EFFECT == {name for _, _, keywords in CASES for name in keywords}
+
+
+@pytest.mark.parametrize("command", ["analyse", "fit", "compare", "forecast", "survey", "population"])
+def test_the_printed_command_keeps_every_option_that_changes_a_number(command):
+    def parsed(words):
+        return {name: value for name, value in vars(build_parser().parse_args(words)).items() if name != "given"}
+
+    words = [command]
+    for action in COMMANDS[command]._actions[1:]:
+        for flag in action.option_strings[:1]:
+            words += [flag] if action.nargs == 0 else [flag, "7" if flag in NUMBERS else VALUES[flag]]
+    given, again = parsed(words), parsed(shlex.split(_repeatable(words))[1:])
+    assert {name for name in given if given[name] != again[name]} <= {"seed", "out", "overwrite"}
+
+
+def test_today_is_printed_as_its_date():
+    printed = _repeatable(["forecast", "today", "--observed-until", "today", "--between=today:2100"])
+    today = datetime.now(UTC).date()
+    assert printed == f"glitchfit forecast today --observed-until {today} --between={today}:2100"

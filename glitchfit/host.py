@@ -1,7 +1,6 @@
 """Process-wide settings. The library borrows them and gives them back; only its own processes keep them."""
 
 import gc
-import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 from typing import Any
 
 _filters, _counting = threading.RLock(), threading.Lock()
-_own_process = threading.Event()
 _blas: dict[str, Any] = {"users": 0}
 
 
@@ -43,21 +41,8 @@ def one_blas_thread() -> Iterator[None]:
                 _blas["limit"].restore_original_limits()
 
 
-@contextmanager
-def hiding(*modules: str) -> Iterator[None]:
-    """In our own processes, a library that is imported here goes without these optional and slow companions."""
-    hidden = [name for name in modules if name not in sys.modules and _own_process.is_set()]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        yield
-    finally:
-        for name in hidden:
-            del sys.modules[name]
-
-
 def tune_own_process() -> None:
     """For the command line and its workers, never for a host."""
-    _own_process.set()
     gc.set_threshold(200_000)  # imports and figures make many objects and little garbage
     # Once it has freed one large block, glibc keeps smaller ones for reuse. Otherwise it hands each batch's arrays
     # back to the system, and the page faults cost a quarter of a long run.

@@ -39,3 +39,19 @@ assert FAMILIES["gaussian"] is Gaussian and FAMILIES["user-gaussian"] is Mine
 def test_threads_workers_figures_and_a_users_class_change_nothing():
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_no_library_is_left_half_imported_by_the_command_line():
+    program = """
+import sys
+from glitchfit.cli.main import main
+sys.argv[1:] = "fit vela --eta uniform --until 47000 --set alpha=1 --jobs 1".split()
+main()
+import arviz, corner
+print(hasattr(sys.modules["arviz_stats"], "accessors"), sys.modules["corner.corner"].arviz_corner is not None)
+"""
+    fresh = program[program.index("import arviz") :].replace("arviz, corner", "sys, arviz, arviz_stats, corner")
+    after, alone = (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True) for code in (program, fresh)
+    )
+    assert after.returncode == 0 and after.stdout.splitlines()[-1] == alone.stdout.strip(), after.stderr

@@ -11,7 +11,7 @@ import numpy as np
 
 from glitchfit.arrays import Array, Values
 from glitchfit.errors import InputError, unknown_name
-from glitchfit.host import hiding, without_warnings
+from glitchfit.host import without_warnings
 from glitchfit.inference.groups import arviz
 from glitchfit.inference.posterior import quantiles
 from glitchfit.model.parameters import Parameter
@@ -44,7 +44,7 @@ class Draws(NamedTuple):
 
 def prepare_corner() -> ModuleType:
     try:
-        with without_warnings(category=FutureWarning), hiding("arviz"):
+        with without_warnings(category=FutureWarning):
             import corner
     except OSError:  # corner imports ArviZ, which may need help with its cache
         arviz()

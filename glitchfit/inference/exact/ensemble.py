@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.arrays import Array, Values
-from glitchfit.host import hiding, without_warnings
+from glitchfit.host import without_warnings
 from glitchfit.inference.exact.annealing import legacy_random
 from glitchfit.inference.exact.evidence import Evidence
 from glitchfit.inference.exact.mixture import Mixture, normalised, resample
@@ -91,8 +91,7 @@ def _near_a_gap(draws: Array, ess: float) -> bool:
 
 
 def _diagnosed(target: Target, z: Array, steps: int, log_density: Array) -> Chains:
-    with hiding("xarray", "arviz_base"):
-        from arviz_stats.base import array_stats as az  # ArviZ's diagnostics, without its plotting
+    from arviz_stats.base import array_stats as az  # ArviZ's diagnostics, without its plotting
 
     samples = {name: flat.reshape(z.shape[:2]) for name, flat in target.values(z.reshape(-1, z.shape[2])).items()}
     # A chain that never moved gives NaN, handled below. ArviZ swaps the warning filters, which threads must not share.

@@ -1,5 +1,6 @@
 """The entry point: exit status, and what happens when a run is stopped."""
 
+import codecs
 import gc
 import io
 import logging
@@ -15,9 +16,11 @@ from glitchfit.cli.parser import build_parser
 from glitchfit.errors import InputError
 from glitchfit.host import tune_own_process
 from glitchfit.records.values import with_today_dated
+from glitchfit.report.blocks import encodable
 from glitchfit.wording import on_command_line
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+SPELL_OUT = "glitchfit.spell-out"
 _NOT_REPEATED = {"--seed": 1, "--out": 1, "--overwrite": 0}
 """Options left out of the command that repeats a run, and how many values each takes."""
 _EPOCHS = {"--since", "--until", "--observed-until", "--gap", "--between", "--add"}
@@ -35,11 +38,18 @@ def _repeatable(arguments: Sequence[str]) -> str:
     return shlex.join(kept)
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For a terminal or a log whose encoding has no Greek letters."""
+    assert isinstance(error, UnicodeEncodeError)
+    return encodable(error.object[error.start : error.end], "ascii"), error.end
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
+    codecs.register_error(SPELL_OUT, _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a terminal without Greek letters still gets the numbers
+            stream.reconfigure(errors=SPELL_OUT)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are cleared away
         tune_own_process()

@@ -144,7 +144,8 @@ def with_interval(interval: Mapping[str, float] | None) -> str:
     return "{} ({}..{})".format(*rounded(interval)) if interval else "-"
 
 
-_SPELLED = {"ν̇": "nudot", "R̂": "R-hat", "≥": ">=", "≳": ">~", "≲": "<~", "−": "-", "±": "+-", "×": "x", "₁": "1"}
+_SPELLED = {"ν̇": "nudot", "R̂": "R-hat", "≥": ">=", "≳": ">~", "≲": "<~", "−": "-", "±": "+-", "×": "x"}
+_SPELLED |= {"₀": "0", "₁": "1", "†": "+", "\u0302": "-hat", "\u0307": "dot"}
 
 
 def encodable(text: str, encoding: str | None) -> str:

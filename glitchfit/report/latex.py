@@ -13,6 +13,10 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    # At the start of a row these would be taken for arguments of the line break before it.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
 }
 
 

@@ -78,7 +78,7 @@ def evidence_table(record: Record, summary: Summary) -> str:
     for model in summary["models"]:
         mark = r"$^*$" if model["cut_short"] else "" if model["converged"] else DAGGER
         cells = (number(model["log_evidence"], ".2f"), number(model["log_bayes_factor"], ".2f"))
-        rows.append([latex_text(model["name"][:32]) + mark, *map(latex_number, cells)])
+        rows.append([latex_text(model["name"]) + mark, *map(latex_number, cells)])
     caption = [
         f"Evidence for each model of the {summary['n_glitches']} glitches of {latex_text(summary['pulsar'])}.",
         rf"A reservoir of stress has $\ln B = {number(found['log_bayes_factor'], '+.1f')}$ against no memory: "
@@ -148,7 +148,7 @@ def survey_table(summary: Summary) -> str:
         mark = DAGGER if found["verdict"] is None else r"$^*$" if found["failed_checks"] else ""
         ratio = latex_interval(found["ic_is"] if found["verdict"] == ESTABLISHED else None)
         factor = latex_number(number(found["log_bayes_factor"], "+.1f"))
-        rows.append([latex_text(row["name"][:20]) + mark, str(row["n_glitches"]), factor, ratio])
+        rows.append([latex_text(row["name"]) + mark, str(row["n_glitches"]), factor, ratio])
     caption = [
         rf"$\ln B$ for a reservoir of stress against no memory, from $N$ glitches. Where one is established, "
         rf"{RATIO} is given as a median and 90\,\% interval, which leaves out any error in $\dot\nu$"
@@ -177,7 +177,7 @@ def population_table(summary: Summary) -> str:
 def member_table(summary: Summary) -> str:
     rows = [
         [
-            latex_text(row["name"][:20]),
+            latex_text(row["name"]),
             str(row["n_glitches"]),
             *(
                 latex_interval(row[n]) + (r"$^*$" if n in row["mostly_population"] else "")

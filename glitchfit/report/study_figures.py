@@ -82,7 +82,7 @@ def evidence_figure(summary: Summary) -> Figure:
     left = min(axes.dataLim.x0 * 1.25, -5.5)
     ticks = [tick for tick in (0, -1, -3, -5, -10, -30, -100, -300, -1000, -10_000) if tick > left]
     axes.set_xticks(ticks, [f"${tick}$" for tick in ticks])
-    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_yticks(range(len(names)), names, parse_math=False, usetex=False)
     axes.set(
         xlabel=r"ln Bayes factor (linear to $-5$, then logarithmic)", xlim=(left, 0.4), ylim=(len(names) - 0.5, -0.5)
     )

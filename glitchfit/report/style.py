@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from glitchfit.arrays import Array
 from glitchfit.host import one_blas_thread, without_warnings
+from glitchfit.report.latex import latex_text
 from glitchfit.summaries.kde import Density
 
 if TYPE_CHECKING:
@@ -38,11 +40,22 @@ def titled(title: str, width: float, height: float) -> Figure:
     return figure
 
 
+def _for_tex(label: str) -> str:
+    """With the user's text.usetex, TeX reads the words between the formulae too, and would stop at a %."""
+    parts = re.split(r"(\$[^$]*\$|\n)", label)
+    return "".join(part if index % 2 else latex_text(part) for index, part in enumerate(parts))
+
+
 @one_blas_thread()
 @without_warnings("Glyph .* missing")
 def drawn(draw: Callable[[], Figure], titles: bool) -> Figure:
     """Without `titles`, a panel keeps only a title that says which it is."""
+    from matplotlib.text import Text
+
     figure = draw()
+    for text in figure.findobj(Text):
+        if text.get_usetex():
+            text.set_text(_for_tex(text.get_text()))
     if not titles:
         for text in [*figure.texts, *(axes.title for axes in figure.axes if axes.title.get_gid() == TITLE)]:
             text.set_visible(False)

@@ -13,6 +13,7 @@ from functools import cache
 from itertools import combinations
 from pathlib import Path
 
+import matplotlib
 import nbclient
 import nbformat
 import numpy as np
@@ -21,10 +22,12 @@ from conftest import FIXTURES, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 
 import glitchfit
 from glitchfit.report import blocks
 from glitchfit.report.blocks import Table, as_text
+from glitchfit.report.latex_tables import member_table
 from glitchfit.wording import spoken
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -108,6 +111,36 @@ def test_every_table_fits_a_journals_column():
     )
     log = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], check=True, capture_output=True, text=True).stdout
     assert "Overfull" not in log and "too large" not in log
+
+
+def test_a_members_name_is_whole_and_stays_text():
+    names = ["[1] a candidate with a long name", "*[2] a candidate with a long name too"]
+    interval = {"q05": 1.0, "median": 2.0, "q95": 3.0}
+    row = dict.fromkeys(("ic_is", "tau", "alpha"), interval)
+    row |= {"n_glitches": 4, "mostly_population": [], "outlier_probability": 0.1, "error": None, "notes": []}
+    table = member_table({"pulsars": [row | {"name": name} for name in names], "converged": True})
+    assert "{*}{[}2{]} a candidate with a long name too &" in table
+    if shutil.which("pdflatex"):
+        Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}")
+        subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], check=True, capture_output=True)
+
+
+def test_no_label_is_cut_short_under_usetex(monkeypatch):
+    monkeypatch.setitem(matplotlib.rcParams, "text.usetex", True)
+    figures = [fitted("vela", "uniform").figure(name) for name in ("lag", "eta", "checks")] + [compared().figure()]
+    labels = [text.get_text() for figure in figures for text in figure.findobj(Text) if text.get_usetex()]
+    assert r"90 \% band" in labels and [x for x in labels if re.search(r"(?<!\\)%", x) or not x.isascii()] == []
+    if shutil.which("latex") and shutil.which("dvipng"):
+        figures[0].savefig("lag.png")
+
+
+def test_greek_letters_are_spelled_out_where_the_encoding_has_none():
+    words = [sys.executable, "-m", "glitchfit", "show", "vela", "--nudot", "-1e-11"]
+    done = subprocess.run(
+        words, capture_output=True, encoding="cp1252", env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert "nudot = -1e-11" in done.stdout and "Deltanu/nu" in done.stdout and "±" in done.stdout
+    assert "replaces nudot" in done.stderr and "?" not in done.stdout + done.stderr
 
 
 @pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")

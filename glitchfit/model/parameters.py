@@ -46,7 +46,7 @@ IC_IS = Parameter(
     "ic_is",
     r"I_\mathrm{c}/I_\mathrm{s}",
     log_uniform(1e-2, 1e6),
-    meaning="I_c/I_s, the crust's moment of inertia over the superfluid's",
+    meaning="I_c/I_s, the moment of inertia of all that follows the crust over the superfluid's",
 )
 TAU = Parameter("tau", r"\tau", log_uniform(10.0, 1e6), unit="d", meaning="τ, the time to build the critical lag")
 X1 = Parameter(

@@ -183,3 +183,9 @@ def test_one_free_parameter_can_be_drawn():
 )
 def test_rounding_resolves_the_interval(values, texts):
     assert rounded(dict(zip(("median", "q05", "q95"), values, strict=True))) == texts
+
+
+def test_i_c_is_not_called_the_crusts():
+    fitted("vela", "uniform").save("out", plots=False)
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "all that follows the crust" in page and "crust&#39;s moment" not in page

@@ -14,6 +14,7 @@ from glitchfit.version import __version__
 
 EDGE_SLICE, EDGE_DENSITY = 0.05, 0.1
 FAR_TAIL = 0.005
+SHARE_DRAWS = 4000
 
 
 def quantiles(draws: Array) -> dict[str, float]:
@@ -90,6 +91,11 @@ class Posterior:
         """Parameters that the data pull far into the tail of a shaped prior."""
         shaped = {n: p for n, p in self.problem.free.items() if isinstance(p, Shaped) and n in self.samples}
         return [n for n, p in shaped.items() if not FAR_TAIL < p.cdf(np.median(self.samples[n])) < 1 - FAR_TAIL]
+
+    @cached_property
+    def unseen_share(self) -> dict[str, float] | None:
+        shares = self.problem.process.unseen_share(self.draws(SHARE_DRAWS, np.random.default_rng([self.seed, 11])))
+        return None if shares is None else quantiles(shares)
 
     def draws(self, count: int, rng: np.random.Generator) -> Values:
         """Values of every parameter, fixed ones too."""

@@ -6,6 +6,7 @@ from glitchfit.records.record import Record
 from glitchfit.report import forecast_text, reservoir_text
 from glitchfit.report.blocks import Alert, Block, with_interval
 from glitchfit.report.contest_text import prior_changes
+from glitchfit.report.fit_text import extension_remark
 from glitchfit.studies.checks import LEVEL
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import ESTABLISHED
@@ -58,7 +59,7 @@ def method(record: Record, summary: Summary) -> str:
     found, ratio = summary["reservoir"], summary["ic_is_to_quote"]
     kinds = {
         "state-dependent": "the state-dependent Poisson process of Carlin & Melatos (2019), with scatter in the lag",
-        "brownian": "the Brownian process of Carlin & Melatos (2020), with a release of lag that the sizes do not show",
+        "brownian": "the Brownian process of Carlin & Melatos (2020), extended by an unseen release of lag",
         "predictable": "a model in which each wait grows in proportion to the preceding size",
     }
     named = "; ".join(kinds.get(m["name"], m["name"]) for m in sorted(found["mechanisms"], key=lambda m: m["name"]))
@@ -78,6 +79,8 @@ def method(record: Record, summary: Summary) -> str:
         return text + ", so it is not established, and we quote no I_c/I_s."
     text += f". Its best model, {found['best_model']}, {reservoir_text.checks_phrase(found)}"
     text += f" (posterior predictive, at p = {LEVEL:g})."
+    if found.get("unseen_share"):
+        text += f" {extension_remark(found['unseen_share'])}"
     if ratio:
         error = "includes the error" if record.nudot_err else "does not include any error"
         text += (

@@ -48,6 +48,14 @@ def nudot_remark(record: Record) -> str:
     return f"{NUDOT_CAVEAT} Give that error with --nudot-err.{snapshot_remark(record)}"
 
 
+def extension_remark(unseen_share: dict[str, float]) -> str:
+    median, low, high = (round(100 * unseen_share[key]) for key in ("median", "q05", "q95"))
+    return (
+        "This Brownian process is glitchfit's extension of that of Carlin & Melatos (2020), whose glitches release no "
+        f"unseen lag: here {median} % ({low}..{high}) of each release does not show in the size."
+    )
+
+
 def fit_warnings(posterior: Posterior) -> list[str]:
     """What the user must know of the fit itself; the record's own notes are apart."""
     problem = posterior.problem
@@ -79,6 +87,7 @@ def fit_summary(posterior: Posterior, checks: Checks) -> dict[str, Any]:
         "fixed": problem.fixed,
         "priors": {name: str(prior) for name, prior in problem.free.items()},
         "prior_edges": posterior.edges,
+        "unseen_share": posterior.unseen_share,
         "ic_is_size_error": posterior.size_error_shift,
         "ic_is_caveat": nudot_remark(problem.record),
         **activity(problem.record, posterior.seed),
@@ -219,6 +228,8 @@ def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) 
     blocks += [_method_line(posterior), parameter_table(posterior, explained)]
     if fitted and is_rigid(problem):
         blocks.append(RIGID_CAVEAT)
+    if posterior.unseen_share:
+        blocks.append(extension_remark(posterior.unseen_share))
     blocks += check_verdicts(checks)
     return blocks + [f"{_size_error_remark(posterior)} {nudot_remark(problem.record)}"] * fitted
 

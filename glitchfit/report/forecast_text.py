@@ -41,6 +41,7 @@ def forecast_summary(outlook: Outlook) -> Summary:
             "probability": float((outlook.counts > 0).mean()),
             "expected_count": float(outlook.counts.mean()),
         }
+    found["unseen_share"] = posterior.unseen_share if posterior else None
     found["average"] = bool(outlook.models)
     if isinstance(outlook.subject, Contest):
         absent = outlook.subject.absent(record)
@@ -160,6 +161,8 @@ def forecast_blocks(record: Record, summary: Summary) -> list[Block]:
         blocks += _backtest_blocks(summary["backtest"], "average" if summary["average"] else summary["model"])
     if summary["average"] and summary["model"]:
         blocks.append(f"The stress model with the most weight is {summary['model']}.")
+    if summary.get("unseen_share"):
+        blocks.append(fit_text.extension_remark(summary["unseen_share"]))
     if summary["checks"]:
         blocks += fit_text.check_verdicts(summary["checks"])
     if not summary["converged"]:

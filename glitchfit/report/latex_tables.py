@@ -8,10 +8,11 @@ from glitchfit.model.parameters import Parameter
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, rounded
 from glitchfit.report.contest_text import comparison_warnings, prior_changes
-from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, is_rigid
+from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
 from glitchfit.report.latex import latex_interval, latex_number, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.reservoir_text import withheld_reason
+from glitchfit.report.study_text import brownian_winners
 from glitchfit.studies.checks import Checks
 from glitchfit.studies.population.study import PARAMETERS
 from glitchfit.studies.reservoir import ESTABLISHED
@@ -25,6 +26,10 @@ HELD = r"$\dagger$: held by an edge of the prior."
 
 def _sentences(texts: Iterable[str]) -> list[str]:
     return [latex_text(text[0].upper() + text[1:].rstrip(".") + ".") for text in texts]
+
+
+def _extension(unseen_share: dict[str, float] | None) -> list[str]:
+    return [extension_remark(unseen_share)] if unseen_share else []
 
 
 def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Summary], held: Collection[str]) -> str:
@@ -59,6 +64,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
     doubts += [
         f"the model fails on the {STATISTICS[name]}" for name, check in checks.items() if check["passed"] is False
     ]
+    doubts += _extension(posterior.unseen_share)
     doubts += [f"the data conflict with the prior on {name}" for name in posterior.conflicts]
     doubts += ["with so few glitches the priors weigh heavily"] if len(record) < FEW_GLITCHES else []
     omitted = ["scatter in the lag"] if is_rigid(problem) else []
@@ -83,6 +89,7 @@ def evidence_table(record: Record, summary: Summary) -> str:
         f"Evidence for each model of the {summary['n_glitches']} glitches of {latex_text(summary['pulsar'])}.",
         rf"A reservoir of stress has $\ln B = {number(found['log_bayes_factor'], '+.1f')}$ against no memory: "
         f"{found['verdict'] or 'no verdict'}.",
+        *_sentences(_extension(found.get("unseen_share"))),
         *_sentences([withheld_reason(summary)] if found.get("withheld") else []),
         *_selection(record),
         *_sentences(
@@ -108,6 +115,7 @@ def ratio_table(record: Record, summary: Summary) -> str:
         rf"{RATIO} of {latex_text(summary['pulsar'])}: medians and 90\,\% intervals, mixed by evidence and for each "
         "mechanism. The activity assumes that the catalogued sizes repay all of the spin-down.",
         *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in found["failed_checks"]),
+        *_sentences(_extension(found.get("unseen_share"))),
         *([] if record.nudot_err else [r"No interval includes an error in $\dot\nu$."]),
         *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
@@ -155,6 +163,7 @@ def survey_table(summary: Summary) -> str:
         + ("." if summary["scatter"] else " and scatter in the lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]
+    caption += _sentences(brownian_winners(summary))
     return latex_table("survey", caption, "lrrr", ["Pulsar", "$N$", r"$\ln B$", RATIO], rows)
 
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded, with_interval
-from glitchfit.report.fit_text import nudot_remark
+from glitchfit.report.fit_text import extension_remark, nudot_remark
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import DISFAVOURED, ESTABLISHED
 
 Summary = dict[str, Any]
 MECHANISMS = {
-    "state-dependent": "glitches grow likelier as the lag builds up (Carlin & Melatos 2019)",
+    "state-dependent": "glitches grow likelier as the lag builds up (Fulgenzi et al. 2017)",
     "brownian": "the lag wanders upwards, and a glitch fires when it reaches a threshold",
     "predictable": "each wait grows in proportion to the size of the glitch before it",
 }
@@ -76,6 +76,7 @@ def mechanism(summary: Summary) -> Block:
         f"By which mechanism? Most likely {first['name']} ({percent(first['probability'])}): "
         f"{MECHANISMS.get(first['name'], 'see the manual')}. Its best model, {model}."
     )
+    text += f" {extension_remark(found['unseen_share'])}" if found.get("unseen_share") else ""
     return Alert(f"{text} It is the best of these models, not a good one.") if found["failed_checks"] else text
 
 

@@ -82,12 +82,27 @@ def survey_table(summary: Summary) -> Table:
     return Table(header, rows, left=(0, 3, 4, 6, 7))
 
 
+def brownian_winners(summary: Summary) -> list[str]:
+    found = ((row["name"], row["reservoir"]) for row in summary["pulsars"])
+    shares = [
+        f"{name} {100 * own['unseen_share']['median']:.0f} %"
+        for name, own in found
+        if own.get("unseen_share") and own["verdict"] == ESTABLISHED
+    ]
+    text = (
+        "The Brownian process is glitchfit's extension of that of Carlin & Melatos (2020), whose glitches release no "
+        f"unseen lag. Where it wins, this share of each release does not show in the size: {', '.join(shares)}."
+    )
+    return [text] if shares else []
+
+
 def survey_blocks(summary: Summary) -> list[Block]:
     absent = {name: why for row in summary["pulsars"] for name, why in row["reservoir"].get("absent", {}).items()}
     return [
         f"{len(summary['pulsars'])} pulsars with at least {summary['min_glitches']} glitches in "
         f"{summary['source']['name']}, seed {summary['seed']}.",
         survey_table(summary),
+        *brownian_winners(summary),
         *(Alert(f"The contest goes on without {name}: {why}.") for name, why in absent.items()),
         f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g}, against relaxed rivals too, the "
         "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "

@@ -81,6 +81,7 @@ def reservoir(heat: Heat, models: Scores, intervals: bool = True) -> dict[str, A
             }
             for name, share in zip(mechanisms, shares, strict=True)
         ],
+        "unseen_share": best.posterior.unseen_share if best and not best.ruled_out else None,
         "checks": best and best.checks,
         "failed_checks": failed_checks(best),
         "prior_edges": best.posterior.edges if best else {},

@@ -70,6 +70,12 @@ def test_the_three_answers_lead_and_the_released_keys_keep_their_meaning():
         "gaussian",
         "standard",
     )
+    assert (
+        "glitchfit's extension" in text and found["reservoir"]["unseen_share"] == found["reservoir_fit"]["unseen_share"]
+    )
+    # The sizes that are seen repay (1 + I_c/I_s) times the activity of the spin-down, and the rest is unseen.
+    seen = (1 + found["reservoir"]["ic_is"]["median"]) * found["reservoir_fit"]["activity"]
+    assert found["reservoir"]["unseen_share"]["median"] == pytest.approx(1 - seen, abs=0.02)
     assert found["averaged"]["ic_is"]["median"] > 100 and found["baseline_wins"]
 
 

@@ -91,6 +91,10 @@ class Process(ABC):
         """Replicas of a process that has run for long, and not from the state in which the record opens."""
         return self.replicas(values, rng)
 
+    def unseen_share(self, values: Values) -> Array | None:
+        """The share of the lag that the glitches release and their sizes do not show, if the process has one."""
+        return None
+
     def on(self, events: Events) -> Self:
         """This process for one record, if it can score that."""
         return replace(self, events=events)

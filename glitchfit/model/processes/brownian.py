@@ -68,6 +68,12 @@ class Brownian(SizeDriven, StressProcess):
     def coordinates(self, priors: Priors) -> Coordinates:
         return _AboveTheLargestJump(self, priors)
 
+    def unseen_share(self, values: Values) -> Array | None:
+        if not values["release"].any():
+            return None
+        events = self.events
+        return values["release"] / self._distance(values, events.size[events.sized].mean())
+
     def _distance(self, values: Values, size: Array) -> Array:
         return np.minimum(values["release"] + size / size_unit(values, self.events.days_per_size), 1.0)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from glitchfit.records.formats import atnf, jbo
 from glitchfit.records.names import Names, Spin
+from glitchfit.records.record import SIZE_UNIT, Record
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, beside it in a checkout.
@@ -31,3 +32,20 @@ def spins() -> dict[Names, Spin]:
 
 def gaps(pulsar: str) -> tuple[tuple[float, float], ...]:
     return tuple((float(r["start_mjd"]), float(r["end_mjd"])) for r in _rows("gaps.csv") if r["pulsar"] == pulsar)
+
+
+def disputed_sizes(record: Record) -> str | None:
+    """A remark on the sizes in which this record follows the ATNF table against Jodrell Bank's."""
+    rows = [row for row in _rows("alternatives.csv") if row["pulsar"] == record.pulsar]
+    listed = {
+        (round(g.mjd), round(g.size / SIZE_UNIT, 1)) for g in (*record.glitches, *record.unscored) if rows and g.size
+    }
+    if not (used := [row for row in rows if (int(row["mjd"]), float(row["dnu_nu_1e-9"])) in listed]):
+        return None
+    epochs, ours, theirs = (
+        " and ".join(row[key] for row in used) for key in ("mjd", "dnu_nu_1e-9", "other_dnu_nu_1e-9")
+    )
+    return (
+        f"at MJD {epochs} the size of {record.pulsar} follows the ATNF table ({ours}, in 1e-9), where Jodrell Bank "
+        f"lists ten times more ({theirs}); the results depend on that choice"
+    )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from glitchfit.errors import InputError
+from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
 from glitchfit.records.values import epoch_option, today_mjd
@@ -141,6 +142,7 @@ def _concerns(record: Record) -> list[str]:
     }
     notes = [f"{where(group)}: {text}" for text, group in groups.items() if group]
     notes += near_misses(real)
+    notes += filter(None, [disputed_sizes(record)])
     if real and (record.observed_until or 0) > today + 1:
         notes.append(
             f"--observed-until (MJD {record.observed_until:g}) is in the future, "

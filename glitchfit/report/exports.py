@@ -57,7 +57,9 @@ def population_csv(pulsars: list[dict[str, Any]]) -> str:
             for name, key in product(("ic_is", "tau", "alpha"), ("q05", "median", "q95")):
                 cells[f"{prefix}{name}_{key}"] = (intervals.get(name) or {}).get(key)
         cells["mostly_population"] = " ".join(row["mostly_population"])
-        rows.append(cells | {key: row.get(key) for key in ("excess", "effective_draws", "converged", "error")})
+        rows.append(
+            cells | {key: row.get(key) for key in ("excess", "effective_draws", "converged", "error", "disputed_sizes")}
+        )
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(inert, row.values()) for row in rows)])
     return text.getvalue()

@@ -5,6 +5,7 @@ from typing import Any
 
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.model.parameters import Parameter
+from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, rounded
 from glitchfit.report.contest_text import comparison_warnings, prior_changes
@@ -46,7 +47,12 @@ def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Sum
 
 def _selection(record: Record) -> list[str]:
     limit = latex_number(f"{record.min_size * SIZE_UNIT:.3e}", trim=True)
-    return [rf"Only glitches with $\Delta\nu/\nu \geq$ {limit} are counted."] if record.min_size else []
+    counted = [rf"Only glitches with $\Delta\nu/\nu \geq$ {limit} are counted."] if record.min_size else []
+    return counted + _sentences(filter(None, [disputed_sizes(record)]))
+
+
+def _disputed(summary: Summary) -> list[str]:
+    return _sentences(filter(None, (row.get("disputed_sizes") for row in summary["pulsars"])))
 
 
 def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()) -> str:
@@ -117,6 +123,7 @@ def ratio_table(record: Record, summary: Summary) -> str:
         *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in found["failed_checks"]),
         *_sentences(_extension(found.get("unseen_share"))),
         *([] if record.nudot_err else [r"No interval includes an error in $\dot\nu$."]),
+        *_selection(record),
         *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
     return latex_table(f"{summary['pulsar']} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
@@ -163,13 +170,13 @@ def survey_table(summary: Summary) -> str:
         + ("." if summary["scatter"] else " and scatter in the lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]
-    caption += _sentences(brownian_winners(summary))
+    caption += _sentences(brownian_winners(summary)) + _disputed(summary)
     return latex_table("survey", caption, "lrrr", ["Pulsar", "$N$", r"$\ln B$", RATIO], rows)
 
 
 def _scope(summary: Summary) -> list[str]:
     scope = "The values hold if the model does, and only for pulsars selected as these were."
-    return [scope] if summary["converged"] else [scope, "The fit did not converge."]
+    return [scope, *([] if summary["converged"] else ["The fit did not converge."]), *_disputed(summary)]
 
 
 def population_table(summary: Summary) -> str:

@@ -34,7 +34,7 @@ def digest(rows: list[Summary]) -> list[str]:
     """One line for each kind of remark on the members' records."""
     found: dict[str, dict[str, None]] = {}
     for row in rows:
-        for note in row["notes"]:
+        for note in (note for note in row["notes"] if note != row.get("disputed_sizes")):
             found.setdefault(next(kind for words, kind in KINDS.items() if words in note), {})[row["name"]] = None
     return [
         f"members with {kind}: {_some(list(names))}. `glitchfit show` gives the lines" for kind, names in found.items()
@@ -55,6 +55,7 @@ def population_warnings(summary: Summary) -> list[str]:
             f"of the shuffled records, {test['failed']} could not be fitted and count as equal to the true one, "
             f"and {test['not_converged']} did not converge"
         )
+    found += filter(None, (row.get("disputed_sizes") for row in summary["pulsars"]))
     return found + digest(summary["pulsars"])
 
 

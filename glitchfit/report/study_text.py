@@ -63,6 +63,7 @@ def survey_remarks(row: Summary) -> str:
         else [],
         "withheld by the relaxed rivals": [withheld] if (withheld := row["reservoir"].get("withheld")) else [],
         "prior edge": list(row["prior_edges"]),
+        "disputed": ["sizes"] if row.get("disputed_sizes") else [],
         "not converged": row["not_converged"],
         "failed": row["failed_models"],
     }

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from glitchfit.errors import InputError
 from glitchfit.parallel import Workers
 from glitchfit.progress import Progress
+from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Selection
@@ -61,6 +62,7 @@ def _row(member: Member, count: int, standing: Standing, relaxed: Relaxed | None
         "prior_edges": stress.get("prior_edges", {}),
         "not_converged": [model["name"] for model in models if not model["converged"] and not model["error"]],
         "failed_models": failed,
+        "disputed_sizes": disputed_sizes(record),
         "notes": [*record.notes, *stress.get("remarks", ())],
     }
 

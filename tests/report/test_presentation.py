@@ -113,6 +113,20 @@ def test_every_table_fits_a_journals_column():
     assert "Overfull" not in log and "too large" not in log
 
 
+def test_every_output_that_uses_the_disputed_sizes_says_so(cli):
+    compared().save("out", plots=False)
+    files = [path for path in Path("out").iterdir() if path.suffix != ".nc"]
+    assert len(files) == 6 and [path.name for path in files if "3078.2" not in path.read_text(encoding="utf-8")] == []
+    cli("show J1341-6220 --until 54500")
+    assert "3078.2" in cli.err and "3066.7" not in cli.err
+    assert "Jodrell" not in " ".join(glitchfit.load("J1341-6220", until=54000).notes)
+    fixed = {"alpha": 2, "tau": 5000, "ic_is_slope": 0}
+    glitchfit.population(since=54000, until=56000, eta="uniform", fixed=fixed, out="all", plots=False, jobs=1)
+    assert all(
+        "3078.2" in Path("all", name).read_text("utf-8") for name in ("population.csv", "members.tex", "report.html")
+    )
+
+
 def test_a_members_name_is_whole_and_stays_text():
     names = ["[1] a candidate with a long name", "*[2] a candidate with a long name too"]
     interval = {"q05": 1.0, "median": 2.0, "q95": 3.0}

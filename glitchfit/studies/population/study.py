@@ -16,6 +16,7 @@ from glitchfit.model.options import Options
 from glitchfit.model.parameters import derived
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.registry import PAPERS_KIND
+from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SECONDS_PER_DAY
 from glitchfit.studies.contest import Contest, Etas, listed
 from glitchfit.studies.population.hierarchy import PIVOT, SHARED, population_parameters
@@ -104,7 +105,7 @@ def _row(member: Fitted) -> dict[str, Any]:
     blank = dict.fromkeys(("outlier_probability", *(p.name for p in SHARED), "alone", "effective_draws"))
     known = {"name": member.name, "n_glitches": len(member.record), "nudot": member.record.nudot}
     rest = {"mostly_population": [], "converged": member.converged, "error": member.error}
-    return known | blank | rest | {"notes": list(member.record.notes)}
+    return known | blank | rest | {"disputed_sizes": disputed_sizes(member.record), "notes": list(member.record.notes)}
 
 
 def fit_population(chosen: Sequence[Member], design: Design, shuffles: int, referee: Referee) -> Population:

@@ -58,7 +58,10 @@ def screen(record: Record, summary: Summary) -> list[Block]:
 def method(record: Record, summary: Summary) -> str:
     found, ratio = summary["reservoir"], summary["ic_is_to_quote"]
     kinds = {
-        "state-dependent": "the state-dependent Poisson process of Carlin & Melatos (2019), with scatter in the lag",
+        "state-dependent": (
+            "the state-dependent Poisson process of Fulgenzi, Melatos & Hughes (2017) and Carlin & Melatos (2019), "
+            "with scatter in the lag"
+        ),
         "brownian": "the Brownian process of Carlin & Melatos (2020), extended by an unseen release of lag",
         "predictable": "a model in which each wait grows in proportion to the preceding size",
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from conftest import FIXTURES, fitted
+from conftest import FIXTURES, PULSARS, fitted
 from scipy import stats
 
 import glitchfit
@@ -189,3 +189,10 @@ def test_i_c_is_not_called_the_crusts():
     fitted("vela", "uniform").save("out", plots=False)
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "all that follows the crust" in page and "crust&#39;s moment" not in page
+
+
+def test_each_paper_has_one_name_and_the_process_its_authors():
+    references = {glitch.reference for pulsar in PULSARS for glitch in glitchfit.load(pulsar).glitches}
+    assert sorted(name for name in references if name.startswith(("Yu", "Basu"))) == ["Basu+2022", "Yu+2013"]
+    fitted("vela", "uniform").save("out", plots=False)
+    assert "Fulgenzi" in Path("out/report.html").read_text(encoding="utf-8")

@@ -19,6 +19,7 @@ from glitchfit.model.priors import ANY_NUMBER, Prior, log_uniform
 from glitchfit.model.special import (
     ROOT_2,
     angle_minus_sine,
+    compiled_log_normal_cdf,
     log_gaussian_integral,
     log_horseshoe,
     log_horseshoe_integral,
@@ -42,6 +43,8 @@ class Jumps:
     """Optional, to help the sampler: the quantiles of a parameter's prior that divide the posterior's modes."""
     log_density: ClassVar[Callable[..., Array]]
     """(jump, lag, *shape) → ln η, on arrays that broadcast. It may assume 0 < jump ≤ lag."""
+    at_nodes: ClassVar[Callable[..., Array] | None] = None
+    """Optional: a quicker `log_density` for the filter of a scattered lag. `jump` and `lag` have the full shape."""
     draw: ClassVar[Callable[..., float]]
     """(rng, lag, *shape) → one jump, in the subset of Python that numba compiles."""
     sample: ClassVar[Callable[..., Array] | None] = None
@@ -51,6 +54,8 @@ class Jumps:
 
     def __init_subclass__(cls) -> None:
         register(FAMILIES, cls)
+        if "log_density" in vars(cls) and "at_nodes" not in vars(cls):  # an inherited one is of another density
+            cls.at_nodes = None
 
 
 class PowerLaw(Jumps):
@@ -207,6 +212,15 @@ class Gaussian(Jumps):
         return -(((jump - mu) / sigma) ** 2) - np.log(sigma) - log_gaussian_integral(-mu / sigma, lag / sigma)
 
     @staticmethod
+    def at_nodes(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
+        if (mu < 0).any():  # the difference below would lose its digits
+            return Gaussian.log_density(jump, lag, mu, sigma)
+        precision = ROOT_2 / sigma
+        below_lag = compiled_log_normal_cdf((lag - mu) * precision)
+        kept = -np.expm1(np.minimum(compiled_log_normal_cdf(-mu * precision) - below_lag, -1e-300))
+        return -0.5 * np.square((jump - mu) * precision) - below_lag - np.log(kept * (sigma * math.sqrt(math.pi)))
+
+    @staticmethod
     def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
         part, whole = (log_gaussian_integral(-mu / sigma, end / sigma) for end in (jump, lag))
         return np.exp(part - whole)
@@ -361,6 +375,12 @@ class Lognormal(Jumps):
         return -(((log_jump - log_median) / sigma) ** 2) / 2 - log_jump - whole
 
     @staticmethod
+    def at_nodes(jump: Array, lag: Array, median: Array, sigma: Array) -> Array:
+        log_jump, log_median = np.log(jump[..., :1]), np.log(median)  # it is the same at all of an event's nodes
+        height = -0.5 * np.square((log_jump - log_median) / sigma) - log_jump - np.log(sigma * math.sqrt(2 * math.pi))
+        return height - compiled_log_normal_cdf((np.log(lag) - log_median) * (1 / sigma))
+
+    @staticmethod
     def cdf(jump: Array, lag: Array, median: Array, sigma: Array) -> Array:
         return np.exp(log_ndtr(np.log(jump / median) / sigma) - log_ndtr(np.log(lag / median) / sigma))
 
@@ -390,6 +410,11 @@ class TwoPart(Jumps):
         small = np.log(f) + Lognormal.log_density(jump, lag, median, width)
         large = np.log1p(-f) + Gaussian.log_density(jump, lag, mu, sigma)
         return log_sum(small, large)
+
+    @staticmethod
+    def at_nodes(jump: Array, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:
+        small = np.log(f) + Lognormal.at_nodes(jump, lag, median, width)
+        return log_sum(small, np.log1p(-f) + Gaussian.at_nodes(jump, lag, mu, sigma))
 
     @staticmethod
     def cdf(jump: Array, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:

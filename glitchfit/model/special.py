@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import dawsn, erfc, log_ndtr, ndtri_exp, roots_legendre
 
 from glitchfit.arrays import Array
+from glitchfit.jit import kernel
 
 ROOT_2 = math.sqrt(2)
 _TABLE_REACH, _TABLE_STEPS = 9, 256
@@ -48,6 +49,27 @@ def log_normal_cdf(z: Array) -> Array:
     if (beyond := ~(np.atleast_1d(z) > -_TABLE_REACH)).any():
         found[beyond] = log_ndtr(np.atleast_1d(z)[beyond])
     return found
+
+
+@kernel(fastmath={"contract"})
+def _log_normal_cdfs(z: Array, table: Array) -> Array:
+    found = np.empty(len(z))
+    for i in range(len(z)):
+        if z[i] > -_TABLE_REACH:
+            place = (min(z[i], _TABLE_REACH) + _TABLE_REACH) * _TABLE_STEPS
+            step = np.int64(place)
+            u, k = place - (step + 0.5), np.uint64(step)
+            found[i] = table[0, k] + u * (table[1, k] + u * (table[2, k] + u * table[3, k]))
+        else:  # Laplace's continued fraction for the Mills ratio, to five terms
+            square = z[i] * z[i]
+            mills = (square * (square + 14) + 33) / (square * (square + 15) + 45 + 15 / square) / -z[i]
+            found[i] = math.log(mills / math.sqrt(2 * math.pi)) - square / 2
+    return found
+
+
+def compiled_log_normal_cdf(z: Array) -> Array:
+    """ln Φ to 1e-8, for callers that evaluate enough to repay loading the compiler."""
+    return _log_normal_cdfs(z.ravel(), _normal_table()).reshape(z.shape)
 
 
 def log_gaussian_integral(start: Array, width: Array) -> Array:

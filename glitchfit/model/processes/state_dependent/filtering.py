@@ -17,6 +17,9 @@ REACH = 7.5
 """Standard deviations."""
 NEIGHBOURS = 6
 _STEPS = 128
+_LANES = 8
+"""Loops that are padded to a multiple of this vectorise with no remainder."""
+_FAST = {"contract", "arcp"}
 _TAIL = np.r_[ndtr(-np.arange(6 * _STEPS) / _STEPS), 0.0, 0.0]
 
 
@@ -24,8 +27,33 @@ _TAIL = np.r_[ndtr(-np.arange(6 * _STEPS) / _STEPS), 0.0, 0.0]
 def _tail(distance: float) -> float:
     """The normal's mass beyond `distance`, which is not negative."""
     place = min(max(distance, 0.0), 6.0) * _STEPS
-    k = int(place)
-    return _TAIL[k] + (place - k) * (_TAIL[k + 1] - _TAIL[k])
+    k = np.int64(place)
+    below, above = _TAIL[np.uint64(k)], _TAIL[np.uint64(k + 1)]
+    return below + (place - k) * (above - below)
+
+
+@compiled
+def _fill_taps(taps: Array, cells: float) -> int:
+    """The blur for a scatter of so many cells, and how many it reaches to either side."""
+    variance, reach = max(cells**2 - 0.5, 0.0), int(REACH * cells) + 2
+    taps[:] = 0.0
+    if variance < 0.4:  # too narrow for a sampled Gaussian to have the right variance
+        taps[reach - 1], taps[reach], taps[reach + 1] = variance / 2, 1 - variance, variance / 2
+        return reach
+    tap, ratio = 1 / math.sqrt(2 * math.pi * variance), math.exp(-0.5 / variance)
+    growth = ratio * ratio
+    for k in range(reach + 1):
+        taps[reach - k] = taps[reach + k] = tap
+        tap, ratio = tap * ratio, ratio * growth
+    return reach
+
+
+@compiled
+def _blur(spikes: Array, count: int, taps: Array, reach: int, density: Array) -> None:
+    for cell in range(np.uint64(count)):
+        spike = spikes[cell]
+        for k in range(np.uint64((2 * reach + _LANES) // _LANES * _LANES)):
+            density[cell + k] += spike * taps[k]
 
 
 @kernel()
@@ -61,7 +89,47 @@ def narrow(low: Array, high: Array, rise: Array, jump: Array, spread: Array, fir
                 )
 
 
-@kernel(fastmath={"contract", "reassoc", "arcp"})
+@kernel(fastmath=_FAST)
+def lay_nodes(low: Array, high: Array, rise: Array, jump: Array, depths: Array, out: Array) -> None:
+    """Fill `out` with the lag and the headroom, both again where the wait began, and the jump, at every node.
+
+    NumPy is several times quicker on whole arrays than on ones that broadcast along a short last axis.
+    """
+    for p in range(low.shape[0]):
+        for e in range(low.shape[1]):
+            top, width, risen, drop = high[p, e], high[p, e] - low[p, e], rise[p, e], jump[p, e]
+            for k in range(len(depths)):
+                out[0, p, e, k] = top - width * depths[k]
+            for k in range(len(depths)):
+                out[1, p, e, k] = (1 - top) + width * depths[k]
+            for k in range(len(depths)):
+                out[2, p, e, k] = (top - width * depths[k]) - risen
+            for k in range(len(depths)):
+                out[3, p, e, k] = ((1 - top) + width * depths[k]) + risen
+            for k in range(len(depths)):
+                out[4, p, e, k] = drop
+
+
+@kernel()
+def scale_to_peak(log_weight: Array, log_rule: Array, log_top: Array) -> Array:
+    """Add the quadrature's weights, of which the last node has its own; take off each event's peak, and return it."""
+    points, events, nodes = log_weight.shape
+    peaks = np.empty((points, events))
+    for p in range(points):
+        for e in range(events):
+            log_weight[p, e, nodes - 1] += log_top[p, e]
+            peak = -np.inf
+            for k in range(nodes):
+                value = log_weight[p, e, k] + log_rule[k]
+                peak = value if value > peak else peak
+            for k in range(nodes):
+                value = log_weight[p, e, k] + log_rule[k] - peak
+                log_weight[p, e, k] = value if value > -700.0 else -700.0
+            peaks[p, e] = peak
+    return peaks
+
+
+@kernel(fastmath=_FAST | {"reassoc"})
 def run_filter(
     lag: Array, mass: Array, rise: Array, jump: Array, spread: Array, first: Array, highest: float, fineness: float
 ) -> Array:
@@ -72,58 +140,55 @@ def run_filter(
     points, events, nodes = lag.shape
     totals = np.zeros((points, events))
     margin = int(REACH * fineness) + 3
-    spikes, density, taps = np.empty(2 * nodes + 4), np.empty(2 * nodes + 4 + 2 * margin), np.empty(2 * margin + 1)
+    spikes, density = np.empty(2 * nodes + 4), np.empty(2 * nodes + 4 + 2 * margin + _LANES)
+    taps, usual_taps = np.zeros(2 * margin + _LANES), np.zeros(2 * margin + _LANES)
+    usual_reach = _fill_taps(usual_taps, fineness)
+    one = np.uint64(1)  # numba tests every signed index for being negative
     for p in range(points):
         origin, per_lag, size = 0.0, 1.0, 0
         for e in range(events):
-            x, m, total = lag[p, e], mass[p, e], 0.0
+            total, start = 0.0, rise[p, e] + origin
             for k in range(nodes):
                 if not first[e]:
-                    place = (x[k] - rise[p, e] - origin) * per_lag
+                    place = (lag[p, e, k] - start) * per_lag
                     if 0.5 <= place < size - 1.5:
-                        cell = int(place + 0.5)
-                        u = place - cell
-                        sides = density[cell - 1] * (0.5 - u) ** 2 + density[cell + 1] * (0.5 + u) ** 2
-                        m[k] *= 0.5 * sides + density[cell] * (0.75 - u * u)
+                        cell = np.uint64(np.int64(place + 0.5))
+                        u = place - np.int64(cell)
+                        sides = density[cell - one] * (0.5 - u) ** 2 + density[cell + one] * (0.5 + u) ** 2
+                        mass[p, e, k] *= 0.5 * sides + density[cell] * (0.75 - u * u)
                     else:
-                        m[k] = 0.0
-                total += m[k]
+                        mass[p, e, k] = 0.0
+                total += mass[p, e, k]
             if not total > 1e-300:
                 break
             totals[p, e] = total
             for k in range(nodes):
-                m[k] /= total
+                mass[p, e, k] /= total
             if e + 1 == events or first[e + 1]:
                 continue
 
-            sigma = spread[p, e]
-            per_lag = min(fineness / sigma, 2 * nodes / (x[nodes - 1] - x[0]))
-            count = int((x[nodes - 1] - x[0]) * per_lag) + 4
-            spikes[:count] = 0.0
+            sigma, lowest, drop = spread[p, e], lag[p, e, 0], jump[p, e]
+            span = lag[p, e, nodes - 1] - lowest
+            per_lag = min(fineness / sigma, 2 * nodes / span)
+            count = int(span * per_lag) + 4
+            for k in range(count):
+                spikes[k] = 0.0
             for k in range(nodes):
-                centre, place = x[k] - jump[p, e], (x[k] - x[0]) * per_lag + 1
-                share = m[k] * per_lag / (1 - _tail(centre / sigma) - _tail((highest - centre) / sigma))
-                cell = int(place + 0.5)
-                u = place - cell
-                spikes[cell - 1] += share * 0.5 * (0.5 - u) ** 2
+                centre, place = lag[p, e, k] - drop, (lag[p, e, k] - lowest) * per_lag + 1
+                share = mass[p, e, k] * per_lag / (1 - _tail(centre / sigma) - _tail((highest - centre) / sigma))
+                cell = np.uint64(np.int64(place + 0.5))
+                u = place - np.int64(cell)
+                spikes[cell - one] += share * 0.5 * (0.5 - u) ** 2
                 spikes[cell] += share * (0.75 - u * u)
-                spikes[cell + 1] += share * 0.5 * (0.5 + u) ** 2
+                spikes[cell + one] += share * 0.5 * (0.5 + u) ** 2
 
-            variance = max((sigma * per_lag) ** 2 - 0.5, 0.0)
-            reach = int(REACH * sigma * per_lag) + 2
-            if variance < 0.4:  # too narrow for a sampled Gaussian to have the right variance
-                taps[:] = 0.0
-                taps[reach - 1], taps[reach], taps[reach + 1] = variance / 2, 1 - variance, variance / 2
+            is_usual = fineness / sigma <= 2 * nodes / span
+            reach = usual_reach if is_usual else _fill_taps(taps, sigma * per_lag)
+            size, origin = count + 2 * reach, lowest - drop - (reach + 1) / per_lag
+            for k in range(size + _LANES):
+                density[k] = 0.0
+            if is_usual:
+                _blur(spikes, count, usual_taps, reach, density)
             else:
-                tap, ratio = 1 / math.sqrt(2 * math.pi * variance), math.exp(-0.5 / variance)
-                growth = ratio * ratio
-                for k in range(reach + 1):
-                    taps[reach - k] = taps[reach + k] = tap
-                    tap, ratio = tap * ratio, ratio * growth
-            size, origin = count + 2 * reach, x[0] - jump[p, e] - (reach + 1) / per_lag
-            density[:size] = 0.0
-            for k in range(2 * reach + 1):
-                shifted, tap = density[k : k + count], taps[k]
-                for cell in range(count):
-                    shifted[cell] += tap * spikes[cell]
+                _blur(spikes, count, taps, reach, density)
     return totals

@@ -1,6 +1,7 @@
 """The likelihood of a lag that scatters at each glitch. The lag is hidden, and a filter integrates it out."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,13 +16,13 @@ from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.coordinates import Coordinates, sinh_about
 from glitchfit.model.processes.state_dependent.base import History, StateDependent
 from glitchfit.model.processes.state_dependent.exposure import Exposure
-from glitchfit.model.processes.state_dependent.filtering import narrow, run_filter
+from glitchfit.model.processes.state_dependent.filtering import lay_nodes, narrow, run_filter, scale_to_peak
 from glitchfit.model.simulator import size_unit
 from glitchfit.model.special import gauss_legendre
 
 NODES_PER_SIGMA, CELLS_PER_SIGMA = 1.0, 1.25
 NODE_COUNTS = np.array([14, 20, 28, 40, 56, 80, 112, 160])
-ELEMENTS_PER_BLOCK = 40_000
+ELEMENTS_PER_BLOCK = 20_000
 MARGIN = 4.0
 """How many standard deviations of its scatter may carry the lag past what nearby glitches allow."""
 POLE_HEADROOM = 1e-14
@@ -39,6 +40,21 @@ class Steps(NamedTuple):
     low: Array
     high: Array
     """The lag before the event lies between `low` and `high`."""
+
+
+class _Rule(NamedTuple):
+    depths: Array
+    """Below the top of the range, as shares of it. The last node stands at the top itself, and has no weight here."""
+    weights: Array
+    log_weights: Array
+
+
+@cache
+def _rule(count: int) -> _Rule:
+    """Squared, the nodes crowd towards small lags, where η is steep."""
+    roots, weights = gauss_legendre(count)
+    weights = 2 * roots * weights
+    return _Rule(np.append((1 - roots) * (1 + roots), POLE_HEADROOM), weights, np.append(np.log(weights), 0.0))
 
 
 class Filtered(NamedTuple):
@@ -115,49 +131,42 @@ class Scattered(StateDependent):
             chosen, step = np.flatnonzero(needed == grade), max(1, ELEMENTS_PER_BLOCK // (count * len(self.events)))
             for points in (chosen[start : start + step] for start in range(0, len(chosen), step)):
                 own = Steps(*(a[points] for a in steps))
-                lag, log_weight = self._nodes({n: x[points, None, None] for n, x in values.items()}, own, int(count))
-                peak = np.fmax.reduce(log_weight, axis=2)
-                log_weight -= peak[..., None]
-                mass = np.exp(np.fmax(log_weight, -700.0, out=log_weight), out=log_weight)
+                lag, mass, peak = self._nodes({n: x[points, None, None] for n, x in values.items()}, own, int(count))
                 highest, fineness = min(self.model.rate.highest_lag, 1e300), CELLS_PER_SIGMA * 2 ** min(self.level, 2)
                 totals = run_filter(lag, mass, *own[:3], self.events.first, highest, fineness)
                 yield Filtered(points, own, lag, mass, peak + np.log(totals))
 
-    def _nodes(self, values: Values, steps: Steps, count: int) -> tuple[Array, Array]:
-        """Quadrature nodes for the lag before each event, and their log weights times that event's own factors."""
-        model, events = self.model, self.events
-        rise, jump, _, low, high = (a[..., None] for a in steps)
-        # Squared, the nodes crowd towards small lags, where η is steep. The last node stands at the top itself.
-        roots, weights = gauss_legendre(count)
-        depths, weights = np.append((1 - roots) * (1 + roots), POLE_HEADROOM), 2 * roots * weights
-        below_top = (high - low) * depths
-        lag, headroom = high - below_top, (1 - high) + below_top
-        exposure = Exposure(model, events, values, high.max(axis=1, keepdims=True), self.level)
+    def _nodes(self, values: Values, steps: Steps, count: int) -> tuple[Array, Array, Array]:
+        """Quadrature nodes for the lag before each event; their weights times that event's own factors, over the
+        greatest of them; and ln of that greatest."""
+        model, events, rule = self.model, self.events, _rule(count)
+        at_nodes = np.empty((5, *steps.low.shape, count + 1))
+        lay_nodes(steps.low, steps.high, steps.rise, steps.jump, rule.depths, at_nodes)
+        lag, headroom, lag_before, headroom_before, jump = at_nodes
+        exposure = Exposure(model, events, values, steps.high.max(axis=1)[:, None, None], self.level)
 
-        log_weight = exposure.integral(lag - rise, headroom + rise) - exposure.integral(lag, headroom)
+        log_weight = exposure.integral(lag_before, headroom_before)
+        log_weight -= exposure.integral(lag, headroom)
         log_rate = model.rate.log_rate(lag, headroom, *exposure.control)
         log_rate[:, ~events.has_wait] = 0.0
-        log_size = model.eta.log_density(jump, lag, *model.shape_values(values))
+        log_size = (model.eta.at_nodes or model.eta.log_density)(jump, lag, *model.shape_values(values))
         log_size[:, ~events.sized] = 0.0
         if events.min_size and (unsized := events.has_wait & ~events.sized).any():
             log_size[:, unsized] = np.log(exposure.share(lag[:, unsized]))
         log_weight += log_rate
         log_weight += log_size
-        log_scale = -np.log(size_unit(values, events.days_per_size))
-        log_weight += (
-            np.log(high - low) + log_scale * events.sized[:, None] - np.log(values["tau"]) * events.has_wait[:, None]
-        )
-        log_weight[..., :-1] += np.log(weights)
 
         # Near a pole the integrand goes as headroom^(power - 1). The top node takes what the others miss of that.
-        top = np.full(high.shape, -np.inf)
+        log_top = np.full(steps.high.shape, -np.inf)
         if model.rate.pole:
-            power = model.rate.pole * exposure.control[0] * exposure.share_at_top
-            missed = 1 / power - (weights * depths[:-1] ** (np.minimum(power, 1.0) - 1)).sum(axis=2, keepdims=True)
-            at_pole = (high == 1) & events.has_wait[:, None] & (missed > 0)
-            top = np.where(at_pole, np.log(missed) + (1 - power) * np.log(POLE_HEADROOM), top)
-        log_weight[..., -1:] += top
-        return lag, log_weight
+            power = (model.rate.pole * exposure.control[0] * exposure.share_at_top)[:, 0]
+            missed = 1 / power - rule.depths[:-1] ** (np.minimum(power, 1.0) - 1) @ rule.weights[:, None]
+            at_pole = (steps.high == 1) & events.has_wait & (missed > 0)
+            log_top = np.where(at_pole, np.log(missed) + (1 - power) * np.log(POLE_HEADROOM), log_top)
+        peak = scale_to_peak(log_weight, rule.log_weights, log_top)
+        log_scale, log_tau = -np.log(size_unit(values, events.days_per_size))[:, 0], np.log(values["tau"])[:, 0]
+        peak += np.log(steps.high - steps.low) + log_scale * events.sized - log_tau * events.has_wait
+        return lag, np.exp(log_weight, out=log_weight), peak
 
     def _terms(self, values: Values) -> Array:
         terms = np.full((len(values["tau"]), len(self.events)), -np.inf)

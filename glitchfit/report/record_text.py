@@ -6,7 +6,6 @@ from typing import Any
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, number
-from glitchfit.summaries.correlations import FEWEST_RESAMPLED
 
 MOST_ROWS = 100_000
 SNAPSHOT = (
@@ -111,9 +110,7 @@ def difference_blocks(other: Record, differences: list[dict[str, Any]]) -> list[
 def description_blocks(record: Record, summary: dict[str, Any]) -> list[Block]:
     activity = "The activity needs ν and a negative ν̇."
     if summary["activity"] is not None:
-        activity = (
-            f"Glitches undo {summary['activity']:.3g} of the spin-down; an interval needs {FEWEST_RESAMPLED} waits."
-        )
+        activity = f"Glitches undo {summary['activity']:.3g} of the spin-down; the waits are too few for an interval."
     if interval := summary["activity_interval"]:
         activity = (
             f"Glitches undo {summary['activity']:.3g} of the spin-down "

@@ -27,7 +27,7 @@ def test_vela_intervals_hold_the_exact_medians(options):
     ratio, alpha = found["parameters"]["ic_is"], found["parameters"]["alpha"]
     assert ratio["q05"] < 60.6 < ratio["q95"] < 2.5 * ratio["q05"] and alpha["q05"] < 0.63 < alpha["q95"]
     assert found["approximate"] and found["log_evidence"] is None and found["log_evidence_err"] is None
-    assert len(found["checks"]) == 6 and (result.converged or options["method"] == "abc")
+    assert len(found["checks"]) == 7 and (result.converged or options["method"] == "abc")
     result.save("fit", plots=False)
     restored = glitchfit.load_result("fit")
     assert restored.summary() == found and "approximate" in str(restored)

@@ -180,7 +180,9 @@ def test_scatter_is_cut_short_only_on_its_own_evidence():
 def test_vela_under_other_priors(cli):
     found = cli("compare vela --eta uniform --seed 1 --json --no-plots --jobs 1")
     assert_matches_reference(found)
-    assert found["verdict"] == "lag" and found["stress_log_bayes_factor"] == pytest.approx(8.07, abs=0.1)
+    assert found["verdict"] == "lag" and found["stress_log_bayes_factor"] == pytest.approx(
+        8.07 - log_weight_of_the_bodies(found["best_rival"]), abs=0.1
+    )
     assert not found["baseline_wins"] and found["averaged"]["ic_is"]["median"] == pytest.approx(60.57, abs=0.05)
     # Three log-uniform priors that hold the whole posterior: ln Z moves by the log of their volume.
     for priors, factor in (("wider", 1.5), ("narrower", 0.75)):

@@ -182,7 +182,7 @@ def test_a_survey_reuses_only_what_is_the_same_and_outlives_a_bad_pulsar(cli, mo
     first = Path("survey-own/survey.csv").read_bytes()
     with np.load(next(Path("survey-own").glob("fits/*_waits_gamma_*.npz"))) as draws:
         assert [draws[name].size for name in draws.files[1:]] == [4000] * 2
-    saved_fits("survey-own")[0].write_text("{damaged")
+    next(Path("survey-own").glob("fits/*_uniform_*.json")).write_text("{damaged")
     assert run()["fits_run"] == 1 and not Path("survey-own/earlier").exists()
     assert run()["converged"]
     assert run("--prior alpha=uniform:0.5:5")["fits_run"] == 1

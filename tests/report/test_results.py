@@ -71,6 +71,16 @@ def test_a_result_saved_in_format_two_opens_whole(kind):
     assert glitchfit.load_result("again").summary() == found
 
 
+@pytest.mark.parametrize("folder", sorted((FIXTURES / "format-3").iterdir()), ids=lambda folder: folder.name)
+def test_a_result_saved_in_format_three_opens_whole(folder):
+    restored, saved = glitchfit.load_result(folder), json.loads((folder / "summary.json").read_text())
+    found = restored.summary()
+    assert [key for key in saved if not holds(found[key], saved[key])] == [] and str(restored)
+    restored.save("again", plots=False)
+    assert glitchfit.load_result("again").summary() == found
+    assert bool(restored.figures) == (folder.name != "summary")
+
+
 @pytest.mark.parametrize("saved", ["format-1", "format-2"])
 def test_an_older_survey_folder_is_resumed_and_nothing_in_it_is_lost(cli, saved):
     shutil.copytree(FIXTURES / saved / "survey", "survey")

@@ -30,6 +30,39 @@ def test_the_tutorial_runs_and_fails_no_check(cli, capsys):
     assert len(printed) == 9 and [text for text in printed if " fails " in " ".join(text.split())] == []
 
 
+def shortened(code):
+    """The same commands and calls on the first six glitches of Vela, and on four pulsars' few."""
+    code = re.sub(r"^(glitchfit (analyse|fit) vela.*)", r"\1 --until 45000 --jobs 1", code, flags=re.M)
+    code = re.sub(r"^(glitchfit forecast vela)(.*)", r"\1 --since 56000 --eta uniform --jobs 1\2", code, flags=re.M)
+    code = code.replace("glitchfit population", "glitchfit population --since 54000 --until 55500 --eta uniform")
+    return re.sub(r'(fit|compare)\("vela",', r'\1(glitchfit.load("vela", until=45000),', code)
+
+
+def test_the_tutorial_runs_on_a_short_record_with_every_model(cli, capsys):
+    for language, code in blocks("tutorial.md"):
+        if language == "python":
+            exec(code.replace('["ic_is", "alpha"]', '["ic_is"]'), {})
+        else:
+            for line in shortened(code).splitlines():
+                cli(line.removeprefix("glitchfit "))
+    found = glitchfit.load_result("vela").summary()
+    assert len(found["models"]) == 44 and set(found["prior_sensitivity"]) == {"wider", "narrower"}
+    assert (
+        Path("figures/evidence.pdf").exists() and Path("together/members.tex").exists() and Path("corner.pdf").exists()
+    )
+
+
+def test_the_default_comparison_and_the_families_in_the_manual_run_on_a_short_record(cli, capsys):
+    assert len(cli("compare vela --until 45000 --seed 1 --jobs 1 --no-plots --json")["models"]) == 32
+    (code,) = (code for language, code in blocks("../README.md") if language == "python")
+    exec(shortened(code).replace("ramp]", "ramp], sensitivity=False, jobs=1"), {})
+    assert "ramp/brownian" in capsys.readouterr().out
+    family, prior, _, groups = (code for _, code in blocks("own-models.md"))
+    exec(shortened(family + prior + groups), {})
+    Path("mine.py").write_text(family.partition("print(")[0])
+    assert "k" in cli("fit vela --until 45000 --eta mine.py:ramp --seed 1 --no-plots --json")["parameters"]
+
+
 def test_the_commands_in_the_tutorial_and_the_readme_parse():
     lines = [line for page in ("tutorial.md", "../README.md") for _, code in blocks(page) for line in code.splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("glitchfit ")]

@@ -21,7 +21,7 @@ import peers
 from selection import PRIORS, selected
 
 import glitchfit
-from glitchfit.arrays import Array
+from glitchfit.support.arrays import Array
 
 JOBS = 2
 ROOT, PREVIOUS = Path(__file__).parents[1], "ce73096"

@@ -16,8 +16,8 @@ import pandas as pd
 from scipy import stats
 
 import glitchfit
-from glitchfit.arrays import Array
 from glitchfit.records.record import SIMULATED
+from glitchfit.support.arrays import Array
 
 CATALOGUES, MEMBERS, WATCHED, NU = 20, 44, 25 * 365.25, 10.0
 SHAPE = {"beta": stats.loguniform(1e-3, 0.5), "delta": stats.uniform(0, 1.5)}

@@ -6,67 +6,40 @@ The names in `__all__` are the public API. They are imported on first use, which
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from glitchfit.errors import InputError
-from glitchfit.version import __version__
+from glitchfit.support.errors import InputError
+from glitchfit.support.version import __version__
 
 if TYPE_CHECKING:
-    from glitchfit.api import (
-        analyse,
-        analyze,
-        calibrate,
-        compare,
-        corner,
-        fit,
-        forecast,
-        likelihood,
-        load_result,
-        population,
-        scan,
-        simulate,
-        summary,
-        survey,
-    )
-    from glitchfit.loading import load
+    from glitchfit.api.catalogues import population, survey
+    from glitchfit.api.comparisons import analyse, analyze, compare, forecast
+    from glitchfit.api.fits import calibrate, fit, likelihood, scan, simulate, summary
+    from glitchfit.api.loading import load
+    from glitchfit.api.saved import corner, load_result
     from glitchfit.model.custom.family import family
     from glitchfit.records.record import Record
-    from glitchfit.results import FitResult, Result
+    from glitchfit.results.base import Result
+    from glitchfit.results.fit import FitResult
 
-__all__ = [
-    "FitResult",
-    "InputError",
-    "Record",
-    "Result",
-    "__version__",
-    "analyse",
-    "analyze",
-    "calibrate",
-    "compare",
-    "corner",
-    "family",
-    "fit",
-    "forecast",
-    "likelihood",
-    "load",
-    "load_result",
-    "population",
-    "scan",
-    "simulate",
-    "summary",
-    "survey",
-]
 _HOMES = {
-    "family": "model.custom.family",
-    "load": "loading",
-    "Record": "records.record",
-    "FitResult": "results",
-    "Result": "results",
+    "api.catalogues": ("population", "survey"),
+    "api.comparisons": ("analyse", "analyze", "compare", "forecast"),
+    "api.fits": ("calibrate", "fit", "likelihood", "scan", "simulate", "summary"),
+    "api.loading": ("load",),
+    "api.saved": ("corner", "load_result"),
+    "model.custom.family": ("family",),
+    "records.record": ("Record",),
+    "results.base": ("Result",),
+    "results.fit": ("FitResult",),
 }
+__all__ = ["InputError", "__version__"]
+__all__ += sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'glitchfit' has no attribute {name!r}")
-    return getattr(import_module(f"glitchfit.{_HOMES.get(name, 'api')}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"glitchfit.{home}"), name)
+    raise AttributeError(f"module 'glitchfit' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -7,12 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, shown, told
-from glitchfit.errors import InputError
-from glitchfit.files import check_figure_format, check_writable
+from glitchfit.api.keywords import public
 from glitchfit.inference.methods import chosen_seed
-from glitchfit.keywords import public
 from glitchfit.model.options import Options
-from glitchfit.parallel import Workers
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.report import population_text, study_text
@@ -23,6 +20,9 @@ from glitchfit.studies.population import study as pooling
 from glitchfit.studies.referee import Referee
 from glitchfit.studies.store import Folder, Store
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
+from glitchfit.support.errors import InputError
+from glitchfit.support.files import check_figure_format, check_writable
+from glitchfit.support.workers import Workers
 
 
 @public

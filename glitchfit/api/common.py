@@ -9,13 +9,13 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from glitchfit.keywords import OPTIONS
-from glitchfit.loading import load
+from glitchfit.api.keywords import OPTIONS
+from glitchfit.api.loading import load
 from glitchfit.model.options import Options
-from glitchfit.progress import Progress, log, silent
 from glitchfit.records.record import Record
 from glitchfit.records.values import with_today_dated
-from glitchfit.results import Result
+from glitchfit.results.base import Result
+from glitchfit.support.progress import Progress, log, silent
 
 R = TypeVar("R", bound=Result)
 Priors = Mapping[str, Any] | None

@@ -5,25 +5,26 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
-from glitchfit.errors import InputError
+from glitchfit.api.keywords import public
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import Method, chosen_seed
 from glitchfit.inference.open_likelihood import OpenLikelihood
 from glitchfit.inference.problem import Problem
-from glitchfit.keywords import public
 from glitchfit.model.model import Eta, Model
 from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import PAPERS_KIND, process_named
-from glitchfit.parallel import job_count
 from glitchfit.records.record import Record
 from glitchfit.report import fit_text, record_text, study_figures, study_text
-from glitchfit.results import FitResult, Result
+from glitchfit.results.base import Result
+from glitchfit.results.fit import FitResult
 from glitchfit.results.opening import calibration_result
 from glitchfit.studies import calibration
 from glitchfit.studies.checks import checked
 from glitchfit.studies.description import describe
 from glitchfit.studies.scan import GLITCHES, scan_alpha
 from glitchfit.studies.simulation import Simulation
+from glitchfit.support.errors import InputError
+from glitchfit.support.workers import job_count
 
 if TYPE_CHECKING:
     import pandas as pd

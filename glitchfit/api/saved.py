@@ -5,9 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from glitchfit.keywords import public
-from glitchfit.results import Result
-from glitchfit.results.base import corner_of
+from glitchfit.api.keywords import public
+from glitchfit.results.base import Result, corner_of
 from glitchfit.results.opening import open_result
 
 if TYPE_CHECKING:

@@ -10,14 +10,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import glitchfit
+from glitchfit.api.loading import load
 from glitchfit.cli.console import Console
 from glitchfit.cli.idle import idle_options
-from glitchfit.errors import InputError, NotSaved
-from glitchfit.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
-from glitchfit.loading import load
 from glitchfit.model.options import Options
-from glitchfit.parallel import Helper, job_count
-from glitchfit.progress import log
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.differences import differences
 from glitchfit.records.download import download
@@ -26,10 +23,13 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.writing import write_record
 from glitchfit.report.blocks import Block, Table, as_text
 from glitchfit.report.record_text import column_blocks, difference_blocks, glitch_table, record_line
+from glitchfit.support.errors import InputError, NotSaved
+from glitchfit.support.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
+from glitchfit.support.progress import log
+from glitchfit.support.workers import Helper, job_count
 
 if TYPE_CHECKING:
-    from glitchfit.results import Result
-    from glitchfit.results.base import Style
+    from glitchfit.results.base import Result, Style
 
 NOT_CONVERGED = 3
 Output = tuple[dict[str, Any], str]
@@ -194,20 +194,20 @@ def _plot(options: Namespace, console: Console) -> Output:
 
 
 def _prepare_to_draw() -> None:
-    import_module("glitchfit.results")
+    import_module("glitchfit.results.opening")
     import_module("glitchfit.report.corner_plot").prepare_corner()
     import_module("h5netcdf")
     import_module("xarray")
 
 
 def _call(options: Namespace, console: Console, **own: Any) -> "Result":
-    from glitchfit import api
+    from glitchfit.api.common import command_line
 
-    token = api.command_line.set(options.command_line)
+    token = command_line.set(options.command_line)
     try:
-        return getattr(api, options.command)(**own, **_arguments(options, console))
+        return getattr(glitchfit, options.command)(**own, **_arguments(options, console))
     finally:
-        api.command_line.reset(token)
+        command_line.reset(token)
 
 
 def _saved_in(folder: Path, result: "Result", options: Namespace, console: Console) -> Output:

@@ -3,8 +3,8 @@
 import logging
 import sys
 
-from glitchfit.progress import Bar
 from glitchfit.report.blocks import printable, wrapped
+from glitchfit.support.progress import Bar
 
 
 def tell(label: str, message: str) -> None:

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 
 from glitchfit.cli.console import Console, tell
 from glitchfit.cli.parser import build_parser
-from glitchfit.errors import InputError
-from glitchfit.host import tune_own_process
 from glitchfit.records.values import with_today_dated
 from glitchfit.report.blocks import encodable
-from glitchfit.wording import on_command_line
+from glitchfit.support.errors import InputError
+from glitchfit.support.host import tune_own_process
+from glitchfit.support.wording import on_command_line
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 SPELL_OUT = "glitchfit.spell-out"

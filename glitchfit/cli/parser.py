@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, NoReturn
 
-from glitchfit.errors import InputError
-from glitchfit.files import FIGURE_FORMATS
 from glitchfit.model.options import Options, flag
-from glitchfit.version import __version__
+from glitchfit.support.errors import InputError
+from glitchfit.support.files import FIGURE_FORMATS
+from glitchfit.support.version import __version__
 
 
 class Parser(argparse.ArgumentParser):

@@ -4,10 +4,10 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from glitchfit.files import staged, unused_path
 from glitchfit.report.style import rendered
 from glitchfit.results.base import corner_of
 from glitchfit.results.opening import open_result
+from glitchfit.support.files import staged, unused_path
 
 
 def _folder(options: Namespace, sources: list[Path], names: list[str]) -> Path:

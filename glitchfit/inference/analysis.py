@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from glitchfit.errors import InputError, unknown_name
 from glitchfit.model.model import Eta, Model
 from glitchfit.model.options import Options
 from glitchfit.model.parameters import SCATTER, TAU, X1, Parameter, offset_name
@@ -12,6 +11,7 @@ from glitchfit.model.priors import Prior, Priors, Shaped, parse_prior
 from glitchfit.model.processes.base import Process, StressProcess
 from glitchfit.model.processes.registry import PAPERS_KIND, process_named, refuse
 from glitchfit.model.rates import RATES
+from glitchfit.support.errors import InputError, unknown_name
 
 
 def refuse_unknown(names: Iterable[str], known: Mapping[str, Parameter]) -> None:

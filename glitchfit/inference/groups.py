@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from glitchfit.arrays import Values
-from glitchfit.host import without_warnings
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import SIZE_UNIT
+from glitchfit.support.arrays import Values
+from glitchfit.support.host import without_warnings
 
 if TYPE_CHECKING:
     import xarray as xr

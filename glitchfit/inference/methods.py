@@ -3,7 +3,6 @@
 import secrets
 from dataclasses import dataclass
 
-from glitchfit.errors import InputError, unknown_name
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.approximate.abc import FEWEST_SIMULATIONS, SIMULATIONS, fit_abc
 from glitchfit.inference.approximate.density_table import check_affordable
@@ -14,9 +13,10 @@ from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import flag
 from glitchfit.model.processes.registry import refuse
-from glitchfit.parallel import job_count
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
+from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import job_count
 
 METHODS = ("exact", "abc", "kde")
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError
 from glitchfit.inference.problem import Problem
-from glitchfit.progress import log
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import log
 
 AGREEMENT, FINEST_LEVEL = 0.01, 4
 HOPELESS = 0.1

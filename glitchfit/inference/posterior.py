@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Prior, Shaped
 from glitchfit.model.special import normal_between
-from glitchfit.version import __version__
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.version import __version__
 
 EDGE_SLICE, EDGE_DENSITY = 0.05, 0.1
 FAR_TAIL = 0.005

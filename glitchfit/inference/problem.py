@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Values
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.model.events import Events
 from glitchfit.model.model import Model
@@ -18,6 +16,8 @@ from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.base import Process
 from glitchfit.model.processes.registry import refuse
 from glitchfit.records.record import SECONDS_PER_DAY, Record
+from glitchfit.support.arrays import Values
+from glitchfit.support.errors import InputError
 
 FEWEST_WAITS, FEWEST_SIZES = 3, 4
 DERIVED = {

@@ -7,8 +7,6 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from glitchfit.arrays import Values
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.groups import Groups
 from glitchfit.inference.posterior import Posterior
@@ -26,7 +24,9 @@ from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rates import RATES
 from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS
 from glitchfit.records.record import Record
-from glitchfit.version import __version__
+from glitchfit.support.arrays import Values
+from glitchfit.support.errors import InputError
+from glitchfit.support.version import __version__
 
 FORMAT = 4
 FILE_NAME = "posterior.nc"

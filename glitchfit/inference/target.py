@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Prior
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError
 
 
 def log_logistic(z: Array) -> Array:

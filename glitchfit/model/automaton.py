@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array
-from glitchfit.jit import jit
 from glitchfit.model import variates
 from glitchfit.model.model import Model
 from glitchfit.model.special import normal_between
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import jit
 
 MOST_PARAMETERS = 8
 TINY = 1e-300

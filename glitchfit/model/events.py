@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 ALL = slice(None)
 

@@ -11,8 +11,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import exprel, log_ndtr, ndtri_exp
 
-from glitchfit.arrays import Array
-from glitchfit.jit import compiled
 from glitchfit.model.naming import register
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import ANY_NUMBER, Prior, log_uniform
@@ -28,6 +26,8 @@ from glitchfit.model.special import (
     normal_between,
 )
 from glitchfit.model.variates import truncated_horseshoe, truncated_normal
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import compiled
 
 FAMILIES: dict[str, type["Jumps"]] = {}
 

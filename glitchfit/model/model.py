@@ -8,13 +8,13 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError, unknown_name
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.custom.family import Family, family_in_file, source_of
 from glitchfit.model.jumps import FAMILIES, Jumps
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.rates import RATES, Rate, Standard
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError, unknown_name
 
 T = TypeVar("T")
 Eta: TypeAlias = str | Family | Numerical | type[Jumps]

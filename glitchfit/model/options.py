@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 
-from glitchfit.errors import InputError
+from glitchfit.support.errors import InputError
 
 
 @dataclass(frozen=True)

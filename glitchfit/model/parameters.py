@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from glitchfit.errors import InputError, unknown_name
 from glitchfit.model.priors import Prior, log_uniform
+from glitchfit.support.errors import InputError, unknown_name
 
 
 @dataclass(frozen=True)

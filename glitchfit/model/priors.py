@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import expit
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 Range = tuple[float, float]
 ANY_NUMBER = (-math.inf, math.inf)

@@ -9,11 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.jit import compiled
 from glitchfit.model.naming import register
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import log_uniform
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import compiled
 
 RATES: dict[str, type["Rate"]] = {}
 ALPHA = Parameter("alpha", r"\alpha", log_uniform(1e-2, 1e3), 1.0, meaning="α, how readily glitches fire early")

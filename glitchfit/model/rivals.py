@@ -12,13 +12,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import gammaincc, gammainccinv, gammaln, log_ndtr, ndtri_exp
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.events import Events
 from glitchfit.model.jumps import FreePowerLaw
 from glitchfit.model.naming import register
 from glitchfit.model.parameters import IC_IS, Parameter
 from glitchfit.model.priors import Prior, Tailed, log_uniform
 from glitchfit.model.special import log_sum
+from glitchfit.support.arrays import Array, Values
 
 WAIT_LAWS: dict[str, type["WaitLaw"]] = {}
 SIZE_LAWS: dict[str, type["SizeLaw"]] = {}

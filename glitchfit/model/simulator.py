@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.model.automaton import MOST_PARAMETERS, Plan, compiled_automaton, run_on_arrays
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.custom.tables import draw_from_tables, tabulate
 from glitchfit.model.model import Model, is_built_in
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 BURN_IN = 2000
 CHUNK = 1 << 16

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.special import dawsn, erfc, log_ndtr, ndtri_exp, roots_legendre
 
-from glitchfit.arrays import Array
-from glitchfit.jit import kernel
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import kernel
 
 ROOT_2 = math.sqrt(2)
 _TABLE_REACH, _TABLE_STEPS = 9, 256

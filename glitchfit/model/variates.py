@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.jit import compiled
+from glitchfit.support.compiling import compiled
 
 
 @compiled

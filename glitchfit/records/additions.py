@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.errors import InputError
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.record import SIZE_UNIT, Glitch, Record
 from glitchfit.records.values import date_to_mjd, epoch_option, measurement
+from glitchfit.support.errors import InputError
 
 ADDED = "added"
 LIKELY_A_FRACTION = 1e-3

@@ -11,8 +11,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.errors import InputError
-from glitchfit.progress import announce
 from glitchfit.records import bundled, download
 from glitchfit.records.duplicates import without_repeats
 from glitchfit.records.formats.content import read_bytes
@@ -27,6 +25,8 @@ from glitchfit.records.tables.listing import Glitches, Listing
 from glitchfit.records.tables.reading import read_sheets
 from glitchfit.records.unpacking import read_content
 from glitchfit.records.writing import Settings, split_settings
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import announce
 
 UNNAMED = ""
 SLOW_BYTES = 5_000_000

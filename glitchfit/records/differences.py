@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.errors import InputError
 from glitchfit.records.record import Glitch, Record
+from glitchfit.support.errors import InputError
 
 SIGMAS = 3.0
 NEAR_DAYS = 30.0

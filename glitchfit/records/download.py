@@ -14,14 +14,14 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-from glitchfit.errors import InputError
-from glitchfit.files import check_writable, staged_file
-from glitchfit.progress import Progress, silent
 from glitchfit.records.formats import content
 from glitchfit.records.formats.jbo import CUT_OFF
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.unpacking import read_content
-from glitchfit.version import __version__
+from glitchfit.support.errors import InputError
+from glitchfit.support.files import check_writable, staged_file
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.version import __version__
 
 TIMEOUT_SECONDS = 30.0
 DEADLINE_IN_TIMEOUTS = 40  # for the whole transfer, so that a trickle ends too

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.model.events import Events
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 SIZE_UNIT = 1e-9
 SECONDS_PER_DAY = 86400.0

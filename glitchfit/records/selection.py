@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.errors import InputError
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
 from glitchfit.records.values import epoch_option, today_mjd
+from glitchfit.support.errors import InputError
 
 Epoch = float | str
 FIRST_PULSAR_MJD = 39700

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from glitchfit.errors import InputError
 from glitchfit.records.names import Spin
+from glitchfit.support.errors import InputError
 
 PHYSICAL = {"ν": (1e-5, 1000.0), "ν̇": (-1e-8, -1e-22)}
 AGREEMENT = {"ν": 1.05, "ν̇": 2.0}

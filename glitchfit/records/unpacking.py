@@ -1,6 +1,5 @@
 """From a file's bytes, packed or not, to its listing."""
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats import psrcat
 from glitchfit.records.formats.content import gunzip, is_tar, tar_members
 from glitchfit.records.formats.registry import sheets_in
@@ -8,6 +7,7 @@ from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.reading import read_sheets
+from glitchfit.support.errors import InputError
 
 
 def read_content(data: bytes, hints: Hints) -> tuple[Listing, dict[Names, Spin]]:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple, TextIO
 
-from glitchfit.errors import InputError
 from glitchfit.records.record import Glitch, Record
+from glitchfit.support.errors import InputError
 
 HEADER = ("pulsar", "mjd", "mjd_err", "dnu_nu_1e-9", "dnu_nu_err_1e-9", "nu_hz", "nudot_hz_per_s", "reference")
 _SETTING = re.compile(

@@ -10,7 +10,7 @@ from glitchfit.report.fit_text import extension_remark
 from glitchfit.studies.checks import LEVEL
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import ESTABLISHED
-from glitchfit.version import __version__
+from glitchfit.support.version import __version__
 
 Summary = dict[str, Any]
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
-from glitchfit.wording import spoken
+from glitchfit.support.wording import spoken
 
 WIDTH, NARROWEST, FOLDED = 110, 40, 14
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError, unknown_name
-from glitchfit.host import without_warnings
 from glitchfit.inference.groups import arviz
 from glitchfit.inference.posterior import quantiles
 from glitchfit.model.parameters import Parameter
 from glitchfit.report.blocks import rounded
 from glitchfit.report.latex import latex_number
 from glitchfit.report.style import BLUE, GREEN, ORANGE, PURPLE, TITLE, blank
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.host import without_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glitchfit.arrays import Values
 from glitchfit.records.record import SIZE_UNIT
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, titled
+from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

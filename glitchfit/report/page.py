@@ -14,7 +14,7 @@ from glitchfit.records.record import Record, Source
 from glitchfit.report.blocks import Alert, Block, Table, reworded
 from glitchfit.report.fit_text import prior_text
 from glitchfit.report.record_text import glitch_table, record_line
-from glitchfit.version import __version__
+from glitchfit.support.version import __version__
 
 PAPER = "Fulgenzi, Melatos & Hughes 2017; Carlin & Melatos 2019, arXiv:1901.01633"
 BROWNIAN_PAPER = "Carlin & Melatos 2020, MNRAS 494, 3383, arXiv:2004.00168; the unseen release is glitchfit's extension"

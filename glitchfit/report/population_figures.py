@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glitchfit.arrays import Values
 from glitchfit.report.corner_plot import Draws
 from glitchfit.report.study_figures import draw_intervals, spin_down_axis
 from glitchfit.report.style import BLUE, GREY, ORANGE, titled
 from glitchfit.studies.population.hierarchy import PIVOT
 from glitchfit.studies.population.study import PARAMETERS
+from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.host import one_blas_thread, without_warnings
 from glitchfit.report.latex import latex_text
 from glitchfit.summaries.kde import Density
+from glitchfit.support.arrays import Array
+from glitchfit.support.host import one_blas_thread, without_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,16 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glitchfit.arrays import Values
-from glitchfit.errors import InputError, NotSaved, unknown_name
-from glitchfit.files import RESULT_FILES, SUMMARY, check_figure_format, staged, strict_json
 from glitchfit.inference.groups import Groups, arviz
-from glitchfit.parallel import Helper
 from glitchfit.report import page
 from glitchfit.report.blocks import Alert, Block, as_text, encodable
 from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.style import drawn, rendered
-from glitchfit.wording import spoken
+from glitchfit.support.arrays import Values
+from glitchfit.support.errors import InputError, NotSaved, unknown_name
+from glitchfit.support.files import RESULT_FILES, SUMMARY, check_figure_format, staged, strict_json
+from glitchfit.support.wording import spoken
+from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,10 +5,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from glitchfit.files import SUMMARY, strict_json
 from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups
-from glitchfit.parallel import Helper
 from glitchfit.records.record import Source
 from glitchfit.report import (
     exports,
@@ -23,6 +21,8 @@ from glitchfit.report.blocks import Table
 from glitchfit.report.corner_plot import corner_figure
 from glitchfit.results.base import DrawnResult, Pictures, Result, Style
 from glitchfit.studies.population.study import PARAMETERS, Population
+from glitchfit.support.files import SUMMARY, strict_json
+from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
     pass

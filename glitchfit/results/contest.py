@@ -6,8 +6,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
-from glitchfit.errors import InputError, unknown_name
-from glitchfit.files import strict_json
 from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups, plain_groups
 from glitchfit.records.record import Record
@@ -32,6 +30,8 @@ from glitchfit.studies.comparison import Comparison
 from glitchfit.studies.ranking import best_first
 from glitchfit.studies.reservoir import ESTABLISHED
 from glitchfit.studies.scores import Depth
+from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.files import strict_json
 
 NOT_ESTABLISHED = "no reservoir is established, so these parameters are not to be quoted"
 

@@ -4,13 +4,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from glitchfit.arrays import Values
 from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups
 from glitchfit.records.record import Record
 from glitchfit.report import forecast_figures, forecast_text, page
 from glitchfit.results.base import Pictures, Result
 from glitchfit.studies.outlook import Outlook
+from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
     import xarray as xr

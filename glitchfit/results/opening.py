@@ -5,17 +5,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from glitchfit.errors import InputError
-from glitchfit.files import SUMMARY, kind_of
 from glitchfit.inference import storage
-from glitchfit.progress import log
-from glitchfit.replacing import settle
 from glitchfit.report import study_figures, study_text
 from glitchfit.results.base import Result
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.results.contest import AnalysisResult, ComparisonResult
 from glitchfit.results.fit import FitResult
 from glitchfit.results.forecast import ForecastResult
+from glitchfit.support.errors import InputError
+from glitchfit.support.files import SUMMARY, kind_of
+from glitchfit.support.progress import log
+from glitchfit.support.replacing import settle
 
 KINDS: dict[str, Any] = {
     "compare": ComparisonResult,

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Array
 from glitchfit.inference import storage
 from glitchfit.inference.problem import Problem
-from glitchfit.parallel import Failure
 from glitchfit.records.record import Record
 from glitchfit.studies.scores import Depth, Score, Scores
+from glitchfit.support.arrays import Array
+from glitchfit.support.workers import Failure
 
 
 def packed(models: Scores) -> tuple[dict[str, Any], Array]:

@@ -10,15 +10,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import Weighed, weighed
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import WAIT_LAWS
-from glitchfit.parallel import Failure, Workers
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Glitch, Record
 from glitchfit.studies.calibration import MOST_FLAGGED
 from glitchfit.studies.contest import Contest
@@ -26,6 +23,9 @@ from glitchfit.studies.forecast import NextGlitch, averaged, next_glitch, presen
 from glitchfit.studies.ranking import ranked, settled
 from glitchfit.studies.referee import Referee, Standing
 from glitchfit.studies.scores import Score
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import Failure, Workers
 
 FIRST = 10
 RUN = 6

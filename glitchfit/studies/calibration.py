@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import Method
 from glitchfit.inference.problem import FEWEST_SIZES, Problem
 from glitchfit.model.parameters import X1
 from glitchfit.model.priors import Prior
 from glitchfit.model.processes.registry import refuse
-from glitchfit.parallel import Failure, run_tasks
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.selection import Selection
 from glitchfit.studies.simulation import Simulation
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import Failure, run_tasks
 
 GLITCHES, TRIALS = 20, 200
 MOST_TRIES, RAREST = 200, 20

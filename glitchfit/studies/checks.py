@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.summaries.correlations import pairings, pearson, spin_up_rate
 from glitchfit.summaries.ks import ks_distances
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 LEVEL = 0.01
 MOST_REPLICAS, FEWEST_REPLICAS, GLITCHES = 5000, 1000, 2_000_000

@@ -3,12 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from glitchfit.errors import InputError
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.registry import PAPERS_KIND
 from glitchfit.model.processes.rival import Rival
-from glitchfit.parallel import Workers
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.description import activity
@@ -17,6 +14,9 @@ from glitchfit.studies.referee import DEFAULT_PRIORS, PRIOR_SCALES, Heat, Refere
 from glitchfit.studies.relaxed import Relaxed, relax_rivals, withhold
 from glitchfit.studies.reservoir import best_model, reservoir, superseded
 from glitchfit.studies.scores import Score, Scores
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import Workers
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis, refuse_unknown
 from glitchfit.inference.problem import Problem, fittable_events
 from glitchfit.model.jumps import FAMILIES
@@ -14,6 +13,7 @@ from glitchfit.model.processes.registry import KINDS, of_kind, refuse
 from glitchfit.model.processes.rival import factors
 from glitchfit.model.rates import RATES
 from glitchfit.records.record import Record
+from glitchfit.support.errors import InputError
 
 Etas: TypeAlias = Eta | Iterable[Eta] | None
 Names: TypeAlias = str | Iterable[str] | None

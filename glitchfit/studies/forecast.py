@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.model.processes.base import FURTHEST, Process
@@ -16,6 +14,8 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import epoch_option, mjd_to_date
 from glitchfit.studies.ranking import best_first
 from glitchfit.studies.scores import Scores
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError
 
 DRAWS = 40_000
 FEWEST_DRAWS = 100

@@ -6,13 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import fit_exact
 from glitchfit.inference.problem import FEWEST_SIZES, FEWEST_WAITS, Problem
-from glitchfit.parallel import Workers
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
 from glitchfit.studies import backtest as backtesting
 from glitchfit.studies.contest import Contest
@@ -29,6 +25,10 @@ from glitchfit.studies.forecast import (
 from glitchfit.studies.ranking import Row, best_first, is_rival, ranked
 from glitchfit.studies.referee import Referee, Standing
 from glitchfit.studies.scores import Score, Scores
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import Workers
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 from glitchfit.inference.exact.mixture import normalised
 from glitchfit.model.processes.registry import PAPERS_KIND
 from glitchfit.model.processes.rival import Rival, rivals
-from glitchfit.parallel import Failure
 from glitchfit.studies.referee import Heat
 from glitchfit.studies.scores import Depth, Score, Scores
+from glitchfit.support.workers import Failure
 
 AVERAGED = ("alpha", "ic_is", "is_fraction")
 TIE = 2.0

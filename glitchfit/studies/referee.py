@@ -10,12 +10,12 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.base import Process
 from glitchfit.model.processes.registry import PAPERS_KIND
 from glitchfit.model.processes.rival import Rival, rivals
-from glitchfit.parallel import Failure, Workers
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.scores import ROUGH_ERROR, Depth, Request, Score, Scores, paired, scored
 from glitchfit.studies.store import Store
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import Failure, Workers
 
 PRIOR_SCALES = {"wider": 1.5, "narrower": 0.75}
 DEFAULT_PRIORS = "default"

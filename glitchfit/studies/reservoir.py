@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 
 from glitchfit.inference.exact.mixture import normalised
 from glitchfit.model.rivals import WaitLaw
-from glitchfit.parallel import Failure
 from glitchfit.studies.ranking import DECISIVE, best_first, failed_checks, mixed, settled
 from glitchfit.studies.referee import Heat
 from glitchfit.studies.scores import Score, Scores
+from glitchfit.support.workers import Failure
 
 MEMORYLESS = WaitLaw.mechanism
 ESTABLISHED, DISFAVOURED, UNDECIDED = "established", "disfavoured", "undecided"

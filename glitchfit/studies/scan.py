@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import ks_2samp
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.model.model import Model
 from glitchfit.model.parameters import with_defaults
 from glitchfit.model.rates import ALPHA
 from glitchfit.model.simulator import sequence
-from glitchfit.parallel import job_count
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import Record
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import job_count
 
 ALPHAS = np.geomspace(0.01, 100, 20)
 GLITCHES = 10**6

@@ -7,8 +7,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from glitchfit.errors import InputError, RuledOut
-from glitchfit.host import one_blas_thread
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
 from glitchfit.inference.exact.fit import DRAWS, Weighed, completed, weighed
@@ -19,8 +17,10 @@ from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
-from glitchfit.parallel import Failure
 from glitchfit.studies.checks import Checks, checked
+from glitchfit.support.errors import InputError, RuledOut
+from glitchfit.support.host import one_blas_thread
+from glitchfit.support.workers import Failure
 
 ROUGH_ERROR, ROUGH_DRAWS = 1.0, 400
 

@@ -6,14 +6,14 @@ from typing import TextIO
 
 import numpy as np
 
-from glitchfit.errors import InputError
 from glitchfit.model.automaton import PATIENCE
 from glitchfit.model.parameters import IC_IS, SCATTER, TAU, X1, with_defaults
 from glitchfit.model.processes.base import StressProcess
 from glitchfit.model.simulator import Glitches, size_unit
-from glitchfit.progress import Progress, silent
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, Glitch, Record, Source
 from glitchfit.records.writing import write_catalogue
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress, silent
 
 FIRST_MJD = 50000.0
 

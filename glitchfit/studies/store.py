@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.errors import NotSaved
-from glitchfit.files import safe_name, staged_file
 from glitchfit.inference import storage
-from glitchfit.progress import log
 from glitchfit.studies.scores import Depth, Request, Score
-from glitchfit.version import code_digest
+from glitchfit.support.errors import NotSaved
+from glitchfit.support.files import safe_name, staged_file
+from glitchfit.support.progress import log
+from glitchfit.support.version import code_digest
 
 FORMAT = 2
 FITS = "fits"

@@ -4,9 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from glitchfit.errors import InputError
-from glitchfit.parallel import Workers
-from glitchfit.progress import Progress
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import Record
@@ -17,6 +14,9 @@ from glitchfit.studies.ranking import Row
 from glitchfit.studies.referee import DEFAULT_PRIORS, Heat, Referee, Standing
 from glitchfit.studies.relaxed import Relaxed, relax_rivals
 from glitchfit.studies.store import Folder
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress
+from glitchfit.support.workers import Workers
 
 MIN_GLITCHES = 8
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from glitchfit.arrays import Array
-from glitchfit.host import without_warnings
-from glitchfit.jit import kernel
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import kernel
+from glitchfit.support.host import without_warnings
 
 WAITS, SIZES = 0, 1
 FEWEST_PAIRS, MOST_PERMUTED = 3, 8

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import gaussian_kde
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
-from glitchfit.jit import kernel
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import kernel
+from glitchfit.support.errors import InputError
 
 RULES = ("scott", "silverman")
 Bandwidth = str | float

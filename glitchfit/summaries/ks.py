@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.jit import kernel
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import kernel
 
 
 @kernel()

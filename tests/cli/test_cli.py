@@ -122,9 +122,9 @@ def test_an_interrupted_run_leaves_the_earlier_file(stop):
 
 
 def test_packages_import_only_from_those_before_them():
-    order = ["model", "records", "summaries", "inference", "studies", "report", "api|results|loading", "cli"]
+    order = ["support", "model", "records", "summaries", "inference", "studies", "report", "results", "api", "cli"]
     root = Path(parser.__file__).parents[1]
-    for rank, package in enumerate(order[:6]):
+    for rank, package in enumerate(order[:-1]):
         later = re.compile(rf"from glitchfit(\.| import )({'|'.join(order[rank + 1 :])})\b")
         files = list((root / package).rglob("*.py"))
         assert files and not [path.name for path in files if later.search(path.read_text(encoding="utf-8"))]

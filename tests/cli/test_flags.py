@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from glitchfit import api
+import glitchfit
 from glitchfit.cli import commands, plotting
 from glitchfit.cli.main import main
 from glitchfit.cli.parser import build_parser
-from glitchfit.results import Result
+from glitchfit.results.base import Result
 
 COMMANDS = next(action for action in build_parser()._actions if action.dest == "command").choices
 LIKE = "simulate --like vela --eta uniform --set tau=1700 --set ic_is=60 --seed 1"
@@ -77,8 +77,8 @@ def outcome(monkeypatch, capsys):
         calls.append({name: getattr(value, "to_dict", lambda v=value: v)() for name, value in keywords.items()})
         return Result("summary", {"warnings": []}, ["done"], {})
 
-    for name in set(COMMANDS) & set(dir(api)) - {"simulate"}:
-        monkeypatch.setattr(api, name, spy)
+    for name in set(COMMANDS) & set(dir(glitchfit)) - {"simulate"}:
+        monkeypatch.setitem(vars(glitchfit), name, spy)
     monkeypatch.setattr(Result, "_save", lambda self, *arguments: calls.append(arguments[:3]))
     monkeypatch.setattr(commands, "download", lambda *given: calls.append(given[:3]) or {"n_glitches": 0, "path": ""})
     monkeypatch.setattr(commands, "_prepare_to_draw", None)

@@ -10,9 +10,9 @@ from conftest import FIXTURES
 from test_flags import COMMANDS, NUMBERS, VALUES
 
 import glitchfit
+from glitchfit.api.keywords import GROUPS
 from glitchfit.cli.main import _repeatable
 from glitchfit.cli.parser import build_parser
-from glitchfit.keywords import GROUPS
 
 READING = {"psrcat": str(FIXTURES / "spin.db"), "columns": {"size": "y"}, "size_unit": 1e-9}
 CUTS = {"since": 50100, "until": "2020-01-01", "drop_lines": [4]}

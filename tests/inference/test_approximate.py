@@ -6,8 +6,8 @@ import glitchfit
 from glitchfit.inference.approximate import abc, density_table
 from glitchfit.model.model import Model
 from glitchfit.model.priors import Prior
-from glitchfit.progress import silent
 from glitchfit.records.selection import Selection
+from glitchfit.support.progress import silent
 
 
 @pytest.mark.parametrize(

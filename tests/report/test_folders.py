@@ -12,8 +12,8 @@ import pytest
 from conftest import FIXTURES, fitted
 
 import glitchfit
-from glitchfit import replacing
 from glitchfit.results.base import Style
+from glitchfit.support import replacing
 
 MOVES = range(10)  # five files go out, and five come in
 
@@ -50,7 +50,7 @@ def test_a_file_that_cannot_be_moved_leaves_the_earlier_result_whole(monkeypatch
 def test_a_run_that_is_killed_while_replacing_is_undone_when_the_folder_is_opened(monkeypatch, last):
     code = f"""import os
 from pathlib import Path
-from glitchfit.files import RESULT_FILES, staged
+from glitchfit.support.files import RESULT_FILES, staged
 moves, replace = [], os.replace
 os.replace = lambda *paths: os._exit(9) if len(moves) == {last} else moves.append(replace(*paths))
 with staged(Path("out"), RESULT_FILES["fit"], True) as stage:

@@ -28,7 +28,7 @@ import glitchfit
 from glitchfit.report import blocks
 from glitchfit.report.blocks import Table, as_text
 from glitchfit.report.latex_tables import member_table
-from glitchfit.wording import spoken
+from glitchfit.support.wording import spoken
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 

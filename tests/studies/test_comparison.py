@@ -15,13 +15,13 @@ from glitchfit.model.options import Options
 from glitchfit.model.priors import Tailed, log_uniform
 from glitchfit.model.processes.rival import Rival, factors, rivals
 from glitchfit.model.rivals import SIZE_LAWS
-from glitchfit.parallel import Workers
 from glitchfit.records.record import Glitch
 from glitchfit.studies.checks import LEVEL, checked
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.ranking import averages, ranked
 from glitchfit.studies.referee import Referee, Standing
 from glitchfit.studies.scores import Depth, Score
+from glitchfit.support.workers import Workers
 
 
 def law_evidence(record, law):

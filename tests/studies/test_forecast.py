@@ -9,10 +9,10 @@ from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
-from glitchfit.parallel import Workers
 from glitchfit.records.record import Glitch
 from glitchfit.studies.backtest import backtest
 from glitchfit.studies.forecast import Present, count_between, next_glitch
+from glitchfit.support.workers import Workers
 
 FIXED = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0}
 PINNED = {"x1": "uniform:0.88:0.880001"}

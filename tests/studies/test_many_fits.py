@@ -13,8 +13,8 @@ import pytest
 
 import glitchfit
 from glitchfit.model.processes.state_dependent.rigid import Rigid
-from glitchfit.parallel import Failure, run_tasks
 from glitchfit.report.study_figures import calibration_figure
+from glitchfit.support.workers import Failure, run_tasks
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
 SMALL_SURVEY = "survey --eta uniform --until 47000 --no-plots"
@@ -124,7 +124,7 @@ def test_a_survey_stopped_before_its_checks_reuses_every_evidence_and_adds_them(
 
 
 def test_a_scheduler_with_no_workers_is_announced(cli, monkeypatch):
-    monkeypatch.setattr("glitchfit.parallel.WORKER_SECONDS", 0.2)
+    monkeypatch.setattr("glitchfit.support.workers.WORKER_SECONDS", 0.2)
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, processes=False, **local) as cluster:
         cli(f"calibrate --trials 2 --scheduler {cluster.scheduler_address}", status=2)

@@ -13,11 +13,11 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import LognormalWaits
-from glitchfit.parallel import Failure
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.referee import Heat
 from glitchfit.studies.reservoir import reservoir
 from glitchfit.studies.scores import Score
+from glitchfit.support.workers import Failure
 
 REFERENCE = reference("brownian")
 

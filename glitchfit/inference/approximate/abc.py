@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from glitchfit.arrays import Array
-from glitchfit.host import one_blas_thread
 from glitchfit.inference.approximate.distances import distance_named
 from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
 from glitchfit.inference.exact.size_errors import first_order_shift
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import PriorCube, log_logistic
-from glitchfit.parallel import job_count
-from glitchfit.progress import Progress, silent
+from glitchfit.support.arrays import Array
+from glitchfit.support.host import one_blas_thread
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import job_count
 
 SIMULATIONS, FEWEST_SIMULATIONS = 6_000_000, 100_000
 POPULATION = 4000

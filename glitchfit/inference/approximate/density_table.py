@@ -11,13 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError
 from glitchfit.model.model import Model
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Prior, Priors, Shaped
 from glitchfit.model.simulator import sequence
-from glitchfit.progress import Progress
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import Progress
 
 GLITCHES = 40_000
 NODES = {0: (), 1: (61,), 2: (31, 21), 3: (21, 13, 9), 4: (7, 7, 7, 7)}

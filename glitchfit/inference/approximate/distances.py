@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import unknown_name
 from glitchfit.summaries.correlations import pairings, pearson
 from glitchfit.summaries.kde import KdeDistance
 from glitchfit.summaries.ks import ks_distances
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import unknown_name
 
 
 class Distance:

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
-from glitchfit.host import one_blas_thread
 from glitchfit.inference.approximate.density_table import GLITCHES, DensityTable, density_table
 from glitchfit.inference.exact.evidence import find_evidence
 from glitchfit.inference.exact.fit import Weighed, sampled
@@ -14,8 +12,10 @@ from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import PriorCube, Target
 from glitchfit.model.simulator import size_unit
-from glitchfit.parallel import job_count
-from glitchfit.progress import Progress, silent
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.host import one_blas_thread
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import job_count
 
 SHORTEST_WAIT = 1e-3  # of the mean: two glitches at one epoch have no logarithm of their wait
 

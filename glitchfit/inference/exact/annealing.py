@@ -10,11 +10,11 @@ from numpy.random import Generator, RandomState
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from glitchfit.arrays import Array
 from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
 from glitchfit.inference.exact.moves import DifferenceMove, LogDensity, MixtureMove
 from glitchfit.inference.target import Stratum, Target, log_logistic
-from glitchfit.progress import Progress, silent
+from glitchfit.support.arrays import Array
+from glitchfit.support.progress import Progress, silent
 
 KEPT_FRACTION = 0.4
 MOST_STAGES = 150

@@ -7,15 +7,15 @@ import emcee
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
-from glitchfit.host import without_warnings
 from glitchfit.inference.exact.annealing import legacy_random
 from glitchfit.inference.exact.evidence import Evidence
 from glitchfit.inference.exact.mixture import Mixture, normalised, resample
 from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import Target
-from glitchfit.progress import Progress
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.host import without_warnings
+from glitchfit.support.progress import Progress
 
 WALKERS = 32
 BURN_IN = 40

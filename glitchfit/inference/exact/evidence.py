@@ -7,13 +7,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
-from glitchfit.arrays import Array
-from glitchfit.errors import RuledOut
 from glitchfit.inference.exact.annealing import Search, search
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import THOROUGH, Effort, Target
-from glitchfit.progress import Progress, silent
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import RuledOut
+from glitchfit.support.progress import Progress, silent
 
 SECOND_TRY = 4
 """So many times the particles are used if the first population gives no trustworthy evidence."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glitchfit.host import one_blas_thread
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.ensemble import ENOUGH_ESS, WORST_RHAT, Chains, run_ensemble
 from glitchfit.inference.exact.evidence import WORST_UNSEEN_MASS, Evidence, find_evidence, weigh
@@ -16,7 +15,8 @@ from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Effort
-from glitchfit.progress import Progress, silent
+from glitchfit.support.host import one_blas_thread
+from glitchfit.support.progress import Progress, silent
 
 ROUNDING = 1e-13
 DRAWS = 4000

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.random import Generator, RandomState
 
-from glitchfit.arrays import Array
+from glitchfit.support.arrays import Array
 
 DEGREES = 6
 _BATCH = 512

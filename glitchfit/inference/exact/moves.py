@@ -11,8 +11,8 @@ import emcee
 import numpy as np
 from numpy.random import RandomState
 
-from glitchfit.arrays import Array
 from glitchfit.inference.exact.mixture import Mixture
+from glitchfit.support.arrays import Array
 
 LogDensity = Callable[[Array], Array]
 

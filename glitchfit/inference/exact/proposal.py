@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
 from glitchfit.inference.target import Effort, Target
+from glitchfit.support.arrays import Array
 
 COMPONENTS = 14
 FITTED_POINTS = 3000

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.inference.exact.mixture import effective_size, normalised
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Target
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 RECORDS, DRAWS = 40, 400
 FEWEST_EFFECTIVE_DRAWS = 20

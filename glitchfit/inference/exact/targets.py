@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import SPARING, THOROUGH, Target
 from glitchfit.model.processes.coordinates import Coordinates
+from glitchfit.support.arrays import Array, Values
 
 FEWEST_PER_THREAD = 100
 

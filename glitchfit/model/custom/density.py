@@ -7,10 +7,10 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.model.custom.quadrature import Integrals, Unresolved, integrate
 from glitchfit.model.parameters import Parameter
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 PANELS_PER_BLOCK = 6000
 MOST_MARKS = 300

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.model.custom.density import Form, Numerical
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import ANY_NUMBER, Prior, Shaped, parse_prior
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 RESERVED = ("alpha", "ic_is", "tau", "x1", "scatter", "is_fraction", "x_cr", "nudot", "chain", "draw")
 PROBES, DENSE_PROBES = 64, 4

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from glitchfit.arrays import Array
+from glitchfit.support.arrays import Array
 
 DEPTH = 230.0
 """How far in t the panels reach below the top. The rest is extrapolated."""

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array
-from glitchfit.jit import compiled, kernel
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.custom.quadrature import NODES
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import compiled, kernel
 
 NOTHING = -1e30
 SCALED, ABSOLUTE = 0, 1

@@ -8,7 +8,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.events import NO_EVENTS, Events
 from glitchfit.model.model import Eta, Model
@@ -16,6 +15,7 @@ from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Priors
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.simulator import CHUNK, Glitches
+from glitchfit.support.arrays import Array, Values
 
 FURTHEST = 36_525.0
 """Days. A forecast looks no further for a glitch that reaches the size limit."""

@@ -9,8 +9,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import InputError
 from glitchfit.model.events import Events
 from glitchfit.model.model import Eta, Model
 from glitchfit.model.parameters import IC_IS, TAU, Parameter
@@ -20,6 +18,8 @@ from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.first_passage import draw_passage, log_passage
 from glitchfit.model.processes.size_driven import SizeDriven
 from glitchfit.model.simulator import CHUNK, Glitches, run_chains, size_unit
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError
 
 MU = Parameter(
     "mu_b", r"\mu", log_uniform(1e-2, 1e4), 50.0, meaning="μ, the lag's steady rise over its random wandering"

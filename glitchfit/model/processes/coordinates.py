@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.model import Model
 from glitchfit.model.priors import Prior, Priors, bounds
+from glitchfit.support.arrays import Array, Values
 
 if TYPE_CHECKING:
     from glitchfit.model.processes.base import Process

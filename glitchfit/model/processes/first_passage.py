@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import erfc, erfcx
 
-from glitchfit.arrays import Array
+from glitchfit.support.arrays import Array
 
 SHORT = 0.1
 ROOTS = 6

@@ -1,12 +1,12 @@
 """The stress processes. Nothing else knows the list."""
 
-from glitchfit.errors import InputError, unknown_name
 from glitchfit.model.model import Eta
 from glitchfit.model.options import flag
 from glitchfit.model.processes.base import StressProcess
 from glitchfit.model.processes.brownian import Brownian
 from glitchfit.model.processes.state_dependent.rigid import Rigid
 from glitchfit.model.processes.state_dependent.scattered import Scattered
+from glitchfit.support.errors import InputError, unknown_name
 
 PROCESSES: tuple[type[StressProcess], ...] = (Rigid, Scattered, Brownian)
 KINDS = tuple(dict.fromkeys(process.kind for process in PROCESSES))

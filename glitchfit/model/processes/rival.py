@@ -9,8 +9,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import RuledOut
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Prior, Priors, log_uniform
@@ -18,6 +16,8 @@ from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.size_driven import SizeDriven
 from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS, SizeLaw, WaitLaw
 from glitchfit.model.special import gauss_legendre
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import RuledOut
 
 EPOCH_NODES = 6
 CHANGE = Parameter("change", "f", log_uniform(0.01, 100.0), meaning="the factor by which waits or sizes change")

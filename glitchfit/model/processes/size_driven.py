@@ -8,8 +8,8 @@ from abc import abstractmethod
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.processes.base import Process, Replicas, Step
+from glitchfit.support.arrays import Array, Values
 
 
 class SizeDriven(Process):

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
 
-from glitchfit.errors import InputError
-from glitchfit.host import without_warnings
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.delimited import read_delimited
 from glitchfit.records.formats.frames import astropy_sheet
 from glitchfit.records.formats.sheet import Sheet
+from glitchfit.support.errors import InputError
+from glitchfit.support.host import without_warnings
 
 
 @contextmanager

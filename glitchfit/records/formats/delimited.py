@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.content import MAX_ROWS, Content, too_many_rows
 from glitchfit.records.formats.sheet import Row, Sheet, is_comment, uncommented
+from glitchfit.support.errors import InputError
 
 DELIMITERS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "text with bars"}
 _WORD = re.compile(r'"[^"]*"|(?:PSR )?\S+(?: (?:±|\+/-) [\d.]\S*| \([\d.]+\))?')

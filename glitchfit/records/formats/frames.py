@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.sheet import Row, Sheet, cell_text
+from glitchfit.support.errors import InputError
 
 
 def _sheet(format: str, header: list[str], columns: list[Iterable[Any]]) -> Sheet:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from html.parser import HTMLParser
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
+from glitchfit.support.errors import InputError
 
 CHUNK = 1 << 16
 _TITLES = ("caption", "h1", "h2", "h3", "h4")

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import chain, zip_longest
 from typing import Any
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet, cell_text
 from glitchfit.records.names import is_pulsar_name
+from glitchfit.support.errors import InputError
 
 
 def is_json(content: Content) -> bool:

@@ -9,12 +9,12 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Row, Sheet, cell_text
 from glitchfit.records.formats.timing_model import mean_spin_down
 from glitchfit.records.names import Names
 from glitchfit.records.values import measurement
+from glitchfit.support.errors import InputError
 
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1"]
 _NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH")

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.content import Content, decode, gunzip, is_tar, read_bytes, tar_members
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.values import measurement
+from glitchfit.support.errors import InputError
 
 FILE_NAME = "psrcat.db"
 _ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1)[ \t]+(\S+)", re.MULTILINE)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats import astronomy, atnf, delimited, html, jbo, json_records, latex, par, psrcat, workbooks
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Sheet
+from glitchfit.support.errors import InputError
 
 FORMATS: list[tuple[Callable[[Content], bool], Callable[[Content], Iterable[Sheet]]]] = [
     (workbooks.is_ods, workbooks.read_ods),

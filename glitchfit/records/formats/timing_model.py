@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from glitchfit.errors import InputError
 from glitchfit.records.record import SECONDS_PER_DAY
+from glitchfit.support.errors import InputError
 
 Terms = Mapping[str, float]
 """By their names in a par file, less the glitch's number."""

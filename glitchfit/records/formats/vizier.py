@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.astronomy import read_cds
 from glitchfit.records.formats.content import Content, gunzip, read_bytes
 from glitchfit.records.formats.sheet import Sheet
+from glitchfit.support.errors import InputError
 
 _README = re.compile(rb"^(?:File Summary:|\(End\))", re.M)
 _DESCRIPTION = re.compile(

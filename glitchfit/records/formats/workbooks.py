@@ -8,11 +8,11 @@ from itertools import groupby
 from typing import Any
 from xml.etree import ElementTree
 
-from glitchfit.errors import InputError
-from glitchfit.host import without_warnings
 from glitchfit.records.formats import content as limits
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet, cell_text
+from glitchfit.support.errors import InputError
+from glitchfit.support.host import without_warnings
 
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")

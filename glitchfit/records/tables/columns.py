@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from glitchfit.errors import InputError
 from glitchfit.records.tables.headings import Heading, Hints, is_derivative, read_heading
+from glitchfit.support.errors import InputError
 
 EPOCH_ROLES = ("mjd", "date")
 

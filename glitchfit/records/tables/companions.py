@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.sheet import Row
 from glitchfit.records.tables.columns import EPOCH_ROLES, Columns
 from glitchfit.records.tables.headings import Heading, is_derivative, read_heading
 from glitchfit.records.values import CLOCK, is_unknown
+from glitchfit.support.errors import InputError
 
 LIMIT = re.compile(r"[<>≤≥]=?|(upper|lower)([ _]limit)?|[ul]l|true|yes|1(\.0e0)?", re.I)
 _NO_LIMIT = re.compile(r"=|false|no|0(\.0e0)?", re.I)

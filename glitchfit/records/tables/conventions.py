@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glitchfit.arrays import Array
-from glitchfit.errors import InputError
 from glitchfit.records.tables.headings import Heading, Unit
 from glitchfit.records.values import day_and_month, measurement
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
 
 # Where the largest glitch of a real record can lie, as Δν/ν and as Δν in Hz.
 PHYSICAL = {False: (1e-10, 1e-4), True: (1e-10, 1e-3)}

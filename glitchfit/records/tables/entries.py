@@ -4,7 +4,6 @@ from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.content import MAX_ROWS, too_many_rows
 from glitchfit.records.formats.sheet import Row
 from glitchfit.records.names import Names, name_key
@@ -14,6 +13,7 @@ from glitchfit.records.tables.headings import Hints, is_numeric, offset_in, read
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import NAME_ROLES, mention_in, title_in
 from glitchfit.records.values import is_unknown
+from glitchfit.support.errors import InputError
 
 _SUMS = {"total", "totals", "sum", "mean", "average", "median"}
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 from decimal import Decimal
 from itertools import repeat
 
-from glitchfit.errors import InputError
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.conventions import day_comes_first, numbers_in
 from glitchfit.records.tables.entries import Cells, Entries
 from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import CLOCK, date_to_mjd, is_unknown, today_mjd
+from glitchfit.support.errors import InputError
 
 MJD_OF_SPREADSHEET_ZERO = 15018
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import lru_cache
 
-from glitchfit.errors import InputError, unknown_name
 from glitchfit.records.values import plain_signs
+from glitchfit.support.errors import InputError, unknown_name
 
 ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot")
 JD_OF_MJD_ZERO = Decimal("2400000.5")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 
-from glitchfit.errors import InputError
 from glitchfit.records.formats.sheet import Sheet
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.record import SIMULATED, ColumnUse
@@ -17,6 +16,7 @@ from glitchfit.records.tables.header import NoHeader, Table, find_table
 from glitchfit.records.tables.headings import Hints, Unit, is_numeric
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import measurement, symmetric, without_marks
+from glitchfit.support.errors import InputError
 
 
 def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:

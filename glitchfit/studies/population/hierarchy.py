@@ -12,11 +12,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from glitchfit.arrays import Array, Values
 from glitchfit.inference.target import SPARING, PriorCube, Target
 from glitchfit.model.parameters import IC_IS, TAU, Parameter
 from glitchfit.model.priors import ANY_NUMBER, Prior, Priors, log_uniform
 from glitchfit.model.rates import ALPHA
+from glitchfit.support.arrays import Array, Values
 
 PIVOT = 1e-11
 """Hz/s."""

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from glitchfit.errors import InputError
 from glitchfit.inference.exact.fit import DRAWS
 from glitchfit.inference.exact.mixture import normalised
 from glitchfit.inference.problem import Problem
-from glitchfit.parallel import Failure
 from glitchfit.records.record import Record
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.population.hierarchy import PIVOT, SHARED, Cloud
 from glitchfit.studies.referee import Referee
 from glitchfit.studies.scores import Request, Score
 from glitchfit.studies.survey import Member
+from glitchfit.support.errors import InputError
+from glitchfit.support.workers import Failure
 
 MORE, MOST_DRAWS = 4, 16 * DRAWS
 SLIGHT_SHARE, NO_SHARE = 0.02, 1e-6

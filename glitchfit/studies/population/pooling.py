@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
-from glitchfit.host import one_blas_thread
 from glitchfit.inference.exact.evidence import Evidence, find_evidence, weigh
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
 from glitchfit.model.priors import Priors
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
 from glitchfit.studies.population.members import MORE, Fitted
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.host import one_blas_thread
 
 SEARCH_DRAWS, KEPT_DRAWS = 700, 2500
 """Of each member: for the search, and then for the evidence."""

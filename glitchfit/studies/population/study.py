@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.arrays import Values
-from glitchfit.errors import InputError
 from glitchfit.inference.analysis import Analysis, refuse_unknown, resolved
 from glitchfit.inference.posterior import edges_touched, quantiles
 from glitchfit.model.options import Options
@@ -25,6 +23,8 @@ from glitchfit.studies.population.pooling import Pooled, member_summary, pooled
 from glitchfit.studies.population.shuffles import memory
 from glitchfit.studies.referee import Referee
 from glitchfit.studies.survey import Member
+from glitchfit.support.arrays import Values
+from glitchfit.support.errors import InputError
 
 FAMILIES = ("free-power-law", "gaussian")
 MIN_GLITCHES, FEWEST_MEMBERS = 4, 2

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.processes.base import FURTHEST, Replicas, Step, StressProcess
 from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.simulator import CHUNK, Chains, Glitches, run_chains, size_unit, stream
+from glitchfit.support.arrays import Array, Values
 
 MOST_RESUMPTIONS = 200
 SETTLING = 100

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glitchfit.arrays import Array
 from glitchfit.model.events import Events
+from glitchfit.support.arrays import Array
 
 FINEST = 1e-14
 KNOTS = 300

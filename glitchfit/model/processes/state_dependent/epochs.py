@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.events import Events
 from glitchfit.model.model import Model
 from glitchfit.model.special import gauss_legendre
+from glitchfit.support.arrays import Array, Values
 
 NARROW_WINDOW = 1e-3  # of the mean wait
 

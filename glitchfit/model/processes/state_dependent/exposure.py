@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.events import Events
 from glitchfit.model.model import Model
 from glitchfit.model.simulator import size_unit
+from glitchfit.support.arrays import Array, Values
 
 CELLS = 96
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from glitchfit.arrays import Array
-from glitchfit.jit import compiled, kernel
+from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import compiled, kernel
 
 REACH = 7.5
 """Standard deviations."""

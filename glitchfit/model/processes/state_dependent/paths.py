@@ -13,14 +13,14 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit
 
-from glitchfit.arrays import Array, Values
-from glitchfit.errors import RuledOut
 from glitchfit.model.events import ALL, Events
 from glitchfit.model.parameters import offset_name
 from glitchfit.model.priors import Prior, Priors, bounds
 from glitchfit.model.processes.coordinates import ELEMENTS_PER_BLOCK, Coordinates, logistic_about, sinh_about
 from glitchfit.model.processes.state_dependent.cusps import Spacing, find_cusps
 from glitchfit.model.rates import ALPHA
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import RuledOut
 
 if TYPE_CHECKING:
     from glitchfit.model.processes.state_dependent.rigid import Rigid

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.events import ALL
 from glitchfit.model.parameters import IC_IS, TAU, Parameter, offset, offset_name
 from glitchfit.model.priors import Priors
@@ -12,6 +11,7 @@ from glitchfit.model.processes.state_dependent.base import History, StateDepende
 from glitchfit.model.processes.state_dependent.epochs import epoch_nodes, node_groups
 from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.processes.state_dependent.paths import Path, PathCoordinates
+from glitchfit.support.arrays import Array, Values
 
 
 class Rigid(StateDependent):

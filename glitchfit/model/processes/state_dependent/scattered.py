@@ -8,7 +8,6 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, ndtr
 
-from glitchfit.arrays import Array, Values
 from glitchfit.model.automaton import kicked
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import IC_IS, SCATTER, TAU, Parameter
@@ -19,6 +18,7 @@ from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.processes.state_dependent.filtering import lay_nodes, narrow, run_filter, scale_to_peak
 from glitchfit.model.simulator import size_unit
 from glitchfit.model.special import gauss_legendre
+from glitchfit.support.arrays import Array, Values
 
 NODES_PER_SIGMA, CELLS_PER_SIGMA = 1.0, 1.25
 NODE_COUNTS = np.array([14, 20, 28, 40, 56, 80, 112, 160])

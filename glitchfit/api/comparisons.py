@@ -3,19 +3,19 @@
 from typing import Any
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
-from glitchfit.errors import InputError
+from glitchfit.api.keywords import public
 from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import chosen_seed
-from glitchfit.keywords import public
 from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import PAPERS_KIND
-from glitchfit.parallel import Workers
 from glitchfit.records.selection import Epoch
 from glitchfit.results.contest import AnalysisResult, ComparisonResult
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.comparison import compare_models
 from glitchfit.studies.contest import Contest, Etas, Names, listed
 from glitchfit.studies.outlook import Question, look_ahead, outlook_from
+from glitchfit.support.errors import InputError
+from glitchfit.support.workers import Workers
 
 WITHIN = 365.0
 
@@ -47,6 +47,9 @@ def analyse(
     )
     ahead = ForecastResult.of(outlook_from(question, contest, comparison.models, seed), command)
     return told(AnalysisResult(comparison, command, ahead), record)
+
+
+analyze = analyse
 
 
 @public

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from glitchfit.wording import spoken
+from glitchfit.support.wording import spoken
 
 
 class InputError(ValueError):

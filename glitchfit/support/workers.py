@@ -16,11 +16,11 @@ from typing import Any
 
 import loky
 
-from glitchfit.errors import InputError
-from glitchfit.host import tune_own_process
-from glitchfit.progress import announce
-from glitchfit.version import code_digest
-from glitchfit.wording import on_command_line
+from glitchfit.support.errors import InputError
+from glitchfit.support.host import tune_own_process
+from glitchfit.support.progress import announce
+from glitchfit.support.version import code_digest
+from glitchfit.support.wording import on_command_line
 
 CONNECT_SECONDS, WORKER_SECONDS = 10, 120
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -8,9 +8,9 @@ from dataclasses import fields
 from functools import wraps
 from typing import Any, TypeVar
 
-from glitchfit.errors import UnknownKeyword, unknown_name
 from glitchfit.model.options import Options
-from glitchfit.progress import Bar, in_notebook, silent
+from glitchfit.support.errors import UnknownKeyword, unknown_name
+from glitchfit.support.progress import Bar, in_notebook, silent
 
 F = TypeVar("F", bound=Callable[..., Any])
 WHEN = 'an MJD, an ISO date, a year or "today"'

@@ -10,7 +10,7 @@ __version__ = "0.4.0"
 @cache
 def code_digest() -> str:
     """Changes with any code that can change a fit's numbers."""
-    root, digest = Path(__file__).parent, hashlib.sha256(__version__.encode())
+    root, digest = Path(__file__).parents[1], hashlib.sha256(__version__.encode())
     for path in sorted(root.rglob("*.py"), key=Path.as_posix):
         if path.relative_to(root).parts[0] not in ("cli", "report"):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
-from glitchfit.wording import spoken
+from glitchfit.support.wording import spoken
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Called with the name of the stage and the fraction of the whole that is done."""

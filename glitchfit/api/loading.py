@@ -6,9 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.errors import InputError
-from glitchfit.keywords import public
-from glitchfit.progress import log
+from glitchfit.api.keywords import public
 from glitchfit.records.additions import listed_additions, with_additions
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
@@ -16,6 +14,8 @@ from glitchfit.records.names import Spin
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.records.spin import Offer, choose_spin
+from glitchfit.support.errors import InputError
+from glitchfit.support.progress import log
 
 _FILE_ENDINGS: tuple[str, ...] = (
     ".csv",

@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from glitchfit.errors import InputError, NotSaved, unknown_name
-from glitchfit.replacing import replace_files, sole_writer
+from glitchfit.support.errors import InputError, NotSaved, unknown_name
+from glitchfit.support.replacing import replace_files, sole_writer
 
 SUMMARY = "summary.json"
 FIGURE_FORMATS = ("png", "pdf", "svg")

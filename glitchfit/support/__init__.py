@@ -1,0 +1,1 @@
+"""Errors, notes, files, progress, workers and compiling: nothing of pulsars."""

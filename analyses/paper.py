@@ -10,7 +10,7 @@ from paper_table import table
 from scipy import stats
 
 import glitchfit
-from glitchfit.model.model import Model  # figure 1 shows η itself, which the public API does not expose
+from glitchfit.model.rules import Rules  # figure 1 shows η itself, which the public API does not expose
 
 OUT = Path("results/paper")
 N = 10**6
@@ -43,7 +43,7 @@ def jump_shapes(figure: Figure) -> None:
         for axes, lag in zip(row, (0.1, 0.9), strict=True):
             jumps = np.linspace(0, lag, 1001)[1:]
             for eta in pair:
-                model = Model.named(eta)
+                model = Rules.named(eta)
                 shape = [np.array([parameter.default]) for parameter in model.eta.parameters]
                 with np.errstate(divide="ignore"):
                     log_density = model.eta.log_density(jumps, np.array([lag]), *shape)

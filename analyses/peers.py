@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 import glitchfit
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.approximate.distances import FullDistance
+from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 
 Array = NDArray[Any]
@@ -98,7 +98,7 @@ def pyabc_rate(record: glitchfit.Record, jobs: int) -> float:
     import pyabc
 
     logging.getLogger("ABC").setLevel(logging.ERROR)
-    problem = Problem.of(record, Analysis.of("gaussian"))
+    problem = Problem.of(record, Model.of("gaussian"))
     distance = FullDistance(*problem.events.observed())
     priors = {name: prior for name, prior in problem.free.items() if name != "x1"}
 

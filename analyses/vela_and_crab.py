@@ -18,7 +18,7 @@ STUDY: dict[str, Callable[[], glitchfit.Result]] = {
     "crab-since": partial(compare, glitchfit.load("crab", since=45000), sensitivity=False),
 }
 
-for name, analysis in STUDY.items():
-    result = analysis()
+for name, model in STUDY.items():
+    result = model()
     print(result, end="\n\n", flush=True)
     result.save(f"results/{name}", overwrite=True)

@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, settings
 
 import glitchfit
 from glitchfit.cli.main import main
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 
@@ -44,8 +44,8 @@ def atnf(pulsar):
 
 
 def evidence_of(record, eta, process="state-dependent", fixed=None, **options):
-    analysis = Analysis.of(eta, "standard", process, Options(**options), fixed=fixed)
-    return weighed(Problem.of(record, analysis), 11).evidence
+    model = Model.of(eta, "standard", process, Options(**options), fixed=fixed)
+    return weighed(Problem.of(record, model), 11).evidence
 
 
 def reference(name):

@@ -4,8 +4,8 @@ from typing import Any
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
 from glitchfit.api.keywords import public
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import chosen_seed
+from glitchfit.inference.model import Model
 from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import PAPERS_KIND
 from glitchfit.records.selection import Epoch
@@ -97,15 +97,13 @@ def forecast(
     """The next glitch's epoch and size, from one model (by default the Gaussian) or the average of all."""
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     etas, rates, kinds, choices = listed(eta), listed(rate), listed(process), (chosen, priors or {}, fixed or {})
-    subject: Analysis | Contest
+    subject: Model | Contest
     if average:
         subject = Contest.of(etas, rates, kinds, *choices)
     elif max(len(etas), len(rates), len(kinds)) > 1:
         raise InputError("a forecast from several families, rates or processes needs --average. Add it, or name one.")
     else:
-        subject = Analysis.of(
-            (etas or ["gaussian"])[0], (rates or ["standard"])[0], (kinds or [PAPERS_KIND])[0], *choices
-        )
+        subject = Model.of((etas or ["gaussian"])[0], (rates or ["standard"])[0], (kinds or [PAPERS_KIND])[0], *choices)
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
         outlook = look_ahead(question, subject, backtest, seed, workers, shown(progress))

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, overload
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
 from glitchfit.api.keywords import public
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import Method, chosen_seed
+from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import OpenLikelihood
 from glitchfit.inference.problem import Problem
-from glitchfit.model.model import Eta, Model
 from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import PAPERS_KIND, process_named
+from glitchfit.model.rules import Eta, Rules
 from glitchfit.records.record import Record
 from glitchfit.report import fit_text, record_text, study_figures, study_text
 from glitchfit.results.base import Result
@@ -53,12 +53,12 @@ def fit(
 ) -> FitResult:
     """The posterior of one model, with its evidence (for the exact method) and predictive checks."""
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
-    analysis = Analysis.of(eta, rate, process, chosen, priors, fixed)
+    model = Model.of(eta, rate, process, chosen, priors, fixed)
     posterior = Method(method, distance, simulations).fit(
-        Problem.of(record, analysis), seed, job_count(jobs), shown(progress)
+        Problem.of(record, model), seed, job_count(jobs), shown(progress)
     )
     command = command_for(
-        fit, source, analysis, seed, method=method, distance=distance, simulations=simulations, **options
+        fit, source, model, seed, method=method, distance=distance, simulations=simulations, **options
     )
     return told(FitResult(*checked(posterior.with_nudot_error()), command), record)
 
@@ -80,7 +80,7 @@ def likelihood(
         raise InputError(
             "the likelihood takes ν̇ as exact. Load the record without nudot_err, and scale 1 + ic_is by ν̇."
         )
-    return OpenLikelihood(Problem.of(record, Analysis.of(eta, rate, process, chosen, priors, fixed)))
+    return OpenLikelihood(Problem.of(record, Model.of(eta, rate, process, chosen, priors, fixed)))
 
 
 @overload
@@ -173,7 +173,7 @@ def scan(
 ) -> Result:
     """The paper's KS scan over α."""
     record = record_of(record, **selection)
-    found = scan_alpha(record, Model.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, shown(progress))
+    found = scan_alpha(record, Rules.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, shown(progress))
     blocks = record_text.scan_blocks(record, found.summary)
     return Result("scan", found.summary | _context(record), blocks, {"scan": partial(study_figures.scan_figure, found)})
 
@@ -200,9 +200,9 @@ def calibrate(
     **likelihood_options: bool,
 ) -> Result:
     """Draw parameters from the priors, simulate a record, fit it and rank the truth, `trials` times."""
-    analysis = Analysis.of(eta, rate, process, Options(**likelihood_options), priors, fixed)
+    model = Model.of(eta, rate, process, Options(**likelihood_options), priors, fixed)
     chosen, like = Method(method, distance, simulations), None if like is None else record_of(like)
-    experiment = calibration.Experiment.of(analysis, chosen, like, n, min_size)
+    experiment = calibration.Experiment.of(model, chosen, like, n, min_size)
     found = calibration.calibrate(experiment, trials, chosen_seed(seed), jobs, scheduler, shown(progress))
     found["warnings"] = study_text.calibration_warnings(found)
     return told(calibration_result(found))

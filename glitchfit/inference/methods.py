@@ -3,12 +3,12 @@
 import secrets
 from dataclasses import dataclass
 
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.approximate.abc import FEWEST_SIMULATIONS, SIMULATIONS, fit_abc
 from glitchfit.inference.approximate.density_table import check_affordable
 from glitchfit.inference.approximate.distances import distance_named
 from glitchfit.inference.approximate.kde_likelihood import fit_kde
 from glitchfit.inference.exact.fit import fit_exact
+from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import flag
@@ -45,23 +45,23 @@ class Method:
             raise InputError(f"--simulations {self.simulations} is too few: give at least {FEWEST_SIMULATIONS}.")
         distance_named(self.distance or "full")
 
-    def check(self, analysis: Analysis, record: Record) -> None:
+    def check(self, model: Model, record: Record) -> None:
         """Refuse what this method cannot honour."""
         if self.name == "exact":
             return
-        refuse(analysis.stress, method=self.name)
-        asked = [*map(flag, analysis.options.chosen), *["--observed-until"] * (record.observed_until is not None)]
+        refuse(model.stress, method=self.name)
+        asked = [*map(flag, model.options.chosen), *["--observed-until"] * (record.observed_until is not None)]
         if asked:
             raise InputError(f"{' and '.join(asked)} cannot be used without the exact likelihood. Use --method exact.")
         if self.name == "kde" and record.min_size:
             raise InputError("the KDE likelihood cannot honour --min-size. Use --method exact or abc.")
         if self.name == "kde":
-            check_affordable(analysis.model, analysis.resolved(1))
+            check_affordable(model.rules, model.resolved(1))
 
     def fit(
         self, problem: Problem, seed: int, jobs: int | None, progress: Progress = silent, size_errors: bool = True
     ) -> Posterior:
-        self.check(problem.analysis, problem.record)
+        self.check(problem.model, problem.record)
         if self.name == "exact":
             return fit_exact(problem, seed, progress, size_errors, job_count(jobs))
         if self.name == "kde":

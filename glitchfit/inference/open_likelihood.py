@@ -24,7 +24,7 @@ class OpenLikelihood:
         self.names = list(self._priors)
 
     def __repr__(self) -> str:
-        return f"<likelihood of {self._problem.record.pulsar}, {self._problem.analysis.name}: {', '.join(self.names)}>"
+        return f"<likelihood of {self._problem.record.pulsar}, {self._problem.model.name}: {', '.join(self.names)}>"
 
     def _columns(self, point: Any) -> tuple[Values, tuple[int, ...]]:
         try:

@@ -1,4 +1,4 @@
-"""What is to be fitted: a record with an analysis."""
+"""What is to be fitted: a model with a record."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.inference.analysis import Analysis
+from glitchfit.inference.model import Model
 from glitchfit.model.events import Events
-from glitchfit.model.model import Model
 from glitchfit.model.options import Options
 from glitchfit.model.parameters import IC_IS, Parameter, derived
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.base import Process
 from glitchfit.model.processes.registry import refuse
+from glitchfit.model.rules import Rules
 from glitchfit.records.record import SECONDS_PER_DAY, Record
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
@@ -36,45 +36,45 @@ def fittable_events(record: Record, options: Options) -> Events:
 @dataclass(frozen=True)
 class Problem:
     record: Record
-    analysis: Analysis
+    model: Model
 
     @classmethod
-    def of(cls, record: Record, analysis: Analysis) -> "Problem":
-        analysis.check(len(fittable_events(record, analysis.options).starts))
-        refuse(analysis.stress, min_size=record.min_size)
-        if not (problem := cls(record, analysis)).free:
+    def of(cls, record: Record, model: Model) -> "Problem":
+        model.check(len(fittable_events(record, model.options).starts))
+        refuse(model.stress, min_size=record.min_size)
+        if not (problem := cls(record, model)).free:
             raise InputError("every parameter is fixed, so there is nothing to fit. Remove a --set.")
         return problem.checked()
 
     def checked(self) -> "Problem":
-        if self.record.nudot_err and (IC_IS.name in self.analysis.priors or IC_IS.name in self.fixed):
+        if self.record.nudot_err and (IC_IS.name in self.model.priors or IC_IS.name in self.fixed):
             raise InputError("--nudot-err cannot be combined with --prior or --set on ic_is. Leave one of them out.")
         return self
 
     @property
-    def model(self) -> Model:
-        return self.analysis.model
+    def rules(self) -> Rules:
+        return self.model.rules
 
     @cached_property
     def events(self) -> Events:
-        record = self.record if self.analysis.process.sees_small_glitches else replace(self.record, unscored=())
-        return record.events(self.analysis.options.epoch_errors)
+        record = self.record if self.model.process.sees_small_glitches else replace(self.record, unscored=())
+        return record.events(self.model.options.epoch_errors)
 
     @cached_property
     def process(self) -> Process:
-        return self.analysis.process.on(self.events)
+        return self.model.process.on(self.events)
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        return self.analysis.parameters(len(self.events.starts))
+        return self.model.parameters(len(self.events.starts))
 
     @cached_property
     def priors(self) -> Priors:
-        return self.analysis.resolved(len(self.events.starts))
+        return self.model.resolved(len(self.events.starts))
 
     @cached_property
     def offsets(self) -> list[str]:
-        return self.analysis.offsets(len(self.events.starts))
+        return self.model.offsets(len(self.events.starts))
 
     @property
     def free(self) -> dict[str, Prior]:
@@ -86,7 +86,7 @@ class Problem:
 
     @property
     def key(self) -> list[Any]:
-        return self.analysis.key(len(self.events.starts))
+        return self.model.key(len(self.events.starts))
 
     def with_scaled_priors(self, factor: float) -> "Problem":
         """Every prior's range stretched by `factor`, but for those whose range is physical."""
@@ -95,7 +95,7 @@ class Problem:
             for name, prior in self.free.items()
             if not self.parameters[name].physical_range and (factor < 1 or self.parameters[name].may_widen)
         }
-        return replace(self, analysis=replace(self.analysis, priors={**self.analysis.priors, **scaled}))
+        return replace(self, model=replace(self.model, priors={**self.model.priors, **scaled}))
 
     def completed(self, values: Values, rng: np.random.Generator, count: int | None = None) -> Values:
         """`values` with the fixed parameters added, and any others that it lacks drawn from their priors."""

@@ -7,14 +7,13 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.groups import Groups
+from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.custom.family import user_parameter
 from glitchfit.model.jumps import FAMILIES
-from glitchfit.model.model import Eta, Model, is_built_in
 from glitchfit.model.options import Options
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import LEVELS, Prior, Shaped, Tabulated, parse_prior
@@ -23,6 +22,7 @@ from glitchfit.model.processes.registry import PAPERS_KIND
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rates import RATES
 from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS
+from glitchfit.model.rules import Eta, Rules, is_built_in
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
@@ -58,18 +58,18 @@ def _restored_prior(name: str, saved: Any) -> Prior:
     return Tabulated(values[0], values[-1], text=saved["text"], cut=(low, high), quantiles=values)
 
 
-def _saved_family(model: Model) -> dict[str, Any] | None:
-    if is_built_in(model.eta):
+def _saved_family(rules: Rules) -> dict[str, Any] | None:
+    if is_built_in(rules.eta):
         return None
     parameters = {
-        p.name: {"prior": _saved_prior(p.prior), "domain": list(map(repr, p.domain))} for p in model.eta.parameters
+        p.name: {"prior": _saved_prior(p.prior), "domain": list(map(repr, p.domain))} for p in rules.eta.parameters
     }
-    return {"digest": model.digest, "parameters": parameters}
+    return {"digest": rules.digest, "parameters": parameters}
 
 
 def _restored_family(details: dict[str, Any]) -> Eta:
     name, family, names = details["eta"], details.get("family"), list(details["priors"])
-    if name in FAMILIES and (family is None or Model.named(name).digest == family["digest"]):
+    if name in FAMILIES and (family is None or Rules.named(name).digest == family["digest"]):
         return name
     if family is None:  # format 1 kept only the name of a user's class
         own = names[len(RATES[details["rate"]].parameters) : names.index("ic_is")]
@@ -82,24 +82,24 @@ def _restored_family(details: dict[str, Any]) -> Eta:
     return Numerical(name, None, tuple(parameter(*item) for item in family["parameters"].items()), family["digest"])
 
 
-def restored_analysis(details: dict[str, Any]) -> Analysis:
+def restored_model(details: dict[str, Any]) -> Model:
     fixed = {name: value for name, value in details["priors"].items() if isinstance(value, int | float)}
     priors = {name: _restored_prior(name, saved) for name, saved in details["priors"].items() if name not in fixed}
     options = Options(**{option.name: details[option.name] for option in fields(Options) if option.name in details})
     if details["eta"] is None:
         rival = Rival(WAIT_LAWS.get(details.get("waits", "")), SIZE_LAWS.get(details.get("sizes", "")))
-        return Analysis(rival, options, priors, fixed)
+        return Model(rival, options, priors, fixed)
     kind = details.get("process", PAPERS_KIND)
-    return Analysis.of(_restored_family(details), details["rate"] or "standard", kind, options, priors, fixed)
+    return Model.of(_restored_family(details), details["rate"] or "standard", kind, options, priors, fixed)
 
 
 def described(posterior: Posterior) -> dict[str, Any]:
     """Everything but its record and its draws."""
-    problem, process = posterior.problem, posterior.problem.analysis.process
+    problem, process = posterior.problem, posterior.problem.model.process
     details = {name: getattr(posterior, name) for name in (*_PLAIN_FIELDS, "failures", "remarks")}
-    family = _saved_family(process.model) if isinstance(process, StressProcess) else None
+    family = _saved_family(process.rules) if isinstance(process, StressProcess) else None
     priors = {name: _saved_prior(prior) for name, prior in problem.priors.items()}
-    return details | problem.analysis.labels() | {"family": family, "priors": priors}
+    return details | problem.model.labels() | {"family": family, "priors": priors}
 
 
 def restored(details: dict[str, Any], problem: Problem, samples: Values) -> Posterior:
@@ -111,7 +111,7 @@ def restored(details: dict[str, Any], problem: Problem, samples: Values) -> Post
 def labelled(posterior: Posterior, groups: Groups) -> Groups:
     problem = posterior.problem
     labels = {"glitchfit_format": FORMAT, "glitchfit_version": posterior.version, "pulsar": problem.record.pulsar}
-    labels |= {key: value for key, value in problem.analysis.process.labels.items() if value}
+    labels |= {key: value for key, value in problem.model.process.labels.items() if value}
     labels |= {"method": posterior.method, "seed": posterior.seed}
     priors = {name: str(prior) if isinstance(prior, Prior) else prior for name, prior in problem.priors.items()}
     return groups | {"posterior": groups["posterior"].assign_attrs(labels | {"priors": json.dumps(priors)})}
@@ -132,7 +132,7 @@ def write_posterior(path: Path, posterior: Posterior, extras: dict[str, Any], gr
 
 
 def saved_fit(details: dict[str, Any], groups: Groups) -> Posterior:
-    problem = Problem(Record.from_dict(details["record"]), restored_analysis(details))
+    problem = Problem(Record.from_dict(details["record"]), restored_model(details))
     samples = {name: groups["posterior"][name].to_numpy() for name in problem.free if name in groups["posterior"]}
     found = restored(details, problem, samples)
     if "sample_stats" in groups:

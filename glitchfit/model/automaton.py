@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.model import variates
-from glitchfit.model.model import Model
+from glitchfit.model.rules import Rules
 from glitchfit.model.special import normal_between
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import jit
@@ -98,28 +98,28 @@ def _compile_automaton(draw_jump: Any, rate: Any, n_shape: int | None, keep: boo
 compiled_automaton: Callable[..., Callable[..., None]] = cache(_compile_automaton)
 
 
-def kicked(model: Model, lag: Array, spread: Array, rng: Generator) -> Array:
+def kicked(rules: Rules, lag: Array, spread: Array, rng: Generator) -> Array:
     """The lag after its scatter, which keeps it in range."""
-    room = model.rate.highest_lag - lag
+    room = rules.rate.highest_lag - lag
     moved = lag + spread * normal_between(rng.random(lag.shape), -lag / spread, room / spread)
-    return np.clip(moved, 0.0, model.rate.highest_lag)
+    return np.clip(moved, 0.0, rules.rate.highest_lag)
 
 
 @np.errstate(all="ignore")
-def run_on_arrays(model: Model, rng: Generator, plan: Plan, out: Array, ends: Array) -> None:
+def run_on_arrays(rules: Rules, rng: Generator, plan: Plan, out: Array, ends: Array) -> None:
     """Every chain a step at a time. Every jump must be kept."""
-    assert model.eta.sample is not None
-    control, shape = np.split(plan.parameters.T[: len(model.parameters)].copy(), [len(model.rate.parameters)])
+    assert rules.eta.sample is not None
+    control, shape = np.split(plan.parameters.T[: len(rules.parameters)].copy(), [len(rules.rate.parameters)])
     i, time = 0, np.full(len(plan.starts), plan.t0)
     for lag, length in zip(plan.starts.T, plan.lengths, strict=True):
         for step in range(length):
-            wait = model.rate.wait(lag, rng.standard_exponential(len(lag)), *control) if step or plan.resume else 0.0
-            lag, time = np.clip(lag + wait, TINY, model.rate.highest_lag), time + wait
-            jump = np.clip(model.eta.sample(rng, lag, *shape), TINY, lag)
+            wait = rules.rate.wait(lag, rng.standard_exponential(len(lag)), *control) if step or plan.resume else 0.0
+            lag, time = np.clip(lag + wait, TINY, rules.rate.highest_lag), time + wait
+            jump = np.clip(rules.eta.sample(rng, lag, *shape), TINY, lag)
             out[0, :, i], out[1, :, i], out[2, :, i], out[3, :, i] = time, wait, lag, jump
             lag = lag - jump
             if plan.scatter.any():
                 error = plan.unit * plan.size_err[i] if len(plan.size_err) else 0.0
-                lag = kicked(model, lag, np.hypot(plan.scatter, error), rng)
+                lag = kicked(rules, lag, np.hypot(plan.scatter, error), rng)
             i += 1
     ends[0], ends[1], ends[2] = lag, 0.0, time

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from glitchfit.model.automaton import MOST_PARAMETERS, Plan, compiled_automaton, run_on_arrays
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.custom.tables import draw_from_tables, tabulate
-from glitchfit.model.model import Model, is_built_in
+from glitchfit.model.rules import Rules, is_built_in
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
 
@@ -38,7 +38,7 @@ class Chains(NamedTuple):
 
 
 def run_chains(
-    model: Model,
+    rules: Rules,
     values: Mapping[str, Array | float],
     starts: Array,
     lengths: Array,
@@ -55,13 +55,13 @@ def run_chains(
 
     `compiled` is for a caller that simulates enough to repay the compiler.
     """
-    count, eta = len(starts), model.eta
+    count, eta = len(starts), rules.eta
 
     def column(value: Array | float) -> Array:
         return np.full(count, value, float)
 
-    table = np.zeros((count, max(MOST_PARAMETERS, len(model.parameters))))
-    for index, parameter in enumerate(model.parameters):
+    table = np.zeros((count, max(MOST_PARAMETERS, len(rules.parameters))))
+    for index, parameter in enumerate(rules.parameters):
         table[:, index] = values[parameter.name]
     plan = Plan(
         *(table, np.ascontiguousarray(starts, float), np.asarray(lengths, np.int64), resume, float(t0)),
@@ -73,19 +73,19 @@ def run_chains(
         for start in range(0, count, CHAINS_PER_TABLE):
             rows = slice(start, start + CHAINS_PER_TABLE)
             part = {name: getattr(plan, name)[rows] for name in ("parameters", "starts", "least", "scatter", "unit")}
-            out[:, rows], ends[:, rows] = _run_from_tables(model, eta, plan._replace(**part), rng)
-    elif eta.sample and is_built_in(model.rate) and count >= MANY_CHAINS and not (compiled or min_size):
-        run_on_arrays(model, rng, plan, out, ends)
+            out[:, rows], ends[:, rows] = _run_from_tables(rules, eta, plan._replace(**part), rng)
+    elif eta.sample and is_built_in(rules.rate) and count >= MANY_CHAINS and not (compiled or min_size):
+        run_on_arrays(rules, rng, plan, out, ends)
     else:
-        keep = is_built_in(eta) and is_built_in(model.rate)
-        compiled_automaton(eta.draw, model.rate, len(eta.parameters), keep)(rng, plan, 0, out, ends)
+        keep = is_built_in(eta) and is_built_in(rules.rate)
+        compiled_automaton(eta.draw, rules.rate, len(eta.parameters), keep)(rng, plan, 0, out, ends)
     return Chains(Glitches(*out), *ends)
 
 
-def _run_from_tables(model: Model, eta: Numerical, plan: Plan, rng: Generator) -> tuple[Array, Array]:
-    run = compiled_automaton(draw_from_tables, model.rate, None, is_built_in(model.rate))
+def _run_from_tables(rules: Rules, eta: Numerical, plan: Plan, rng: Generator) -> tuple[Array, Array]:
+    run = compiled_automaton(draw_from_tables, rules.rate, None, is_built_in(rules.rate))
     count, top, state = len(plan.starts), 1.0, rng.bit_generator.state
-    shape = list(plan.parameters.T[len(model.rate.parameters) : len(model.parameters)])
+    shape = list(plan.parameters.T[len(rules.rate.parameters) : len(rules.parameters)])
     out, ends = np.empty((4, count, plan.lengths.sum())), np.empty((3, count))
     while True:
         run(rng, plan, tabulate(eta, shape, count, top), out, ends)
@@ -95,14 +95,14 @@ def _run_from_tables(model: Model, eta: Numerical, plan: Plan, rng: Generator) -
         top, rng.bit_generator.state = min(1.5 * highest, 4 * top), state  # the lag outran the tables: start again
 
 
-def stream(model: Model, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
+def stream(rules: Rules, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
     """One unbroken sequence of n glitches, in chunks. It starts at `x1` if given, else after a burn-in."""
 
     def advance(lag: float, count: int, resume: bool, t0: float = 0.0) -> tuple[Glitches, float]:
-        chains = run_chains(model, values, np.array([[lag]]), np.array([count]), rng, resume, t0)
+        chains = run_chains(rules, values, np.array([[lag]]), np.array([count]), rng, resume, t0)
         if np.isnan(chains.glitches.size[0, -1]):
             raise InputError(
-                f"the family {model.eta.name} allows no jump at the lag {chains.final_lag[0]:.3g}, which the "
+                f"the family {rules.eta.name} allows no jump at the lag {chains.final_lag[0]:.3g}, which the "
                 f"simulation reached with {dict(values)}. Let g be above zero somewhere below every lag."
             )
         return Glitches(*(column[0] for column in chains.glitches)), chains.final_lag[0]
@@ -118,9 +118,9 @@ def stream(model: Model, values: Mapping[str, float], n: int, rng: Generator, ch
         yield last
 
 
-def sequence(model: Model, values: Mapping[str, float], n: int, rng: Generator) -> Glitches:
+def sequence(rules: Rules, values: Mapping[str, float], n: int, rng: Generator) -> Glitches:
     """The same sequence as `stream`, whole."""
-    parts = list(stream(model, values, n, rng, chunk=n))
+    parts = list(stream(rules, values, n, rng, chunk=n))
     return parts[0] if len(parts) == 1 else Glitches(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -35,7 +35,7 @@ def _title(posterior: Posterior) -> str:
     remarks = [f"{posterior.method.upper()}, approximate"] * (posterior.method != "exact") + ["NOT CONVERGED"] * (
         not posterior.converged
     )
-    return ", ".join([posterior.problem.record.pulsar, posterior.problem.analysis.name, *remarks])
+    return ", ".join([posterior.problem.record.pulsar, posterior.problem.model.name, *remarks])
 
 
 def fit_draws(posterior: Posterior) -> Draws:
@@ -101,13 +101,13 @@ def waits_figure(posterior: Posterior) -> Figure:
 def eta_figure(posterior: Posterior) -> Figure:
     process, rng = posterior.problem.process, np.random.default_rng(0)
     assert isinstance(process, StressProcess)
-    values, events, model = posterior.draws(ETA_DRAWS, rng), process.events, process.model
+    values, events, rules = posterior.draws(ETA_DRAWS, rng), process.events, process.rules
     jumps = events.size[events.sized, None] / size_unit(values, events.days_per_size)
-    lags = np.clip(process.lags_before(values, rng)[events.sized], jumps, model.rate.highest_lag)
+    lags = np.clip(process.lags_before(values, rng)[events.sized], jumps, rules.rate.highest_lag)
     lags, observed = lags[:: math.ceil(len(lags) / ETA_LAGS)], np.median(jumps, axis=1)
     log, top = spans_decades(observed), min(float(np.nanquantile(lags, 0.95)), 3 * observed.max())
     grid = np.geomspace(observed.min() / 3, top, 90) if log else np.linspace(top / 200, top, 90)
-    density = np.exp(model.eta.log_density(grid[:, None, None], lags, *model.shape_values(values)))
+    density = np.exp(rules.eta.log_density(grid[:, None, None], lags, *rules.shape_values(values)))
     density = np.where(grid[:, None, None] <= lags, np.nan_to_num(density), 0.0).mean(axis=1)
     low, median, high = np.quantile(density * (grid[:, None] * math.log(10) if log else 1), [0.05, 0.5, 0.95], axis=1)
     figure = titled(f"{_title(posterior)}: η, averaged over the lags at which it glitched", 7, 4.2)

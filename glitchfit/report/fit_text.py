@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.inference.analysis import Analysis
+from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
@@ -68,7 +68,7 @@ def fit_warnings(posterior: Posterior) -> list[str]:
     found += posterior.remarks
     if len(problem.record) < FEW_GLITCHES:
         found.append(f"with only {len(problem.record)} glitches the priors weigh heavily")
-    if problem.analysis.options.epoch_errors and (unknown := np.count_nonzero(~(problem.record.column("mjd_err") > 0))):
+    if problem.model.options.epoch_errors and (unknown := np.count_nonzero(~(problem.record.column("mjd_err") > 0))):
         found.append(f"{unknown} of the {len(problem.record)} epochs have no error, and are taken as exact")
     return found
 
@@ -78,7 +78,7 @@ def fit_summary(posterior: Posterior, checks: Checks) -> dict[str, Any]:
     return {
         "pulsar": problem.record.pulsar,
         "n_glitches": len(problem.record),
-        **problem.analysis.labels(),
+        **problem.model.labels(),
         "method": posterior.method,
         "approximate": posterior.method != "exact",
         "seed": posterior.seed,
@@ -172,8 +172,8 @@ def check_verdicts(checks: Checks) -> list[Block]:
     return [f"All {made} predictive checks pass at p ≥ {LEVEL:g}."]
 
 
-def model_words(analysis: Analysis) -> str:
-    labels = analysis.labels()
+def model_words(model: Model) -> str:
+    labels = model.labels()
     if labels["eta"] is None:
         return f"{labels['waits']} waits, {labels['sizes']} sizes"
     return f"{labels['eta']} η, " + (f"{labels['rate']} rate" if labels["rate"] else f"{labels['process']} process")
@@ -184,9 +184,9 @@ def is_rigid(problem: Problem) -> bool:
 
 
 def _method_line(posterior: Posterior) -> str:
-    details, analysis = posterior.diagnostics, posterior.problem.analysis
+    details, model = posterior.diagnostics, posterior.problem.model
     state = "Converged" if posterior.converged else "NOT CONVERGED"
-    start = ", ".join([model_words(analysis), *(name.replace("_", " ") for name in analysis.options.chosen)])
+    start = ", ".join([model_words(model), *(name.replace("_", " ") for name in model.options.chosen)])
     start += f", seed {posterior.seed}."
     if posterior.method == "abc":
         return (
@@ -217,7 +217,7 @@ def _size_error_remark(posterior: Posterior) -> str:
     remark = "Size errors are not in the likelihood."
     if posterior.size_error_shift is not None:
         remark = "Size errors are not in the likelihood; the table gives how far they move I_c/I_s (1σ)."
-    if posterior.problem.analysis.options.scatter:
+    if posterior.problem.model.options.scatter:
         remark = "Size errors are in the likelihood."
     return remark + f" {unknown} sizes have no catalogued error." * bool(unknown)
 

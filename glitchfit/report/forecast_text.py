@@ -34,7 +34,7 @@ def forecast_summary(outlook: Outlook) -> Summary:
     record, leader = outlook.question.record, outlook.leader
     posterior, checks = (leader.posterior.with_nudot_error(), leader.checks or {}) if leader else (None, {})
     found = outlook.glitch.summary(outlook.question.within)
-    found["model"] = posterior.problem.analysis.name if posterior else None
+    found["model"] = posterior.problem.model.name if posterior else None
     if outlook.counts is not None and outlook.question.window:
         found["window"] = dict(zip(("start", "end"), outlook.question.window, strict=True))
         found["window"] |= {

@@ -58,7 +58,7 @@ def _disputed(summary: Summary) -> list[str]:
 def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()) -> str:
     problem, record = posterior.problem, posterior.problem.record
     caption = [
-        f"Fit of the {latex_text(problem.analysis.name)} model to the {len(record)} glitches "
+        f"Fit of the {latex_text(problem.model.name)} model to the {len(record)} glitches "
         f"of {latex_text(record.pulsar)}."
     ]
     if posterior.log_evidence is None:
@@ -74,7 +74,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
     doubts += [f"the data conflict with the prior on {name}" for name in posterior.conflicts]
     doubts += ["with so few glitches the priors weigh heavily"] if len(record) < FEW_GLITCHES else []
     omitted = ["scatter in the lag"] if is_rigid(problem) else []
-    omitted += [] if problem.analysis.options.scatter else ["errors in the sizes"]
+    omitted += [] if problem.model.options.scatter else ["errors in the sizes"]
     omitted += [] if record.nudot_err else [r"any error in $\dot\nu$"]
     caption += _selection(record) + _sentences(doubts)
     if omitted and "ic_is" in posterior.samples:
@@ -82,7 +82,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
     if record.nudot_is_catalogued and "ic_is" in posterior.samples:
         caption.append(SNAPSHOT)
     intervals = {problem.described(name): quantiles(draws) for name, draws in posterior.reported.items()}
-    return _parameters(f"{record.pulsar} {problem.analysis.name}", caption, intervals, posterior.edges)
+    return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.edges)
 
 
 def evidence_table(record: Record, summary: Summary) -> str:

@@ -59,5 +59,5 @@ class FitResult(DrawnResult):
         return {
             "table.tex": latex_tables.fit_table(self._posterior, self._checks),
             "glitches.tex": latex_tables.glitch_table(record),
-            "report.html": page.render(f"{record.pulsar}: fit of the {problem.analysis.name} model", sections),
+            "report.html": page.render(f"{record.pulsar}: fit of the {problem.model.name} model", sections),
         }

@@ -37,6 +37,6 @@ def unpacked(details: dict[str, Any], draws: Array, record: Record) -> Scores:
         samples = {}
         for parameter, (chains, length) in saved["shapes"].items():
             samples[parameter], draws = draws[: chains * length].reshape(chains, length), draws[chains * length :]
-        posterior = storage.restored(saved, Problem(record, storage.restored_analysis(saved)), samples)
+        posterior = storage.restored(saved, Problem(record, storage.restored_model(saved)), samples)
         models[name] = Score(posterior, Depth(saved["depth"]), checks=saved["checks"])
     return models

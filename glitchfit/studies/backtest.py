@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import Weighed, weighed
+from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
@@ -82,20 +82,20 @@ def _log_score(score: Score, outcome: float, rng: Generator) -> tuple[float, boo
     return found.log_evidence - score.log_evidence, not found.failures
 
 
-def _weights(standing: Standing, subject: Analysis | Contest) -> dict[str, float]:
+def _weights(standing: Standing, subject: Model | Contest) -> dict[str, float]:
     """Of each entrant in the forecast's epoch. A law of waits has that of all the rivals that use it."""
-    if isinstance(subject, Analysis):
+    if isinstance(subject, Model):
         return {subject.name: 1.0}
     models, found = standing.main.models, dict[str, float]()
     for row in ranked(models):
         if isinstance(score := models[row["name"]], Score):
-            process = score.problem.analysis.process
+            process = score.problem.model.process
             name = Rival(process.waits).name if isinstance(process, Rival) else process.name
             found[name] = found.get(name, 0.0) + row["probability"]
     return {name: weight for name, weight in found.items() if weight > NEGLIGIBLE}
 
 
-def _trial(standing: Standing, subject: Analysis | Contest, outcome: float, rng: Generator) -> Trial:
+def _trial(standing: Standing, subject: Model | Contest, outcome: float, rng: Generator) -> Trial:
     past, weights = standing.record, _weights(standing, subject)
     scores = {name: score for name, score in standing.main.scores.items() if isinstance(score, Score)}
     if isinstance(subject, Contest):
@@ -128,9 +128,9 @@ def _trial(standing: Standing, subject: Analysis | Contest, outcome: float, rng:
     }
 
 
-def _trials(record: Record, subject: Analysis | Contest, counts: list[int], seed: int) -> list[Trial | Failure]:
+def _trials(record: Record, subject: Model | Contest, counts: list[int], seed: int) -> list[Trial | Failure]:
     """Consecutive forecasts. Nothing in one depends on the glitch that it forecasts, or on any later one."""
-    contest, found = Contest.beside(subject) if isinstance(subject, Analysis) else subject, list[Trial | Failure]()
+    contest, found = Contest.beside(subject) if isinstance(subject, Model) else subject, list[Trial | Failure]()
     near: Mapping[str, Weighed] = {}
     for n in counts:
         rng = np.random.default_rng([seed, n])
@@ -178,7 +178,7 @@ def rival_scores(trials: list[Trial]) -> dict[str, dict[str, Any]]:
 
 
 def backtest(
-    record: Record, subject: Analysis | Contest, seed: int, workers: Workers, progress: Progress = silent
+    record: Record, subject: Model | Contest, seed: int, workers: Workers, progress: Progress = silent
 ) -> dict[str, Any]:
     counts, results = targets(record), dict[int, Trial | Failure]()
     runs = [list(run) for _, run in groupby(counts, lambda n: (n - FIRST) // RUN)][::-1]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.methods import Method
+from glitchfit.inference.model import Model
 from glitchfit.inference.problem import FEWEST_SIZES, Problem
 from glitchfit.model.parameters import X1
 from glitchfit.model.priors import Prior
@@ -29,7 +29,7 @@ TYPICAL_PULSAR = Record("simulated", (), nu=10.0, nudot=-1e-11)
 
 @dataclass(frozen=True)
 class Experiment:
-    analysis: Analysis
+    model: Model
     method: Method
     like: Record
     n: int
@@ -37,7 +37,7 @@ class Experiment:
 
     @classmethod
     def of(
-        cls, analysis: Analysis, method: Method, like: Record | None, n: int | None, min_size: float | None = None
+        cls, model: Model, method: Method, like: Record | None, n: int | None, min_size: float | None = None
     ) -> "Experiment":
         if n is None:
             n = GLITCHES if like is None else len(like)
@@ -46,21 +46,21 @@ class Experiment:
         like = TYPICAL_PULSAR if like is None else like
         like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size, observed_until=None)
         like.spin()
-        if analysis.options.epoch_errors:
+        if model.options.epoch_errors:
             raise InputError("simulated epochs have no errors, so --epoch-errors cannot be calibrated. Leave it out.")
-        analysis.check(1)
-        refuse(analysis.stress, min_size=like.min_size)
-        method.check(analysis, like)
-        return cls(analysis, method, like, n)
+        model.check(1)
+        refuse(model.stress, min_size=like.min_size)
+        method.check(model, like)
+        return cls(model, method, like, n)
 
     def drawn(self, rng: np.random.Generator) -> tuple[dict[str, float], Record]:
         """True values and their record. What is redrawn depends on the record alone, which leaves the ranks uniform."""
-        hidden = {X1.name: X1.prior} if self.analysis.process.scatters else {}
-        priors, least = hidden | self.analysis.resolved(1), self.like.min_size
+        hidden = {X1.name: X1.prior} if self.model.process.scatters else {}
+        priors, least = hidden | self.model.resolved(1), self.like.min_size
         for _ in range(MOST_TRIES):
             truth = {n: float(p.quantile(rng.random(1))[0]) if isinstance(p, Prior) else p for n, p in priors.items()}
             simulation = Simulation(
-                self.analysis.stress, truth, self.n, int(rng.integers(2**62)), replace(self.like, min_size=0.0)
+                self.model.stress, truth, self.n, int(rng.integers(2**62)), replace(self.like, min_size=0.0)
             )
             if not least:
                 return truth, simulation.record()
@@ -74,7 +74,7 @@ class Experiment:
 def _trial(experiment: Experiment, seed: int, number: int) -> dict[str, Any]:
     rng = np.random.default_rng([seed, number])
     truth, record = experiment.drawn(rng)
-    problem = Problem.of(record, experiment.analysis)
+    problem = Problem.of(record, experiment.model)
     posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, size_errors=False)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
     share_cut = len(record.unscored) / (len(record) + len(record.unscored))
@@ -112,13 +112,13 @@ def calibrate(
     p_values = [found[test] for found in parameters.values() for test in ("coverage_p", "ks_p")]
     return {
         "trials": trials,
-        **experiment.analysis.labels(),
+        **experiment.model.labels(),
         "min_size": experiment.like.min_size or None,
         "share_cut": float(np.mean([trial["share_cut"] for trial in done])) if done else None,
         "method": experiment.method.name,
         "n_glitches": experiment.n,
         "seed": seed,
-        "priors": {name: str(p) if isinstance(p, Prior) else p for name, p in experiment.analysis.resolved(1).items()},
+        "priors": {name: str(p) if isinstance(p, Prior) else p for name, p in experiment.model.resolved(1).items()},
         "parameters": parameters,
         "judged": len(judged),
         "share_flagged": flagged,

@@ -34,7 +34,7 @@ def leaders(heat: Heat) -> list[str]:
 
 def _counted_stress_models(heat: Heat) -> dict[str, Problem]:
     counted = ((name, problem) for name, problem in heat.entrants.items() if name not in superseded(heat))
-    return {name: problem for name, problem in counted if not isinstance(problem.analysis.process, Rival)}
+    return {name: problem for name, problem in counted if not isinstance(problem.model.process, Rival)}
 
 
 def no_stress_model(heat: Heat) -> str | None:
@@ -52,7 +52,7 @@ def _refuse_at_once(heat: Heat) -> None:
     refusals = []
     for problem in _counted_stress_models(heat).values():
         try:
-            problem.analysis.process.on(problem.events)
+            problem.model.process.on(problem.events)
             return
         except InputError as refusal:
             refusals.append(refusal)

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from glitchfit.inference.analysis import Analysis, refuse_unknown
+from glitchfit.inference.model import Model, refuse_unknown
 from glitchfit.inference.problem import Problem, fittable_events
 from glitchfit.model.jumps import FAMILIES
-from glitchfit.model.model import Eta, family_of, is_built_in
 from glitchfit.model.options import Options, flag
 from glitchfit.model.processes.registry import KINDS, of_kind, refuse
 from glitchfit.model.processes.rival import factors
 from glitchfit.model.rates import RATES
+from glitchfit.model.rules import Eta, family_of, is_built_in
 from glitchfit.records.record import Record
 from glitchfit.support.errors import InputError
 
@@ -29,8 +29,8 @@ def listed(given: Any) -> list[Any]:
 class Contest:
     """A prior or a fixed value applies to every model that has the parameter, rivals too."""
 
-    stress: tuple[Analysis, ...]
-    laws: tuple[Analysis, ...]
+    stress: tuple[Model, ...]
+    laws: tuple[Model, ...]
     """The rivals' factors."""
     options: Options
     families_named: bool = True
@@ -58,7 +58,7 @@ class Contest:
         if simulated := [rate for rate in rates if rate in RATES and not RATES[rate].has_likelihood]:
             raise InputError(f"the {simulated[0]} rate is for simulation only. Choose another --rate.")
         stress = [
-            Analysis(form.of(eta, rate), replace(options, scatter=form.scatters), priors, fixed)
+            Model(form.of(eta, rate), replace(options, scatter=form.scatters), priors, fixed)
             for form in forms
             for eta in named or form.families or FAMILIES
             for rate in (["standard"] if "rate" in form.refusals else rates)
@@ -66,10 +66,10 @@ class Contest:
         return cls(tuple(stress), _laws(stress), options, bool(named), bool(kinds))
 
     @classmethod
-    def beside(cls, analysis: Analysis) -> "Contest":
+    def beside(cls, model: Model) -> "Contest":
         """One model, and the laws of waits."""
-        waits = tuple(law for law in _laws([analysis]) if "waits" in law.labels())
-        return cls((analysis,), waits, analysis.options)
+        waits = tuple(law for law in _laws([model]) if "waits" in law.labels())
+        return cls((model,), waits, model.options)
 
     @property
     def choices(self) -> list[str]:
@@ -81,15 +81,15 @@ class Contest:
         return replace(self, stress=stress, laws=laws)
 
     def check(self, segments: int = 1) -> None:
-        analyses = (*self.stress, *self.laws)
-        refuse_unknown(self.choices, {name: p for a in analyses for name, p in a.parameters(segments).items()})
-        for analysis in analyses:
-            analysis.resolved(segments)
+        models = (*self.stress, *self.laws)
+        refuse_unknown(self.choices, {name: p for a in models for name, p in a.parameters(segments).items()})
+        for model in models:
+            model.resolved(segments)
 
     def arguments(self) -> dict[str, str]:
-        """As `Analysis.arguments`."""
+        """As `Model.arguments`."""
         found = replace(self.stress[0], options=self.options).arguments()
-        etas = dict.fromkeys(analysis.model.eta_source for analysis in self.stress)
+        etas = dict.fromkeys(model.rules.eta_source for model in self.stress)
         found["eta"] = f"[{', '.join(etas)}]" if self.families_named else "None"
         for key in ("rate", "process"):
             found[key] = repr(list(dict.fromkeys(filter(None, (a.labels()[key] for a in self.stress)))) or None)
@@ -98,7 +98,7 @@ class Contest:
     def absent(self, record: Record) -> dict[str, str]:
         """The processes or models that could not be scored on the same data as the others, each with the reason."""
         given, found = {"epoch_errors": self.options.epoch_errors, "min_size": record.min_size}, {}
-        for process in (analysis.stress for analysis in self.stress):
+        for process in (model.stress for model in self.stress):
             if self.kinds_named:
                 refuse(process, **given)
             for option in (option for option, value in given.items() if value and option in process.refusals):
@@ -110,18 +110,18 @@ class Contest:
     def entrants(self, record: Record) -> dict[str, Problem]:
         self.check(len(fittable_events(record, self.options).starts))
         absent = self.absent(record)
-        analyses = (a for a in (*self.stress, *self.laws) if not {a.name, a.process.mechanism} & set(absent))
-        return {analysis.name: Problem(record, analysis).checked() for analysis in analyses}
+        models = (a for a in (*self.stress, *self.laws) if not {a.name, a.process.mechanism} & set(absent))
+        return {model.name: Problem(record, model).checked() for model in models}
 
 
-def _laws(stress: list[Analysis]) -> tuple[Analysis, ...]:
+def _laws(stress: list[Model]) -> tuple[Model, ...]:
     """A parameter of a user's family is not a rival's, even if they have the same name."""
     first = stress[0]
     built_in, users = (
-        {p.name for a in stress if is_built_in(a.model.eta) == ours for p in a.model.eta.parameters}
+        {p.name for a in stress if is_built_in(a.rules.eta) == ours for p in a.rules.eta.parameters}
         for ours in (True, False)
     )
     priors, fixed = (
         {n: x for n, x in given.items() if n not in users - built_in} for given in (first.priors, first.fixed)
     )
-    return tuple(Analysis(law, replace(first.options, scatter=False), priors, fixed) for law in factors())
+    return tuple(Model(law, replace(first.options, scatter=False), priors, fixed) for law in factors())

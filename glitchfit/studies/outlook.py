@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import fit_exact
+from glitchfit.inference.model import Model
 from glitchfit.inference.problem import FEWEST_SIZES, FEWEST_WAITS, Problem
 from glitchfit.records.record import Record
 from glitchfit.studies import backtest as backtesting
@@ -49,7 +49,7 @@ class Question:
 @dataclass(frozen=True)
 class Outlook:
     question: Question
-    subject: Analysis | Contest
+    subject: Model | Contest
     seed: int
     glitch: NextGlitch
     counts: Array | None
@@ -61,10 +61,10 @@ class Outlook:
     backtest: dict[str, Any] | None = None
 
 
-def outlook_from(question: Question, subject: Analysis | Contest, models: Scores, seed: int) -> Outlook:
+def outlook_from(question: Question, subject: Model | Contest, models: Scores, seed: int) -> Outlook:
     """From models that are fitted already."""
     record, rng = question.record, np.random.default_rng([seed, 3])
-    if isinstance(subject, Analysis):
+    if isinstance(subject, Model):
         rows, parts = [], [present(best_first(models)[subject.name].posterior, DRAWS, rng)]
     else:
         models, parts = averaged(models, rng)
@@ -78,7 +78,7 @@ def outlook_from(question: Question, subject: Analysis | Contest, models: Scores
 
 def look_ahead(
     question: Question,
-    subject: Analysis | Contest,
+    subject: Model | Contest,
     backtest: bool,
     seed: int,
     workers: Workers,
@@ -88,7 +88,7 @@ def look_ahead(
     if backtest:
         backtesting.targets(record)
     first: Progress = (lambda stage, done: progress(stage, done / 10)) if backtest else progress
-    if isinstance(subject, Analysis):
+    if isinstance(subject, Model):
         models: Scores = {
             subject.name: Score(fit_exact(Problem.of(record, subject), seed, first, threads=workers.jobs))
         }

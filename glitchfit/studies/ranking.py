@@ -28,13 +28,13 @@ def best_first(models: Scores) -> dict[str, Score]:
 
 
 def is_rival(score: Score) -> bool:
-    return isinstance(score.problem.analysis.process, Rival)
+    return isinstance(score.problem.model.process, Rival)
 
 
 def of_mechanism(models: Scores, mechanism: str) -> dict[str, Score]:
     """Those that are not ruled out, best first."""
     possible = ((name, score) for name, score in best_first(models).items() if not score.ruled_out)
-    return {name: score for name, score in possible if score.problem.analysis.process.mechanism == mechanism}
+    return {name: score for name, score in possible if score.problem.model.process.mechanism == mechanism}
 
 
 def _tied(first: Score, second: Score) -> bool:
@@ -47,7 +47,7 @@ def ranked(models: Scores) -> list[Row]:
     good, rival_names = best_first(models), {rival.name for rival in rivals()}
     log_evidences, rows = np.array([score.log_evidence for score in good.values()]), []
     for (name, score), probability in zip(good.items(), normalised(log_evidences) if good else [], strict=True):
-        posterior, labels = score.posterior, score.problem.analysis.labels()
+        posterior, labels = score.posterior, score.problem.model.labels()
         row = {"name": name, "baseline": is_rival(score), "mechanism": labels["process"]}
         row |= {"log_evidence": score.log_evidence, "log_evidence_err": score.error, "converged": posterior.converged}
         row |= {} if is_rival(score) else {"rate": labels["rate"], "prior_edges": posterior.edges}
@@ -81,15 +81,15 @@ def verdict(heat: Heat) -> dict[str, Any]:
     concerned = [
         heat.scores[name]
         for name, problem in heat.entrants.items()
-        if problem.analysis.process.mechanism == PAPERS_KIND or isinstance(problem.analysis.process, Rival)
+        if problem.model.process.mechanism == PAPERS_KIND or isinstance(problem.model.process, Rival)
     ]
     whole = not any(isinstance(score, Failure) for score in concerned)
     log_bayes_factor, winner = lag.log_evidence - rival.log_evidence if lag and rival and whole else None, None
     if log_bayes_factor is not None and settled(concerned):
         winner = "lag" if log_bayes_factor > DECISIVE else "rival" if log_bayes_factor < -DECISIVE else "tie"
     return {
-        "best_stress_model": lag and lag.problem.analysis.name,
-        "best_rival": rival and rival.problem.analysis.name,
+        "best_stress_model": lag and lag.problem.model.name,
+        "best_rival": rival and rival.problem.model.name,
         "stress_log_bayes_factor": log_bayes_factor,
         "verdict": winner,
         "failed_checks": failed_checks(lag),
@@ -112,7 +112,7 @@ def mixed(parts: Iterable[tuple[Score, float]], name: str) -> dict[str, float] |
 def averages(models: Mapping[str, Score | Failure]) -> dict[str, Any]:
     """The state-dependent posteriors, mixed by evidence. α differs between rates, and is mixed within one."""
     parts = [(score, score.log_evidence) for score in of_mechanism(dict(models), PAPERS_KIND).values()]
-    rates = [score.problem.model.rate.name for score, _ in parts]
+    rates = [score.problem.rules.rate.name for score, _ in parts]
     by_rate = {
         rate: found
         for rate in dict.fromkeys(rates)

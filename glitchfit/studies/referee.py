@@ -35,7 +35,7 @@ class Heat:
     @property
     def models(self) -> Scores:
         """The stress models, and each pair of laws in place of the laws themselves."""
-        found = {n: self.scores[n] for n, p in self.entrants.items() if not isinstance(p.analysis.process, Rival)}
+        found = {n: self.scores[n] for n, p in self.entrants.items() if not isinstance(p.model.process, Rival)}
         for rival in rivals():
             names = (Rival(waits=rival.waits).name, Rival(sizes=rival.sizes).name)
             if all(name in self.scores for name in names):
@@ -49,7 +49,7 @@ class Heat:
             return score.log_evidence if score.rough_log_evidence is None else score.rough_log_evidence
 
         scores = {name: score for name, score in self.scores.items() if isinstance(score, Score)}
-        processes = {name: score.problem.analysis.process for name, score in scores.items()}
+        processes = {name: score.problem.model.process for name, score in scores.items()}
         return [
             name
             for name, score in scores.items()
@@ -118,7 +118,7 @@ def _under_other_priors(standing: Standing, label: str) -> list[_Job]:
         elif isinstance(given, Score) and PRIOR_SCALES.get(label, math.inf) < 1 and (found := given.under(problem)):
             heat.scores[name] = found
         else:
-            depths[name] = Depth.QUICK if isinstance(problem.analysis.process, Rival) else Depth.ROUGH
+            depths[name] = Depth.QUICK if isinstance(problem.model.process, Rival) else Depth.ROUGH
     return _jobs(standing, heat, depths or dict.fromkeys(heat.within(REACH, _same_verdict), Depth.QUICK))
 
 
@@ -170,7 +170,7 @@ class Referee:
     def _wanted(self, standing: Standing) -> list[_Job]:
         heat = standing.main
         depths = {
-            name: Depth.ROUGH if problem.analysis.process.scatters and name not in standing.near else Depth.FULL
+            name: Depth.ROUGH if problem.model.process.scatters and name not in standing.near else Depth.FULL
             for name, problem in heat.entrants.items()
             if name not in heat.scores
         }
@@ -185,8 +185,5 @@ class Referee:
 def _cost(request: Request) -> float:
     problem = request.problem
     return (
-        len(problem.record)
-        * len(problem.free) ** 2
-        * 3**request.depth
-        * (5 if problem.analysis.process.scatters else 1)
+        len(problem.record) * len(problem.free) ** 2 * 3**request.depth * (5 if problem.model.process.scatters else 1)
     )

@@ -42,14 +42,14 @@ def _wider_priors(posterior: Posterior, chosen: Collection[str]) -> dict[str, Pr
 
 def _relaxations(heat: Heat) -> Iterator[Relaxation]:
     for law, score in best_first(heat.scores).items():
-        problem, analysis = score.problem, score.problem.analysis
-        if not isinstance(analysis.process, Rival):
+        problem, model = score.problem, score.problem.model
+        if not isinstance(model.process, Rival):
             continue
-        if score.posterior.samples and (wider := _wider_priors(score.posterior, analysis.priors)):
-            widened = replace(analysis, priors={**analysis.priors, **wider})
-            yield Relaxation(law, replace(problem, analysis=widened), tuple(wider))
-        changing = Changing(analysis.process.waits, analysis.process.sizes)
-        yield Relaxation(law, replace(problem, analysis=replace(analysis, process=changing)))
+        if score.posterior.samples and (wider := _wider_priors(score.posterior, model.priors)):
+            widened = replace(model, priors={**model.priors, **wider})
+            yield Relaxation(law, replace(problem, model=widened), tuple(wider))
+        changing = Changing(model.process.waits, model.process.sizes)
+        yield Relaxation(law, replace(problem, model=replace(model, process=changing)))
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Relaxed:
 
     def summary(self) -> dict[str, Any]:
         models = self.heat.models
-        rivals = [p for score in best_first(models).values() if isinstance(p := score.problem.analysis.process, Rival)]
+        rivals = [p for score in best_first(models).values() if isinstance(p := score.problem.model.process, Rival)]
         best = (rivals[0], next(rival for rival in rivals if rival.mechanism == MEMORYLESS))
         laws = dict.fromkeys(law.name for rival in best for law in (Rival(waits=rival.waits), Rival(sizes=rival.sizes)))
         own = map(self.gains.get, laws)

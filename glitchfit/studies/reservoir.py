@@ -19,7 +19,7 @@ ESTABLISHED, DISFAVOURED, UNDECIDED = "established", "disfavoured", "undecided"
 
 def superseded(heat: Heat) -> set[str]:
     """Beside models with scatter, the rigid ones of that process are left out: their intervals are too tight."""
-    processes = {name: problem.analysis.process for name, problem in heat.entrants.items()}
+    processes = {name: problem.model.process for name, problem in heat.entrants.items()}
     scattering = {process.mechanism for process in processes.values() if process.scatters}
     return {name for name, process in processes.items() if process.mechanism in scattering and not process.scatters}
 
@@ -29,7 +29,7 @@ def _classes(heat: Heat, models: Scores) -> dict[str, list[Score]]:
     found, left_out = dict[str, list[Score]](), superseded(heat)
     for name, score in best_first(models).items():
         if name not in left_out:
-            found.setdefault(score.problem.analysis.process.mechanism, []).append(score)
+            found.setdefault(score.problem.model.process.mechanism, []).append(score)
     return found
 
 
@@ -48,7 +48,7 @@ def _mechanisms(classes: dict[str, list[Score]]) -> dict[str, float]:
 def best_model(heat: Heat, models: Scores) -> str | None:
     """The best model of the most probable mechanism."""
     classes = _classes(heat, models)
-    return next((classes[name][0].problem.analysis.name for name in _mechanisms(classes)), None)
+    return next((classes[name][0].problem.model.name for name in _mechanisms(classes)), None)
 
 
 def reservoir(heat: Heat, models: Scores, intervals: bool = True) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def reservoir(heat: Heat, models: Scores, intervals: bool = True) -> dict[str, A
                 "probability": float(share),
                 "ic_is": mixed(parts[name], "ic_is"),
                 "log_evidence": mechanisms[name],
-                "best_model": classes[name][0].problem.analysis.name,
+                "best_model": classes[name][0].problem.model.name,
             }
             for name, share in zip(mechanisms, shares, strict=True)
         ],

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.stats import ks_2samp
 
-from glitchfit.model.model import Model
 from glitchfit.model.parameters import with_defaults
 from glitchfit.model.rates import ALPHA
+from glitchfit.model.rules import Rules
 from glitchfit.model.simulator import sequence
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Array
@@ -38,27 +38,27 @@ class Scan:
 
 def scan_alpha(
     record: Record,
-    model: Model,
+    rules: Rules,
     given: Mapping[str, float],
     seed: int,
     n: int = GLITCHES,
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> Scan:
-    if ALPHA not in model.parameters or ALPHA.name in given:
+    if ALPHA not in rules.parameters or ALPHA.name in given:
         raise InputError("the scan varies alpha, so it needs a --rate that has one, and no --set alpha.")
     if record.min_size:
         raise InputError("the scan has no physical units, so it cannot honour --min-size. Leave that out, or use fit.")
     if not 1000 <= n <= 10**8:
         raise InputError(f"-n {n} is out of range: give from 1000 to 100000000 glitches for each alpha.")
-    values = with_defaults(model.parameters, given, model.name)
+    values = with_defaults(rules.parameters, given, rules.name)
     record.require(3, 3, record.series())
     waits, sizes = (column[np.isfinite(column)] for column in record.series())
     edges = (np.linspace(0, 1.3 * waits.max(), BINS + 1), np.linspace(0, 1.3 * sizes.max(), BINS + 1))
 
     def step(alpha: float) -> tuple[dict[str, float], list[Array]]:
         # One seed for every α, so that noise moves neighbouring points together.
-        glitches = sequence(model, values | {"alpha": alpha}, n, np.random.default_rng(seed))
+        glitches = sequence(rules, values | {"alpha": alpha}, n, np.random.default_rng(seed))
         row, densities = {"alpha": float(alpha)}, []
         for name, data, simulated, bins in (
             ("wait", waits, glitches.wait, edges[0]),
@@ -82,8 +82,8 @@ def scan_alpha(
     summary = {
         "pulsar": record.pulsar,
         "n_glitches": len(record),
-        "eta": model.eta.name,
-        "rate": model.rate.name,
+        "eta": rules.eta.name,
+        "rate": rules.rate.name,
         "seed": seed,
         "n_simulated": n,
         "best_alpha": float(ALPHAS[distances.argmin()]),

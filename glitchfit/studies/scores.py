@@ -155,7 +155,7 @@ def paired(rival: Rival, waits: Score | Failure, sizes: Score | Failure) -> Scor
         return waits if isinstance(waits, Failure) else sizes
     first, second = waits.posterior, sizes.posterior
     joined = Posterior(
-        replace(first.problem, analysis=replace(first.problem.analysis, process=rival)),
+        replace(first.problem, model=replace(first.problem.model, process=rival)),
         "exact",
         first.seed,
         {} if waits.ruled_out or sizes.ruled_out else first.samples | second.samples,

@@ -46,7 +46,7 @@ class Folder(Store):
         spin_and_cover = (record.nu, record.nudot, record.gaps, record.observed_until, record.min_size)
         settings = (problem.key, seed, request.draws, code_digest())
         fingerprint = hashlib.sha256(json.dumps([data, spin_and_cover, settings]).encode()).hexdigest()
-        name = f"{safe_name(record.pulsar)}_{safe_name(problem.analysis.name)}_{fingerprint:.16}.json"
+        name = f"{safe_name(record.pulsar)}_{safe_name(problem.model.name)}_{fingerprint:.16}.json"
         return self.folder / FITS / name, {"format": FORMAT, "fingerprint": fingerprint}
 
     def read(self, request: Request, seed: int) -> Score | None:

@@ -4,8 +4,8 @@ from scipy import stats
 
 import glitchfit
 from glitchfit.inference.approximate import abc, density_table
-from glitchfit.model.model import Model
 from glitchfit.model.priors import Prior
+from glitchfit.model.rules import Rules
 from glitchfit.records.selection import Selection
 from glitchfit.support.progress import silent
 
@@ -94,7 +94,7 @@ def test_abc_honours_a_size_limit():
 
 
 def test_the_density_table_reproduces_the_beta_law_between_its_nodes():
-    table = density_table.DensityTable(Model.named("uniform"), {"alpha": Prior(0.01, 1000, log=True)}, 1, silent)
+    table = density_table.DensityTable(Rules.named("uniform"), {"alpha": Prior(0.01, 1000, log=True)}, 1, silent)
     for alpha in (0.55, 17.0):
         law = stats.beta(1, alpha + 1)
         x = law.ppf([[0.1, 0.3, 0.5, 0.7]])

@@ -20,8 +20,8 @@ from scipy.special import logsumexp
 import glitchfit
 from glitchfit.inference.exact import ensemble, evidence
 from glitchfit.inference.target import Target
-from glitchfit.model.model import Model
 from glitchfit.model.processes.state_dependent.rigid import Rigid
+from glitchfit.model.rules import Rules
 from glitchfit.records.selection import Selection
 
 QUICK = {
@@ -164,7 +164,7 @@ def test_a_narrow_mode_is_not_lost_to_a_broad_one(seed):
     values = {name: rng.uniform(*ends, n) for name, ends in box.items()}
     decades = {"alpha": 5, "sigma_h": 1, "ic_is": 8, "tau": 5}
     log_prior = -sum(np.log(values[name] * count * np.log(10)) for name, count in decades.items())
-    log_l = log_likelihood(Model.named("horseshoe"), glitchfit.load("vela").events(), values)
+    log_l = log_likelihood(Rules.named("horseshoe"), glitchfit.load("vela").events(), values)
     bound = logsumexp(log_l + log_prior) + np.log(np.prod([b - a for a, b in box.values()]) / n)
     assert -0.2 < fitted("vela", "horseshoe", seed).summary()["log_evidence"] - bound < 0.6
 
@@ -181,7 +181,7 @@ def test_a_narrow_mode_is_not_lost_to_a_broad_one(seed):
 def test_evidence_under_users_priors_matches_plain_monte_carlo(rate, priors, fixed):
     record, rng = glitchfit.load("vela", until=45000), np.random.default_rng(1)
     values = {name: rng.uniform(*ends, 600_000) for name, ends in priors.items()} | fixed
-    expected = logsumexp(log_likelihood(Model.named("uniform", rate), record.events(), values)) - np.log(600_000)
+    expected = logsumexp(log_likelihood(Rules.named("uniform", rate), record.events(), values)) - np.log(600_000)
     texts = {name: f"uniform:{low}:{high}" for name, (low, high) in priors.items()}
     found = glitchfit.fit(record, "uniform", rate, priors=texts, fixed=fixed, seed=1).summary()
     assert found["log_evidence"] == pytest.approx(expected, abs=0.05)

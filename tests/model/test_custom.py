@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import glitchfit
-from glitchfit.model.model import Model
+from glitchfit.model.rules import Rules
 
 RAMP = """import numpy as np, glitchfit
 open("ran", "a").close()
@@ -49,7 +49,7 @@ def mixed(jump, lag):
     return -5 * jump + np.log(lag - jump)
 
 
-RAMP_ETA, BELL_ETA = Model.named(ramp).eta, Model.named(bell).eta
+RAMP_ETA, BELL_ETA = Rules.named(ramp).eta, Rules.named(bell).eta
 
 
 def density(eta, jump, lag, *shape):
@@ -112,7 +112,7 @@ def test_a_spike_on_a_floor_is_integrated_or_reported(width):
         return np.log(1 + stats.norm.pdf(jump, 0.3712, width))
 
     try:
-        assert density(Model.named(spiked).eta, 0.7, 0.9) == pytest.approx(-np.log(1.9), abs=5e-3)
+        assert density(Rules.named(spiked).eta, 0.7, 0.9) == pytest.approx(-np.log(1.9), abs=5e-3)
     except glitchfit.InputError as error:
         assert "spiked has a peak or a pole too narrow" in str(error)
 

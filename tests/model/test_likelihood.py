@@ -12,14 +12,14 @@ from scipy.special import log_ndtr
 
 import glitchfit
 from glitchfit.model.events import Events
-from glitchfit.model.model import Model
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.processes.state_dependent.rigid import Rigid
 from glitchfit.model.rivals import GammaWaits
+from glitchfit.model.rules import Rules
 from glitchfit.model.special import log_normal_cdf
 
 POINT = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0, "x1": 0.88, "mu_g": 0.6, "sigma_g": 0.4}
-GAUSSIAN = Model.named("gaussian")
+GAUSSIAN = Rules.named("gaussian")
 
 
 def log_likelihood(model, events, values):
@@ -111,7 +111,7 @@ def test_epoch_errors_match_adaptive_quadrature(eta, rate):
         )
         expected += np.log(quad(integrand, low, top, epsrel=1e-6)[0] / (high - low))
     events = Events.build(time, jump, np.zeros(4, bool), 0.5, errors=errors)
-    assert log_likelihood(Model.named(eta, rate), events, p)[0] == pytest.approx(expected, abs=2e-3)
+    assert log_likelihood(Rules.named(eta, rate), events, p)[0] == pytest.approx(expected, abs=2e-3)
 
 
 def test_baseline_waits_integrate_over_epochs_and_count_quiet_time():
@@ -125,7 +125,7 @@ def test_baseline_waits_integrate_over_epochs_and_count_quiet_time():
 
 @given(st.sampled_from(oracle.FAMILIES), st.floats(-7, 0.3), st.floats(0, 1), st.floats(-1, 0), st.floats(-1, 2))
 def test_every_density_integrates_to_one(eta, log_lag, mu, log_sigma, log_beta_e):
-    model, lag = Model.named(eta), np.array([10**log_lag])
+    model, lag = Rules.named(eta), np.array([10**log_lag])
     p = dict.fromkeys(("mu_g", "mu_h"), mu) | dict.fromkeys(("sigma_g", "sigma_h"), 10**log_sigma)
     others = {"beta_e": 10**log_beta_e, "delta": round(3 * mu, 1), "median_l": lag[0] * 10**log_sigma}
     shape = [np.array([value]) for value in model.shape_values(oracle.DEFAULTS | p | others)]
@@ -143,7 +143,7 @@ def test_every_density_integrates_to_one(eta, log_lag, mu, log_sigma, log_beta_e
     st.lists(st.floats(0, 1), min_size=9, max_size=9),
 )
 def test_the_likelihood_is_never_nan(eta, rate, cube):
-    model = Model.named(eta, rate)
+    model = Rules.named(eta, rate)
     values = {p.name: p.prior.quantile(np.array([u])) for p, u in zip(model.parameters, cube, strict=False)}
     values |= {"ic_is": 10 ** (4 * cube[6]), "tau": 10 ** (3 + 3 * cube[7]), "x1": cube[8]}
     assert log_likelihood(model, glitchfit.load("vela").events(cube[4] > 0.5), values)[0] < np.inf
@@ -151,7 +151,7 @@ def test_the_likelihood_is_never_nan(eta, rate, cube):
 
 def test_a_large_ensemble_summed_in_blocks_gives_each_point_its_own_value():
     truth = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
-    events, model = glitchfit.simulate(500, like="vela", seed=1, **truth).events(), Model.named("gaussian")
+    events, model = glitchfit.simulate(500, like="vela", seed=1, **truth).events(), Rules.named("gaussian")
     alphas = np.linspace(0.3, 3, 70)
     alone = [log_likelihood(model, events, truth | {"alpha": alpha})[0] for alpha in alphas]
     assert np.isfinite(alone).all()
@@ -174,7 +174,7 @@ def test_a_size_limit_matches_quadrature(eta, rate):
     expected += np.log(oracle.RATE[rate](lag[2:], p)).sum()
     expected -= sum(quad(seen, a, b)[0] for a, b in zip(lag - jump, [*lag[1:], lag[3] - jump[3] + 0.2], strict=True))
     events = Events.build(time, jump, np.zeros(4, bool), 0.5, quiet_until=1.1, min_size=0.1)
-    assert log_likelihood(Model.named(eta, rate), events, p)[0] == pytest.approx(expected, abs=1e-3)
+    assert log_likelihood(Rules.named(eta, rate), events, p)[0] == pytest.approx(expected, abs=1e-3)
 
 
 @given(st.lists(st.floats(-40, 40), min_size=1, max_size=20))

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 import glitchfit
-from glitchfit.model.model import Model
 from glitchfit.model.options import Options
 from glitchfit.model.processes.state_dependent.scattered import Scattered
+from glitchfit.model.rules import Rules
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.scores import ROUGH_ERROR, Depth, Request, scored
 
@@ -35,7 +35,7 @@ def test_the_filter_agrees_with_a_particle_filter(rate, alpha, scatter):
     data = (record.mjd, record.size * 1e9, record.size_err * 1e9, record.days_per_size)
     expected, mean_lag = oracle.particle_filter(*data, p, rate, 300_000, rng)
     assert like.log_likelihood(p) == pytest.approx(expected, abs=0.05)
-    hidden = Scattered(Model.named("uniform", rate)).on(record.events())
+    hidden = Scattered(Rules.named("uniform", rate)).on(record.events())
     values = {name: np.full(4000, value) for name, value in p.items()}
     assert hidden.log_likelihood(p)[0] == pytest.approx(expected, abs=0.1)
     lags = hidden.final_state(values, rng)
@@ -76,7 +76,7 @@ def test_the_history_is_the_lag_given_the_whole_record():
     record, rng = glitchfit.simulate(150, "uniform", like="vela", seed=1, x1=0.5, **truth), np.random.default_rng(1)
     true_lag = glitchfit.simulate(150, "uniform", seed=1, x1=0.5, alpha=2.0, scatter=0.03)["lag_before"].to_numpy()
     history = (
-        Scattered(Model.named("uniform"))
+        Scattered(Rules.named("uniform"))
         .on(record.events())
         .history({n: np.full(400, x) for n, x in truth.items()}, rng)
     )
@@ -110,7 +110,7 @@ def test_a_rough_search_finds_the_narrow_mode_of_a_nearly_rigid_lag(seed):
 
 @given(st.sampled_from(["gaussian", "lognormal", "two-part"]), st.integers(0, 99))
 def test_the_quick_densities_at_the_nodes_are_the_plain_ones(eta, seed):
-    family, rng = Model.named(eta).eta, np.random.default_rng(seed)
+    family, rng = Rules.named(eta).eta, np.random.default_rng(seed)
     shape = [parameter.prior.quantile(rng.random((30, 1, 1))) for parameter in family.parameters]
     jump = np.repeat(10 ** rng.uniform(-5, 0, (30, 4, 1)), 6, axis=2)
     lag = jump + (1 - jump) * rng.random(jump.shape) ** 3

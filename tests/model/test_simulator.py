@@ -6,8 +6,8 @@ from scipy import stats
 
 import glitchfit
 from glitchfit.model.jumps import FAMILIES
-from glitchfit.model.model import Model
 from glitchfit.model.rates import RATES
+from glitchfit.model.rules import Rules
 from glitchfit.model.simulator import run_chains
 
 LEVEL = 1e-4  # about 150 tests share it
@@ -92,7 +92,7 @@ def test_a_simulated_catalogue_is_read_back_and_has_no_real_gap(cli):
 
 @pytest.mark.parametrize("eta", oracle.FAMILIES)
 def test_many_short_chains_follow_the_same_laws(eta):
-    model, p, starts = Model.named(eta), oracle.DEFAULTS | {"alpha": 2.0}, np.full((1500, 1), 0.3)
+    model, p, starts = Rules.named(eta), oracle.DEFAULTS | {"alpha": 2.0}, np.full((1500, 1), 0.3)
     _, wait, lag, size = map(
         np.ravel, run_chains(model, p, starts, np.array([3]), np.random.default_rng(1), True).glitches
     )

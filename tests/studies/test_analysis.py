@@ -6,7 +6,7 @@ from conftest import label, reference
 from scipy import stats
 
 import glitchfit
-from glitchfit.inference.analysis import Analysis
+from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.rival import Rival
@@ -25,9 +25,7 @@ def test_a_window_matches_the_reference(row):
 
 def test_a_poisson_rivals_window_has_poisson_counts():
     record, rng = glitchfit.load("vela", observed_until=61000), np.random.default_rng(1)
-    posterior = Posterior(
-        Problem(record, Analysis(Rival(Poisson))), "exact", 1, {"wait_mean": np.full((1, 9), 250.0)}, 9
-    )
+    posterior = Posterior(Problem(record, Model(Rival(Poisson))), "exact", 1, {"wait_mean": np.full((1, 9), 250.0)}, 9)
     counts = count_between(record, [present(posterior, 40_000, rng)], (62000, 62300), rng)
     assert np.bincount(counts)[:4] / len(counts) == pytest.approx(stats.poisson.pmf(range(4), 300 / 250), abs=0.008)
 
@@ -45,7 +43,7 @@ def test_an_averaged_window_of_large_glitches_is_saved_and_opens_again(cli):
 
 def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, monkeypatch):
     def counted(problem, *others):
-        fitted.append(str(problem.key) + problem.analysis.name)
+        fitted.append(str(problem.key) + problem.model.name)
         return weighed(problem, *others)
 
     fitted, weighed = [], scores.weighed

@@ -7,8 +7,8 @@ from conftest import fitted, label, reference
 from scipy import stats
 
 import glitchfit
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
@@ -27,7 +27,7 @@ from glitchfit.support.workers import Workers
 def law_evidence(record, law):
     """Under the reference's priors, which have no tails."""
     bodies = {p.name: log_uniform(*p.prior.body) for p in law.parameters(1) if isinstance(p.prior, Tailed)}
-    return weighed(Problem(record, Analysis(law, priors=bodies)), 1).evidence.log_evidence
+    return weighed(Problem(record, Model(law, priors=bodies)), 1).evidence.log_evidence
 
 
 def log_weight_of_the_bodies(name):
@@ -230,7 +230,7 @@ def test_one_failed_model_loses_the_verdict_but_not_the_others(monkeypatch):
 
 def test_ties_and_averages():
     def score(log_evidence, low, rate="standard"):
-        problem = Problem(glitchfit.load("vela"), Analysis.of("uniform", rate))
+        problem = Problem(glitchfit.load("vela"), Model.of("uniform", rate))
         samples = dict.fromkeys(("alpha", "ic_is"), np.linspace(low + 1e-9, low + 1, 400)[None])
         return Score(Posterior(problem, "exact", 1, samples, 400, (), log_evidence, 0.01))
 
@@ -246,7 +246,7 @@ def test_ties_and_averages():
 @pytest.mark.parametrize("method", ["exact", "abc", "kde"])
 def test_the_activity_check_catches_a_ratio_that_does_not_repay_the_spin_down(method):
     vela = glitchfit.load("vela")
-    problem = Problem.of(vela, Analysis.of("uniform"))
+    problem = Problem.of(vela, Model.of("uniform"))
     observed = vela.days_per_size * vela.size.mean() * 1e9 / np.diff(vela.mjd).mean()
     for ic_is, passes in ((60.5, True), (75.0, False)):
         values = {"alpha": 0.7, "ic_is": ic_is, "tau": 1900.0, "x1": 0.88}
@@ -276,7 +276,7 @@ def test_a_check_fails_no_more_often_than_its_level(count):
         record = glitchfit.simulate(
             None, "uniform", like="vela", seed=seed, **{n: x[0, index] for n, x in samples.items()}
         )
-        _, checks = checked(Posterior(Problem.of(record, Analysis.of("uniform")), "exact", seed, samples, 1e4))
+        _, checks = checked(Posterior(Problem.of(record, Model.of("uniform")), "exact", seed, samples, 1e4))
         p_values.append([check["p_value"] for check in checks.values()])
     assert np.all((np.array(p_values) < LEVEL).sum(axis=0) <= stats.binom.ppf(0.999, count, LEVEL))
     assert min(stats.kstest(column, "uniform").pvalue for column in np.transpose(p_values)) > 1e-3

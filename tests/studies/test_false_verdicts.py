@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import glitchfit
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Tailed, parse_prior
 from glitchfit.model.processes.rival import Changing, Rival
@@ -53,7 +53,7 @@ def test_the_evidence_of_regular_sizes_matches_quadrature():
     peak = given_width(np.log(logs.std()))
     mass = integrate.quad(lambda x: np.exp(given_width(x) - peak), np.log(1e-3), np.log(0.1))[0]
     expected = peak + np.log(mass * 0.05 / np.log(100) / np.log(1e8)) - logs.sum()
-    found = weighed(Problem(record, Analysis(Rival(sizes=Lognormal))), 1).evidence
+    found = weighed(Problem(record, Model(Rival(sizes=Lognormal))), 1).evidence
     assert found.log_evidence == pytest.approx(expected, abs=0.05)
 
 
@@ -96,7 +96,7 @@ def test_the_evidence_of_a_rate_that_changes_once_matches_quadrature():
         + stats.expon.logpdf(waits[k:, None, None], scale=mean * factor).sum(axis=0)
         for k in range(len(waits))
     ]
-    problem = Problem(glitchfit.Record("changing", glitches, 10.0, -1e-11), Analysis(Changing(Poisson)))
+    problem = Problem(glitchfit.Record("changing", glitches, 10.0, -1e-11), Model(Changing(Poisson)))
     assert weighed(problem, 1).evidence.log_evidence == pytest.approx(np.log(np.exp(splits).mean()), abs=0.05)
 
 

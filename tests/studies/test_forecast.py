@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import glitchfit
-from glitchfit.inference.analysis import Analysis
 from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.records.record import Glitch
@@ -100,7 +100,7 @@ def test_a_forecast_of_large_glitches_waits_for_one():
 def test_a_glitch_that_was_held_impossible_is_a_miss():
     record = glitchfit.load("vela", until=48600)
     late = replace(record, glitches=(*record.glitches[:10], replace(record.glitches[10], mjd=record.mjd[9] + 2500)))
-    found = backtest(late, Analysis.of("uniform", priors=PINNED, fixed=FIXED), 1, Workers(1))
+    found = backtest(late, Model.of("uniform", priors=PINNED, fixed=FIXED), 1, Workers(1))
     assert (found["n"], found["impossible"], found["coverage_90"], found["log_score_gain"]) == (1, 1, 0, None)
     assert found["rivals"]["poisson"]["log_score_gain"] is not None
 
@@ -117,7 +117,7 @@ def test_a_backtest_counts_a_score_whose_own_evidence_did_not_settle(monkeypatch
 
 def test_updating_from_one_glitch_to_the_next_is_as_good_as_refitting(monkeypatch):
     def trials():
-        return backtest(glitchfit.load("vela", until=50400), Analysis.of("uniform"), 1, Workers(1))["trials"]
+        return backtest(glitchfit.load("vela", until=50400), Model.of("uniform"), 1, Workers(1))["trials"]
 
     updated = trials()
     monkeypatch.setattr("glitchfit.studies.backtest.RUN", 1)
@@ -209,11 +209,11 @@ def test_forecasts_under_a_size_limit_match_plain_simulation(eta, fixed, horizon
         return lag * (rng.random(len(lag)) if eta == "uniform" else (1 + rng.random(len(lag)) * (1e4 - 1)) ** -2)
 
     record, rng, count = glitchfit.load("vela", min_size=1000), np.random.default_rng(1), 3000
-    analysis = Analysis.of(eta, options=Options(scatter="scatter" in fixed))
+    model = Model.of(eta, options=Options(scatter="scatter" in fixed))
     # In a third of the draws no jump can reach the limit.
     tau = np.resize([1900.0, 1900.0, 300.0], count)
     values = {name: np.full(count, x) for name, x in (fixed | {"ic_is": 60.5}).items()} | {"tau": tau}
-    now, start = Present(Problem(record, analysis).process, values, np.full(count, 0.8)), record.mjd[-1]
+    now, start = Present(Problem(record, model).process, values, np.full(count, 0.8)), record.mjd[-1]
     least = 1000 * 61.5 * record.days_per_size / 1900
     first, counts = plain_simulation(
         np.full(count, 0.8), least, horizon, fixed["alpha"], jump_below, fixed.get("scatter"), rng

@@ -11,9 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from glitchfit.model.model import Model
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Prior, Priors, Shaped
+from glitchfit.model.rules import Rules
 from glitchfit.model.simulator import sequence
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
@@ -41,18 +41,18 @@ def log_kde(values: Array) -> Array:
     return smooth / (len(values) * STEP)
 
 
-def check_affordable(model: Model, priors: Priors) -> None:
-    if (axes := sum(isinstance(priors[p.name], Prior) for p in model.parameters)) not in NODES:
+def check_affordable(rules: Rules, priors: Priors) -> None:
+    if (axes := sum(isinstance(priors[p.name], Prior) for p in rules.parameters)) not in NODES:
         raise InputError(
-            f"the KDE likelihood tabulates at most {max(NODES)} parameters, and {model.name} has {axes}. "
+            f"the KDE likelihood tabulates at most {max(NODES)} parameters, and {rules.name} has {axes}. "
             "Use --method exact or abc, or fix some with --set."
         )
 
 
 class DensityTable:
-    def __init__(self, model: Model, priors: Priors, jobs: int, progress: Progress) -> None:
-        names = [parameter.name for parameter in model.parameters]
-        self.axes = {p.name: _axis(p, prior) for p in model.parameters if isinstance(prior := priors[p.name], Prior)}
+    def __init__(self, rules: Rules, priors: Priors, jobs: int, progress: Progress) -> None:
+        names = [parameter.name for parameter in rules.parameters]
+        self.axes = {p.name: _axis(p, prior) for p in rules.parameters if isinstance(prior := priors[p.name], Prior)}
         self.shape = NODES[len(self.axes)]
         ticks = [prior.quantile(np.linspace(0, 1, n)) for prior, n in zip(self.axes.values(), self.shape, strict=True)]
         fixed = {name: value for name in names if not isinstance(value := priors[name], Prior)}
@@ -61,7 +61,7 @@ class DensityTable:
         self.densities = np.empty((2, len(nodes), BINS), np.float32)
 
         def fill(index: int) -> None:
-            glitches = sequence(model, nodes[index], GLITCHES, np.random.default_rng(index))
+            glitches = sequence(rules, nodes[index], GLITCHES, np.random.default_rng(index))
             mean = glitches.wait.mean()  # of the sizes too, in the long run
             self.log_means[index] = math.log(mean)
             self.densities[:, index] = log_kde(glitches.wait / mean), log_kde(glitches.size / mean)
@@ -100,12 +100,12 @@ class DensityTable:
 _latest: dict[tuple[object, ...], DensityTable] = {}
 
 
-def density_table(model: Model, priors: Priors, jobs: int, progress: Progress) -> DensityTable:
+def density_table(rules: Rules, priors: Priors, jobs: int, progress: Progress) -> DensityTable:
     """The table depends on neither the data nor the seed, so a run of fits shares one."""
-    key = (model, *(priors[parameter.name] for parameter in model.parameters))
+    key = (rules, *(priors[parameter.name] for parameter in rules.parameters))
     if key not in _latest:
         _latest.clear()
-        _latest[key] = DensityTable(model, priors, jobs, progress)
+        _latest[key] = DensityTable(rules, priors, jobs, progress)
     return _latest[key]
 
 

@@ -42,7 +42,7 @@ class KdeTarget(Target):
 
 def fit_kde(problem: Problem, seed: int, progress: Progress = silent, jobs: int | None = None) -> Posterior:
     cube = PriorCube.without_offsets(problem)
-    table = density_table(problem.model, problem.priors, job_count(jobs), lambda s, done: progress(s, done / 2))
+    table = density_table(problem.rules, problem.priors, job_count(jobs), lambda s, done: progress(s, done / 2))
 
     def later(stage: str, done: float) -> None:
         progress(stage, (1 + done) / 2)

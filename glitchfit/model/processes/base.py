@@ -10,10 +10,10 @@ from numpy.random import Generator
 
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.events import NO_EVENTS, Events
-from glitchfit.model.model import Eta, Model
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Priors
 from glitchfit.model.processes.coordinates import Coordinates
+from glitchfit.model.rules import Eta, Rules
 from glitchfit.model.simulator import CHUNK, Glitches
 from glitchfit.support.arrays import Array, Values
 
@@ -145,7 +145,7 @@ class Process(ABC):
 class StressProcess(Process):
     """A lag that builds up, and that glitches lower by jumps drawn from η."""
 
-    model: Model
+    rules: Rules
     kind: ClassVar[str]
     """Its name in --process."""
     refusals: ClassVar[dict[str, str]] = {}
@@ -155,14 +155,14 @@ class StressProcess(Process):
 
     @classmethod
     def of(cls, eta: Eta, rate: str) -> Self:
-        return cls(Model.named(eta, rate))
+        return cls(Rules.named(eta, rate))
 
     @property
     def clash(self) -> str | None:
         """Why it cannot be used, if a user's family has taken the name of one of its parameters."""
         names = [parameter.name for parameter in self.parameters(1)]
         twice = [name for name in names if names.count(name) > 1]
-        return f"{self.model.eta.name} and the {self.kind} process both have a parameter {twice[0]}" if twice else None
+        return f"{self.rules.eta.name} and the {self.kind} process both have a parameter {twice[0]}" if twice else None
 
     @abstractmethod
     def stream(self, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
@@ -174,21 +174,21 @@ class StressProcess(Process):
 
     @property
     def labels(self) -> dict[str, Any]:
-        return {"eta": self.model.eta.name, "rate": self.model.rate.name, "process": self.kind}
+        return {"eta": self.rules.eta.name, "rate": self.rules.rate.name, "process": self.kind}
 
     @property
     def digest(self) -> str:
-        return self.model.digest
+        return self.rules.digest
 
     @property
     def has_code(self) -> bool:
-        return self.model.has_code
+        return self.rules.has_code
 
     @property
     def is_exact(self) -> bool:
-        return not (self.events.min_size or isinstance(self.model.eta, Numerical))
+        return not (self.events.min_size or isinstance(self.rules.eta, Numerical))
 
     def finer(self) -> Self:
-        eta = self.model.eta
-        model = replace(self.model, eta=eta.finer()) if isinstance(eta, Numerical) and eta.level < 3 else self.model
-        return replace(self, model=model, level=self.level + 1)
+        eta = self.rules.eta
+        rules = replace(self.rules, eta=eta.finer()) if isinstance(eta, Numerical) and eta.level < 3 else self.rules
+        return replace(self, rules=rules, level=self.level + 1)

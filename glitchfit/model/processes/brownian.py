@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.model.events import Events
-from glitchfit.model.model import Eta, Model
 from glitchfit.model.parameters import IC_IS, TAU, Parameter
 from glitchfit.model.priors import Prior, Priors, log_uniform
 from glitchfit.model.processes.base import StressProcess
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.first_passage import draw_passage, log_passage
 from glitchfit.model.processes.size_driven import SizeDriven
+from glitchfit.model.rules import Eta, Rules
 from glitchfit.model.simulator import CHUNK, Glitches, run_chains, size_unit
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
@@ -48,18 +48,18 @@ class Brownian(SizeDriven, StressProcess):
 
     @classmethod
     def of(cls, eta: Eta, rate: str) -> Self:
-        return cls(Model.named(eta, "threshold"))
+        return cls(Rules.named(eta, "threshold"))
 
     @property
     def name(self) -> str:
-        return f"{self.model.eta.name}/{self.kind}"
+        return f"{self.rules.eta.name}/{self.kind}"
 
     @property
     def labels(self) -> dict[str, Any]:
         return super().labels | {"rate": None}
 
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
-        return (MU, *self.model.parameters, IC_IS, TAU, RELEASE)
+        return (MU, *self.rules.parameters, IC_IS, TAU, RELEASE)
 
     def on(self, events: Events) -> Self:
         events.refuse_zero_wait("the Brownian process")
@@ -86,7 +86,7 @@ class Brownian(SizeDriven, StressProcess):
 
     def _jumps(self, values: Values, count: int, rng: Generator) -> Array:
         starts = np.repeat(1 - values["release"][:, None], count, axis=1)
-        return run_chains(self.model, values, starts, np.ones(count, int), rng, resume=False).glitches.size.T
+        return run_chains(self.rules, values, starts, np.ones(count, int), rng, resume=False).glitches.size.T
 
     def draw_sizes(self, values: Values, count: int, rng: Generator) -> Array:
         return self._jumps(values, count, rng) * size_unit(values, self.events.days_per_size)
@@ -98,7 +98,7 @@ class Brownian(SizeDriven, StressProcess):
         events, terms = self.events, self._wait_terms(values)
         unit, top = size_unit(values, events.days_per_size), 1 - values["release"]
         jump = events.size[events.sized, None] / unit
-        log_eta = self.model.eta.log_density(jump, top, *self.model.shape_values(values))
+        log_eta = self.rules.eta.log_density(jump, top, *self.rules.shape_values(values))
         terms[events.sized] += np.where(jump <= top, log_eta - np.log(unit), -np.inf)
         return terms
 
@@ -109,7 +109,7 @@ class Brownian(SizeDriven, StressProcess):
         for done in range(0, n, CHUNK):
             last, jump = jump[-1:], self._jumps(point, min(CHUNK, n - done), rng)
             if np.isnan(jump).any():
-                raise InputError(f"the family {self.model.eta.name} allows no jump with {dict(values)}. Change them.")
+                raise InputError(f"the family {self.rules.eta.name} allows no jump with {dict(values)}. Change them.")
             distance = np.minimum(values["release"] + np.r_[last, jump[:-1]], 1.0)
             wait = draw_passage(distance, point["mu_b"], 0.0, rng)[:, 0]
             time = time[-1] + np.cumsum(wait)
@@ -124,7 +124,7 @@ class _AboveTheLargestJump(Coordinates):
     def __init__(self, process: Brownian, priors: Priors) -> None:
         super().__init__(process, priors)
         # A small I_c/I_s with a large release is a mode of its own, in which the sizes hardly matter.
-        self.cuts = {"ic_is": (0.3,), **process.model.eta.cuts}
+        self.cuts = {"ic_is": (0.3,), **process.rules.eta.cuts}
         self.sharing = 2 if "ic_is" in self.names else 1
 
     def transform(self, z: Array) -> tuple[Values, Array]:
@@ -137,5 +137,5 @@ class _AboveTheLargestJump(Coordinates):
         floor, excess, log_mass = self._tau_above(days * sizes.max() / top, columns)
         values["tau"] = floor + excess
         scale = days / values["tau"]
-        shape, log_stretch = self._shape(self.process.model, columns, scale * sizes.mean(), scale * sizes.min() / top)
+        shape, log_stretch = self._shape(self.process.rules, columns, scale * sizes.mean(), scale * sizes.min() / top)
         return values | shape, log_mass + log_stretch

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from glitchfit.model.model import Model
 from glitchfit.model.priors import Prior, Priors, bounds
+from glitchfit.model.rules import Rules
 from glitchfit.support.arrays import Array, Values
 
 if TYPE_CHECKING:
@@ -64,18 +64,18 @@ class Coordinates:
         mass, excess = prior.above(floor, columns["tau"])
         return floor, excess, np.log(mass)
 
-    def _shape(self, model: Model, columns: Values, mean_jump: Array, least_share: Array) -> tuple[Values, Array]:
+    def _shape(self, rules: Rules, columns: Values, mean_jump: Array, least_share: Array) -> tuple[Values, Array]:
         """η's parameters, placed by the record's jumps. `least_share` is the smallest ratio of a jump to its lag."""
         values, log_mass = {}, np.zeros(len(mean_jump))
-        for name in (parameter.name for parameter in model.eta.parameters):
+        for name in (parameter.name for parameter in rules.eta.parameters):
             if not isinstance(prior := self.priors[name], Prior):
                 continue
-            if (power := model.eta.jump_powers.get(name)) and prior.low >= 0:
+            if (power := rules.eta.jump_powers.get(name)) and prior.low >= 0:
                 # It follows the jumps, which straightens the ridge on which they shrink as τ grows.
                 centre = power * np.log(mean_jump)
                 values[name], log_stretch = logistic_about(centre, JUMP_SCALE_SPREAD, prior, columns[name])
                 log_mass += log_stretch
-            elif name == model.eta.cutoff:
+            elif name == rules.eta.cutoff:
                 share = np.minimum(prior.cdf(least_share), 1.0)
                 values[name] = prior.quantile(share * expit(columns[name]))
                 log_mass += np.log(share)

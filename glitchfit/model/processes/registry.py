@@ -1,11 +1,11 @@
 """The stress processes. Nothing else knows the list."""
 
-from glitchfit.model.model import Eta
 from glitchfit.model.options import flag
 from glitchfit.model.processes.base import StressProcess
 from glitchfit.model.processes.brownian import Brownian
 from glitchfit.model.processes.state_dependent.rigid import Rigid
 from glitchfit.model.processes.state_dependent.scattered import Scattered
+from glitchfit.model.rules import Eta
 from glitchfit.support.errors import InputError, unknown_name
 
 PROCESSES: tuple[type[StressProcess], ...] = (Rigid, Scattered, Brownian)

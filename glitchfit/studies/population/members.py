@@ -74,7 +74,7 @@ class Fitted:
 
 
 def problems(record: Record, contest: Contest) -> dict[str, Problem]:
-    return {problem.model.eta.name: problem for problem in contest.entrants(record).values()}
+    return {problem.rules.eta.name: problem for problem in contest.entrants(record).values()}
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glitchfit.inference.analysis import Analysis, refuse_unknown, resolved
+from glitchfit.inference.model import Model, refuse_unknown, resolved
 from glitchfit.inference.posterior import edges_touched, quantiles
 from glitchfit.model.options import Options
 from glitchfit.model.parameters import derived
@@ -43,14 +43,14 @@ class Design:
 
     contest: Contest
     priors: Priors
-    given: Analysis
+    given: Model
     """The first family, with all that the user chose."""
 
     @classmethod
     def of(cls, etas: Etas, options: Options, priors: Mapping[str, Any], fixed: Mapping[str, float]) -> "Design":
         own = [{name: x for name, x in given.items() if name not in PARAMETERS} for given in (priors, fixed)]
         contest = Contest.of(listed(etas) or FAMILIES, None, PAPERS_KIND, options, *own)
-        stress = tuple(analysis for analysis in contest.stress if analysis.options.scatter == options.scatter)
+        stress = tuple(model for model in contest.stress if model.options.scatter == options.scatter)
         free = {name: prior for name, prior in stress[0].resolved(1).items() if isinstance(prior, Prior)}
         parameters = population_parameters(free)
         refuse_unknown([*priors, *fixed], parameters | {n: p for a in stress for n, p in a.parameters(1).items()})
@@ -62,7 +62,7 @@ class Design:
         return cls(contest, found, replace(stress[0], priors=priors, fixed=fixed))
 
     def arguments(self) -> dict[str, str]:
-        """As `Analysis.arguments`."""
+        """As `Model.arguments`."""
         found = self.given.arguments() | {"eta": self.contest.arguments()["eta"]}
         return {key: text for key, text in found.items() if key not in ("rate", "process")}
 

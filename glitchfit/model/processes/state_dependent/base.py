@@ -38,10 +38,10 @@ class StateDependent(StressProcess):
 
     @property
     def name(self) -> str:
-        return self.model.name + ("+scatter" if self.scatters else "")
+        return self.rules.name + ("+scatter" if self.scatters else "")
 
     def stream(self, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
-        return stream(self.model, values, n, rng, chunk)
+        return stream(self.rules, values, n, rng, chunk)
 
     def lags_before(self, values: Values, rng: Generator) -> Array:
         return self.history(values, rng).before
@@ -52,14 +52,14 @@ class StateDependent(StressProcess):
     def settled_replicas(self, values: Values, rng: Generator) -> Replicas:
         start, segments = np.full((len(values["tau"]), 1), 0.5), len(self.events.starts)
         lags = run_chains(
-            self.model, values, start, np.array([SETTLING + segments]), rng, resume=False
+            self.rules, values, start, np.array([SETTLING + segments]), rng, resume=False
         ).glitches.lag_before
         return self._replicas_from(lags[:, SETTLING:], values, rng, compiled=False)
 
     def _replicas_from(self, first_lags: Array, values: Values, rng: Generator, compiled: bool) -> Replicas:
         events, unit = self.events, size_unit(values, self.events.days_per_size)
         chains = run_chains(
-            *(self.model, values, first_lags, np.bincount(events.segment[events.scored]), rng),
+            *(self.rules, values, first_lags, np.bincount(events.segment[events.scored]), rng),
             resume=False,
             unit=1 / unit,
             min_size=events.min_size,
@@ -73,18 +73,18 @@ class StateDependent(StressProcess):
 
     def _onward(self, values: Values, lag: Array, rng: Generator, wait: bool) -> Chains:
         unit, least = 1 / size_unit(values, self.events.days_per_size), self.events.min_size
-        return run_chains(self.model, values, lag[:, None], np.ones(1, int), rng, wait, unit=unit, min_size=least)
+        return run_chains(self.rules, values, lag[:, None], np.ones(1, int), rng, wait, unit=unit, min_size=least)
 
     def fired(self, values: Values, state: Array | None, rng: Generator) -> Array:
         lag = rng.random(len(values["tau"])) if state is None else state
-        return self._onward(values, np.clip(lag, 1e-12, self.model.rate.highest_lag), rng, wait=False).final_lag
+        return self._onward(values, np.clip(lag, 1e-12, self.rules.rate.highest_lag), rng, wait=False).final_lag
 
     def step(self, values: Values, state: Array, rng: Generator) -> Step:
         # With epoch errors the lag at the catalogued epoch may be just outside its range.
-        lag = np.clip(state, 0.0, self.model.rate.highest_lag)
+        lag = np.clip(state, 0.0, self.rules.rate.highest_lag)
         days, size = np.maximum(lag - state, 0.0) * values["tau"], np.full(len(lag), np.nan)
         unit = size_unit(values, self.events.days_per_size)
-        waiting = np.flatnonzero(self.events.min_size < unit * self.model.rate.highest_lag)
+        waiting = np.flatnonzero(self.events.min_size < unit * self.rules.rate.highest_lag)
         # A chain is given up after many small glitches, which may take little time. It then goes on from there.
         for _ in range(MOST_RESUMPTIONS):
             if not len(waiting):
@@ -97,8 +97,8 @@ class StateDependent(StressProcess):
 
     @np.errstate(all="ignore")
     def waited(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
-        end, rate = state + days / values["tau"], self.model.rate
-        exposure = Exposure(self.model, self.events, values, end, self.level)
+        end, rate = state + days / values["tau"], self.rules.rate
+        exposure = Exposure(self.rules, self.events, values, end, self.level)
         found = exposure.integral(state, 1 - state) - exposure.integral(end, 1 - end)
         if ended:
             found += rate.log_rate(end, 1 - end, *exposure.control) + np.log(exposure.share(end) / values["tau"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from glitchfit.model.events import Events
-from glitchfit.model.model import Model
+from glitchfit.model.rules import Rules
 from glitchfit.model.special import gauss_legendre
 from glitchfit.support.arrays import Array, Values
 
@@ -19,7 +19,7 @@ def node_groups(events: Events) -> list[tuple[Array, int]]:
 
 
 def epoch_nodes(
-    model: Model, events: Events, rows: Array, count: int, headroom: Array, jump: Array, values: Values, share: Array
+    rules: Rules, events: Events, rows: Array, count: int, headroom: Array, jump: Array, values: Values, share: Array
 ) -> tuple[Array, Array]:
     """Headroom and log weight at `count` nodes of each window. Axes: event, node, ensemble.
 
@@ -31,17 +31,17 @@ def epoch_nodes(
     first, sized, has_wait = (mask[rows, None, None] for mask in (events.first, events.sized, events.has_wait))
 
     # Keep the part of the window in which the glitch is possible, so that the integrand is smooth.
-    least = np.where(first | model.bounded, 0.0, -np.inf)
-    if model.eta.cutoff:
-        least = np.maximum(least, np.where(sized, 1 - jump / values[model.eta.cutoff], -np.inf))
+    least = np.where(first | rules.bounded, 0.0, -np.inf)
+    if rules.eta.cutoff:
+        least = np.maximum(least, np.where(sized, 1 - jump / values[rules.eta.cutoff], -np.inf))
     early_kept = np.minimum(early, 1 - jump - headroom)
     most, span = headroom + early_kept, early_kept + np.minimum(late, headroom - least)
 
     nodes, weights = (a[:, None] for a in gauss_legendre(count))
-    if not model.rate.pole:
+    if not rules.rate.pole:
         return most - span * nodes, np.log(weights) + np.log(span / (early + late))
     # The integrand goes as headroom^(power - 1), which is flat in v = headroom^power.
-    power = np.where(has_wait, np.clip(model.rate.pole * model.rate_values(values)[0] * share, 1e-3, 1.0), 1.0)
+    power = np.where(has_wait, np.clip(rules.rate.pole * rules.rate_values(values)[0] * share, 1e-3, 1.0), 1.0)
     v_span = -np.expm1(power * np.log1p(-np.minimum(span / most, 1.0)))
     log_ratio = np.log1p(-v_span * nodes) / power
     log_length = np.log(np.where(span > 0, most * v_span / (power * (early + late)), 0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from glitchfit.model.events import Events
-from glitchfit.model.model import Model
+from glitchfit.model.rules import Rules
 from glitchfit.model.simulator import size_unit
 from glitchfit.support.arrays import Array, Values
 
@@ -13,21 +13,21 @@ CELLS = 96
 class Exposure:
     """Q is tabulated up to the lag `top`, once for each point. Within a cell Λ is exact, so a pole does no harm."""
 
-    def __init__(self, model: Model, events: Events, values: Values, top: Array, level: int = 0) -> None:
-        self.model, self.values, self.control = model, values, model.rate_values(values)
+    def __init__(self, rules: Rules, events: Events, values: Values, top: Array, level: int = 0) -> None:
+        self.rules, self.values, self.control = rules, values, rules.rate_values(values)
         self.cells = CELLS << level if events.min_size else 0
         if not self.cells:
             return
         self.least = events.min_size / size_unit(values, events.days_per_size)
-        self.span = np.maximum(np.minimum(top, model.rate.highest_lag) - self.least, 1e-300)
+        self.span = np.maximum(np.minimum(top, rules.rate.highest_lag) - self.least, 1e-300)
         self.rows = (self.cells + 1) * np.arange(self.least.size).reshape(self.least.shape)
         columns = {name: value.reshape(-1, 1) for name, value in values.items()}
         least, span = self.least.reshape(-1, 1), self.span.reshape(-1, 1)
         # Crowded at both ends: Q rises from zero at one, and the rate may have its pole at the other.
         edges = least + span * np.sin(np.linspace(0, np.pi / 2, self.cells + 1)) ** 2
-        middles = np.minimum((edges[:, 1:] + edges[:, :-1]) / 2, model.rate.highest_lag)
-        self.shares = np.pad(model.share_above(least, middles, columns), ((0, 0), (1, 0)))
-        at_edges = model.rate.integral(edges[:, :-1], 1 - edges[:, :-1], *model.rate_values(columns))
+        middles = np.minimum((edges[:, 1:] + edges[:, :-1]) / 2, rules.rate.highest_lag)
+        self.shares = np.pad(rules.share_above(least, middles, columns), ((0, 0), (1, 0)))
+        at_edges = rules.rate.integral(edges[:, :-1], 1 - edges[:, :-1], *rules.rate_values(columns))
         steps = np.diff(self.shares)
         self.offsets = np.pad(-np.cumsum(np.where(steps == 0, 0.0, steps * at_edges), axis=1), ((0, 0), (1, 0)))
 
@@ -36,7 +36,7 @@ class Exposure:
         return self.rows + np.ceil(np.arcsin(np.sqrt(place)) * (2 / np.pi * self.cells)).astype(np.intp)
 
     def integral(self, lag: Array, headroom: Array) -> Array:
-        whole = self.model.rate.integral(lag, headroom, *self.control)
+        whole = self.rules.rate.integral(lag, headroom, *self.control)
         if not self.cells:
             return whole
         cell = self._cell(lag)
@@ -44,7 +44,7 @@ class Exposure:
 
     def share(self, lag: Array) -> Array:
         """Q itself."""
-        return self.model.share_above(self.least, lag, self.values) if self.cells else np.ones(1)
+        return self.rules.share_above(self.least, lag, self.values) if self.cells else np.ones(1)
 
     @property
     def share_at_top(self) -> Array:

@@ -63,7 +63,7 @@ class PathCoordinates(Coordinates):
 
     def __init__(self, process: Rigid, priors: Priors, sharp: bool = False) -> None:
         super().__init__(process, priors)
-        self.model, self.events = process.model, process.events
+        self.rules, self.events = process.rules, process.events
         self.offsets = [offset_name(segment) for segment in range(len(self.events.starts))]
         self.batch = max(8, ELEMENTS_PER_BLOCK // (len(self.events) * (3 if self.events.has_windows else 1)))
         # The path itself keeps x1 within 0..1, so only narrower bounds bind.
@@ -72,12 +72,12 @@ class PathCoordinates(Coordinates):
         self.offset_high = np.where(limits[:, 1:] < 1, limits[:, 1:], np.inf)
         self.centre, self.width, self.ends, least_tau = self._locate_sliver()
         low, high = self.ends
-        pinned = self.model.rate.pole and not self.events.has_windows and "ic_is" in self.names
+        pinned = self.rules.rate.pole and not self.events.has_windows and "ic_is" in self.names
         self.cusps = [cusp for cusp in (find_cusps(self.events) if pinned else ()) if low < cusp.log_ratio < high]
         self.is_sharp = sharp or any(cusp.gap < SPIKE * least_tau for cusp in self.cusps)
         if self.is_sharp:
             self.towards_cusps = Spacing.towards(self.cusps, self.centre, self.width, (low, high))
-        self.cuts = {"tau": TAU_CUTS} | self.model.eta.cuts
+        self.cuts = {"tau": TAU_CUTS} | self.rules.eta.cuts
         self.sharing = len(TAU_CUTS) + 1 if "tau" in self.names else 1
 
     def _highest(self, days: Array) -> Array:
@@ -90,10 +90,10 @@ class PathCoordinates(Coordinates):
         earliest, latest = (
             (rise - events.early[:, None], rise + events.late[:, None]) if events.has_windows else (rise, rise)
         )
-        height = self._highest(earliest) if self.model.bounded else earliest[starts]
+        height = self._highest(earliest) if self.rules.bounded else earliest[starts]
         depth = self._highest(drop - latest)
         needs = np.maximum(height + depth, np.maximum(depth / self.offset_high, height / (1 - self.offset_low)))
-        largest_jump = (drop if self.model.bounded else drop[starts]).max(axis=0)
+        largest_jump = (drop if self.rules.bounded else drop[starts]).max(axis=0)
         return height, depth, np.maximum(needs.max(axis=0), largest_jump)
 
     def _locate_sliver(self) -> tuple[float, float, Array, float]:
@@ -125,7 +125,7 @@ class PathCoordinates(Coordinates):
         if self.is_sharp or not self.cusps:
             return None
         alpha = values.get(ALPHA.name, self.priors[ALPHA.name])
-        if np.mean(self.model.rate.pole * np.asarray(alpha) < CUSP_POWER) < CUSP_SHARE:
+        if np.mean(self.rules.rate.pole * np.asarray(alpha) < CUSP_POWER) < CUSP_SHARE:
             return None
         return PathCoordinates(self.process, self.priors, sharp=True)
 
@@ -168,15 +168,15 @@ class PathCoordinates(Coordinates):
         below_top = self._never_level(height[of_event] - rise) if self.is_sharp else height[of_event] - rise
         path = Path(offsets[of_event] + rise / tau, room_above[of_event] + below_top / tau, drop / tau)
 
-        for name in (parameter.name for parameter in self.model.rate.parameters):
+        for name in (parameter.name for parameter in self.rules.rate.parameters):
             if isinstance(prior := self.priors[name], Prior) and name == ALPHA.name:
                 values[name], log_stretch = self._alpha(prior, path, tau, columns[name])
                 log_mass += log_stretch
             elif isinstance(prior, Prior):
                 values[name] = prior.at_logit(columns[name])
         mean_jump = events.size[events.sized].mean() * (1 + values["ic_is"]) * events.days_per_size / tau
-        least_share = self._smallest_fraction(path, tau) if self.model.eta.cutoff else mean_jump
-        shape, log_stretch = self._shape(self.model, columns, mean_jump, least_share)
+        least_share = self._smallest_fraction(path, tau) if self.rules.eta.cutoff else mean_jump
+        shape, log_stretch = self._shape(self.rules, columns, mean_jump, least_share)
         return values | shape, path, log_mass + log_stretch
 
     def _never_level(self, below_top: Array) -> Array:
@@ -188,7 +188,7 @@ class PathCoordinates(Coordinates):
 
     def _alpha(self, prior: Prior, path: Path, tau: Array, z: Array) -> tuple[Array, Array]:
         """Logistic about the α that suits this path, which straightens the long ridge on which α grows with τ."""
-        events, integral = self.events, self.model.rate.integral
+        events, integral = self.events, self.rules.rate.integral
         ends, count = np.flatnonzero(~events.first), np.count_nonzero(events.has_wait)
         headroom = path.headroom
         if events.has_windows:  # the catalogued epoch may lie past X = 1 while earlier ones do not

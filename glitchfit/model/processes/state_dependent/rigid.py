@@ -16,7 +16,7 @@ from glitchfit.support.arrays import Array, Values
 
 class Rigid(StateDependent):
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
-        return (*self.model.parameters, IC_IS, TAU, *map(offset, range(segments)))
+        return (*self.rules.parameters, IC_IS, TAU, *map(offset, range(segments)))
 
     def coordinates(self, priors: Priors) -> PathCoordinates:
         return PathCoordinates(self, priors)
@@ -42,7 +42,7 @@ class Rigid(StateDependent):
         """Each event's share of ln L, for a path that the caller knows more accurately than x1 can say."""
         events = self.events
         top = (path.lag + events.late[:, None] / values["tau"]).max(axis=0) if events.min_size else path.lag[0]
-        exposure = Exposure(self.model, events, values, top, self.level)
+        exposure = Exposure(self.rules, events, values, top, self.level)
         if not events.has_windows:
             terms, onward = self._event_terms(ALL, path, values, exposure)
             terms[1:] += onward[:-1]
@@ -51,7 +51,7 @@ class Rigid(StateDependent):
             for rows, count in node_groups(events):
                 lag, headroom, jump = (a[rows, None] for a in (path.lag, path.headroom, path.jump))
                 share = exposure.share_at_top
-                node_headroom, log_weight = epoch_nodes(self.model, events, rows, count, headroom, jump, values, share)
+                node_headroom, log_weight = epoch_nodes(self.rules, events, rows, count, headroom, jump, values, share)
                 at_nodes = Path(lag + (headroom - node_headroom), node_headroom, jump)
                 found = sum(self._event_terms(rows, at_nodes, values, exposure), log_weight)
                 peak = found.max(axis=1)
@@ -60,7 +60,7 @@ class Rigid(StateDependent):
 
     def _event_terms(self, rows: Array | slice, path: Path, values: Values, exposure: Exposure) -> tuple[Array, Array]:
         """What depends on one event's epoch: its own terms, and Λ at the start of the wait that follows it."""
-        model, events, (lag, headroom, jump) = self.model, self.events, (path.lag, path.headroom, path.jump)
+        rules, events, (lag, headroom, jump) = self.rules, self.events, (path.lag, path.headroom, path.jump)
         log_tau = np.log(values["tau"])
 
         def only(mask: Array, term: Array) -> Array:
@@ -68,12 +68,12 @@ class Rigid(StateDependent):
             return term
 
         # A user's family need not be defined where the lag cannot be.
-        in_range = lag if isinstance(model.eta, type) else np.minimum(lag, model.rate.highest_lag)
+        in_range = lag if isinstance(rules.eta, type) else np.minimum(lag, rules.rate.highest_lag)
         log_scale = np.log((1 + values["ic_is"]) * events.days_per_size) - log_tau
-        terms = only(events.sized, model.eta.log_density(jump, in_range, *model.shape_values(values)) + log_scale)
-        terms += only(events.has_wait, model.rate.log_rate(lag, headroom, *exposure.control) - log_tau)
+        terms = only(events.sized, rules.eta.log_density(jump, in_range, *rules.shape_values(values)) + log_scale)
+        terms += only(events.has_wait, rules.rate.log_rate(lag, headroom, *exposure.control) - log_tau)
         terms -= only(~events.first, exposure.integral(lag, headroom))
         if events.min_size and (unsized := (events.has_wait & ~events.sized)[rows]).any():
             terms[unsized] += np.log(exposure.share(in_range[unsized]))
-        terms[(jump > lag) | (headroom <= 0) if model.bounded else jump > lag] = -np.inf
+        terms[(jump > lag) | (headroom <= 0) if rules.bounded else jump > lag] = -np.inf
         return terms, only(events.has_next, exposure.integral(lag - jump, headroom + jump))

@@ -70,10 +70,10 @@ class Scattered(StateDependent):
     scatters = True
 
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
-        return (*self.model.parameters, IC_IS, TAU, SCATTER)
+        return (*self.rules.parameters, IC_IS, TAU, SCATTER)
 
     def on(self, events: Events) -> Self:
-        if self.model.bounded:
+        if self.rules.bounded:
             events.refuse_zero_wait("a scattered lag")
         return super().on(events)
 
@@ -85,14 +85,14 @@ class Scattered(StateDependent):
         return False
 
     def _steps(self, values: Values) -> Steps:
-        model, events = self.model, self.events
+        rules, events = self.rules, self.events
         unit = 1 / size_unit(values, events.days_per_size)[:, None]
         rise = events.waits / values["tau"][:, None]
         jump, spread = unit * events.size, np.hypot(values["scatter"][:, None], unit * events.size_err)
         low = np.maximum(rise, np.maximum(jump, unit * events.min_size * events.scored))
-        high = np.ones_like(low) if model.bounded else self._ceiling(values, Steps(rise, jump, spread, low, low))
-        if model.eta.cutoff:
-            high = np.where(events.sized, np.minimum(high, jump / values[model.eta.cutoff][:, None]), high)
+        high = np.ones_like(low) if rules.bounded else self._ceiling(values, Steps(rise, jump, spread, low, low))
+        if rules.eta.cutoff:
+            high = np.where(events.sized, np.minimum(high, jump / values[rules.eta.cutoff][:, None]), high)
         narrow(low, high, rise, jump, spread, events.first, MARGIN + self.level)
         return Steps(rise, jump, spread, low, high)
 
@@ -107,11 +107,11 @@ class Scattered(StateDependent):
             path, variance = path - steps.jump[:, e], variance + steps.spread[:, e] ** 2
         if self.events.min_size:  # the rate of scored glitches need not rise with the lag
             return high
-        control = [value[:, None] for value in self.model.rate_values(values)]
+        control = [value[:, None] for value in self.rules.rate_values(values)]
 
         def exposure(lag: Array) -> Array:
             ends = (lag, lag - steps.rise)
-            return np.subtract(*(self.model.rate.integral(end, 1 - end, *control) for end in ends))
+            return np.subtract(*(self.rules.rate.integral(end, 1 - end, *control) for end in ends))
 
         limit = HOPELESS_EXPOSURE + exposure(np.maximum(steps.low, high - 1 - 2 * (high - np.minimum(high, 1.0))))
         low = steps.low
@@ -132,24 +132,24 @@ class Scattered(StateDependent):
             for points in (chosen[start : start + step] for start in range(0, len(chosen), step)):
                 own = Steps(*(a[points] for a in steps))
                 lag, mass, peak = self._nodes({n: x[points, None, None] for n, x in values.items()}, own, int(count))
-                highest, fineness = min(self.model.rate.highest_lag, 1e300), CELLS_PER_SIGMA * 2 ** min(self.level, 2)
+                highest, fineness = min(self.rules.rate.highest_lag, 1e300), CELLS_PER_SIGMA * 2 ** min(self.level, 2)
                 totals = run_filter(lag, mass, *own[:3], self.events.first, highest, fineness)
                 yield Filtered(points, own, lag, mass, peak + np.log(totals))
 
     def _nodes(self, values: Values, steps: Steps, count: int) -> tuple[Array, Array, Array]:
         """Quadrature nodes for the lag before each event; their weights times that event's own factors, over the
         greatest of them; and ln of that greatest."""
-        model, events, rule = self.model, self.events, _rule(count)
+        rules, events, rule = self.rules, self.events, _rule(count)
         at_nodes = np.empty((5, *steps.low.shape, count + 1))
         lay_nodes(steps.low, steps.high, steps.rise, steps.jump, rule.depths, at_nodes)
         lag, headroom, lag_before, headroom_before, jump = at_nodes
-        exposure = Exposure(model, events, values, steps.high.max(axis=1)[:, None, None], self.level)
+        exposure = Exposure(rules, events, values, steps.high.max(axis=1)[:, None, None], self.level)
 
         log_weight = exposure.integral(lag_before, headroom_before)
         log_weight -= exposure.integral(lag, headroom)
-        log_rate = model.rate.log_rate(lag, headroom, *exposure.control)
+        log_rate = rules.rate.log_rate(lag, headroom, *exposure.control)
         log_rate[:, ~events.has_wait] = 0.0
-        log_size = (model.eta.at_nodes or model.eta.log_density)(jump, lag, *model.shape_values(values))
+        log_size = (rules.eta.at_nodes or rules.eta.log_density)(jump, lag, *rules.shape_values(values))
         log_size[:, ~events.sized] = 0.0
         if events.min_size and (unsized := events.has_wait & ~events.sized).any():
             log_size[:, unsized] = np.log(exposure.share(lag[:, unsized]))
@@ -158,8 +158,8 @@ class Scattered(StateDependent):
 
         # Near a pole the integrand goes as headroom^(power - 1). The top node takes what the others miss of that.
         log_top = np.full(steps.high.shape, -np.inf)
-        if model.rate.pole:
-            power = (model.rate.pole * exposure.control[0] * exposure.share_at_top)[:, 0]
+        if rules.rate.pole:
+            power = (rules.rate.pole * exposure.control[0] * exposure.share_at_top)[:, 0]
             missed = 1 / power - rule.depths[:-1] ** (np.minimum(power, 1.0) - 1) @ rule.weights[:, None]
             at_pole = (steps.high == 1) & events.has_wait & (missed > 0)
             log_top = np.where(at_pole, np.log(missed) + (1 - power) * np.log(POLE_HEADROOM), log_top)
@@ -178,7 +178,7 @@ class Scattered(StateDependent):
     def _walk_back(self, values: Values, rng: Generator, stop: int) -> History:
         """Draws of the lag from the last event back to the event `stop`."""
         before, after = np.full((2, len(self.events), len(values["tau"])), np.nan)
-        highest = self.model.rate.highest_lag
+        highest = self.rules.rate.highest_lag
         for points, steps, lag, mass, _ in self._filtered(values):
             for e in range(len(self.events) - 1, stop - 1, -1):
                 log_mass, sigma = np.log(mass[:, e]), steps.spread[:, e, None]
@@ -192,7 +192,7 @@ class Scattered(StateDependent):
                 if not self.events.has_next[e]:
                     after[e, points] = before[e, points] - steps.jump[:, e]
                     if self.events.size[e] > 0:
-                        after[e, points] = kicked(self.model, after[e, points], sigma[:, 0], rng)
+                        after[e, points] = kicked(self.rules, after[e, points], sigma[:, 0], rng)
         return History(before, after)
 
     def history(self, values: Values, rng: Generator) -> History:
@@ -213,13 +213,13 @@ class _AboutTheActivity(Coordinates):
 
     def __init__(self, process: Scattered, priors: Priors) -> None:
         super().__init__(process, priors)
-        self.cuts, self.batch = {"tau": (TIGHT_TAU,), **process.model.eta.cuts}, 10**6
+        self.cuts, self.batch = {"tau": (TIGHT_TAU,), **process.rules.eta.cuts}, 10**6
         self.sharing = 2 if "tau" in self.names else 1
 
     def transform(self, z: Array) -> tuple[Values, Array]:
-        model, events, columns = self.process.model, self.process.events, dict(zip(self.names, z.T, strict=True))
+        rules, events, columns = self.process.rules, self.process.events, dict(zip(self.names, z.T, strict=True))
         values, log_mass, sizes = self._fixed(len(z)), np.zeros(len(z)), events.size[events.sized]
-        for name in (parameter.name for parameter in (*model.rate.parameters, SCATTER)):
+        for name in (parameter.name for parameter in (*rules.rate.parameters, SCATTER)):
             if isinstance(prior := self.priors[name], Prior):
                 values[name] = prior.at_logit(columns[name])
         if isinstance(prior := self.priors["ic_is"], Prior):
@@ -229,10 +229,10 @@ class _AboutTheActivity(Coordinates):
             values["ic_is"] = np.exp(log_ratio)
             log_mass = prior.log_density(values["ic_is"]) + log_ratio + log_slope
         days = (1 + values["ic_is"]) * events.days_per_size
-        least = np.maximum(days * events.size.max(), events.waits.max()) if model.bounded else np.zeros(len(z))
+        least = np.maximum(days * events.size.max(), events.waits.max()) if rules.bounded else np.zeros(len(z))
         floor, excess, log_above = self._tau_above(least, columns)
         values["tau"] = floor + excess
         # The lag before a glitch is at least what built up during its wait.
         least_share = np.minimum(days * np.min(sizes / events.waits[events.sized]), 1.0)
-        shape, log_stretch = self._shape(model, columns, days * sizes.mean() / values["tau"], least_share)
+        shape, log_stretch = self._shape(rules, columns, days * sizes.mean() / values["tau"], least_share)
         return values | shape, log_mass + log_above + log_stretch

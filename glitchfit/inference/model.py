@@ -1,16 +1,16 @@
-"""One value for everything that the user chooses about a fit, whatever the record."""
+"""A model is a process with its priors and options: all that the user chooses about a fit, whatever the record."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from glitchfit.model.model import Eta, Model
 from glitchfit.model.options import Options
 from glitchfit.model.parameters import SCATTER, TAU, X1, Parameter, offset_name
 from glitchfit.model.priors import Prior, Priors, Shaped, parse_prior
 from glitchfit.model.processes.base import Process, StressProcess
 from glitchfit.model.processes.registry import PAPERS_KIND, process_named, refuse
 from glitchfit.model.rates import RATES
+from glitchfit.model.rules import Eta, Rules
 from glitchfit.support.errors import InputError, unknown_name
 
 
@@ -39,7 +39,7 @@ def resolved(parameters: Mapping[str, Parameter], priors: Mapping[str, Any], fix
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Model:
     process: Process
     options: Options = field(default_factory=Options)
     priors: Mapping[str, Any] = field(default_factory=dict)
@@ -55,7 +55,7 @@ class Analysis:
         options: Options | None = None,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
-    ) -> "Analysis":
+    ) -> "Model":
         options = options or Options()
         process = process_named(kind, eta, rate, options.scatter)
         if not RATES[rate].has_likelihood:
@@ -74,8 +74,8 @@ class Analysis:
         return self.process
 
     @property
-    def model(self) -> Model:
-        return self.stress.model
+    def rules(self) -> Rules:
+        return self.stress.rules
 
     def parameters(self, segments: int) -> dict[str, Parameter]:
         return {parameter.name: parameter for parameter in self.process.parameters(segments)}
@@ -96,12 +96,12 @@ class Analysis:
         return self.process.labels | asdict(self.options)
 
     def key(self, segments: int) -> list[Any]:
-        """Differs between any two analyses that can give different numbers."""
+        """Differs between any two models that can give different numbers."""
         priors = {n: p.key if isinstance(p, Prior) else p for n, p in self.resolved(segments).items()}
         return [self.labels(), self.process.digest, priors]
 
     def arguments(self) -> dict[str, Any]:
-        """The keywords of a public call that give this analysis, as Python source."""
+        """The keywords of a public call that give this model, as Python source."""
         known = self.parameters(1)
         priors = ", ".join(
             f"{name!r}: {given!r}"
@@ -114,4 +114,4 @@ class Analysis:
             for name, value in (self.labels() | {"fixed": {n: float(x) for n, x in self.fixed.items()}}).items()
             if value
         }
-        return found | {"eta": self.model.eta_source} | ({"priors": f"{{{priors}}}"} if priors else {})
+        return found | {"eta": self.rules.eta_source} | ({"priors": f"{{{priors}}}"} if priors else {})

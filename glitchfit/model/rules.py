@@ -1,4 +1,4 @@
-"""One jump family with one rate: how a stress process fires, and by how much."""
+"""The two rules of a stress process: the rate λ says when a glitch fires, and the family η how large it is."""
 
 import hashlib
 import math
@@ -40,18 +40,18 @@ def is_built_in(part: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Model:
+class Rules:
     eta: type[Jumps] | Numerical
     rate: type[Rate]
 
     @classmethod
-    def named(cls, eta: Eta, rate: str = "standard") -> "Model":
+    def named(cls, eta: Eta, rate: str = "standard") -> "Rules":
         if rate not in RATES:
             raise unknown_name("rate", rate, RATES)
-        model = cls(family_of(eta), RATES[rate])
-        if shared := {p.name for p in model.eta.parameters} & {p.name for p in model.rate.parameters}:
-            raise InputError(f"{model.eta.name} and the {rate} rate both have a parameter {min(shared)}. Rename yours.")
-        return model
+        rules = cls(family_of(eta), RATES[rate])
+        if shared := {p.name for p in rules.eta.parameters} & {p.name for p in rules.rate.parameters}:
+            raise InputError(f"{rules.eta.name} and the {rate} rate both have a parameter {min(shared)}. Rename yours.")
+        return rules
 
     @property
     def name(self) -> str:

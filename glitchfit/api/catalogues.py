@@ -22,6 +22,7 @@ from glitchfit.studies.store import Folder, Store
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
 from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_figure_format, check_writable
+from glitchfit.support.notes import option
 from glitchfit.support.workers import Workers
 
 
@@ -114,10 +115,11 @@ def population(
     """The pulsars of a catalogue, fitted together. With `out`, each member's fits are saved and used again."""
     folder, seed = None if out is None else Path(out).expanduser(), chosen_seed(seed or 0)
     if not 0 <= shuffles <= 10_000 or shuffles != int(shuffles):
-        raise InputError(f"--shuffles {shuffles} is out of range: give a whole number from 0 to 10000.")
+        raise InputError(f"{option(f'--shuffles {shuffles}')} is out of range: give a whole number from 0 to 10000.")
     if shuffles and min_size:
         raise InputError(
-            "--shuffles cannot honour --min-size: the smaller glitches have no place in a shuffled record."
+            f"{option('--shuffles')} cannot honour {option('--min-size')}: the smaller glitches have no place in a "
+            "shuffled record."
         )
     if folder:
         check_writable(folder)
@@ -133,7 +135,9 @@ def population(
         found = pooling.fit_population([m for m in chosen if m.name not in excluded], design, int(shuffles), referee)
     notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines())]
     notes += [
-        f"--exclude {name} has no effect: it is no member" for name in excluded if name not in (m.name for m in chosen)
+        f"{option('--exclude')} {name} has no effect: it is no member"
+        for name in excluded
+        if name not in (m.name for m in chosen)
     ]
     shared = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
     summary = found.summary | {

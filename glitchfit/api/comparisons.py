@@ -15,6 +15,7 @@ from glitchfit.studies.comparison import compare_models
 from glitchfit.studies.contest import Contest, Etas, Names, listed
 from glitchfit.studies.outlook import Question, look_ahead, outlook_from
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.workers import Workers
 
 WITHIN = 365.0
@@ -101,7 +102,9 @@ def forecast(
     if average:
         subject = Contest.of(etas, rates, kinds, *choices)
     elif max(len(etas), len(rates), len(kinds)) > 1:
-        raise InputError("a forecast from several families, rates or processes needs --average. Add it, or name one.")
+        raise InputError(
+            f"a forecast from several families, rates or processes needs {option('--average')}. Add it, or name one."
+        )
     else:
         subject = Model.of((etas or ["gaussian"])[0], (rates or ["standard"])[0], (kinds or [PAPERS_KIND])[0], *choices)
     question = Question.of(record, within, between)

@@ -15,6 +15,7 @@ from glitchfit.records.record import Record
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import log
 
 _FILE_ENDINGS: tuple[str, ...] = (
@@ -89,17 +90,19 @@ def load(
     )
     if stray := selection.drop_lines - {glitch.line for glitch in record.glitches}:
         raise InputError(
-            f"--drop-line {min(stray)}: that line holds no glitch of {record.pulsar}. `show` gives the lines."
+            f"{option(f'--drop-line {min(stray)}')}: that line holds no glitch of {record.pulsar}. `show` gives the "
+            "lines."
         )
     record = selection.apply(record)
     if not record.glitches:
         raise InputError(
-            f"too few glitches: the selection leaves none of {record.pulsar}. Widen --since, --until or --min-size."
+            f"too few glitches: the selection leaves none of {record.pulsar}. Widen {option('--since')}, "
+            f"{option('--until')} or {option('--min-size')}."
         )
     if nudot_err is not None:
         if not 0 <= nudot_err < -record.spin()[1] / 2:
             raise InputError(
-                f"--nudot-err {nudot_err:g} is out of range: give the standard deviation of ν̇ in Hz/s, "
+                f"{option(f'--nudot-err {nudot_err:g}')} is out of range: give the standard deviation of ν̇ in Hz/s, "
                 f"under half of |ν̇| = {-record.spin()[1]:g}."
             )
         record = replace(record, nudot_err=nudot_err)

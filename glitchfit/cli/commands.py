@@ -25,6 +25,7 @@ from glitchfit.report.blocks import Block, Table, as_text
 from glitchfit.report.record_text import column_blocks, difference_blocks, glitch_table, record_line
 from glitchfit.support.errors import InputError, NotSaved
 from glitchfit.support.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
+from glitchfit.support.notes import Code, as_note
 from glitchfit.support.progress import log
 from glitchfit.support.workers import Helper, job_count
 
@@ -122,7 +123,7 @@ def _simulate(options: Namespace, console: Console) -> Output:
     process, told = process_named(options.process, options.eta, options.rate, options.scatter), len(console.held)
     simulation = Simulation.of(process, dict(options.set), options.n, chosen_seed(options.seed), _like(options))
     # The rest concern the real glitches, which are not used.
-    console.held[told:] = [note for note in console.held[told:] if note.startswith("--min-size")]
+    console.held[told:] = [note for note in console.held[told:] if as_note(note).code is Code.WRONG_UNIT]
     summary = {
         "n": simulation.n,
         **process.labels,

@@ -26,7 +26,7 @@ class Console(logging.Handler):
             self.bar.close()
             tell("note", record.getMessage())
         else:
-            self.held.append(record.getMessage())
+            self.held.append(record.msg)  # a note keeps its code
 
     def show_warnings(self) -> None:
         self.bar.close()

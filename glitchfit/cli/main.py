@@ -17,7 +17,7 @@ from glitchfit.records.values import with_today_dated
 from glitchfit.report.blocks import encodable
 from glitchfit.support.errors import InputError
 from glitchfit.support.host import tune_own_process
-from glitchfit.support.wording import on_command_line
+from glitchfit.support.notes import on_command_line
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 SPELL_OUT = "glitchfit.spell-out"

@@ -15,6 +15,7 @@ from glitchfit.model.options import flag
 from glitchfit.model.processes.registry import refuse
 from glitchfit.records.record import Record
 from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import job_count
 
@@ -26,7 +27,7 @@ def chosen_seed(seed: int | None) -> int:
     if seed is None:
         return secrets.randbelow(2**31)
     if not 0 <= seed < 2**63 or seed != int(seed):
-        raise InputError(f"--seed {seed} is out of range: give a whole number from 0 to 2^63 - 1.")
+        raise InputError(f"{option(f'--seed {seed}')} is out of range: give a whole number from 0 to 2^63 - 1.")
     return int(seed)
 
 
@@ -40,9 +41,14 @@ class Method:
         if self.name not in METHODS:
             raise unknown_name("method", self.name, METHODS)
         if self.name != "abc" and (self.distance or self.simulations is not None):
-            raise InputError("--distance and --simulations belong to ABC. Add --method abc, or leave them out.")
+            raise InputError(
+                f"{option('--distance')} and {option('--simulations')} belong to ABC. Add {option('--method abc')}, "
+                "or leave them out."
+            )
         if self.simulations is not None and self.simulations < FEWEST_SIMULATIONS:
-            raise InputError(f"--simulations {self.simulations} is too few: give at least {FEWEST_SIMULATIONS}.")
+            raise InputError(
+                f"{option(f'--simulations {self.simulations}')} is too few: give at least {FEWEST_SIMULATIONS}."
+            )
         distance_named(self.distance or "full")
 
     def check(self, model: Model, record: Record) -> None:
@@ -50,11 +56,16 @@ class Method:
         if self.name == "exact":
             return
         refuse(model.stress, method=self.name)
-        asked = [*map(flag, model.options.chosen), *["--observed-until"] * (record.observed_until is not None)]
+        asked = [*model.options.chosen, *([] if record.observed_until is None else ["observed_until"])]
         if asked:
-            raise InputError(f"{' and '.join(asked)} cannot be used without the exact likelihood. Use --method exact.")
+            raise InputError(
+                f"{' and '.join(option(flag(name)) for name in asked)} cannot be used without the exact likelihood. "
+                f"Use {option('--method exact')}."
+            )
         if self.name == "kde" and record.min_size:
-            raise InputError("the KDE likelihood cannot honour --min-size. Use --method exact or abc.")
+            raise InputError(
+                f"the KDE likelihood cannot honour {option('--min-size')}. Use {option('--method exact')} or abc."
+            )
         if self.name == "kde":
             check_affordable(model.rules, model.resolved(1))
 

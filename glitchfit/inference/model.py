@@ -12,21 +12,26 @@ from glitchfit.model.processes.registry import PAPERS_KIND, process_named, refus
 from glitchfit.model.rates import RATES
 from glitchfit.model.rules import Eta, Rules
 from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.notes import option
 
 
 def refuse_unknown(names: Iterable[str], known: Mapping[str, Parameter]) -> None:
     for name in names:
         if name == SCATTER.name and name not in known:
-            raise InputError("scatter is a parameter only with --scatter. Add that, or leave the parameter out.")
+            raise InputError(
+                f"scatter is a parameter only with {option('--scatter')}. Add that, or leave the parameter out."
+            )
         if name == X1.name and name not in known and SCATTER.name in known:
-            raise InputError("with --scatter, x1 is integrated out with the hidden lag. Leave it out.")
+            raise InputError(f"with {option('--scatter')}, x1 is integrated out with the hidden lag. Leave it out.")
         if name not in known:
             raise unknown_name("parameter", name, known)
 
 
 def resolved(parameters: Mapping[str, Parameter], priors: Mapping[str, Any], fixed: Mapping[str, float]) -> Priors:
     if both := [name for name in priors if name in fixed]:
-        raise InputError(f"{both[0]} has both a prior and a fixed value. Keep one of --prior and --set.")
+        raise InputError(
+            f"{both[0]} has both a prior and a fixed value. Keep one of {option('--prior')} and {option('--set')}."
+        )
     found: Priors = {}
     for name, parameter in parameters.items():
         if name in fixed:
@@ -59,7 +64,7 @@ class Model:
         options = options or Options()
         process = process_named(kind, eta, rate, options.scatter)
         if not RATES[rate].has_likelihood:
-            raise InputError(f"the {rate} rate is for simulation only. Choose another --rate.")
+            raise InputError(f"the {rate} rate is for simulation only. Choose another {option('--rate')}.")
         refuse(process, **asdict(options))
         return cls(process, options, priors or {}, fixed or {})
 

@@ -18,6 +18,7 @@ from glitchfit.model.rules import Rules
 from glitchfit.records.record import SECONDS_PER_DAY, Record
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 FEWEST_WAITS, FEWEST_SIZES = 3, 4
 DERIVED = {
@@ -43,12 +44,15 @@ class Problem:
         model.check(len(fittable_events(record, model.options).starts))
         refuse(model.stress, min_size=record.min_size)
         if not (problem := cls(record, model)).free:
-            raise InputError("every parameter is fixed, so there is nothing to fit. Remove a --set.")
+            raise InputError(f"every parameter is fixed, so there is nothing to fit. Remove a {option('--set')}.")
         return problem.checked()
 
     def checked(self) -> "Problem":
         if self.record.nudot_err and (IC_IS.name in self.model.priors or IC_IS.name in self.fixed):
-            raise InputError("--nudot-err cannot be combined with --prior or --set on ic_is. Leave one of them out.")
+            raise InputError(
+                f"{option('--nudot-err')} cannot be combined with {option('--prior')} or {option('--set')} on ic_is. "
+                "Leave one of them out."
+            )
         return self
 
     @property

@@ -41,7 +41,7 @@ _PLAIN_FIELDS = (
     "version",
 )
 BIASED_CUT = (
-    "this fit was made with --min-size before the likelihood knew of the limit, which biases every number. Fit again"
+    "this fit was made with a size limit before the likelihood knew of the limit, which biases every number. Fit again"
 )
 
 

@@ -13,6 +13,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Prior
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 
 def log_logistic(z: Array) -> Array:
@@ -39,7 +40,7 @@ class PriorCube(Cube):
     @classmethod
     def without_offsets(cls, problem: Problem) -> "PriorCube":
         if not (priors := {name: prior for name, prior in problem.free.items() if name not in problem.offsets}):
-            raise InputError("only x1 is free, and this method does not fit it. Remove a --set.")
+            raise InputError(f"only x1 is free, and this method does not fit it. Remove a {option('--set')}.")
         return PriorCube(priors)
 
     def values(self, z: Array) -> Values:

@@ -7,6 +7,7 @@ import numpy as np
 
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 ALL = slice(None)
 
@@ -120,7 +121,7 @@ class Events:
         if (twins := self.has_wait & (self.waits == 0) & exact).any():
             raise InputError(
                 f"two glitches share the epoch MJD {self.time[twins][0]:.10g}, where {what} has no finite density. "
-                "Give them their own epochs, or leave one out with --drop-line, whose number `show` gives."
+                f"Give them their own epochs, or leave one out with {option('--drop-line')}, whose number `show` gives."
             )
 
     def observed(self) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 
 @dataclass(frozen=True)
@@ -13,13 +14,14 @@ class Options:
     def __post_init__(self) -> None:
         if self.epoch_errors and self.scatter:
             raise InputError(
-                "--scatter and --epoch-errors cannot be combined: the filter follows the lag alone, and an uncertain "
-                "epoch would be a second hidden quantity. Use --scatter, which also absorbs errors in the epochs."
+                f"{option('--scatter')} and {option('--epoch-errors')} cannot be combined: the filter follows the lag "
+                f"alone, and an uncertain epoch would be a second hidden quantity. Use {option('--scatter')}, which "
+                "also absorbs errors in the epochs."
             )
 
     @property
     def chosen(self) -> list[str]:
-        return [option.name for option in fields(self) if getattr(self, option.name)]
+        return [field.name for field in fields(self) if getattr(self, field.name)]
 
 
 def flag(name: str) -> str:

@@ -11,6 +11,7 @@ from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.record import SIZE_UNIT, Glitch, Record
 from glitchfit.records.values import date_to_mjd, epoch_option, measurement
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 ADDED = "added"
 LIKELY_A_FRACTION = 1e-3
@@ -29,7 +30,9 @@ def _typed(when: Any, size: Any) -> Glitch:
     except ValueError:
         value, error = -1.0, None
     if value is not None and value <= LIKELY_A_FRACTION * SIZE_UNIT:
-        raise InputError(f"--add: cannot use the size {size}. Give Δν/ν in units of 1e-9, as in 2400 or 2400(3).")
+        raise InputError(
+            f"{option('--add')}: cannot use the size {size}. Give Δν/ν in units of 1e-9, as in 2400 or 2400(3)."
+        )
     return Glitch(epoch_option(when, "--add"), size=value, size_err=error, reference=ADDED)
 
 
@@ -42,8 +45,8 @@ def _when_and_size(text: str) -> list[str]:
     if not re.search(r"[T ]\d\d?:\d\d(:\d\d(\.\d*)?)?([-+]\d\d:\d\d|\s*(Z|UTC?))?$", text.strip()):
         return text.rsplit(":", 1)
     raise InputError(
-        f"--add {text}: that reads as a date and time, with no size. Write WHEN:SIZE, and give the seconds with a "
-        "time of day, as in 2026-01-01T12:30:00:2400."
+        f"{option('--add')} {text}: that reads as a date and time, with no size. Write WHEN:SIZE, and give the "
+        "seconds with a time of day, as in 2026-01-01T12:30:00:2400."
     )
 
 

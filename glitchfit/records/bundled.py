@@ -7,6 +7,7 @@ from pathlib import Path
 from glitchfit.records.formats import atnf, jbo
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.support.notes import Code, Note
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, beside it in a checkout.
@@ -45,7 +46,8 @@ def disputed_sizes(record: Record) -> str | None:
     epochs, ours, theirs = (
         " and ".join(row[key] for row in used) for key in ("mjd", "dnu_nu_1e-9", "other_dnu_nu_1e-9")
     )
-    return (
+    return Note(
         f"at MJD {epochs} the size of {record.pulsar} follows the ATNF table ({ours}, in 1e-9), where Jodrell Bank "
-        f"lists ten times more ({theirs}); the results depend on that choice"
+        f"lists ten times more ({theirs}); the results depend on that choice",
+        Code.DISPUTED,
     )

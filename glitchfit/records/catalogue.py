@@ -26,6 +26,7 @@ from glitchfit.records.tables.reading import read_sheets
 from glitchfit.records.unpacking import read_content
 from glitchfit.records.writing import Settings, split_settings
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import announce
 
 UNNAMED = ""
@@ -139,8 +140,8 @@ class Catalogue:
         if self._sizes_in_hz:
             if spin.nu is None:
                 raise InputError(
-                    f"the sizes are in hertz, and ν of {pulsar} is not known. Give --nu, or --psrcat."
-                    + "".join(f" ({note})" for note in spin_notes)
+                    f"the sizes are in hertz, and ν of {pulsar} is not known. Give {option('--nu')}, or "
+                    f"{option('--psrcat')}." + "".join(f" ({note})" for note in spin_notes)
                 )
             glitches = [
                 replace(g, size=g.size and g.size / spin.nu, size_err=g.size_err and g.size_err / spin.nu)

@@ -8,6 +8,7 @@ import numpy as np
 
 from glitchfit.records.record import Glitch, Record
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 SIGMAS = 3.0
 NEAR_DAYS = 30.0
@@ -32,7 +33,10 @@ def _pairs(here: Record, there: Record) -> list[tuple[Glitch, Glitch]]:
     from scipy.optimize import linear_sum_assignment
 
     if len(here) * len(there) > MOST_PAIRS:
-        raise InputError("these records are too long to compare. Compare a part at a time, with --since and --until.")
+        raise InputError(
+            f"these records are too long to compare. Compare a part at a time, with {option('--since')} and "
+            f"{option('--until')}."
+        )
     errors = np.add.outer(*(np.nan_to_num(record.column("mjd_err")) for record in (here, there)))
     distance = np.abs(np.subtract.outer(here.mjd, there.mjd)) / (NEAR_DAYS + errors)
     with np.errstate(all="ignore"):

@@ -15,11 +15,11 @@ from typing import Any
 from platformdirs import user_cache_path
 
 from glitchfit.records.formats import content
-from glitchfit.records.formats.jbo import CUT_OFF
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.unpacking import read_content
 from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_writable, staged_file
+from glitchfit.support.notes import Code, as_note, option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.version import __version__
 
@@ -77,7 +77,9 @@ def download(
     """Replace the cached copy, but only with a file that reads as this site's catalogue."""
     url, path = url or SITES[site].url, cached_path(site)
     if not url.lower().startswith(("https://", "http://")):
-        raise InputError(f"--url must start with https:// or http://. To read {url!r} from disk, use --catalogue.")
+        raise InputError(
+            f"--url must start with https:// or http://. To read {url!r} from disk, use {option('--catalogue')}."
+        )
     try:
         check_writable(path.parent)
     except InputError:
@@ -87,7 +89,7 @@ def download(
         listing, _ = read_content(data, Hints())
         if not listing.format.startswith(SITES[site].format):
             raise InputError(f"it is {listing.format}, not the {SITES[site].format} catalogue.")
-        if any(note == CUT_OFF for _, note in listing.notes):
+        if any(as_note(note).code is Code.CUT_OFF for _, note in listing.notes):
             raise InputError("the page is cut off.")
     except (OSError, ValueError, http.client.HTTPException) as error:
         cause = error.reason if type(error) is urllib.error.URLError else error
@@ -95,11 +97,11 @@ def download(
             name = SITES[site].file_name
             raise InputError(
                 f"the certificate of {url} could not be verified ({cause.verify_message}), so nothing was fetched. "
-                f"Open that address in a browser, save it as {name}, and give --catalogue {name}."
+                f"Open that address in a browser, save it as {name}, and give {option('--catalogue')} {name}."
             ) from None
         raise InputError(
             f"could not fetch {url}: {str(cause).rstrip('.')}. Any earlier copy is unchanged. "
-            "Try again, give another --url, or save the file by hand and use --catalogue PATH."
+            f"Try again, give another --url, or save the file by hand and use {option('--catalogue')} PATH."
         ) from None
     with staged_file(path, overwrite=True) as scratch:
         scratch.write_bytes(data)

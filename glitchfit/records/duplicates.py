@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, Glitch, where
+from glitchfit.support.notes import Code, Note, option
 
 SAME_SIZE = 1.05
 MOST_LISTED = 20
@@ -40,9 +41,12 @@ def _same_size(first: Glitch, second: Glitch) -> bool:
 
 def near_misses(glitches: Sequence[Glitch]) -> list[str]:
     twins = [pair for pair in pairwise(glitches) if _alike(*pair)]
-    notes = [
-        f"{where(pair)}: the glitches at MJD {pair[0].mjd:.10g} and {pair[1].mjd:.10g} may be duplicates; "
-        "both are kept, and --drop-line leaves one out"
+    notes: list[str] = [
+        Note(
+            f"{where(pair)}: the glitches at MJD {pair[0].mjd:.10g} and {pair[1].mjd:.10g} may be duplicates; "
+            f"both are kept, and {option('--drop-line')} leaves one out",
+            Code.DUPLICATE,
+        )
         for pair in twins[:MOST_LISTED]
     ]
     if rest := twins[MOST_LISTED:]:

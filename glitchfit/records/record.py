@@ -9,6 +9,7 @@ import numpy as np
 from glitchfit.model.events import Events
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 SIZE_UNIT = 1e-9
 SECONDS_PER_DAY = 86400.0
@@ -126,19 +127,27 @@ class Record:
         return self.nu is not None and self.nudot is not None and self.nudot < 0
 
     @property
+    def spin_sources(self) -> list[str]:
+        """Those of ν and of ν̇, or the one of both. A value that was typed has its flag."""
+        return self.spin_source.split(" and ")
+
+    @property
     def nudot_is_catalogued(self) -> bool:
         """If so it was measured at one epoch, and is no mean over the record."""
-        source = self.spin_source.rpartition(" and ")[2]
+        source = self.spin_sources[-1]
         return source not in ("", "--nu", "--nudot") and not source.startswith("the columns of")
 
     def spin(self) -> tuple[float, float]:
         if self.nu is None or self.nudot is None:
             missing = " and ".join(name for name, value in (("ν", self.nu), ("ν̇", self.nudot)) if value is None)
-            raise InputError(f"{self.pulsar} has no known {missing}. Give --nu and --nudot, or --psrcat.")
+            raise InputError(
+                f"{self.pulsar} has no known {missing}. Give {option('--nu')} and {option('--nudot')}, or "
+                f"{option('--psrcat')}."
+            )
         if self.nudot >= 0:
             raise InputError(
                 f"{self.pulsar} has ν̇ = {self.nudot:g} Hz/s, and the model needs a star that spins down. "
-                "Give its intrinsic, negative ν̇ with --nudot."
+                f"Give its intrinsic, negative ν̇ with {option('--nudot')}."
             )
         return self.nu, self.nudot
 

@@ -12,6 +12,7 @@ from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
 from glitchfit.records.values import epoch_option, today_mjd
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import Code, Note, option
 
 Epoch = float | str
 FIRST_PULSAR_MJD = 39700
@@ -42,12 +43,14 @@ class Selection:
         first = -math.inf if since is None else epoch_option(since, "--since")
         last = math.inf if until is None else epoch_option(until, "--until", whole_day=True)
         if first > last:
-            raise InputError(f"--since {since} is later than --until {until}. Swap them.")
+            raise InputError(f"{option('--since')} {since} is later than {option('--until')} {until}. Swap them.")
         if min_size is not None and not 0 <= min_size < math.inf:
-            raise InputError(f"--min-size {min_size:g} is out of range: give Δν/ν in units of 1e-9, zero or more.")
+            raise InputError(
+                f"{option(f'--min-size {min_size:g}')} is out of range: give Δν/ν in units of 1e-9, zero or more."
+            )
         spans = tuple((epoch_option(start, "--gap"), epoch_option(end, "--gap")) for start, end in gaps)
         if any(start >= end for start, end in spans):
-            raise InputError("--gap START:END must start before it ends.")
+            raise InputError(f"{option('--gap')} START:END must start before it ends.")
         watched = None if observed_until is None else epoch_option(observed_until, "--observed-until")
         return cls(first, last, min_size, spans, watched, frozenset(drop_lines))
 
@@ -55,14 +58,20 @@ class Selection:
         if not self.min_size or self.min_size > LIKELY_A_FRACTION:
             return []
         return [
-            f"--min-size is in units of 1e-9, so {self.min_size:g} lies below nearly every glitch. "
-            f"For Δν/ν = {self.min_size:g}, write --min-size {self.min_size / SIZE_UNIT:g}"
+            Note(
+                f"{option('--min-size')} is in units of 1e-9, so {self.min_size:g} lies below nearly every glitch. "
+                f"For Δν/ν = {self.min_size:g}, write {option(f'--min-size {self.min_size / SIZE_UNIT:g}')}",
+                Code.WRONG_UNIT,
+            )
         ]
 
     def idle(self, lines: set[int | None]) -> list[str]:
         """What will have no effect on a catalogue whose glitches stand on these lines."""
         stray = sorted(self.drop_lines - lines)
-        return [*self._wrong_unit(), *(f"--drop-line {n} has no effect: that line holds no glitch" for n in stray)]
+        return [
+            *self._wrong_unit(),
+            *(f"{option(f'--drop-line {n}')} has no effect: that line holds no glitch" for n in stray),
+        ]
 
     def _too_small(self, glitch: Glitch) -> bool:
         """A size that is unknown, or listed as zero, is not known to be small."""
@@ -83,29 +92,30 @@ class Selection:
         # Lines are dropped first, so that the user can choose which of two duplicates stays.
         dropped = [glitch for glitch in record.glitches if glitch.line in self.drop_lines]
         listed, repeated = without_repeats(g for g in record.glitches if g.line not in self.drop_lines)
-        kept, notes = (
-            listed,
-            [*record.notes, *[f"{where(dropped)}: left out by --drop-line"] * bool(dropped), *repeated],
-        )
+        kept, notes = listed, list(record.notes)
+        if dropped:
+            notes.append(Note(f"{where(dropped)}: left out by {option('--drop-line')}", Code.LEFT_OUT))
+        notes += repeated
         rules: list[tuple[str, Callable[[Glitch], bool]]] = [
             ("--min-size", self._too_small),
             ("--since", lambda glitch: glitch.mjd < self.since),
             ("--until", lambda glitch: glitch.mjd > self.until),
         ]
-        for option, rejects in rules:
+        for flag, rejects in rules:
             if dropped := [glitch for glitch in kept if rejects(glitch)]:
-                still = ", though a listed size still lowers the lag" * (option == "--min-size")
-                notes.append(f"{where(dropped)}: left out by {option}{still}")
+                still = ", though a listed size still lowers the lag" if flag == "--min-size" else ""
+                notes.append(Note(f"{where(dropped)}: left out by {option(flag)}{still}", Code.LEFT_OUT))
                 kept = [glitch for glitch in kept if not rejects(glitch)]
-                if option == "--until" and self.observed_until is not None and dropped[0].mjd <= self.observed_until:
+                if flag == "--until" and self.observed_until is not None and dropped[0].mjd <= self.observed_until:
                     raise InputError(
-                        f"--observed-until claims quiet until MJD {self.observed_until:g}, but --until leaves out "
-                        f"a glitch at MJD {dropped[0].mjd:g}. Move one of the two."
+                        f"{option('--observed-until')} claims quiet until MJD {self.observed_until:g}, but "
+                        f"{option('--until')} leaves out a glitch at MJD {dropped[0].mjd:g}. Move one of the two."
                     )
         if kept and self.observed_until is not None and self.observed_until < kept[-1].mjd:
             raise InputError(
-                f"--observed-until (MJD {self.observed_until:g}) is before the last glitch of {record.pulsar} "
-                f"(MJD {kept[-1].mjd:g}). Give a later date, or cut the record with --until."
+                f"{option('--observed-until')} (MJD {self.observed_until:g}) is before the last glitch of "
+                f"{record.pulsar} (MJD {kept[-1].mjd:g}). Give a later date, or cut the record with "
+                f"{option('--until')}."
             )
         notes += self._wrong_unit()
         gaps = tuple(sorted({*record.gaps, *self.gaps}))
@@ -124,9 +134,6 @@ def _concerns(record: Record) -> list[str]:
     real = [glitch for glitch in glitches if glitch.reference != SIMULATED]
     low, high = PLAUSIBLE_SIZES
     groups = {
-        "no positive size; a fit counts the wait before it and then starts a new segment": [
-            g for g in glitches if not g.has_size
-        ],
         f"Δν/ν is outside {low:g}..{high:g}; check the unit": [
             g for g in real if g.size and not low < abs(g.size) < high
         ],
@@ -140,12 +147,16 @@ def _concerns(record: Record) -> list[str]:
             g for g in glitches if any(start < g.mjd < end for start, end in record.gaps)
         ],
     }
-    notes = [f"{where(group)}: {text}" for text, group in groups.items() if group]
+    notes: list[str] = []
+    if unsized := [g for g in glitches if not g.has_size]:
+        effect = "a fit counts the wait before it and then starts a new segment"
+        notes.append(Note(f"{where(unsized)}: no positive size; {effect}", Code.NO_SIZE))
+    notes += [f"{where(group)}: {text}" for text, group in groups.items() if group]
     notes += near_misses(real)
     notes += filter(None, [disputed_sizes(record)])
     if real and (record.observed_until or 0) > today + 1:
         notes.append(
-            f"--observed-until (MJD {record.observed_until:g}) is in the future, "
+            f"{option('--observed-until')} (MJD {record.observed_until:g}) is in the future, "
             "so the result assumes that no glitch comes before then"
         )
     if record.observed_until is not None and not glitches[-1].has_size:
@@ -163,8 +174,11 @@ def _long_waits(record: Record) -> list[str]:
         return []
     others = (np.nansum(waits) - waits) / (count - 1)
     return [
-        f"{where(pair)}: the wait of {waits[i]:.0f} d is far above the others' mean of {others[i]:.0f} d; "
-        f"if nobody was watching, say so with --gap {pair[0].mjd!r}:{pair[1].mjd!r}"
+        Note(
+            f"{where(pair)}: the wait of {waits[i]:.0f} d is far above the others' mean of {others[i]:.0f} d; "
+            f"if nobody was watching, say so with {option(f'--gap {pair[0].mjd!r}:{pair[1].mjd!r}')}",
+            Code.LONG_WAIT,
+        )
         for i in np.flatnonzero(waits > others * math.log(20 * count))
         for pair in [record.glitches[i - 1 : i + 1]]
     ]

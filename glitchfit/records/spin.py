@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from glitchfit.records.names import Spin
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 PHYSICAL = {"ν": (1e-5, 1000.0), "ν̇": (-1e-8, -1e-22)}
 AGREEMENT = {"ν": 1.05, "ν̇": 2.0}
@@ -18,6 +19,10 @@ class Offer(NamedTuple):
     label: str
     spin: Spin
     doubted: bool = False
+
+
+def source_name(label: str) -> str:
+    return option(label) if label in FLAGS.values() else label
 
 
 def _doubt(symbol: str, value: float | None, catalogued: list[tuple[str, float]]) -> str | None:
@@ -35,7 +40,7 @@ def _unlike_the_known(label: str, nudot: float | None, catalogued: list[tuple[st
     for other, known in catalogued:
         if nudot and known and abs(difference := nudot / known - 1) > NOTABLE_DIFFERENCE:
             return [
-                f"ν̇ = {nudot:g} Hz/s, from {label}, is {100 * abs(difference):.0f} % "
+                f"ν̇ = {nudot:g} Hz/s, from {source_name(label)}, is {100 * abs(difference):.0f} % "
                 f"{'faster' if difference > 0 else 'slower'} than {known:g} in {other}, and 1 + I_c/I_s is "
                 "proportional to it. It should be the mean spin-down between glitches, over the whole record"
             ]
@@ -45,9 +50,9 @@ def _unlike_the_known(label: str, nudot: float | None, catalogued: list[tuple[st
 def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> tuple[Spin, str, list[str]]:
     """The values, where they come from, and what the user must be told. `offers` are in order of precedence."""
     if nu is not None and not 0 < nu < math.inf:
-        raise InputError(f"--nu {nu:g} is out of range: give the spin frequency in Hz, above zero.")
+        raise InputError(f"{option(f'--nu {nu:g}')} is out of range: give the spin frequency in Hz, above zero.")
     if nudot is not None and not -math.inf < nudot < 0:
-        raise InputError(f"--nudot {nudot:g} is out of range: give ν̇ in Hz/s, negative, such as -1.5e-11.")
+        raise InputError(f"{option(f'--nudot {nudot:g}')} is out of range: give ν̇ in Hz/s, negative, such as -1.5e-11.")
 
     def values(offers: list[Offer], index: int) -> list[tuple[str, float]]:
         return [(offer.label, value) for offer in offers if (value := offer.spin[index]) is not None]
@@ -63,8 +68,8 @@ def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> t
     for index, ((symbol, flag), given) in enumerate(zip(FLAGS.items(), (nu, nudot), strict=True)):
         found = values(kept, index)
         if given is not None:
-            notes += [f"{flag} replaces {symbol} = {value:g} from {label}" for label, value in found[:1]]
-            notes += [f"{flag}: {doubt}; check its unit"] if (doubt := _doubt(symbol, given, [])) else []
+            notes += [f"{option(flag)} replaces {symbol} = {value:g} from {label}" for label, value in found[:1]]
+            notes += [f"{option(flag)}: {doubt}; check its unit"] if (doubt := _doubt(symbol, given, [])) else []
         chosen.append((flag, given) if given is not None else found[0] if found else ("", None))
     notes += _unlike_the_known(*chosen[1], values(trusted, 1))
     return Spin(chosen[0][1], chosen[1][1]), " and ".join(dict.fromkeys(label for label, _ in chosen if label)), notes

@@ -5,6 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d", "-"))
 UNKNOWN = {
@@ -133,7 +134,7 @@ def _worded_date(text: str) -> datetime:
     raise ValueError(text)
 
 
-def epoch_option(value: float | str, option: str, whole_day: bool = False) -> float:
+def epoch_option(value: float | str, flag: str, whole_day: bool = False) -> float:
     """An MJD, ISO date, year or "today" given by the user. With `whole_day`, a bare date or year means its end."""
     text = str(value).strip()
     if text.lower() == "today":
@@ -150,7 +151,7 @@ def epoch_option(value: float | str, option: str, whole_day: bool = False) -> fl
     except ValueError:
         pass
     raise InputError(
-        f"{option}: cannot read {text!r}. Give an MJD such as 58266, a date such as 2018-05-28, a year, or today."
+        f"{option(flag)}: cannot read {text!r}. Give an MJD such as 58266, a date such as 2018-05-28, a year, or today."
     )
 
 

@@ -57,7 +57,7 @@ class Settings(NamedTuple):
 def write_record(file: TextIO, record: Record) -> None:
     settings = [f"gap {start!r} {end!r}" for start, end in record.gaps]
     settings += [f"{name} {float(x)!r}" for name in ("observed_until", "min_size") if (x := getattr(record, name))]
-    settings += ["spin_as_given"] if "--nu" in record.spin_source else []
+    settings += ["spin_as_given"] if {"--nu", "--nudot"} & set(record.spin_sources) else []
     file.writelines(f"# glitchfit {setting}\n" for setting in settings)
     glitches = sorted((*record.glitches, *record.unscored), key=lambda glitch: glitch.mjd)
     write_catalogue(file, record.pulsar, glitches, record.nu, record.nudot)

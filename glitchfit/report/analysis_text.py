@@ -10,6 +10,7 @@ from glitchfit.report.fit_text import extension_remark
 from glitchfit.studies.checks import LEVEL
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import ESTABLISHED
+from glitchfit.support.notes import option
 from glitchfit.support.version import __version__
 
 Summary = dict[str, Any]
@@ -30,7 +31,7 @@ def _ratio(record: Record, summary: Summary) -> list[Block]:
     text = f"{answer} Beside it: {'; '.join(others)}." if others else str(answer)
     if not record.nudot_err:
         snapshot = ", and a catalogued ν̇ is only a snapshot" if record.nudot_is_catalogued else ""
-        text += f" Any error in ν̇ adds to this (--nudot-err){snapshot}."
+        text += f" Any error in ν̇ adds to this ({option('--nudot-err')}){snapshot}."
     doubts = ["These disagree; the report says why."] if reservoir_text.disagreement(found) else []
     doubts += ["It reaches an edge of its prior."] if "ic_is" in found["prior_edges"] else []
     return [Alert(" ".join([text, *doubts])) if doubts else text]

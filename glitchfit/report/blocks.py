@@ -9,8 +9,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
-from glitchfit.support.wording import spoken
-
 WIDTH, NARROWEST, FOLDED = 110, 40, 14
 
 
@@ -103,20 +101,13 @@ def _table_text(table: Table) -> str:
     return "\n\n".join(grids)
 
 
-def reworded(block: Block) -> Block:
-    """With keywords for flags, in Python."""
-    return (
-        block if isinstance(block, Table) else Alert(spoken(block.text)) if isinstance(block, Alert) else spoken(block)
-    )
-
-
 def as_text(blocks: Iterable[Block]) -> str:
     def shown(block: Block) -> str:
         if isinstance(block, Table):
             return _table_text(block)
         return wrapped(printable(block.text), "! ", "  ") if isinstance(block, Alert) else wrapped(printable(block))
 
-    return "\n\n".join(shown(reworded(block)) for block in blocks)
+    return "\n\n".join(shown(block) for block in blocks)
 
 
 def number(value: float | None, style: str = ".3g") -> str:

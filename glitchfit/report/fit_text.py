@@ -13,19 +13,24 @@ from glitchfit.report.blocks import Alert, Block, Table, number, rounded
 from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
 from glitchfit.studies.checks import ACTIVITY, LEVEL, Checks
 from glitchfit.studies.description import activity
+from glitchfit.support.notes import Code, Note, option
 
 FEW_GLITCHES = 10
 NUDOT_CAVEAT = (
     "1 + I_c/I_s is proportional to the ν̇ that was used, so any fractional error in ν̇ passes straight into it and is "
     "not in the interval. ν̇ can vary between glitches by more than the interval's width, as Vela's does."
 )
-RIGID_CAVEAT = (
-    "The interval of I_c/I_s assumes a rigid lag, which remembers every size exactly; --scatter relaxes that."
-)
 APPROXIMATE = {
     "abc": "ABC is approximate: it matches summaries of the record to a tolerance, and gives no evidence.",
     "kde": "The KDE likelihood is approximate: it ignores the order of the glitches, and gives no evidence.",
 }
+
+
+def rigid_caveat() -> str:
+    return (
+        f"The interval of I_c/I_s assumes a rigid lag, which remembers every size exactly; {option('--scatter')} "
+        "relaxes that."
+    )
 
 
 def provenance(record: Record) -> dict[str, Any]:
@@ -45,7 +50,7 @@ def prior_text(prior: Prior | float) -> str:
 def nudot_remark(record: Record) -> str:
     if record.nudot_err:
         return f"I_c/I_s, I_s/I and X_cr include the error of {record.nudot_err:g} Hz/s in ν̇.{snapshot_remark(record)}"
-    return f"{NUDOT_CAVEAT} Give that error with --nudot-err.{snapshot_remark(record)}"
+    return f"{NUDOT_CAVEAT} Give that error with {option('--nudot-err')}.{snapshot_remark(record)}"
 
 
 def extension_remark(unseen_share: dict[str, float]) -> str:
@@ -63,7 +68,13 @@ def fit_warnings(posterior: Posterior) -> list[str]:
     for name, edges in posterior.edges.items():
         limits = dict(zip(("lower", "upper"), problem.free[name].edges, strict=True))
         held = " and ".join(f"{edge} edge ({limits[edge]:g})" for edge in edges)
-        found.append(f"{name} is held by its prior's {held}: its interval depends on the prior. Try --prior {name}=...")
+        found.append(
+            Note(
+                f"{name} is held by its prior's {held}: its interval depends on the prior. Try "
+                f"{option(f'--prior {name}=...')}",
+                Code.PRIOR_EDGE,
+            )
+        )
     found += [f"the data pull {name} far into the tail of its prior: the two conflict" for name in posterior.conflicts]
     found += posterior.remarks
     if len(problem.record) < FEW_GLITCHES:
@@ -227,7 +238,7 @@ def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) 
     blocks: list[Block] = [Alert(f"The fit did not converge: {reason}.") for reason in posterior.failures]
     blocks += [_method_line(posterior), parameter_table(posterior, explained)]
     if fitted and is_rigid(problem):
-        blocks.append(RIGID_CAVEAT)
+        blocks.append(rigid_caveat())
     if posterior.unseen_share:
         blocks.append(extension_remark(posterior.unseen_share))
     blocks += check_verdicts(checks)

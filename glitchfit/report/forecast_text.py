@@ -12,6 +12,7 @@ from glitchfit.report.contest_text import comparison_warnings
 from glitchfit.report.record_text import record_line
 from glitchfit.studies.contest import Contest
 from glitchfit.studies.outlook import Outlook
+from glitchfit.support.notes import option
 
 Summary = dict[str, Any]
 NEVER = "perhaps never"
@@ -25,8 +26,8 @@ def _overdue(summary: Summary) -> str | None:
         return None
     return (
         f"the median date, {summary['next_glitch_date']['median']}, is already past. If no glitch has come since MJD "
-        f"{summary['quiet_until_mjd']:.0f}, give --observed-until with today or the date of the last observation; "
-        "if one has, give it with --add WHEN:SIZE"
+        f"{summary['quiet_until_mjd']:.0f}, give {option('--observed-until')} with today or the date of the last "
+        f"observation; if one has, give it with {option('--add')} WHEN:SIZE"
     )
 
 
@@ -129,7 +130,12 @@ def chances(record: Record, summary: Summary) -> list[Block]:
     if overdue := _overdue(summary):
         return [text, Alert(f"T{overdue[1:]}.")]
     if record.observed_until is None and summary["quiet_until_mjd"] < today_mjd() - 1:
-        return [text, Alert("This forecast starts at the last glitch. If none has come since, give --observed-until.")]
+        return [
+            text,
+            Alert(
+                f"This forecast starts at the last glitch. If none has come since, give {option('--observed-until')}."
+            ),
+        ]
     return [text]
 
 
@@ -156,7 +162,9 @@ def forecast_blocks(record: Record, summary: Summary) -> list[Block]:
     if summary["average"]:
         blocks.append(weight_table(summary))
     else:
-        blocks.append("This forecast rests on one model. --average weighs every model and rival by its evidence.")
+        blocks.append(
+            f"This forecast rests on one model. {option('--average')} weighs every model and rival by its evidence."
+        )
     if summary.get("backtest", {}).get("n"):
         blocks += _backtest_blocks(summary["backtest"], "average" if summary["average"] else summary["model"])
     if summary["average"] and summary["model"]:

@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 
 from glitchfit.inference.problem import Problem
 from glitchfit.records.record import Record, Source
-from glitchfit.report.blocks import Alert, Block, Table, reworded
+from glitchfit.report.blocks import Alert, Block, Table
 from glitchfit.report.fit_text import prior_text
 from glitchfit.report.record_text import glitch_table, record_line
 from glitchfit.support.version import __version__
@@ -91,5 +91,5 @@ def render(title: str, sections: Sections) -> str:
 
 def fragment(blocks: Sequence[Block]) -> str:
     """For a notebook, whose MathJax must leave a user's dollar signs alone."""
-    body = _template("blocks.html").render(blocks=list(map(reworded, blocks)))
+    body = _template("blocks.html").render(blocks=blocks)
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

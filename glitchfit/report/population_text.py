@@ -5,6 +5,7 @@ from typing import Any
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded, with_interval
 from glitchfit.studies.population.study import PARAMETERS
 from glitchfit.studies.ranking import DECISIVE
+from glitchfit.support.notes import Code, as_note, option
 
 Summary = dict[str, Any]
 LEVEL = 0.05
@@ -16,13 +17,12 @@ SCOPE = (
     "comes out as -0.6 to -0.8."
 )
 KINDS = {
-    "may be duplicates": "likely duplicates",
-    "far above the others": "a very long wait, which may not have been watched",
-    "slow glitch": "slow glitches",
-    "no positive size": "glitches without a size",
-    "left out by": "glitches left out by your options",
-    "skipped": "rows that were skipped",
-    "": "other remarks",
+    Code.DUPLICATE: "likely duplicates",
+    Code.LONG_WAIT: "a very long wait, which may not have been watched",
+    Code.SLOW_GLITCH: "slow glitches",
+    Code.NO_SIZE: "glitches without a size",
+    Code.LEFT_OUT: "glitches left out by your options",
+    Code.SKIPPED: "rows that were skipped",
 }
 
 
@@ -35,7 +35,7 @@ def digest(rows: list[Summary]) -> list[str]:
     found: dict[str, dict[str, None]] = {}
     for row in rows:
         for note in (note for note in row["notes"] if note != row.get("disputed_sizes")):
-            found.setdefault(next(kind for words, kind in KINDS.items() if words in note), {})[row["name"]] = None
+            found.setdefault(KINDS.get(as_note(note).code, "other remarks"), {})[row["name"]] = None
     return [
         f"members with {kind}: {_some(list(names))}. `glitchfit show` gives the lines" for kind, names in found.items()
     ]
@@ -90,7 +90,10 @@ def member_table(summary: Summary, whole: bool = False) -> Table:
 
 def _memory(summary: Summary) -> Block:
     if not (test := summary.get("memory")):
-        return "Whether these pulsars remember their glitches at all is not tested here. Add --shuffles 19 to test it."
+        return (
+            f"Whether these pulsars remember their glitches at all is not tested here. Add {option('--shuffles 19')} "
+            "to test it."
+        )
     found = (
         f"their summed ln Z is {test['excess']:+.1f} ± {number(test['excess_sd'], '.1f')} against "
         f"{test['shuffles']} shuffles (p = {test['p_value']:.2g})"
@@ -109,7 +112,10 @@ def _memory(summary: Summary) -> Block:
 def _one_family(summary: Summary) -> list[Block]:
     best, *others = summary["families"]
     if not others:
-        return [f"Only the {best['name']} η was fitted. Name several with --eta to ask whether one does for all."]
+        return [
+            f"Only the {best['name']} η was fitted. Name several with {option('--eta')} to ask whether one does for "
+            "all."
+        ]
     mixture = {"name": "each its own", **{key: summary[key] for key in ("log_evidence", "log_evidence_err")}}
     rows = [
         [row["name"], number(row["log_evidence"], ".1f"), f"{row['log_evidence_err']:.1f}"]

@@ -4,8 +4,10 @@ import re
 from typing import Any
 
 from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.records.spin import source_name
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, number
+from glitchfit.support.notes import option
 
 MOST_ROWS = 100_000
 SNAPSHOT = (
@@ -44,10 +46,13 @@ def record_line(record: Record) -> str:
     parts = [f"{record.pulsar}: {len(record)} glitches{span} from {record.source.name}."]
     if record.spin_source:
         parts.append(
-            f"ν = {number(record.nu, '.8g')} Hz and ν̇ = {number(record.nudot, '.6g')} Hz/s, from {record.spin_source}."
+            f"ν = {number(record.nu, '.8g')} Hz and ν̇ = {number(record.nudot, '.6g')} Hz/s, from "
+            f"{' and '.join(map(source_name, record.spin_sources))}."
         )
     else:
-        parts.append("ν and ν̇ are not known; a fit needs --nu and --nudot, or --psrcat.")
+        parts.append(
+            f"ν and ν̇ are not known; a fit needs {option('--nu')} and {option('--nudot')}, or {option('--psrcat')}."
+        )
     parts += [f"Monitoring gap: MJD {start:.10g} to {end:.10g}." for start, end in record.gaps]
     if record.min_size:
         parts.append(f"Only glitches with Δν/ν of {record.min_size * SIZE_UNIT:g} or more are counted.")
@@ -78,7 +83,7 @@ def glitch_table(record: Record) -> Table:
         for g in record.glitches[:MOST_ROWS]
     ]
     if len(record) > MOST_ROWS:
-        rows.append([*[""] * 6, f"and {len(record) - MOST_ROWS} more: see them with --since"])
+        rows.append([*[""] * 6, f"and {len(record) - MOST_ROWS} more: see them with {option('--since')}"])
     return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", "reference"], rows, left=(6,))
 
 

@@ -9,6 +9,7 @@ from glitchfit.report.fit_text import extension_remark, nudot_remark
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import DISFAVOURED, ESTABLISHED
+from glitchfit.support.notes import option
 
 Summary = dict[str, Any]
 MECHANISMS = {
@@ -112,7 +113,7 @@ def ratio(summary: Summary) -> list[Block]:
     text = f"What is I_c/I_s? {with_interval(found['ic_is'])}, so I_s/I = {with_interval(fraction)} % (90 % intervals)."
     rigid = any(m["name"] == "state-dependent" and m["probability"] > PLAUSIBLE for m in found["mechanisms"])
     if rigid and not summary["scatter"]:
-        text += " The rigid lag makes this too tight to publish: add --scatter."
+        text += f" The rigid lag makes this too tight to publish: add {option('--scatter')}."
     blocks: list[Block] = [text, ratio_table(found)]
     if "ic_is" in found["prior_edges"]:
         blocks.append(Alert("The best model's I_c/I_s reaches an edge of its prior, so its interval depends on that."))

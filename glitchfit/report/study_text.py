@@ -5,10 +5,11 @@ from typing import Any
 
 from glitchfit.report.blocks import Alert, Block, Table, number, with_interval
 from glitchfit.report.contest_text import comparison_warnings
-from glitchfit.report.fit_text import NUDOT_CAVEAT, RIGID_CAVEAT
+from glitchfit.report.fit_text import NUDOT_CAVEAT, rigid_caveat
 from glitchfit.report.record_text import SNAPSHOT
 from glitchfit.studies.ranking import DECISIVE
 from glitchfit.studies.reservoir import ESTABLISHED
+from glitchfit.support.notes import Code, as_note, option
 
 Summary = dict[str, Any]
 
@@ -20,7 +21,7 @@ def calibration_blocks(summary: Summary) -> list[Block]:
     ]
     how = f"{summary['rate']} rate" if summary["rate"] else f"{summary['process']} process"
     cut = (
-        f"On average --min-size cut {100 * summary['share_cut']:.0f} % of the glitches. "
+        f"On average {option('--min-size')} cut {100 * summary['share_cut']:.0f} % of the glitches. "
         if summary["share_cut"]
         else ""
     )
@@ -109,14 +110,14 @@ def survey_blocks(summary: Summary) -> list[Block]:
         "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "
         "The last verdict sets the best state-dependent model against the best rival. "
         "An incomplete contest has no verdict. "
-        + ("" if summary["scatter"] else f"{RIGID_CAVEAT} ")
+        + ("" if summary["scatter"] else f"{rigid_caveat()} ")
         + f"{NUDOT_CAVEAT} {SNAPSHOT}",
     ]
 
 
 def catalogue_warnings(notes: list[str]) -> list[str]:
     """Rows skipped in the catalogue are all named, since one may have kept its pulsar out."""
-    return [note for note in notes if "skipped" in note or not note.startswith("line")]
+    return [note for note in map(as_note, notes) if note.code is Code.SKIPPED or note.line is None]
 
 
 def survey_warnings(rows: list[Summary], catalogue_notes: list[str]) -> list[str]:

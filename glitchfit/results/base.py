@@ -17,7 +17,6 @@ from glitchfit.report.style import drawn, rendered
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
 from glitchfit.support.files import RESULT_FILES, SUMMARY, check_figure_format, staged, strict_json
-from glitchfit.support.wording import spoken
 from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(map(spoken, self._summary.get("warnings", ())))
+        return list(self._summary.get("warnings", ()))
 
     @property
     def converged(self) -> bool:

@@ -15,6 +15,7 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.selection import Selection
 from glitchfit.studies.simulation import Simulation
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Failure, run_tasks
 
@@ -42,12 +43,14 @@ class Experiment:
         if n is None:
             n = GLITCHES if like is None else len(like)
         if n < FEWEST_SIZES:
-            raise InputError(f"too few glitches: a fit needs {FEWEST_SIZES}, not {n}. Raise -n.")
+            raise InputError(f"too few glitches: a fit needs {FEWEST_SIZES}, not {n}. Raise {option('-n')}.")
         like = TYPICAL_PULSAR if like is None else like
         like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size, observed_until=None)
         like.spin()
         if model.options.epoch_errors:
-            raise InputError("simulated epochs have no errors, so --epoch-errors cannot be calibrated. Leave it out.")
+            raise InputError(
+                f"simulated epochs have no errors, so {option('--epoch-errors')} cannot be calibrated. Leave it out."
+            )
         model.check(1)
         refuse(model.stress, min_size=like.min_size)
         method.check(model, like)
@@ -68,7 +71,9 @@ class Experiment:
             large = np.flatnonzero(record.size >= least * SIZE_UNIT)
             if len(large) >= self.n and large[0] == 0:  # x1 is the lag before the first glitch that counts
                 return truth, Selection(until=record.glitches[large[self.n - 1]].mjd, min_size=least).apply(record)
-        raise InputError("these priors seldom give glitches above --min-size. Lower it, or narrow the priors.")
+        raise InputError(
+            f"these priors seldom give glitches above {option('--min-size')}. Lower it, or narrow the priors."
+        )
 
 
 def _trial(experiment: Experiment, seed: int, number: int) -> dict[str, Any]:
@@ -92,7 +97,7 @@ def calibrate(
     from scipy.stats import binomtest, kstest
 
     if trials < 1:
-        raise InputError(f"--trials {trials} is out of range: give 1 or more.")
+        raise InputError(f"{option(f'--trials {trials}')} is out of range: give 1 or more.")
     results = {}
     for number, result in run_tasks([(_trial, experiment, seed, number) for number in range(trials)], jobs, scheduler):
         results[number] = result

@@ -11,6 +11,7 @@ from glitchfit.summaries.correlations import pairings, pearson, spin_up_rate
 from glitchfit.summaries.ks import ks_distances
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 LEVEL = 0.01
 MOST_REPLICAS, FEWEST_REPLICAS, GLITCHES = 5000, 1000, 2_000_000
@@ -54,7 +55,9 @@ def replicas_of(posterior: Posterior) -> Replicas:
     *simulated, unseen = problem.process.replicas(posterior.draws(count, rng), rng)
     whole = np.isfinite(simulated[1][:, -1])
     if not whole.any():
-        raise InputError("the fit's replicas never reach --min-size, so it cannot be checked. Lower the limit.")
+        raise InputError(
+            f"the fit's replicas never reach {option('--min-size')}, so it cannot be checked. Lower the limit."
+        )
     simulated = [copies[whole] for copies in simulated]
     statistics, counted = {}, []
     for name, real, copies in zip(("wait", "size"), observed, simulated, strict=True):
@@ -86,7 +89,8 @@ def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
     events, found = posterior.problem.events, []
     if replicas.lost > LEVEL:
         found.append(
-            f"{100 * replicas.lost:.0f} % of the replicas seldom reach --min-size, and are left out of the checks"
+            f"{100 * replicas.lost:.0f} % of the replicas seldom reach {option('--min-size')}, and are left out of "
+            "the checks"
         )
     if events.min_size and "ic_is" in posterior.samples:
         listed = events.size[~events.scored].sum() / events.size[events.scored].sum()
@@ -94,8 +98,9 @@ def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
         interval = quantiles(posterior.samples["ic_is"])
         if (shift := share * (1 + interval["median"])) > (interval["q95"] - interval["q05"]) / 2:
             found.append(
-                f"the fit implies glitches under --min-size that the catalogue does not list, with {100 * share:.2g} % "
-                f"of the spin-up. They would lower I_c/I_s by {shift:.2g}, which is beyond its interval"
+                f"the fit implies glitches under {option('--min-size')} that the catalogue does not list, with "
+                f"{100 * share:.2g} % of the spin-up. They would lower I_c/I_s by {shift:.2g}, which is beyond its "
+                "interval"
             )
     return found
 

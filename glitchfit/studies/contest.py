@@ -14,6 +14,7 @@ from glitchfit.model.rates import RATES
 from glitchfit.model.rules import Eta, family_of, is_built_in
 from glitchfit.records.record import Record
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 Etas: TypeAlias = Eta | Iterable[Eta] | None
 Names: TypeAlias = str | Iterable[str] | None
@@ -56,7 +57,7 @@ class Contest:
         if options.scatter and not any(form.scatters for form in forms):
             refuse(forms[0], scatter=True)
         if simulated := [rate for rate in rates if rate in RATES and not RATES[rate].has_likelihood]:
-            raise InputError(f"the {simulated[0]} rate is for simulation only. Choose another --rate.")
+            raise InputError(f"the {simulated[0]} rate is for simulation only. Choose another {option('--rate')}.")
         stress = [
             Model(form.of(eta, rate), replace(options, scatter=form.scatters), priors, fixed)
             for form in forms
@@ -101,8 +102,8 @@ class Contest:
         for process in (model.stress for model in self.stress):
             if self.kinds_named:
                 refuse(process, **given)
-            for option in (option for option, value in given.items() if value and option in process.refusals):
-                found[process.kind] = f"it cannot honour {flag(option)}: {process.refusals[option]}"
+            for name in (name for name, value in given.items() if value and name in process.refusals):
+                found[process.kind] = f"it cannot honour {option(flag(name))}: {process.refusals[name]}"
             if process.clash:
                 found[process.name] = process.clash
         return found

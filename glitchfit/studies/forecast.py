@@ -16,6 +16,7 @@ from glitchfit.studies.ranking import best_first
 from glitchfit.studies.scores import Scores
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 DRAWS = 40_000
 FEWEST_DRAWS = 100
@@ -57,8 +58,8 @@ class Unexplained(InputError):
 def check_forecastable(record: Record) -> None:
     if record.watched_until != record.observed_until:
         raise InputError(
-            "a monitoring gap lies between the last glitch and --observed-until, so a glitch may have been missed. "
-            "Give a date before the gap."
+            f"a monitoring gap lies between the last glitch and {option('--observed-until')}, so a glitch may have "
+            "been missed. Give a date before the gap."
         )
 
 
@@ -112,11 +113,13 @@ def next_glitch(record: Record, parts: list[Present], rng: Generator) -> NextGli
     days, size = np.concatenate([step.days for step in steps]), np.concatenate([step.size for step in steps])
     reached = np.isfinite(days)
     if not reached.any():
-        raise InputError("the fit gives no chance to a glitch that reaches --min-size within a century. Lower it.")
+        raise InputError(
+            f"the fit gives no chance to a glitch that reaches {option('--min-size')} within a century. Lower it."
+        )
     if reached.mean() < 0.99:
         notes += (
-            f"in {100 - 100 * reached.mean():.0f} % of the draws no glitch reaches --min-size within a century. "
-            "The dates and chances count those draws; the size is that of a glitch that does come",
+            f"in {100 - 100 * reached.mean():.0f} % of the draws no glitch reaches {option('--min-size')} within a "
+            "century. The dates and chances count those draws; the size is that of a glitch that does come",
         )
     return NextGlitch(start, start + days, size * SIZE_UNIT, notes)
 
@@ -125,18 +128,18 @@ def window_of(record: Record, between: Any) -> tuple[float, float] | None:
     if between is None:
         return None
     if not (isinstance(between, tuple | list) and len(between) == 2):
-        raise InputError("--between needs a start and an end.")
+        raise InputError(f"{option('--between')} needs a start and an end.")
     start, end = epoch_option(between[0], "--between"), epoch_option(between[1], "--between", whole_day=True)
     last, known = record.glitches[-1].mjd, record.observed_until or record.glitches[-1].mjd
     if start >= end:
-        raise InputError("--between must start before it ends.")
+        raise InputError(f"{option('--between')} must start before it ends.")
     if start < last or end <= known:
         raise InputError(
-            f"--between lies in the past: it must start after the last glitch (MJD {last:.7g}), and end after the "
-            f"record does (MJD {known:.7g}). Move it, or cut the record with --until."
+            f"{option('--between')} lies in the past: it must start after the last glitch (MJD {last:.7g}), and end "
+            f"after the record does (MJD {known:.7g}). Move it, or cut the record with {option('--until')}."
         )
     if end > known + FURTHEST:
-        raise InputError("--between ends over a century after the record. Give an earlier end.")
+        raise InputError(f"{option('--between')} ends over a century after the record. Give an earlier end.")
     return start, end
 
 
@@ -156,7 +159,8 @@ def count_between(record: Record, parts: list[Present], window: tuple[float, flo
                 break
         else:
             raise InputError(
-                f"the model puts over {MOST_STEPS} glitches before the end of --between. Give an earlier one."
+                f"the model puts over {MOST_STEPS} glitches before the end of {option('--between')}. Give an earlier "
+                "one."
             )
         counts.append(count)
     return np.concatenate(counts)

@@ -27,6 +27,7 @@ from glitchfit.studies.referee import Referee, Standing
 from glitchfit.studies.scores import Score, Scores
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Workers
 
@@ -40,7 +41,7 @@ class Question:
     @classmethod
     def of(cls, record: Record, within: float, between: Any) -> "Question":
         if not 0 < within < math.inf:
-            raise InputError(f"--within {within:g} is out of range: give a number of days above zero.")
+            raise InputError(f"{option(f'--within {within:g}')} is out of range: give a number of days above zero.")
         record.require(FEWEST_WAITS, FEWEST_SIZES, record.series())
         check_forecastable(record)
         return cls(record, within, window_of(record, between))

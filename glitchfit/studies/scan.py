@@ -16,6 +16,7 @@ from glitchfit.model.simulator import sequence
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import job_count
 
@@ -46,11 +47,15 @@ def scan_alpha(
     progress: Progress = silent,
 ) -> Scan:
     if ALPHA not in rules.parameters or ALPHA.name in given:
-        raise InputError("the scan varies alpha, so it needs a --rate that has one, and no --set alpha.")
+        raise InputError(
+            f"the scan varies alpha, so it needs a {option('--rate')} that has one, and no {option('--set')} alpha."
+        )
     if record.min_size:
-        raise InputError("the scan has no physical units, so it cannot honour --min-size. Leave that out, or use fit.")
+        raise InputError(
+            f"the scan has no physical units, so it cannot honour {option('--min-size')}. Leave that out, or use fit."
+        )
     if not 1000 <= n <= 10**8:
-        raise InputError(f"-n {n} is out of range: give from 1000 to 100000000 glitches for each alpha.")
+        raise InputError(f"{option(f'-n {n}')} is out of range: give from 1000 to 100000000 glitches for each alpha.")
     values = with_defaults(rules.parameters, given, rules.name)
     record.require(3, 3, record.series())
     waits, sizes = (column[np.isfinite(column)] for column in record.series())

@@ -13,6 +13,7 @@ from glitchfit.model.simulator import Glitches, size_unit
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, Glitch, Record, Source
 from glitchfit.records.writing import write_catalogue
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 
 FIRST_MJD = 50000.0
@@ -37,16 +38,21 @@ class Simulation:
     ) -> "Simulation":
         n = len(like) if n is None and like is not None else n
         if n is None or not 1 <= n < 1e15 or n != int(n):
-            raise InputError("give the number of glitches as a whole number from 1 up, as in -n 1000.")
+            raise InputError(f"give the number of glitches as a whole number from 1 up, as in {option('-n 1000')}.")
         physical = [parameter.name for parameter in (TAU, IC_IS) if parameter.name in given]
         if like is None and physical:
-            raise InputError(f"{physical[0]} only sets physical units. Add --like PULSAR, or leave it out.")
+            raise InputError(f"{physical[0]} only sets physical units. Add {option('--like')} PULSAR, or leave it out.")
         if like is not None:
             like.spin()
             if len(physical) < 2:
-                raise InputError("--like needs both physical scales, as in --set tau=1700 --set ic_is=60.")
+                raise InputError(
+                    f"{option('--like')} needs both physical scales, as in "
+                    f"{option('--set tau=1700 --set ic_is=60', 'tau=1700, ic_is=60')}."
+                )
         if SCATTER.name in given and not process.scatters:
-            raise InputError("scatter is a parameter only with --scatter. Add that, or leave the parameter out.")
+            raise InputError(
+                f"scatter is a parameter only with {option('--scatter')}. Add that, or leave the parameter out."
+            )
         hidden = (X1,) if process.scatters else ()  # a fit integrates it out, but a simulation can start from it
         values = with_defaults((*process.parameters(1), *hidden), given, process.name)
         return cls(process, values, int(n), seed, like)
@@ -74,7 +80,7 @@ class Simulation:
                 yield Glitch(mjd, size=fraction, reference=SIMULATED)
             if not (left := left - len(kept)):
                 return
-        raise InputError(f"under one simulated glitch in {PATIENCE} reaches --min-size. Lower it.")
+        raise InputError(f"under one simulated glitch in {PATIENCE} reaches {option('--min-size')}. Lower it.")
 
     def record(self) -> Record:
         like = self.like

@@ -15,6 +15,7 @@ from glitchfit.studies.referee import DEFAULT_PRIORS, Heat, Referee, Standing
 from glitchfit.studies.relaxed import Relaxed, relax_rivals
 from glitchfit.studies.store import Folder
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress
 from glitchfit.support.workers import Workers
 
@@ -39,9 +40,11 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
                 yield Member(name, Record(name, ()), str(error))
 
     if min_glitches < 1:
-        raise InputError(f"--min-glitches {min_glitches} is out of range: give 1 or more.")
+        raise InputError(f"{option(f'--min-glitches {min_glitches}')} is out of range: give 1 or more.")
     if not (found := list(each())):
-        raise InputError(f"no pulsar in {catalogue.source.name} has {min_glitches} glitches. Lower --min-glitches.")
+        raise InputError(
+            f"no pulsar in {catalogue.source.name} has {min_glitches} glitches. Lower {option('--min-glitches')}."
+        )
     return found
 
 

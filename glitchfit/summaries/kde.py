@@ -9,6 +9,7 @@ from scipy.stats import gaussian_kde
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import kernel
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 RULES = ("scott", "silverman")
 Bandwidth = str | float
@@ -24,7 +25,7 @@ def checked_bandwidth(bandwidth: Bandwidth) -> Bandwidth:
     except ValueError:
         pass
     raise InputError(
-        f"--bandwidth {bandwidth}: give scott, silverman or a positive multiple of the standard deviation."
+        f"{option('--bandwidth')} {bandwidth}: give scott, silverman or a positive multiple of the standard deviation."
     )
 
 

@@ -4,14 +4,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from glitchfit.support.wording import spoken
-
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
-
-    def __str__(self) -> str:
-        return spoken(super().__str__())
 
 
 class UnknownKeyword(InputError, TypeError):

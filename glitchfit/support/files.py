@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
+from glitchfit.support.notes import option
 from glitchfit.support.replacing import replace_files, sole_writer
 
 SUMMARY = "summary.json"
@@ -90,7 +91,7 @@ def unused_path(path: Path) -> Path:
 
 
 def _cannot_write(path: Path, error: OSError) -> NotSaved:
-    return NotSaved(f"cannot write to {path}: {error.strerror or error}. Choose another place with --out.")
+    return NotSaved(f"cannot write to {path}: {error.strerror or error}. Choose another place with {option('--out')}.")
 
 
 def check_writable(folder: Path) -> None:
@@ -108,9 +109,12 @@ def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     check_writable(folder)
     for name in names:
         if (folder / name).exists() and not (folder / name).is_file():
-            raise InputError(f"{folder / name} is a folder or a device. Choose another place with --out.")
+            raise InputError(f"{folder / name} is a folder or a device. Choose another place with {option('--out')}.")
         if os.path.lexists(folder / name) and not overwrite:
-            raise InputError(f"{folder / name} exists already. Choose another --out, or replace it with --overwrite.")
+            raise InputError(
+                f"{folder / name} exists already. Choose another {option('--out')}, or replace it with "
+                f"{option('--overwrite')}."
+            )
 
 
 @contextmanager

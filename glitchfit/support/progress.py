@@ -8,19 +8,12 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
-from glitchfit.support.wording import spoken
-
 Progress: TypeAlias = Callable[[str, float], None]
 """Called with the name of the stage and the fraction of the whole that is done."""
 LOG_SECONDS = 30.0
 
 
-class _Spoken(logging.LoggerAdapter):
-    def process(self, msg: Any, kwargs: Any) -> tuple[Any, Any]:
-        return spoken(msg), kwargs
-
-
-log = _Spoken(logging.getLogger("glitchfit"))
+log = logging.getLogger("glitchfit")
 
 
 def announce(message: str) -> None:

@@ -18,9 +18,9 @@ import loky
 
 from glitchfit.support.errors import InputError
 from glitchfit.support.host import tune_own_process
+from glitchfit.support.notes import on_command_line, option
 from glitchfit.support.progress import announce
 from glitchfit.support.version import code_digest
-from glitchfit.support.wording import on_command_line
 
 CONNECT_SECONDS, WORKER_SECONDS = 10, 120
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -39,14 +39,14 @@ class Failure:
 
 def job_count(jobs: int | None) -> int:
     if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs {jobs} is out of range: give 1 or more.")
+        raise InputError(f"{option(f'--jobs {jobs}')} is out of range: give 1 or more.")
     return jobs or loky.cpu_count()
 
 
-def _attempt(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def _attempt(digest: str, names_flags: bool, function: Callable[..., Any], *arguments: Any) -> Any:
     if digest != code_digest():
         return Failure("a worker runs other code than this glitchfit. Install the same on each, or restart Python")
-    token = on_command_line.set(True)  # a saved message names the flags, wherever it ran
+    token = on_command_line.set(names_flags)
     try:
         return function(*arguments)
     except InputError as error:
@@ -127,7 +127,7 @@ class Workers:
             return _on_dask(tasks, self.scheduler)
         if min(self.jobs, len(tasks)) > 1:
             return self._in_processes(tasks)
-        return ((index, _attempt(code_digest(), *task)) for index, task in enumerate(tasks))
+        return ((index, _attempt(code_digest(), on_command_line.get(), *task)) for index, task in enumerate(tasks))
 
     def _in_processes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
         pending, errors = dict(enumerate(tasks)), {}
@@ -136,13 +136,13 @@ class Workers:
             futures = {}
             with suppress(BrokenExecutor):
                 for index, task in pending.items():
-                    futures[pool.submit(_attempt, code_digest(), *task)] = index
+                    futures[pool.submit(_attempt, code_digest(), on_command_line.get(), *task)] = index
             for future in as_completed(futures):
                 if (error := future.exception()) is None:
                     del pending[futures[future]]
                     yield futures[future], future.result()
                 elif not isinstance(error, BrokenExecutor):
-                    errors[futures[future]] = f"it could not be sent to a worker ({error}); try --jobs 1"
+                    errors[futures[future]] = f"it could not be sent to a worker ({error}); try {option('--jobs 1')}"
             if not pending:
                 return
             self.__exit__()
@@ -163,7 +163,7 @@ def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Any]]:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
-            f"no Dask scheduler answers at {address}. Check the address, or leave --scheduler out."
+            f"no Dask scheduler answers at {address}. Check the address, or leave {option('--scheduler')} out."
         ) from None
     with client:
         if not client.scheduler_info()["workers"]:
@@ -172,7 +172,10 @@ def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Any]]:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers. Start some: dask worker {address}") from None
-        futures = {client.submit(_attempt, code_digest(), *task, pure=False): index for index, task in enumerate(tasks)}
+        futures = {
+            client.submit(_attempt, code_digest(), on_command_line.get(), *task, pure=False): index
+            for index, task in enumerate(tasks)
+        }
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()  # waits again if the worker that held it has died since

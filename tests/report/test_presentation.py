@@ -28,7 +28,7 @@ import glitchfit
 from glitchfit.report import blocks
 from glitchfit.report.blocks import Table, as_text
 from glitchfit.report.latex_tables import member_table
-from glitchfit.support.wording import spoken
+from glitchfit.support.notes import option
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
@@ -216,16 +216,25 @@ def test_a_notebook_shows_each_figure_once_a_table_and_a_bar():
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("typed", "expected"),
     [
-        ("Add --scatter, or --min-size 1000.", "Add scatter=True, or min_size=1000."),
-        ("Try --prior mu_g=... or --set tau=1700", "Try priors={'mu_g': ...} or fixed={'tau': 1700}"),
-        ("with --gap 1.5:20. Use --method exact", "with gaps=[(1.5, 20)]. Use method='exact'"),
-        ("Give --nu and --nudot; a--nu --other", "Give `nu` and `nudot`; a--nu --other"),
+        ("--scatter", "scatter=True"),
+        ("--min-size 1000", "min_size=1000"),
+        ("--prior mu_g=...", "priors={'mu_g': ...}"),
+        ("--gap 1.5:20", "gaps=[(1.5, 20)]"),
+        ("--method exact", "method='exact'"),
+        ("--nudot", "`nudot`"),
     ],
 )
-def test_messages_in_python_name_keywords(message, expected):
-    assert spoken(message) == expected
+def test_messages_in_python_name_keywords(typed, expected):
+    assert option(typed) == expected
+
+
+def test_a_message_leaves_the_users_text_alone_and_advises_what_can_be_typed():
+    with pytest.raises(glitchfit.InputError, match=r"my --seed 3 file\.csv"):
+        glitchfit.load("my --seed 3 file.csv")
+    with pytest.raises(glitchfit.InputError, match=r"as in tau=1700, ic_is=60\.$"):
+        glitchfit.simulate(10, like="vela")
 
 
 def test_public_calls_document_their_arguments_and_refuse_others(capsys):

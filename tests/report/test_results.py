@@ -75,6 +75,8 @@ def test_a_result_saved_in_format_two_opens_whole(kind):
 def test_a_result_saved_in_format_three_opens_whole(folder):
     restored, saved = glitchfit.load_result(folder), json.loads((folder / "summary.json").read_text())
     found = restored.summary()
+    if folder.name == "brownian":  # seven waits are too few for the bootstrap interval that was given then
+        assert saved.pop("activity_interval") and found["activity_interval"] is None
     assert [key for key in saved if not holds(found[key], saved[key])] == [] and str(restored)
     restored.save("again", plots=False)
     assert glitchfit.load_result("again").summary() == found

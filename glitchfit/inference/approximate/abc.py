@@ -16,6 +16,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import PriorCube, log_logistic
 from glitchfit.support.arrays import Array
 from glitchfit.support.host import one_blas_thread
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import job_count
 
@@ -163,7 +164,7 @@ def fit_abc(
     if (narrowing := _narrowing(population)) > WORST_NARROWING:
         failures.append(
             f"the posterior is still set by the tolerance: the nearest simulations give intervals {narrowing:.1f} "
-            "times narrower. Raise --simulations"
+            f"times narrower. Raise {option('--simulations')}"
         )
     samples = {
         n: x[None] for n, x in runner.cube.values(population.z[resample(population.weights, DRAWS, rng)]).items()

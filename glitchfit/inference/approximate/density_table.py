@@ -17,6 +17,7 @@ from glitchfit.model.rules import Rules
 from glitchfit.model.simulator import sequence
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress
 
 GLITCHES = 40_000
@@ -45,7 +46,7 @@ def check_affordable(rules: Rules, priors: Priors) -> None:
     if (axes := sum(isinstance(priors[p.name], Prior) for p in rules.parameters)) not in NODES:
         raise InputError(
             f"the KDE likelihood tabulates at most {max(NODES)} parameters, and {rules.name} has {axes}. "
-            "Use --method exact or abc, or fix some with --set."
+            f"Use {option('--method exact')} or abc, or fix some with {option('--set')}."
         )
 
 

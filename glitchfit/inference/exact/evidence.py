@@ -13,6 +13,7 @@ from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import THOROUGH, Effort, Target
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import RuledOut
+from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 
 SECOND_TRY = 4
@@ -163,8 +164,9 @@ def find_evidence(
         found = search(target, tried.particles, rng, progress)
         if not found.populations:
             raise RuledOut(
-                "the priors allow no path: the likelihood is zero nearly everywhere in them. Widen --prior, or drop "
-                "--set. (For the power law, beta must lie below the smallest ratio of a glitch's jump to its lag.)"
+                "the priors allow no path: the likelihood is zero nearly everywhere in them. Widen "
+                f"{option('--prior')}, or drop {option('--set')}. (For the power law, beta must lie below the "
+                "smallest ratio of a glitch's jump to its lag.)"
             )
         if sharper := target.sharper(found.draws(PROBES, rng)):
             return find_evidence(sharper, seed, progress, effort)

@@ -19,6 +19,7 @@ from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import ANY_NUMBER, Prior, Shaped, parse_prior
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 RESERVED = ("alpha", "ic_is", "tau", "x1", "scatter", "is_fraction", "x_cr", "nudot", "chain", "draw")
 PROBES, DENSE_PROBES = 64, 4
@@ -159,18 +160,20 @@ def family_in_file(text: str) -> Family:
     file, _, name = text.rpartition(":") if not text.endswith(".py") else (text, "", "")
     path = Path(file).expanduser()
     if not path.is_file():
-        raise InputError(f"--eta {text}: there is no file {path}. Write --eta FILE.py:NAME.")
+        raise InputError(f"{option('--eta')} {text}: there is no file {path}. Write {option('--eta')} FILE.py:NAME.")
     try:
         # Under a name that no worker can import, so that the code travels with each task.
         defined = runpy.run_path(str(path), run_name="glitchfit_user_file")
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"--eta {text}: running {path} failed ({type(error).__name__}: {error}). Mend it.") from None
+        raise InputError(
+            f"{option('--eta')} {text}: running {path} failed ({type(error).__name__}: {error}). Mend it."
+        ) from None
     if not isinstance(defined.get(name), Family):
         known = ", ".join(key for key, value in defined.items() if isinstance(value, Family)) or "none"
         raise InputError(
-            f"--eta {text}: {path} has no family {name!r} (it has: {known}). "
-            "Write --eta FILE.py:NAME, and put @glitchfit.family(...) above the function."
+            f"{option('--eta')} {text}: {path} has no family {name!r} (it has: {known}). "
+            f"Write {option('--eta')} FILE.py:NAME, and put @glitchfit.family(...) above the function."
         )
     return defined[name]

@@ -7,6 +7,7 @@ from glitchfit.model.processes.state_dependent.rigid import Rigid
 from glitchfit.model.processes.state_dependent.scattered import Scattered
 from glitchfit.model.rules import Eta
 from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.notes import option
 
 PROCESSES: tuple[type[StressProcess], ...] = (Rigid, Scattered, Brownian)
 KINDS = tuple(dict.fromkeys(process.kind for process in PROCESSES))
@@ -22,10 +23,10 @@ def of_kind(kind: str) -> list[type[StressProcess]]:
 
 def refuse(process: type[StressProcess] | StressProcess, **given: object) -> None:
     """If any of these options is in use, and is one that the process cannot honour."""
-    for option, value in given.items():
-        if value and option in process.refusals:
+    for name, value in given.items():
+        if value and name in process.refusals:
             raise InputError(
-                f"--process {process.kind} cannot honour {flag(option)}: {process.refusals[option]}. "
+                f"{option(f'--process {process.kind}')} cannot honour {option(flag(name))}: {process.refusals[name]}. "
                 "Leave one of them out."
             )
 

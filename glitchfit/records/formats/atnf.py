@@ -8,6 +8,7 @@ from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Row, Sheet
 from glitchfit.records.names import Names
 from glitchfit.records.values import plain_signs
+from glitchfit.support.notes import Code, Note, option
 
 CREDIT = "ATNF Pulsar Catalogue (Manchester et al. 2005, AJ 129, 1993)"
 COLUMNS = 8  # name, J-name, epoch, Δν/ν, Δν̇/ν̇, Q, T_d, reference
@@ -34,11 +35,11 @@ def read_atnf(content: Content) -> list[Sheet]:
             names = Names.of(*cells[:2])
             if len(cells) < COLUMNS or not any(names):
                 note = f"skipped: expected a name and {COLUMNS} columns in all, found {len(cells)}"
-                sheet.notes.append((names, f"line {number}: {note}"))
+                sheet.notes.append((names, Note(note, Code.SKIPPED, number)))
                 continue
             if _SLOW in cells[2] + cells[3]:
-                note = "a slow glitch, kept as if it were sudden; --drop-line leaves it out"
-                sheet.notes.append((names, f"line {number}: {note}"))
+                note = f"a slow glitch, kept as if it were sudden; {option('--drop-line')} leaves it out"
+                sheet.notes.append((names, Note(note, Code.SLOW_GLITCH, number)))
             yield Row(
                 number, [*cells[:2], *(cell.replace(_SLOW, "") for cell in cells[2:4]), " ".join(cells[COLUMNS - 1 :])]
             )

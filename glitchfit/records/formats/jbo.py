@@ -9,9 +9,10 @@ from glitchfit.records.formats.html import html_rows, is_html
 from glitchfit.records.formats.sheet import Row, Sheet
 from glitchfit.records.names import Names
 from glitchfit.records.values import plain_signs
+from glitchfit.support.notes import Code, Note
 
 CREDIT = "Jodrell Bank Glitch Catalogue (Espinoza et al. 2011, MNRAS 414, 1679; Basu et al. 2022, MNRAS 510, 4049)"
-CUT_OFF = "the page ends before its table does, so later glitches may be missing"
+CUT_OFF = Note("the page ends before its table does, so later glitches may be missing", Code.CUT_OFF)
 COLUMNS = 11  # index, name, J-name, number, MJD, error, Δν/ν, error, Δν̇/ν̇, error, references
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dF/F (1e-9)", "dF/F error", "reference"]
 _ERROR = r"\+/?-|±|err(or)?"
@@ -47,7 +48,7 @@ def read_jbo(content: Content) -> list[Sheet]:
         yield Row(0, _HEADER)
         for line, cells, _ in html_rows(content):
             if _is_data(cells) and (len(cells) < COLUMNS or any(cells[COLUMNS:])):
-                skipped = f"line {line}: skipped: expected {COLUMNS} cells, found {len(cells)}"
+                skipped = Note(f"skipped: expected {COLUMNS} cells, found {len(cells)}", Code.SKIPPED, line)
                 sheet.notes.append((Names.of(*cells[1:3]), skipped))
             elif _is_data(cells):
                 yield Row(line, [*cells[1:3], *cells[4:8], cells[10]])

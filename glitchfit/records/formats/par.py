@@ -15,6 +15,7 @@ from glitchfit.records.formats.timing_model import mean_spin_down
 from glitchfit.records.names import Names
 from glitchfit.records.values import measurement
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import Code, Note
 
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1"]
 _NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH")
@@ -81,7 +82,7 @@ def read_par(content: Content) -> list[Sheet]:
         if "GLEP" in group and group["GLEP"].value:
             epochs[group["GLEP"].value].append(group)
         elif any(entry.value for entry in group.values()):
-            notes.append(f"line {min(group.values()).line}: skipped: glitch {number} has no GLEP_{number}")
+            notes.append(Note(f"skipped: glitch {number} has no GLEP_{number}", Code.SKIPPED, min(group.values()).line))
 
     if not epochs:
         skipped = "".join(f" ({note})" for note in notes[1:2])
@@ -103,7 +104,7 @@ def read_par(content: Content) -> list[Sheet]:
                 if key == "GLF0" or ((decay := group.get(key.replace("F0D", "TD"))) and decay.value):
                     steps.append(entry)
                 else:
-                    notes.append(f"line {entry.line}: {key} has no decay time, so it has no effect and is left out")
+                    notes.append(Note(f"{key} has no decay time, so it has no effect and is left out", line=entry.line))
         size = math.fsum(step.value for step in steps) if steps else None
         error = math.hypot(*(step.error or 0.0 for step in steps)) or None
         numbers = (mjd, shared[0]["GLEP"].error, size, error, nu, nudot)

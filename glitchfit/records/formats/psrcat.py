@@ -8,6 +8,7 @@ from glitchfit.records.formats.content import Content, decode, gunzip, is_tar, r
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.values import measurement
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 FILE_NAME = "psrcat.db"
 _ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1)[ \t]+(\S+)", re.MULTILINE)
@@ -18,7 +19,9 @@ def is_psrcat(content: Content) -> bool:
 
 
 def refuse(content: Content) -> NoReturn:
-    raise InputError("it is psrcat.db, which lists no glitches. Give it with --psrcat, and glitch.db here.")
+    raise InputError(
+        f"it is psrcat.db, which lists no glitches. Give it with {option('--psrcat')}, and glitch.db here."
+    )
 
 
 def _spin(entries: dict[str, str]) -> Spin:
@@ -43,7 +46,9 @@ def read_psrcat(data: bytes) -> dict[Names, Spin]:
     blocks = (dict(_ENTRY.findall(block)) for block in text.split("\n@"))
     spins = {Names(b.get("PSRB", ""), b.get("PSRJ", "")): _spin(b) for b in blocks if "PSRJ" in b or "PSRB" in b}
     if not spins:
-        raise InputError("it is not a psrcat.db: no line starts with PSRJ. Name the right file with --psrcat.")
+        raise InputError(
+            f"it is not a psrcat.db: no line starts with PSRJ. Name the right file with {option('--psrcat')}."
+        )
     return spins
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from glitchfit.records.tables.headings import Heading, Hints, is_derivative, read_heading
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 EPOCH_ROLES = ("mjd", "date")
 
@@ -68,17 +69,19 @@ class Columns:
         cells = [heading.text for heading in self.headings]
         for role, name in hints.columns.items():
             if not _find(cells, name):
-                raise InputError(f"line {line}: no column is called {name!r} (--column {role}=). There are {cells}.")
+                raise InputError(
+                    f"line {line}: no column is called {name!r} ({option('--column')} {role}=). There are {cells}."
+                )
         for role in ("mjd", "date", "size"):
             if len(rivals := self.claims.get(role, [])) > 1:
                 listed = " and ".join(f"{cells[index]!r} (column {index + 1})" for index in rivals)
                 raise InputError(
-                    f"line {line}: {listed} could each be the {role}. Choose with --column {role}=HEADING."
+                    f"line {line}: {listed} could each be the {role}. Choose with {option(f'--column {role}=HEADING')}."
                 )
         if is_derivative(self.heading("size").text):
             raise InputError(
                 f"line {line}: {self.heading('size').text!r} is a change in spin-down rate, not a glitch size. "
-                "Name the Δν/ν column with --column size=HEADING."
+                f"Name the Δν/ν column with {option('--column size=HEADING')}."
             )
 
 

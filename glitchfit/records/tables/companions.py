@@ -9,6 +9,7 @@ from glitchfit.records.tables.columns import EPOCH_ROLES, Columns
 from glitchfit.records.tables.headings import Heading, is_derivative, read_heading
 from glitchfit.records.values import CLOCK, is_unknown
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 LIMIT = re.compile(r"[<>≤≥]=?|(upper|lower)([ _]limit)?|[ul]l|true|yes|1(\.0e0)?", re.I)
 _NO_LIMIT = re.compile(r"=|false|no|0(\.0e0)?", re.I)
@@ -92,7 +93,7 @@ def doubtful_columns(columns: Columns, rows: Sequence[Row]) -> list[str]:
     whole_days = not any(re.search(r":|^\d+[.,]\d*[1-9]\d*(?![\d.])", cell) for cell in _cells(rows, columns.epoch))
     return [
         f"column {index + 1}{f' ({heading.text[:40]!r})' if heading.text else ''} is not used, though it may qualify "
-        "an epoch, a size or an error. If it does, fold it into that column, or choose it with --column"
+        f"an epoch, a size or an error. If it does, fold it into that column, or choose it with {option('--column')}"
         for index, heading in enumerate(columns.headings)
         if index not in columns.used
         and (cells := _cells(rows, index))

@@ -12,6 +12,7 @@ from glitchfit.records.tables.headings import Heading, Unit
 from glitchfit.records.values import day_and_month, measurement
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 # Where the largest glitch of a real record can lie, as Δν/ν and as Δν in Hz.
 PHYSICAL = {False: (1e-10, 1e-4), True: (1e-10, 1e-3)}
@@ -82,7 +83,7 @@ def numbers_in(cells: Iterable[str]) -> Array:
 def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Unit, str | None]:
     """The unit of the size column and, if the heading does not give it, what to tell the user."""
     sizes = np.abs(numbers_in(cells))
-    remedy = "Say which with --size-unit 1, 1e-6, 1e-9, Hz or uHz."
+    remedy = f"Say which with {option('--size-unit 1')}, 1e-6, 1e-9, Hz or uHz."
     if stated := heading.unit:
         if stated.hertz and heading.is_fraction:
             raise InputError(f"the heading {heading.text!r} names both a fraction and hertz. {remedy}")
@@ -98,7 +99,9 @@ def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Un
             )
         return (
             stated,
-            f"column {heading.text!r} does not say hertz; read as {stated}. See --size-unit" if assumed else None,
+            f"column {heading.text!r} does not say hertz; read as {stated}. See {option('--size-unit')}"
+            if assumed
+            else None,
         )
     candidates = [Unit(0, True), Unit(-6, True)] if heading.is_step else [Unit(0), Unit(-6), Unit(-9)]
     if not len(sizes):

@@ -14,6 +14,7 @@ from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import NAME_ROLES, mention_in, title_in
 from glitchfit.records.values import is_unknown
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import Code
 
 _SUMS = {"total", "totals", "sum", "mean", "average", "median"}
 
@@ -95,7 +96,7 @@ def entries_of(table: Table, listing: Listing) -> Entries:
             if row.commented:
                 continue
         if next(filter(None, cells)).lower().rstrip(":") in _SUMS:
-            listing.note(Names(), line, "skipped: it sums up other rows")
+            listing.note(Names(), line, "skipped: it sums up other rows", Code.SKIPPED)
             continue
         names = Names.of(found.get("pulsar", ""), found.get("j_name", ""))
         surplus = bool(delimiter) and any(cells[len(columns.headings) :])
@@ -112,11 +113,12 @@ def entries_of(table: Table, listing: Listing) -> Entries:
                 names if len(cells) > 1 and is_data else Names(),
                 line,
                 f"skipped: its {len(cells)} cells do not fit the {width} headings",
+                Code.SKIPPED,
             )
             continue
         if has_names and not any(names):
             if not any(current) or not is_data:
-                listing.note(names, line, "skipped: it names no pulsar")
+                listing.note(names, line, "skipped: it names no pulsar", Code.SKIPPED)
                 continue
             listing.note(current, line, "no pulsar is named; taken to be that of the row above")
         if delimiter and len(cells) < needed and is_data:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 from itertools import repeat
 
+from glitchfit.records.names import Names
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.conventions import day_comes_first, numbers_in
 from glitchfit.records.tables.entries import Cells, Entries
@@ -12,6 +13,7 @@ from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import CLOCK, date_to_mjd, is_unknown, today_mjd
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 MJD_OF_SPREADSHEET_ZERO = 15018
 
@@ -42,7 +44,7 @@ def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
         if not (all_between(0, today_mjd() + 1) and numbers.max() + MJD_OF_SPREADSHEET_ZERO > today_mjd() + 1):
             raise InputError(
                 f"{label} holds plain numbers, which may be MJD or a spreadsheet's count of days. "
-                "Format them as dates or, if they are MJD, say so with --column mjd=HEADING."
+                f"Format them as dates or, if they are MJD, say so with {option('--column mjd=HEADING')}."
             )
         listing.remark(f"{label} is read as MJD; as a spreadsheet's days it would reach into the future")
     entries.cells["mjd"] = cells
@@ -60,7 +62,7 @@ def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
                 if time := CLOCK.fullmatch(clock):
                     hours = int(time[1]) % (12 if time[4] else 25) + 12 * ((time[4] or "").lower() == "pm")
                     return repr(float(cell) + (hours + int(time[2]) / 60 + float(time[3] or 0) / 3600) / 24)
-                listing.remark(f"line {line}: cannot read the time of day {clock[:40]!r}; taken as 0 h")
+                listing.note(Names(), line, f"cannot read the time of day {clock[:40]!r}; taken as 0 h")
         return cell
 
     entries.cells["mjd"] = Cells(map(as_mjd, cells, entries.cells.get("clock") or repeat(""), entries.lines))

@@ -9,6 +9,7 @@ from glitchfit.records.tables.companions import LIMIT
 from glitchfit.records.tables.headings import Unit, read_heading
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import measurement
+from glitchfit.support.notes import Code
 
 Measured = tuple[float | None, float | None]
 
@@ -30,8 +31,8 @@ class GlitchRow:
             reference = self.cells.get("reference", "")
             self.listing.glitches[self.names].append(self.line, reference, mjd, mjd_err, *self._size())
 
-    def _note(self, text: str) -> None:
-        self.listing.note(self.names, self.line, text)
+    def _note(self, text: str, code: Code = Code.OTHER) -> None:
+        self.listing.note(self.names, self.line, text, code)
 
     def _size(self) -> Measured:
         if LIMIT.fullmatch(flag := self.cells.get("size_limit", "")):
@@ -68,7 +69,7 @@ class GlitchRow:
             if what != "epoch":
                 self._note(f"cannot read the {what} {cell[:40]!r}; taken as unknown")
         if what == "epoch" and found[0] is None:
-            self._note(f"skipped: cannot read the epoch {cell[:40]!r}")
+            self._note(f"skipped: cannot read the epoch {cell[:40]!r}", Code.SKIPPED)
         elif "(" in cell and ")" not in cell and found[0] is not None:
             self._note(f"unclosed bracket in {cell!r}; read as {cell + ')'!r}")
         return found

@@ -13,6 +13,7 @@ from glitchfit.records.tables.headings import Heading, Hints, is_numeric, offset
 from glitchfit.records.tables.naming import NAME_ROLES, mention_in, with_name_columns
 from glitchfit.records.values import date_to_mjd, measurement
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 HEADER_SEARCH_ROWS = 500
 _BRACKETED = re.compile(r"[(\[][^\W\d].*[)\]]")
@@ -95,7 +96,7 @@ def _no_header(nearest: list[str], hints: Hints) -> NoHeader:
     wanted = [role for role in ("mjd", "size") if role not in claims and not (role == "mjd" and "date" in claims)]
     missing = " or ".join({"mjd": "the epoch", "size": "the size (Δν/ν)"}[role] for role in wanted)
     seen = f" among {[cell[:40] for cell in nearest[:20]]}" if nearest else ""
-    remedy = " ".join(f"--column {role}=HEADING" for role in wanted)
+    remedy = " ".join(option(f"--column {role}=HEADING") for role in wanted)
     return NoHeader(f"found no column for {missing}{seen}. Name it, or give its number, with {remedy}.")
 
 
@@ -109,7 +110,8 @@ def _with_units(columns: Columns, units: Sequence[str], line: int, hints: Hints)
             unknown = not below.unit and not below.role and strange
             if unknown or (below.unit and heading.unit and below.unit.exponent != heading.unit.exponent):
                 raise InputError(
-                    f"line {line}: cannot square the unit {text!r} with {heading.text!r}. Say which with --size-unit."
+                    f"line {line}: cannot square the unit {text!r} with {heading.text!r}. Say which with "
+                    f"{option('--size-unit')}."
                 )
         role = None if below.is_radio_frequency else heading.role
         unit = below.unit if below.unit and (not heading.unit or below.unit.hertz) else heading.unit
@@ -183,7 +185,9 @@ def find_table(sheet: Sheet, hints: Hints) -> Table:
     if not columns.heading("size").unit:
         stated = set(filter(None, map(unit_in_prose, prose)))
         if len(stated) > 1 and not hints.size_unit:
-            raise InputError("its titles and comments give several units for the sizes. Say which with --size-unit.")
+            raise InputError(
+                f"its titles and comments give several units for the sizes. Say which with {option('--size-unit')}."
+            )
         columns.headings[columns.claims["size"][0]] = replace(columns.heading("size"), unit=next(iter(stated), None))
     columns = with_name_columns(columns, data, chosen=any(role in hints.columns for role in NAME_ROLES))
     return Table(columns, above, chain(first, body), delimiter, data)

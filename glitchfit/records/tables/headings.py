@@ -9,6 +9,7 @@ from functools import lru_cache
 
 from glitchfit.records.values import plain_signs
 from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.notes import option
 
 ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot")
 JD_OF_MJD_ZERO = Decimal("2400000.5")
@@ -192,7 +193,7 @@ def size_unit_option(text: str | float) -> Unit:
         return Unit(0)
     heading = read_heading(str(text))
     if not heading.unit or not heading.is_bare:
-        raise InputError(f"--size-unit: unknown unit {text!r}. Choose from: 1, 1e-6, 1e-9, Hz, uHz.")
+        raise InputError(f"{option('--size-unit')}: unknown unit {text!r}. Choose from: 1, 1e-6, 1e-9, Hz, uHz.")
     return heading.unit
 
 
@@ -208,7 +209,7 @@ class Hints:
         named = {_ROLE_ALIASES.get(role, role): str(name) for role, name in (columns or {}).items()}
         for role in named:
             if role not in ROLES:
-                raise unknown_name("role in --column ROLE=HEADING:", role, ROLES)
+                raise unknown_name(f"role in {option('--column ROLE=HEADING')}:", role, ROLES)
         return cls(named, None if size_unit is None else size_unit_option(size_unit))
 
     def __bool__(self) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.record import ColumnUse, Glitch
+from glitchfit.support.notes import Code, Note
 
 MOST_NOTES = 10_000
 
@@ -51,9 +52,9 @@ class Listing:
     def __len__(self) -> int:
         return sum(map(len, self.glitches.values()))
 
-    def note(self, names: Names, line: int, text: str) -> None:
+    def note(self, names: Names, line: int, text: str, code: Code = Code.OTHER) -> None:
         if len(self.notes) < MOST_NOTES:
-            self.notes.append((names, f"line {line}: {text}"))
+            self.notes.append((names, Note(text, code, line)))
             if len(self.notes) == MOST_NOTES:
                 self.remark(f"there are over {MOST_NOTES} remarks, and further skipped or mended rows are not listed")
 

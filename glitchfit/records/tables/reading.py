@@ -17,6 +17,7 @@ from glitchfit.records.tables.headings import Hints, Unit, is_numeric
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import measurement, symmetric, without_marks
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import as_note, option
 
 
 def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:
@@ -39,7 +40,7 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:
     if others:
         listing.remark(f"only {title} was read; glitches also seem to be listed in {', '.join(others)}")
     if not len(listing):
-        reasons = "".join([f" L{note[1:]}." for _, note in listing.notes if note.startswith("line")][:2])
+        reasons = "".join([f" L{note[1:]}." for _, note in listing.notes if as_note(note).line][:2])
         raise InputError(f"it lists no glitch that can be read.{reasons} Give a table with a row for each glitch.")
     return listing
 
@@ -47,14 +48,14 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:
 def _read(sheet: Sheet, table: Table, hints: Hints) -> Listing:
     listing, columns = Listing(sheet.format, sheet.credit), table.columns
     if sheet.own_header and hints:
-        listing.remark(f"--column and --size-unit do not apply to the {sheet.format} format")
+        listing.remark(f"{option('--column')} and {option('--size-unit')} do not apply to the {sheet.format} format")
         hints = Hints()
     for doubt in doubtful_columns(columns, table.sample):
         listing.remark(doubt)
     if parts := [repr(columns.heading(role).text) for role in columns.claims if re.fullmatch(r"decay\d+", role)]:
         listing.remark(
             f"each size is the whole step, {columns.heading('size').text!r} plus {' plus '.join(parts)}; "
-            "for the permanent part alone, choose its column with --column size=HEADING"
+            f"for the permanent part alone, choose its column with {option('--column size=HEADING')}"
         )
     entries = entries_of(table, listing)
     _use_plain_numbers(entries, table, listing)
@@ -69,9 +70,7 @@ def _read(sheet: Sheet, table: Table, hints: Hints) -> Listing:
         if names not in listing.spins and any(spin := _spin(cells, columns)):
             listing.spins[names] = spin
     if sheet.notes:
-        listing.notes = sorted(
-            sheet.notes + listing.notes, key=lambda item: int(m[1]) if (m := re.match(r"line (\d+)", item[1])) else 0
-        )
+        listing.notes = sorted(sheet.notes + listing.notes, key=lambda item: as_note(item[1]).line or 0)
     return listing
 
 
@@ -128,7 +127,7 @@ def _unit_of(role: str, columns: Columns, sizes: Unit, hints: Hints) -> Unit:
     unit = columns.heading(role).unit or (sizes if owner == role else _unit_of(owner, columns, sizes, hints))
     if unit.hertz and not sizes.hertz:
         raise InputError(
-            "the sizes are fractions but their errors are in hertz. Choose with --column size_err=HEADING."
+            f"the sizes are fractions but their errors are in hertz. Choose with {option('--column size_err=HEADING')}."
         )
     return Unit(unit.exponent, sizes.hertz)
 

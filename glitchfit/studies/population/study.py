@@ -25,6 +25,7 @@ from glitchfit.studies.referee import Referee
 from glitchfit.studies.survey import Member
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 FAMILIES = ("free-power-law", "gaussian")
 MIN_GLITCHES, FEWEST_MEMBERS = 4, 2
@@ -56,7 +57,7 @@ class Design:
         refuse_unknown([*priors, *fixed], parameters | {n: p for a in stress for n, p in a.parameters(1).items()})
         found = resolved(parameters, priors, fixed)
         if len(parameters) == 1 or not any(isinstance(prior, Prior) for prior in found.values()):
-            raise InputError("with these values fixed, the population has nothing to fit. Remove a --set.")
+            raise InputError(f"with these values fixed, the population has nothing to fit. Remove a {option('--set')}.")
         contest = replace(contest, stress=stress, laws=())
         contest.check()
         return cls(contest, found, replace(stress[0], priors=priors, fixed=fixed))
@@ -114,7 +115,7 @@ def fit_population(chosen: Sequence[Member], design: Design, shuffles: int, refe
     if len(fitted := [member for member in everyone if not member.error]) < FEWEST_MEMBERS:
         reason = next((f" ({m.name}: {m.error})" for m in everyone if m.error), "")
         raise InputError(
-            f"a population needs {FEWEST_MEMBERS} pulsars that can be fitted{reason}. Lower --min-glitches."
+            f"a population needs {FEWEST_MEMBERS} pulsars that can be fitted{reason}. Lower {option('--min-glitches')}."
         )
     referee.progress("pooling", share)
     whole, rng = (

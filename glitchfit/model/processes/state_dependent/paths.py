@@ -21,6 +21,7 @@ from glitchfit.model.processes.state_dependent.cusps import Spacing, find_cusps
 from glitchfit.model.rates import ALPHA
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import RuledOut
+from glitchfit.support.notes import option
 
 if TYPE_CHECKING:
     from glitchfit.model.processes.state_dependent.rigid import Rigid
@@ -112,7 +113,7 @@ class PathCoordinates(Coordinates):
             raise RuledOut(
                 "the priors allow no path: with these ic_is and x1, the lag stays in range only for tau "
                 f"above {least_tau(centre):.4g} d, and tau may not exceed {longest_tau:g} d. "
-                "Widen --prior, or drop --set."
+                f"Widen {option('--prior')}, or drop {option('--set')}."
             )
         for side, end in enumerate(ends):
             if least_tau(end) > longest_tau:

@@ -88,7 +88,10 @@ def outcome(standing: Standing, relaxed: Relaxed | None, contest: Contest, seed:
     if (best := best_model(standing.main, models)) and isinstance(score := models[best], Score):
         models[best] = score.checked()  # a rival has had no whole fit
     found = reservoir(standing.main, models)
-    found |= {"ic_is_from_activity": _from_activity(record, seed), "absent": contest.absent(record)} if models else {}
+    found |= {
+        "ic_is_from_activity": _from_activity(record, seed) if models else None,
+        "absent": contest.absent(record) if models else {},
+    }
     rows = ranked(models)
     others = {label: _under(heat, rows) for label, heat in standing.others.items()}
     summary = {

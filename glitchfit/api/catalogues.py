@@ -1,24 +1,24 @@
 """The calls that take a whole catalogue."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, shown, told
 from glitchfit.api.keywords import public
+from glitchfit.comparison.cache import Cache, FolderCache
+from glitchfit.comparison.candidates import Candidates, Etas, Names, listed
+from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.model.options import Options
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.report import population_text, study_text
+from glitchfit.report.json_writer import population_json, with_warnings
 from glitchfit.results.base import Style
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
-from glitchfit.studies.contest import Contest, Etas, Names, listed
 from glitchfit.studies.population import study as pooling
-from glitchfit.studies.referee import Referee
-from glitchfit.studies.store import Folder, Store
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
 from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_figure_format, check_writable
@@ -60,27 +60,14 @@ def survey(
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
     opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
-    contest = Contest.of(eta, rate, process, Options(**likelihood_options), priors or {}, fixed or {})
+    candidates = Candidates.of(eta, rate, process, Options(**likelihood_options), priors or {}, fixed or {})
     selection = Selection.of(**cuts)
-    chosen = members(opened, selection, min_glitches)
     with Workers(jobs, scheduler) as workers:
-        rows, reused, run = run_survey(opened, chosen, contest, folder, seed, workers, shown(progress))
-    result = SurveyResult(
-        {
-            "pulsars": rows,
-            "min_glitches": min_glitches,
-            "seed": seed,
-            **asdict(contest.options),
-            "converged": all(row["converged"] for row in rows if row["models"]) and any(row["models"] for row in rows),
-            "fits_reused": reused,
-            "fits_run": run,
-            "source": asdict(opened.source),
-            "warnings": study_text.survey_warnings(rows, [*opened.notes(), *selection.idle(opened.lines())]),
-            "command": command_for(
-                survey, catalogue, contest, seed, out=out, **reading, **cuts, min_glitches=min_glitches
-            ),
-        }
-    )
+        schedule = Schedule(seed, workers, shown(progress), FolderCache(folder), whole_leaders=True)
+        table = run_survey(opened, selection, min_glitches, candidates, schedule)
+    warnings = study_text.survey_warnings(table.pulsars, [*opened.notes(), *selection.idle(opened.lines)])
+    command = command_for(survey, catalogue, candidates, seed, out=out, **reading, **cuts, min_glitches=min_glitches)
+    result = SurveyResult(table, with_warnings(table, warnings, command))
     told(result)._save_keeping_earlier(folder, Style(plots, figure_format, titles))
     return result
 
@@ -131,23 +118,22 @@ def population(
     selection, excluded = Selection.of(**cuts), [opened.resolve(name) for name in listed(exclude)]
     chosen = members(opened, selection, min_glitches)
     with Workers(jobs, scheduler) as workers:
-        referee = Referee(seed, workers, shown(progress), Folder(folder) if folder else Store())
-        found = pooling.fit_population([m for m in chosen if m.name not in excluded], design, int(shuffles), referee)
-    notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines())]
+        schedule = Schedule(seed, workers, shown(progress), FolderCache(folder) if folder else Cache())
+        taking_part, origin = [m for m in chosen if m.name not in excluded], (min_glitches, excluded, opened.source)
+        together, draws = pooling.fit_population(taking_part, design, int(shuffles), schedule, origin)
+    notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines)]
     notes += [
         f"{option('--exclude')} {name} has no effect: it is no member"
         for name in excluded
         if name not in (m.name for m in chosen)
     ]
     shared = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
-    summary = found.summary | {
-        "min_glitches": min_glitches,
-        "excluded": excluded,
-        "source": asdict(opened.source),
-        "warnings": [*notes, *population_text.population_warnings(found.summary)],
-        "command": command_for(population, catalogue, design, seed, **reading, **cuts, **shared),
-    }
-    result = told(PopulationResult(replace(found, summary=summary)))
+    units = {name: unit for name in together.parameters if (unit := pooling.PARAMETERS[name].unit)}
+    command = command_for(population, catalogue, design, seed, **reading, **cuts, **shared)
+    summary = with_warnings(
+        population_json(together, units), notes + population_text.population_warnings(together), command
+    )
+    result = told(PopulationResult(together, draws, summary))
     if folder:
         result._save_keeping_earlier(folder, Style(plots, figure_format, titles))
     return result

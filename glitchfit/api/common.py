@@ -76,7 +76,7 @@ def record_and_options(record: Any, keywords: Mapping[str, Any]) -> tuple[Record
 
 
 def told(result: R, record: Record | None = None) -> R:
-    for warning in result.summary()["warnings"]:
+    for warning in result.warnings:
         if record is None or warning not in record.notes:  # `load` has logged those
             log.warning(warning)
     return result

@@ -4,15 +4,15 @@ from typing import Any
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
 from glitchfit.api.keywords import public
+from glitchfit.comparison.candidates import Candidates, Etas, Names, listed
+from glitchfit.comparison.outcome import compare_models
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.model import Model
 from glitchfit.model.options import Options
-from glitchfit.model.processes.registry import PAPERS_KIND
+from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.records.selection import Epoch
-from glitchfit.results.contest import AnalysisResult, ComparisonResult
+from glitchfit.results.comparison import AnalysisResult, ComparisonResult
 from glitchfit.results.forecast import ForecastResult
-from glitchfit.studies.comparison import compare_models
-from glitchfit.studies.contest import Contest, Etas, Names, listed
 from glitchfit.studies.outlook import Question, look_ahead, outlook_from
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -39,15 +39,15 @@ def analyse(
 ) -> AnalysisResult:
     """The careful answer: the contest with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
     source, record, seed = record, record_of(record, **selection), chosen_seed(seed)
-    contest = Contest.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
+    candidates = Candidates.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
-        comparison = compare_models(record, contest, seed, sensitivity, workers, shown(progress))
+        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, shown(progress))
     command = command_for(
-        analyse, source, contest, seed, within=within, between=between, sensitivity=sensitivity, **selection
+        analyse, source, candidates, seed, within=within, between=between, sensitivity=sensitivity, **selection
     )
-    ahead = ForecastResult.of(outlook_from(question, contest, comparison.models, seed), command)
-    return told(AnalysisResult(comparison, command, ahead), record)
+    ahead = ForecastResult.of(outlook_from(question, candidates, models, seed), command)
+    return told(AnalysisResult(models, comparison, command, ahead), record)
 
 
 analyze = analyse
@@ -70,11 +70,11 @@ def compare(
 ) -> ComparisonResult:
     """The stress models and the rivals, ranked by evidence, with a verdict on the reservoir."""
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
-    contest = Contest.of(eta, rate, process, chosen, priors or {}, fixed or {})
+    candidates = Candidates.of(eta, rate, process, chosen, priors or {}, fixed or {})
     with Workers(jobs) as workers:
-        comparison = compare_models(record, contest, seed, sensitivity, workers, shown(progress))
-    command = command_for(compare, source, contest, seed, sensitivity=sensitivity, **options)
-    return told(ComparisonResult(comparison, command), record)
+        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, shown(progress))
+    command = command_for(compare, source, candidates, seed, sensitivity=sensitivity, **options)
+    return told(ComparisonResult(record, models, comparison, command), record)
 
 
 @public
@@ -97,16 +97,18 @@ def forecast(
 ) -> ForecastResult:
     """The next glitch's epoch and size, from one model (by default the Gaussian) or the average of all."""
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
-    etas, rates, kinds, choices = listed(eta), listed(rate), listed(process), (chosen, priors or {}, fixed or {})
-    subject: Model | Contest
+    etas, rates, mechanisms, choices = listed(eta), listed(rate), listed(process), (chosen, priors or {}, fixed or {})
+    subject: Model | Candidates
     if average:
-        subject = Contest.of(etas, rates, kinds, *choices)
-    elif max(len(etas), len(rates), len(kinds)) > 1:
+        subject = Candidates.of(etas, rates, mechanisms, *choices)
+    elif max(len(etas), len(rates), len(mechanisms)) > 1:
         raise InputError(
             f"a forecast from several families, rates or processes needs {option('--average')}. Add it, or name one."
         )
     else:
-        subject = Model.of((etas or ["gaussian"])[0], (rates or ["standard"])[0], (kinds or [PAPERS_KIND])[0], *choices)
+        subject = Model.of(
+            (etas or ["gaussian"])[0], (rates or ["standard"])[0], (mechanisms or [STATE_DEPENDENT])[0], *choices
+        )
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
         outlook = look_ahead(question, subject, backtest, seed, workers, shown(progress))

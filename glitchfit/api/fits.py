@@ -6,20 +6,21 @@ from typing import TYPE_CHECKING, Any, overload
 
 from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
 from glitchfit.api.keywords import public
+from glitchfit.inference.checks import checked
 from glitchfit.inference.methods import Method, chosen_seed
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import OpenLikelihood
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
-from glitchfit.model.processes.registry import PAPERS_KIND, process_named
+from glitchfit.model.processes.registry import STATE_DEPENDENT, process_named
 from glitchfit.model.rules import Eta, Rules
 from glitchfit.records.record import Record
-from glitchfit.report import fit_text, record_text, study_figures, study_text
+from glitchfit.report import record_text, study_figures, study_text
+from glitchfit.report.json_writer import description_json, scan_json, with_warnings
 from glitchfit.results.base import Result
 from glitchfit.results.fit import FitResult
 from glitchfit.results.opening import calibration_result
 from glitchfit.studies import calibration
-from glitchfit.studies.checks import checked
 from glitchfit.studies.description import describe
 from glitchfit.studies.scan import GLITCHES, scan_alpha
 from glitchfit.studies.simulation import Simulation
@@ -30,17 +31,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _context(record: Record) -> dict[str, Any]:
-    return {"record": fit_text.provenance(record), "warnings": list(record.notes)}
-
-
 @public
 def fit(
     record: Any,
     eta: Eta = "gaussian",
     rate: str = "standard",
     *,
-    process: str = PAPERS_KIND,
+    process: str = STATE_DEPENDENT,
     method: str = "exact",
     priors: Priors = None,
     fixed: Fixed = None,
@@ -69,7 +66,7 @@ def likelihood(
     eta: Eta = "gaussian",
     rate: str = "standard",
     *,
-    process: str = PAPERS_KIND,
+    process: str = STATE_DEPENDENT,
     priors: Priors = None,
     fixed: Fixed = None,
     **options: Any,
@@ -111,7 +108,7 @@ def simulate(
     eta: Eta = "gaussian",
     rate: str = "standard",
     *,
-    process: str = PAPERS_KIND,
+    process: str = STATE_DEPENDENT,
     like: Any = None,
     seed: int | None = None,
     scatter: bool | float = False,
@@ -148,13 +145,13 @@ def summary(
 ) -> Result:
     """KDEs, correlations and activity."""
     record = record_of(record, **selection)
-    found = describe(record, chosen_seed(seed), bandwidth, log_sizes)
-    blocks = record_text.description_blocks(record, found.summary)
+    description = describe(record, chosen_seed(seed), bandwidth, log_sizes)
+    numbers, figure = description_json(description), partial(study_figures.description_figure, description)
     return Result(
         "summary",
-        found.summary | _context(record),
-        blocks,
-        {"summary": partial(study_figures.description_figure, found)},
+        with_warnings(numbers, record.notes),
+        record_text.description_blocks(description),
+        {"summary": figure},
     )
 
 
@@ -173,9 +170,11 @@ def scan(
 ) -> Result:
     """The paper's KS scan over α."""
     record = record_of(record, **selection)
-    found = scan_alpha(record, Rules.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, shown(progress))
-    blocks = record_text.scan_blocks(record, found.summary)
-    return Result("scan", found.summary | _context(record), blocks, {"scan": partial(study_figures.scan_figure, found)})
+    grid, histograms = scan_alpha(
+        record, Rules.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, shown(progress)
+    )
+    numbers, figure = scan_json(record, grid), partial(study_figures.scan_figure, record, grid, histograms)
+    return Result("scan", with_warnings(numbers, record.notes), record_text.scan_blocks(record, grid), {"scan": figure})
 
 
 @public
@@ -183,7 +182,7 @@ def calibrate(
     eta: Eta = "gaussian",
     rate: str = "standard",
     *,
-    process: str = PAPERS_KIND,
+    process: str = STATE_DEPENDENT,
     trials: int = calibration.TRIALS,
     n: int | None = None,
     like: Any = None,
@@ -203,6 +202,5 @@ def calibrate(
     model = Model.of(eta, rate, process, Options(**likelihood_options), priors, fixed)
     chosen, like = Method(method, distance, simulations), None if like is None else record_of(like)
     experiment = calibration.Experiment.of(model, chosen, like, n, min_size)
-    found = calibration.calibrate(experiment, trials, chosen_seed(seed), jobs, scheduler, shown(progress))
-    found["warnings"] = study_text.calibration_warnings(found)
-    return told(calibration_result(found))
+    ranks = calibration.calibrate(experiment, trials, chosen_seed(seed), jobs, scheduler, shown(progress))
+    return told(calibration_result(ranks, with_warnings(ranks, study_text.calibration_warnings(ranks))))

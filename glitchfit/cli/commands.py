@@ -3,12 +3,13 @@
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import asdict, fields
+from dataclasses import fields
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 import glitchfit
 from glitchfit.api.loading import load
@@ -21,10 +22,12 @@ from glitchfit.records.download import download
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Selection
 from glitchfit.records.writing import write_record
+from glitchfit.report import json_writer
 from glitchfit.report.blocks import Block, Table, as_text
 from glitchfit.report.record_text import column_blocks, difference_blocks, glitch_table, record_line
+from glitchfit.results.folder import RESULT_FILES
 from glitchfit.support.errors import InputError, NotSaved
-from glitchfit.support.files import RESULT_FILES, check_folder, safe_name, staged_file, strict_json, unused_path
+from glitchfit.support.files import check_folder, safe_name, staged_file, unused_path
 from glitchfit.support.notes import Code, as_note
 from glitchfit.support.progress import log
 from glitchfit.support.workers import Helper, job_count
@@ -33,8 +36,18 @@ if TYPE_CHECKING:
     from glitchfit.results.base import Result, Style
 
 NOT_CONVERGED = 3
-Output = tuple[dict[str, Any], str]
-"""What to print with --json, and without."""
+
+
+class Output(NamedTuple):
+    numbers: Any
+    """What --json prints, but for the warnings."""
+    text: str
+    warnings: Sequence[str] = ()
+    converged: bool = True
+
+    @classmethod
+    def of(cls, result: "Result", ending: str = "") -> "Output":
+        return cls(result.summary(), f"{result}{ending}", result.warnings, result.converged)
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
@@ -67,34 +80,33 @@ def _list(options: Namespace, console: Console) -> Output:
     counts = catalogue.counts()
     if selection != Selection():
         counts = {name: len(selection.apply(catalogue.record(name))) for name in counts}
-    notes = [*catalogue.notes(), *catalogue.repeats(), *selection.idle(catalogue.lines())]
+    notes = [*catalogue.notes(), *catalogue.repeats(), *selection.idle(catalogue.lines)]
     for note in notes:
         log.warning(note)
     rows = [[name, str(count), ", ".join(catalogue.other_names(name))] for name, count in counts.items()]
     total = f"{sum(counts.values())} glitches of {len(counts)} pulsars in {catalogue.source.name}."
-    pulsars = [{"name": name, "n_glitches": count} for name, count in counts.items()]
-    summary = {"pulsars": pulsars, "source": asdict(catalogue.source), "warnings": notes}
-    return summary, as_text([Table(["pulsar", "glitches", "also known as"], rows, left=(0, 2)), total])
+    text = as_text([Table(["pulsar", "glitches", "also known as"], rows, left=(0, 2)), total])
+    return Output(json_writer.catalogue_json(counts, catalogue.source), text, notes)
+
+
+def _write_csv(options: Namespace, write: Callable[[TextIO], None]) -> Path:
+    path = Path(options.out).expanduser()
+    with staged_file(path, options.overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        write(file)
+    return path
 
 
 def _show(options: Namespace, console: Console) -> Output:
     record = _record(options)
-    summary = record.to_dict() if options.json else {}
-    summary["warnings"] = summary.pop("notes", ())
-    blocks: list[Block] = [] if options.json else [record_line(record), glitch_table(record), *column_blocks(record)]
-    summary["columns"] = [column._asdict() for column in record.columns]
-    blocks += [f"Credit: {record.source.credit}."] * bool(record.source.credit)
-    if options.against:
-        other = _other_record(options, record)
-        summary |= {"against": asdict(other.source), "differences": differences(record, other)}
-        blocks += difference_blocks(other, summary["differences"])
-    if options.out:
-        path = Path(options.out).expanduser()
-        with staged_file(path, options.overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-            write_record(file, record)
-        summary["out"] = str(path)
-        blocks.append(f"Wrote the record to {path}.")
-    return summary, as_text(blocks)
+    other = _other_record(options, record) if options.against else None
+    against = None if other is None else (other.source, differences(record, other))
+    path = _write_csv(options, partial(write_record, record=record)) if options.out else None
+    if options.json:
+        return Output(json_writer.record_json(record, against, path), "", record.notes)
+    blocks: list[Block] = [record_line(record), glitch_table(record), *column_blocks(record)]
+    blocks += [f"Credit: {record.source.credit}."] if record.source.credit else []
+    blocks += difference_blocks(other, against[1]) if other is not None and against else []
+    return Output({}, as_text([*blocks, f"Wrote the record to {path}."] if path else blocks))
 
 
 def _other_record(options: Namespace, record: Record) -> Record:
@@ -111,8 +123,10 @@ def _other_record(options: Namespace, record: Record) -> Record:
 def _download(options: Namespace, console: Console) -> Output:
     if not 0 < options.timeout < math.inf:
         raise InputError(f"--timeout {options.timeout:g} is out of range: give a number of seconds above zero.")
-    found = download(options.site, options.url, options.timeout, console.progress)
-    return found, f"Saved {found['n_glitches']} glitches to {found['path']}. Use them with --catalogue {options.site}."
+    saved = download(options.site, options.url, options.timeout, console.progress)
+    return Output(
+        saved, f"Saved {saved.n_glitches} glitches to {saved.path}. Use them with --catalogue {options.site}."
+    )
 
 
 def _simulate(options: Namespace, console: Console) -> Output:
@@ -124,33 +138,20 @@ def _simulate(options: Namespace, console: Console) -> Output:
     simulation = Simulation.of(process, dict(options.set), options.n, chosen_seed(options.seed), _like(options))
     # The rest concern the real glitches, which are not used.
     console.held[told:] = [note for note in console.held[told:] if as_note(note).code is Code.WRONG_UNIT]
-    summary = {
-        "n": simulation.n,
-        **process.labels,
-        "parameters": simulation.values,
-        "seed": simulation.seed,
-    }
     if not options.out:
         if options.json:
             raise InputError("with --json the glitches need a file. Add --out FILE.csv.")
         print(f"seed {simulation.seed}", file=sys.stderr)
         simulation.write(sys.stdout)
-        return summary, ""
-    path = Path(options.out).expanduser()
-    with staged_file(path, options.overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        simulation.write(file, console.progress)
-    return summary | {"out": str(path)}, f"Wrote {simulation.n} glitches to {path} (seed {simulation.seed})."
+        return Output({}, "")
+    path = _write_csv(options, partial(simulation.write, progress=console.progress))
+    text = f"Wrote {simulation.n} glitches to {path} (seed {simulation.seed})."
+    return Output(json_writer.simulation_json(simulation, path), text)
 
 
 def _survey(options: Namespace, console: Console) -> Output:
     folder = Path(options.out or f"{options.command}-{safe_name(Path(options.catalogue or 'bundled').stem)}")
-    own = {
-        "out": folder,
-        "plots": not options.no_plots,
-        "figure_format": options.figure_format,
-        "titles": not options.no_titles,
-    }
-    own |= _reading(options) | _cuts(options)
+    own = {"out": folder} | _style(options)._asdict() | _reading(options) | _cuts(options)
     return _saved_in(folder, _call(options, console, catalogue=options.catalogue, **own), options, console)
 
 
@@ -167,7 +168,7 @@ def _study(options: Namespace, console: Console) -> Output:
     with closing(Helper(_prepare_to_draw if draws_aside else None)) as helper:
         result = _call(options, console, **{"like" if command == "calibrate" else "record": record})
         if keeps_nothing:
-            return result.summary(), str(result)
+            return Output.of(result)
         console.progress("saving", 1.0)
         while True:
             target, overwrite = folder or unused_path(default), options.overwrite and bool(folder)
@@ -191,7 +192,9 @@ def _plot(options: Namespace, console: Console) -> Output:
     from glitchfit.cli.plotting import redraw
 
     files = redraw(options)
-    return {"files": list(map(str, files))}, f"Saved {', '.join(file.name for file in files)} in {files[0].parent}"
+    return Output(
+        json_writer.figures_json(files), f"Saved {', '.join(file.name for file in files)} in {files[0].parent}"
+    )
 
 
 def _prepare_to_draw() -> None:
@@ -215,12 +218,12 @@ def _saved_in(folder: Path, result: "Result", options: Namespace, console: Conso
     if options.json:
         console.bar.close()
         print(f"Saved in {folder}", file=sys.stderr)
-    return result.summary(), f"{result}\n\nSaved in {folder}"
+    return Output.of(result, f"\n\nSaved in {folder}")
 
 
 def _folder_name(options: Namespace, record: Record | None) -> str:
     parts = [safe_name(record.pulsar)] if record else []
-    parts += [options.command] * (options.command != "fit")
+    parts += [] if options.command == "fit" else [options.command]
     if isinstance(getattr(options, "eta", None), str):
         choices = [options.eta.rpartition(":")[2], options.rate, getattr(options, "process", "standard")]
         parts += [choice for choice in choices if choice not in ("standard", "state-dependent")]
@@ -279,17 +282,20 @@ def run(options: Namespace, console: Console) -> int:
     for warning in (idle := idle_options(options)):
         log.warning(warning)
 
-    def show(summary: dict[str, Any], text: str) -> None:
-        summary["warnings"] = [*idle, *summary.get("warnings", ())]
+    def show(output: Output) -> None:
         console.show_warnings()
-        if output := strict_json(summary) if options.json else text:
-            print(output, flush=True)
+        if options.json:
+            print(
+                json_writer.strict_json(json_writer.with_warnings(output.numbers, [*idle, *output.warnings])),
+                flush=True,
+            )
+        elif output.text:
+            print(output.text, flush=True)
 
     try:
-        summary, text = _COMMANDS.get(options.command, _study)(options, console)
+        show(output := _COMMANDS.get(options.command, _study)(options, console))
     except NotSaved as error:
         if error.result is not None:  # the numbers are not lost with the files
-            show(error.result.summary(), str(error.result))
+            show(Output.of(error.result))
         raise
-    show(summary, text)
-    return 0 if summary.get("converged", True) else NOT_CONVERGED
+    return 0 if output.converged else NOT_CONVERGED

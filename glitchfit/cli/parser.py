@@ -32,12 +32,12 @@ class Parser(argparse.ArgumentParser):
         for action in self._actions:
             if action.dest in ("eta", "rate", "process"):
                 from glitchfit.model.jumps import FAMILIES
-                from glitchfit.model.processes.registry import KINDS
+                from glitchfit.model.processes.registry import MECHANISMS
                 from glitchfit.model.rates import RATES
 
                 rates = (name + " (simulation only)" * (not rate.has_likelihood) for name, rate in RATES.items())
                 action.help = str(action.help).format(
-                    families=", ".join(FAMILIES), rates=", ".join(rates), kinds=", ".join(KINDS)
+                    families=", ".join(FAMILIES), rates=", ".join(rates), kinds=", ".join(MECHANISMS)
                 )
         return super().format_help()
 

@@ -8,7 +8,7 @@ from glitchfit.model.options import Options
 from glitchfit.model.parameters import SCATTER, TAU, X1, Parameter, offset_name
 from glitchfit.model.priors import Prior, Priors, Shaped, parse_prior
 from glitchfit.model.processes.base import Process, StressProcess
-from glitchfit.model.processes.registry import PAPERS_KIND, process_named, refuse
+from glitchfit.model.processes.registry import STATE_DEPENDENT, process_named, refuse
 from glitchfit.model.rates import RATES
 from glitchfit.model.rules import Eta, Rules
 from glitchfit.support.errors import InputError, unknown_name
@@ -56,13 +56,13 @@ class Model:
         cls,
         eta: Eta,
         rate: str = "standard",
-        kind: str = PAPERS_KIND,
+        mechanism: str = STATE_DEPENDENT,
         options: Options | None = None,
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> "Model":
         options = options or Options()
-        process = process_named(kind, eta, rate, options.scatter)
+        process = process_named(mechanism, eta, rate, options.scatter)
         if not RATES[rate].has_likelihood:
             raise InputError(f"the {rate} rate is for simulation only. Choose another {option('--rate')}.")
         refuse(process, **asdict(options))
@@ -96,14 +96,14 @@ class Model:
     def offsets(self, segments: int) -> list[str]:
         return [name for name in map(offset_name, range(segments)) if name in self.parameters(segments)]
 
-    def labels(self) -> dict[str, Any]:
-        """How summaries and saved files name the model and its options."""
-        return self.process.labels | asdict(self.options)
+    @property
+    def mechanism(self) -> str:
+        return self.process.labels.mechanism
 
     def key(self, segments: int) -> list[Any]:
         """Differs between any two models that can give different numbers."""
         priors = {n: p.key if isinstance(p, Prior) else p for n, p in self.resolved(segments).items()}
-        return [self.labels(), self.process.digest, priors]
+        return [self.process.labels, asdict(self.options), self.process.digest, priors]
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of a public call that give this model, as Python source."""
@@ -114,9 +114,13 @@ class Model:
             else f"{name!r}: {parse_prior(name, given, known.get(name, TAU).domain)}"
             for name, given in self.priors.items()
         )
-        found = {
-            name: repr(value)
-            for name, value in (self.labels() | {"fixed": {n: float(x) for n, x in self.fixed.items()}}).items()
-            if value
+        labels, fixed = self.process.labels, {name: float(value) for name, value in self.fixed.items()}
+        given = {
+            "eta": labels.eta,
+            "rate": labels.rate,
+            "process": labels.mechanism,
+            **asdict(self.options),
+            "fixed": fixed,
         }
-        return found | {"eta": self.rules.eta_source} | ({"priors": f"{{{priors}}}"} if priors else {})
+        keywords = {name: repr(value) for name, value in given.items() if value}
+        return keywords | {"eta": self.rules.eta_source} | ({"priors": f"{{{priors}}}"} if priors else {})

@@ -2,23 +2,51 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Prior, Shaped
 from glitchfit.model.special import normal_between
+from glitchfit.summaries.activity import Activity
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.version import __version__
 
 EDGE_SLICE, EDGE_DENSITY = 0.05, 0.1
+LEVELS = (0.05, 0.5, 0.95)
 FAR_TAIL = 0.005
 SHARE_DRAWS = 4000
 
 
-def quantiles(draws: Array) -> dict[str, float]:
-    return dict(zip(("q05", "median", "q95"), map(float, np.quantile(draws, [0.05, 0.5, 0.95])), strict=True))
+class Interval(NamedTuple):
+    q05: float
+    median: float
+    q95: float
+
+
+class Diagnostics(NamedTuple):
+    """Each method fills in its own."""
+
+    rhat_max: float | None = None
+    steps: int | None = None
+    walkers: int | None = None
+    resolution_error: float | None = None
+    refinements: int | None = None
+    distance: str | None = None
+    tolerance: float | None = None
+    narrowing: float | None = None
+    simulations: int | None = None
+    generations: int | None = None
+    acceptance_rate: float | None = None
+    stop_reason: str | None = None
+    glitches_each: int | None = None
+
+
+def quantiles(draws: Array, weights: Array | None = None) -> Interval:
+    if weights is None:
+        return Interval(*map(float, np.quantile(draws, LEVELS)))
+    return Interval(*map(float, np.quantile(draws, LEVELS, weights=weights, method="inverted_cdf")))
 
 
 def edges_touched(prior: Prior, draws: Array, domain: tuple[float, float] = (-np.inf, np.inf)) -> list[str]:
@@ -44,7 +72,7 @@ class Posterior:
     """Why the fit has not converged; empty if it has."""
     log_evidence: float | None = None
     log_evidence_err: float | None = None
-    diagnostics: dict[str, Any] = field(default_factory=dict)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     size_error_shift: float | None = None
     """The standard deviation by which the catalogued size errors move I_c/I_s."""
     version: str = __version__
@@ -76,6 +104,14 @@ class Posterior:
         return samples | {n: x * factor if n == "x_cr" else x for n, x in self.problem.derived(samples).items()}
 
     @cached_property
+    def intervals(self) -> dict[str, Interval]:
+        return {name: quantiles(draws) for name, draws in self.reported.items()}
+
+    @cached_property
+    def activity(self) -> Activity:
+        return Activity.of(self.problem.record, self.seed)
+
+    @cached_property
     def edges(self) -> dict[str, list[str]]:
         """Parameters that a prior's edge holds. A prior on the whole of a finite domain, as on x1, has none."""
         free, parameters = self.problem.free, self.problem.parameters
@@ -93,7 +129,7 @@ class Posterior:
         return [n for n, p in shaped.items() if not FAR_TAIL < p.cdf(np.median(self.samples[n])) < 1 - FAR_TAIL]
 
     @cached_property
-    def unseen_share(self) -> dict[str, float] | None:
+    def unseen_share(self) -> Interval | None:
         shares = self.problem.process.unseen_share(self.draws(SHARE_DRAWS, np.random.default_rng([self.seed, 11])))
         return None if shares is None else quantiles(shares)
 

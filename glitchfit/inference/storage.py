@@ -3,13 +3,13 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from glitchfit.inference.groups import Groups
 from glitchfit.inference.model import Model
-from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.custom.family import user_parameter
@@ -17,8 +17,8 @@ from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.options import Options
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import LEVELS, Prior, Shaped, Tabulated, parse_prior
-from glitchfit.model.processes.base import StressProcess
-from glitchfit.model.processes.registry import PAPERS_KIND
+from glitchfit.model.processes.base import Labels, StressProcess
+from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rates import RATES
 from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS
@@ -36,12 +36,8 @@ _PLAIN_FIELDS = (
     "ess",
     "log_evidence",
     "log_evidence_err",
-    "diagnostics",
     "size_error_shift",
     "version",
-)
-BIASED_CUT = (
-    "this fit was made with a size limit before the likelihood knew of the limit, which biases every number. Fit again"
 )
 
 
@@ -87,10 +83,14 @@ def restored_model(details: dict[str, Any]) -> Model:
     priors = {name: _restored_prior(name, saved) for name, saved in details["priors"].items() if name not in fixed}
     options = Options(**{option.name: details[option.name] for option in fields(Options) if option.name in details})
     if details["eta"] is None:
-        rival = Rival(WAIT_LAWS.get(details.get("waits", "")), SIZE_LAWS.get(details.get("sizes", "")))
+        rival = Rival(WAIT_LAWS.get(details.get("waits") or ""), SIZE_LAWS.get(details.get("sizes") or ""))
         return Model(rival, options, priors, fixed)
-    kind = details.get("process", PAPERS_KIND)
-    return Model.of(_restored_family(details), details["rate"] or "standard", kind, options, priors, fixed)
+    mechanism = details.get("process", STATE_DEPENDENT)
+    return Model.of(_restored_family(details), details["rate"] or "standard", mechanism, options, priors, fixed)
+
+
+def _labels(labels: Labels) -> dict[str, str | None]:
+    return {"process" if name == "mechanism" else name: label for name, label in labels._asdict().items()}
 
 
 def described(posterior: Posterior) -> dict[str, Any]:
@@ -99,19 +99,20 @@ def described(posterior: Posterior) -> dict[str, Any]:
     details = {name: getattr(posterior, name) for name in (*_PLAIN_FIELDS, "failures", "remarks")}
     family = _saved_family(process.rules) if isinstance(process, StressProcess) else None
     priors = {name: _saved_prior(prior) for name, prior in problem.priors.items()}
-    return details | problem.model.labels() | {"family": family, "priors": priors}
+    details["diagnostics"] = {name: x for name, x in posterior.diagnostics._asdict().items() if x is not None}
+    return details | _labels(process.labels) | asdict(problem.model.options) | {"family": family, "priors": priors}
 
 
 def restored(details: dict[str, Any], problem: Problem, samples: Values) -> Posterior:
     own = {name: details[name] for name in _PLAIN_FIELDS}
     own |= {name: tuple(details.get(name, ())) for name in ("failures", "remarks")}
-    return Posterior(problem, samples=samples, **own)
+    return Posterior(problem, samples=samples, diagnostics=Diagnostics(**details["diagnostics"]), **own)
 
 
 def labelled(posterior: Posterior, groups: Groups) -> Groups:
     problem = posterior.problem
     labels = {"glitchfit_format": FORMAT, "glitchfit_version": posterior.version, "pulsar": problem.record.pulsar}
-    labels |= {key: value for key, value in problem.model.process.labels.items() if value}
+    labels |= {key: value for key, value in _labels(problem.model.process.labels).items() if value}
     labels |= {"method": posterior.method, "seed": posterior.seed}
     priors = {name: str(prior) if isinstance(prior, Prior) else prior for name, prior in problem.priors.items()}
     return groups | {"posterior": groups["posterior"].assign_attrs(labels | {"priors": json.dumps(priors)})}
@@ -127,8 +128,8 @@ def write_file(path: Path, details: dict[str, Any], groups: Groups) -> None:
     path.write_bytes(xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(engine="h5netcdf"))
 
 
-def write_posterior(path: Path, posterior: Posterior, extras: dict[str, Any], groups: Groups) -> None:
-    write_file(path, described(posterior) | {"record": posterior.problem.record.to_dict(), "extras": extras}, groups)
+def holds_a_fit(details: dict[str, Any]) -> bool:
+    return "kind" not in details
 
 
 def saved_fit(details: dict[str, Any], groups: Groups) -> Posterior:
@@ -138,10 +139,6 @@ def saved_fit(details: dict[str, Any], groups: Groups) -> Posterior:
     if "sample_stats" in groups:
         samples["ic_is"] = groups["sample_stats"]["ic_is_at_record_nudot"].to_numpy()
         found = replace(found, samples=samples, nudot_factor=groups["sample_stats"]["nudot_factor"].to_numpy())
-    if details["format"] == 1 and any(
-        "--min-size" in text for text in (*problem.record.notes, details["extras"]["command"])
-    ):
-        found = replace(found, remarks=(BIASED_CUT,))
     return found
 
 
@@ -156,7 +153,7 @@ def opened(path: Path) -> Iterator[tuple[dict[str, Any], Groups]]:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
             if (found := int(tree.attrs["glitchfit_format"])) > FORMAT:
                 raise InputError(f"{path} is in format {found}, and this glitchfit reads up to {FORMAT}. Upgrade it.")
-            details = {"kind": "fit", "format": found} | json.loads(tree.attrs["glitchfit"])
+            details = {"format": found} | json.loads(tree.attrs["glitchfit"])
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
         yield details, groups
     except InputError:

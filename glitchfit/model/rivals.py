@@ -20,6 +20,7 @@ from glitchfit.model.priors import Prior, Tailed, log_uniform
 from glitchfit.model.special import log_sum
 from glitchfit.support.arrays import Array, Values
 
+MEMORYLESS = "memoryless"
 WAIT_LAWS: dict[str, type["WaitLaw"]] = {}
 SIZE_LAWS: dict[str, type["SizeLaw"]] = {}
 
@@ -57,7 +58,7 @@ def _gamma_above(least: Array | float, shape: Array, scale: Array, rng: Generato
 
 class Law:
     name: ClassVar[str]
-    kind: ClassVar[str]
+    quantity: ClassVar[str]
     parameters: ClassVar[tuple[Parameter, ...]]
 
     @classmethod
@@ -68,9 +69,9 @@ class Law:
 class WaitLaw(Law):
     """A wait may depend on the glitch before. It is a gamma variate, unless `log_wait` and `draw` say otherwise."""
 
-    kind = "waits"
+    quantity = "waits"
     allows_zero_wait: ClassVar[bool] = False
-    mechanism: ClassVar[str] = "memoryless"
+    mechanism: ClassVar[str] = MEMORYLESS
     gamma: ClassVar[Callable[..., tuple[Array, Array]]]
     """(undone, *parameters) → shape and scale. `undone` is c y: the last size, in days of spin-down."""
 
@@ -149,7 +150,7 @@ class Predictable(WaitLaw):
 class SizeLaw(Law):
     """Independent sizes. Under a size limit the law as a whole is renormalised above it."""
 
-    kind = "sizes"
+    quantity = "sizes"
     log_density: ClassVar[Callable[..., Array]]
     """(size, *parameters) → ln p."""
     log_survival: ClassVar[Callable[..., Array]]

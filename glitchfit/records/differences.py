@@ -2,7 +2,7 @@
 
 import math
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from glitchfit.support.notes import option
 SIGMAS = 3.0
 NEAR_DAYS = 30.0
 MOST_PAIRS = 25_000_000
+
+
+class Difference(NamedTuple):
+    """For a glitch that only one catalogue has, `here` or `there` is its size."""
+
+    mjd: float
+    kind: str
+    here: float | None
+    there: float | None
 
 
 def _rounding(value: float) -> float:
@@ -45,8 +54,7 @@ def _pairs(here: Record, there: Record) -> list[tuple[Glitch, Glitch]]:
     return [(here.glitches[i], there.glitches[j]) for i, j in zip(rows, columns, strict=True) if distance[i, j] <= 1]
 
 
-def differences(here: Record, there: Record) -> list[dict[str, Any]]:
-    """For a glitch that only one has, `here` or `there` is its size."""
+def differences(here: Record, there: Record) -> list[Difference]:
     pairs, rows = _pairs(here, there), list[tuple[Any, ...]]()
     for ours, theirs in pairs:
         # An epoch's error is the half-width of a window, and a size's is a standard deviation.
@@ -56,10 +64,9 @@ def differences(here: Record, there: Record) -> list[dict[str, Any]]:
             unlike = bool(ours.size or theirs.size)
         else:
             unlike = _differ(ours.size, theirs.size, (ours.size_err, theirs.size_err), SIGMAS, math.inf)
-        rows += [(ours.mjd, "size", ours.size, theirs.size)] * unlike
+        if unlike:
+            rows.append((ours.mjd, "size", ours.size, theirs.size))
     matched = [{id(pair[side]) for pair in pairs} for side in (0, 1)]
     rows += [(g.mjd, "only_here", g.size, None) for g in here.glitches if id(g) not in matched[0]]
     rows += [(g.mjd, "only_there", None, g.size) for g in there.glitches if id(g) not in matched[1]]
-    return [
-        dict(zip(("mjd", "kind", "here", "there"), row, strict=True)) for row in sorted(rows, key=lambda row: row[:2])
-    ]
+    return [Difference(*row) for row in sorted(rows, key=lambda row: row[:2])]

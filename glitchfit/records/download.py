@@ -10,7 +10,7 @@ import urllib.parse
 import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from platformdirs import user_cache_path
 
@@ -32,6 +32,13 @@ class Site:
     url: str
     file_name: str
     format: str
+
+
+class Download(NamedTuple):
+    path: str
+    url: str
+    sha256: str
+    n_glitches: int
 
 
 SITES = {
@@ -73,7 +80,7 @@ def _fetch(url: str, timeout: float, progress: Progress) -> bytes:
 
 def download(
     site: str, url: str | None = None, timeout: float = TIMEOUT_SECONDS, progress: Progress = silent
-) -> dict[str, Any]:
+) -> Download:
     """Replace the cached copy, but only with a file that reads as this site's catalogue."""
     url, path = url or SITES[site].url, cached_path(site)
     if not url.lower().startswith(("https://", "http://")):
@@ -105,4 +112,4 @@ def download(
         ) from None
     with staged_file(path, overwrite=True) as scratch:
         scratch.write_bytes(data)
-    return {"path": str(path), "url": url, "sha256": hashlib.sha256(data).hexdigest(), "n_glitches": len(listing)}
+    return Download(str(path), url, hashlib.sha256(data).hexdigest(), len(listing))

@@ -65,9 +65,9 @@ class Selection:
             )
         ]
 
-    def idle(self, lines: set[int | None]) -> list[str]:
+    def idle(self, lines: Callable[[], set[int | None]]) -> list[str]:
         """What will have no effect on a catalogue whose glitches stand on these lines."""
-        stray = sorted(self.drop_lines - lines)
+        stray = sorted(self.drop_lines - lines()) if self.drop_lines else []
         return [
             *self._wrong_unit(),
             *(f"{option(f'--drop-line {n}')} has no effect: that line holds no glitch" for n in stray),

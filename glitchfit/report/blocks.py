@@ -5,7 +5,7 @@ import re
 import shutil
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
@@ -114,9 +114,9 @@ def number(value: float | None, style: str = ".3g") -> str:
     return "-" if value is None or not math.isfinite(value) else format(value, style)
 
 
-def rounded(interval: Mapping[str, float]) -> tuple[str, str, str]:
+def rounded(interval: Sequence[float]) -> tuple[str, str, str]:
     """Median, 5 % and 95 %, with enough digits to resolve the interval."""
-    median, low, high = interval["median"], interval["q05"], interval["q95"]
+    low, median, high = interval
     resolution = min(median - low, high - median) or abs(median) or 1.0
 
     def text(value: float) -> str:
@@ -131,7 +131,7 @@ def rounded(interval: Mapping[str, float]) -> tuple[str, str, str]:
     return text(median), text(low), text(high)
 
 
-def with_interval(interval: Mapping[str, float] | None) -> str:
+def with_interval(interval: Sequence[float] | None) -> str:
     return "{} ({}..{})".format(*rounded(interval)) if interval else "-"
 
 

@@ -192,7 +192,7 @@ def corner_figure(sets: Sequence[Draws], names: Sequence[str] | None = None) -> 
             _place_ticks(panels[row, column].yaxis, logs[row], ranges[row], labelled=column == 0)
             panels[row, column].tick_params(axis="y", labelrotation=0)
         elif len(sets) == 1:
-            for value in quantiles(sets[0].values[names[row]]).values():
+            for value in quantiles(sets[0].values[names[row]]):
                 panels[row, row].axvline(value, color=BLUE, linestyle="--", linewidth=1)
     _name(figure, sets, names, colours)
     return figure

@@ -2,64 +2,68 @@
 
 import csv
 import io
-from itertools import product
+import math
+from collections.abc import Mapping
 from typing import Any
 
+from glitchfit.comparison.ranking import AVERAGED
+from glitchfit.inference.posterior import Interval
 from glitchfit.records.writing import inert
 from glitchfit.report.study_text import survey_remarks
-from glitchfit.studies.ranking import AVERAGED
+from glitchfit.studies.population.pooling import MemberRow
+from glitchfit.studies.survey import SurveyRow
+
+Cells = dict[str, Any]
+"""By heading."""
 
 
-def _reservoir_cells(found: dict[str, Any]) -> dict[str, Any]:
-    cells = {f"reservoir_{key}": found[key] for key in ("verdict", "log_bayes_factor", "best_model")}
-    return cells | {
-        f"reservoir_{name}_{key}": (found[name] or {}).get(key)
-        for name in ("ic_is", "is_fraction")
-        for key in ("q05", "median", "q95")
-    }
-
-
-def survey_csv(pulsars: list[dict[str, Any]]) -> str:
-    plain = ("name", "n_glitches", "best_model", "error", "nu", "nudot", "best_stress_model", "stress_log_bayes_factor")
-    models = sorted({model["name"] for row in pulsars for model in row["models"]})
-    intervals = [(name, key) for name in AVERAGED for key in ("q05", "median", "q95")]
-    evidences = [(name, key) for name in models for key in ("log_evidence", "log_evidence_err")]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    last = ("best_rival", "verdict", "converged", "alpha_rate")
-    reservoir = _reservoir_cells(pulsars[0]["reservoir"])
-    writer.writerow(
-        [
-            *plain,
-            *(f"{name}_{key}" for name, key in intervals + evidences),
-            "remarks",
-            *last,
-            "failed_checks",
-            *reservoir,
-        ]
-    )
-    for row in pulsars:
-        scores = {model["name"]: model for model in row["models"]}
-        cells = [row[key] for key in plain] + [row["averaged"].get(name, {}).get(key) for name, key in intervals]
-        cells += [scores.get(name, {}).get(key) for name, key in evidences]
-        cells += ["" if row["error"] else survey_remarks(row), *(row[key] for key in last)]
-        writer.writerow(
-            map(inert, [*cells, " ".join(row["failed_checks"]), *_reservoir_cells(row["reservoir"]).values()])
-        )
-    return text.getvalue()
-
-
-def population_csv(pulsars: list[dict[str, Any]]) -> str:
-    rows = []
-    for row in pulsars:
-        cells = {key: row[key] for key in ("name", "n_glitches", "nudot", "outlier_probability")}
-        for prefix, intervals in (("", row), ("alone_", row["alone"] or {})):
-            for name, key in product(("ic_is", "tau", "alpha"), ("q05", "median", "q95")):
-                cells[f"{prefix}{name}_{key}"] = (intervals.get(name) or {}).get(key)
-        cells["mostly_population"] = " ".join(row["mostly_population"])
-        rows.append(
-            cells | {key: row.get(key) for key in ("excess", "effective_draws", "converged", "error", "disputed_sizes")}
-        )
+def _csv(rows: list[Cells]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(inert, row.values()) for row in rows)])
     return text.getvalue()
+
+
+def _intervals(prefix: str, intervals: Mapping[str, Interval | None]) -> Cells:
+    return {f"{prefix}{n}_{end}": getattr(own, end, None) for n, own in intervals.items() for end in Interval._fields}
+
+
+def _survey_cells(row: SurveyRow, models: list[str]) -> Cells:
+    outcome, own = row.outcome, {model.name: model for model in row.outcome.models}
+    reservoir, lag = outcome.reservoir, outcome.lag
+    return {
+        **{name: getattr(row, name) for name in ("name", "n_glitches", "best_model", "error", "nu", "nudot")},
+        "best_stress_model": lag.best_stress_model,
+        "stress_log_bayes_factor": lag.stress_log_bayes_factor,
+        **_intervals("", {name: outcome.averages.averaged.get(name) for name in AVERAGED}),
+        **{
+            f"{n}_{key}": getattr(own.get(n), key, None) for n in models for key in ("log_evidence", "log_evidence_err")
+        },
+        "remarks": "" if row.error else survey_remarks(row),
+        "best_rival": lag.best_rival,
+        "verdict": lag.preference,
+        "converged": outcome.converged,
+        "alpha_rate": outcome.averages.alpha_rate,
+        "failed_checks": " ".join(lag.failed_checks),
+        **{f"reservoir_{name}": getattr(reservoir, name) for name in ("verdict", "log_bayes_factor", "best_model")},
+        **_intervals("reservoir_", {"ic_is": reservoir.ic_is, "is_fraction": reservoir.is_fraction}),
+    }
+
+
+def survey_csv(rows: list[SurveyRow]) -> str:
+    models = sorted({model.name for row in rows for model in row.outcome.models})
+    return _csv([_survey_cells(row, models) for row in rows])
+
+
+def _member_cells(row: MemberRow) -> Cells:
+    return {
+        **{name: getattr(row, name) for name in ("name", "n_glitches", "nudot", "outlier_probability")},
+        **_intervals("", row.pooled),
+        **_intervals("alone_", {name: (row.alone or {}).get(name) for name in row.pooled}),
+        "mostly_population": " ".join(row.mostly_population),
+        "excess": None if math.isnan(row.excess or 0) else row.excess,
+        **{name: getattr(row, name) for name in ("effective_draws", "converged", "error", "disputed_sizes")},
+    }
+
+
+def population_csv(rows: list[MemberRow]) -> str:
+    return _csv(list(map(_member_cells, rows)))

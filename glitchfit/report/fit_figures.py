@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from glitchfit.inference.checks import ACTIVITY, Checks, replicas_of
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import DERIVED
 from glitchfit.model.processes.base import StressProcess
@@ -18,7 +19,6 @@ from glitchfit.model.simulator import size_unit
 from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
-from glitchfit.studies.checks import ACTIVITY, Checks, replicas_of
 from glitchfit.summaries.kde import Density, spans_decades
 
 if TYPE_CHECKING:
@@ -32,9 +32,8 @@ LAG_DRAWS, BAND_DRAWS, KDE_REPLICAS = 1000, 8000, 100
 
 
 def _title(posterior: Posterior) -> str:
-    remarks = [f"{posterior.method.upper()}, approximate"] * (posterior.method != "exact") + ["NOT CONVERGED"] * (
-        not posterior.converged
-    )
+    remarks = [] if posterior.method == "exact" else [f"{posterior.method.upper()}, approximate"]
+    remarks += [] if posterior.converged else ["NOT CONVERGED"]
     return ", ".join([posterior.problem.record.pulsar, posterior.problem.model.name, *remarks])
 
 
@@ -175,14 +174,12 @@ def checks_figure(posterior: Posterior, checks: Checks) -> Figure:
             axes.hist(replicated[np.isfinite(replicated)], 50, range=(-1, 1), color=BLUE, alpha=0.4)
             axes.axvline(observed, color="black")
             axes.set(xlabel="Pearson $r$", yticks=[], xlim=(-1, 1))
-        outcome = (
-            "too few pairs"
-            if check["passed"] is None
-            else f"p = {check['p_value']:.2g}" + ", fails" * (not check["passed"])
+        outcome = {None: "too few pairs", True: "p = {:.2g}", False: "p = {:.2g}, fails"}[check.passed].format(
+            check.p_value
         )
         axes.set_title(
             f"{STATISTICS[name].partition(' (')[0]}\n{outcome}",
             fontsize=10,
-            color=ORANGE if check["passed"] is False else "black",
+            color=ORANGE if check.passed is False else "black",
         )
     return figure

@@ -1,18 +1,15 @@
 """A fit in words: its numbers, and every reason to doubt them."""
 
-from typing import Any
-
 import numpy as np
 
+from glitchfit.inference.checks import ACTIVITY, LEVEL, Checks
 from glitchfit.inference.model import Model
-from glitchfit.inference.posterior import Posterior, quantiles
+from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, rounded
 from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
-from glitchfit.studies.checks import ACTIVITY, LEVEL, Checks
-from glitchfit.studies.description import activity
 from glitchfit.support.notes import Code, Note, option
 
 FEW_GLITCHES = 10
@@ -33,12 +30,6 @@ def rigid_caveat() -> str:
     )
 
 
-def provenance(record: Record) -> dict[str, Any]:
-    details = record.to_dict()
-    keys = ("nu", "nudot", "nudot_err", "spin_source", "gaps", "observed_until", "min_size", "source")
-    return {key: details[key] for key in keys}
-
-
 def prior_text(prior: Prior | float) -> str:
     if not isinstance(prior, Prior):
         return f"fixed at {prior:g}"
@@ -53,8 +44,8 @@ def nudot_remark(record: Record) -> str:
     return f"{NUDOT_CAVEAT} Give that error with {option('--nudot-err')}.{snapshot_remark(record)}"
 
 
-def extension_remark(unseen_share: dict[str, float]) -> str:
-    median, low, high = (round(100 * unseen_share[key]) for key in ("median", "q05", "q95"))
+def extension_remark(unseen_share: Interval) -> str:
+    low, median, high = (round(100 * share) for share in unseen_share)
     return (
         "This Brownian process is glitchfit's extension of that of Carlin & Melatos (2020), whose glitches release no "
         f"unseen lag: here {median} % ({low}..{high}) of each release does not show in the size."
@@ -64,71 +55,38 @@ def extension_remark(unseen_share: dict[str, float]) -> str:
 def fit_warnings(posterior: Posterior) -> list[str]:
     """What the user must know of the fit itself; the record's own notes are apart."""
     problem = posterior.problem
-    found = [f"the fit did not converge: {reason}. Do not quote its numbers." for reason in posterior.failures]
+    warnings = [f"the fit did not converge: {reason}. Do not quote its numbers." for reason in posterior.failures]
     for name, edges in posterior.edges.items():
         limits = dict(zip(("lower", "upper"), problem.free[name].edges, strict=True))
         held = " and ".join(f"{edge} edge ({limits[edge]:g})" for edge in edges)
-        found.append(
+        warnings.append(
             Note(
                 f"{name} is held by its prior's {held}: its interval depends on the prior. Try "
                 f"{option(f'--prior {name}=...')}",
                 Code.PRIOR_EDGE,
             )
         )
-    found += [f"the data pull {name} far into the tail of its prior: the two conflict" for name in posterior.conflicts]
-    found += posterior.remarks
+    warnings += [
+        f"the data pull {name} far into the tail of its prior: the two conflict" for name in posterior.conflicts
+    ]
+    warnings += posterior.remarks
     if len(problem.record) < FEW_GLITCHES:
-        found.append(f"with only {len(problem.record)} glitches the priors weigh heavily")
+        warnings.append(f"with only {len(problem.record)} glitches the priors weigh heavily")
     if problem.model.options.epoch_errors and (unknown := np.count_nonzero(~(problem.record.column("mjd_err") > 0))):
-        found.append(f"{unknown} of the {len(problem.record)} epochs have no error, and are taken as exact")
-    return found
-
-
-def fit_summary(posterior: Posterior, checks: Checks) -> dict[str, Any]:
-    problem = posterior.problem
-    return {
-        "pulsar": problem.record.pulsar,
-        "n_glitches": len(problem.record),
-        **problem.model.labels(),
-        "method": posterior.method,
-        "approximate": posterior.method != "exact",
-        "seed": posterior.seed,
-        "parameters": {name: quantiles(draws) for name, draws in posterior.reported.items()},
-        "units": {name: unit for name in posterior.reported if (unit := problem.described(name).unit)},
-        "fixed": problem.fixed,
-        "priors": {name: str(prior) for name, prior in problem.free.items()},
-        "prior_edges": posterior.edges,
-        "unseen_share": posterior.unseen_share,
-        "ic_is_size_error": posterior.size_error_shift,
-        "ic_is_caveat": nudot_remark(problem.record),
-        **activity(problem.record, posterior.seed),
-        "log_evidence": posterior.log_evidence,
-        "log_evidence_err": posterior.log_evidence_err,
-        "converged": posterior.converged,
-        "ess_min": posterior.ess,
-        "diagnostics": posterior.diagnostics,
-        "checks": checks,
-        "check_level": LEVEL,
-        "record": provenance(problem.record),
-        "warnings": [*problem.record.notes, *fit_warnings(posterior)],
-        "version": posterior.version,
-    }
+        warnings.append(f"{unknown} of the {len(problem.record)} epochs have no error, and are taken as exact")
+    return warnings
 
 
 def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
     problem, rows = posterior.problem, []
-    for name, draws in posterior.reported.items():
+    for name, interval in posterior.intervals.items():
         edges = " and ".join(posterior.edges.get(name, []))
-        notes = [f"held by the prior's {edges} edge"] * bool(edges)
+        notes = [f"held by the prior's {edges} edge"] if edges else []
         if name == "ic_is" and posterior.size_error_shift is not None:
             notes.insert(0, f"size errors: ±{float(f'{posterior.size_error_shift:.2g}'):g}")
-        if name == "is_fraction" and (found := activity(problem.record, posterior.seed))["activity_interval"]:
-            notes.append(
-                "activity, with no model: {:.3g} ({q05:.3g}..{q95:.3g})".format(
-                    found["activity"], **found["activity_interval"]
-                )
-            )
-        rows.append([name, *rounded(quantiles(draws)), problem.described(name).unit, "; ".join(notes)])
+        if name == "is_fraction" and (ends := posterior.activity.interval):
+            notes.append(f"activity, with no model: {posterior.activity.share:.3g} ({ends.q05:.3g}..{ends.q95:.3g})")
+        rows.append([name, *rounded(interval), problem.described(name).unit, "; ".join(notes)])
     rows += [
         [name, f"{value:g}", "", "", problem.described(name).unit, "fixed"] for name, value in problem.fixed.items()
     ]
@@ -146,18 +104,18 @@ def _statistic(name: str, value: float | None) -> str:
     return number(value, ".3g" if name == ACTIVITY else ".2f")
 
 
-def _replicated(name: str, check: dict[str, Any], separator: str) -> str:
-    return separator.join(_statistic(name, check["replicas"][end]) for end in ("q05", "q95"))
+def _replicated(name: str, replicas: Interval, separator: str) -> str:
+    return separator.join(_statistic(name, end) for end in (replicas.q05, replicas.q95))
 
 
 def check_table(checks: Checks) -> Table:
     rows = [
         [
             STATISTICS[name],
-            _statistic(name, check["observed"]),
-            _replicated(name, check, "..") if check["replicas"] else "-",
-            number(check["p_value"], ".2g"),
-            {True: "passed", False: "FAILED", None: "too few pairs"}[check["passed"]],
+            _statistic(name, check.observed),
+            _replicated(name, check.replicas, "..") if check.replicas else "-",
+            number(check.p_value, ".2g"),
+            {True: "passed", False: "FAILED", None: "too few pairs"}[check.passed],
         ]
         for name, check in checks.items()
     ]
@@ -167,27 +125,27 @@ def check_table(checks: Checks) -> Table:
 def check_verdicts(checks: Checks) -> list[Block]:
     verdicts: list[Block] = []
     for name, check in checks.items():
-        if check["passed"] is False:
+        if check.passed is False:
             detail = "its KS distance from the model is larger than in nearly all simulated records"
-            if not name.endswith("distribution"):
-                predicted = _replicated(name, check, " to ")
-                detail = f"{_statistic(name, check['observed'])} is observed, and the fit predicts {predicted}"
-            verdicts.append(Alert(f"The model fails on the {STATISTICS[name]}: {detail} (p = {check['p_value']:.1g})."))
+            if check.replicas and not name.endswith("distribution"):
+                predicted = _replicated(name, check.replicas, " to ")
+                detail = f"{_statistic(name, check.observed)} is observed, and the fit predicts {predicted}"
+            verdicts.append(Alert(f"The model fails on the {STATISTICS[name]}: {detail} (p = {check.p_value:.1g})."))
     if verdicts:
         return [
             *verdicts,
             "Intervals from a model that fails a check may be tight and still wrong. "
             "`glitchfit compare` ranks the alternatives.",
         ]
-    made = sum(check["passed"] is not None for check in checks.values())
+    made = sum(check.passed is not None for check in checks.values())
     return [f"All {made} predictive checks pass at p ≥ {LEVEL:g}."]
 
 
 def model_words(model: Model) -> str:
-    labels = model.labels()
-    if labels["eta"] is None:
-        return f"{labels['waits']} waits, {labels['sizes']} sizes"
-    return f"{labels['eta']} η, " + (f"{labels['rate']} rate" if labels["rate"] else f"{labels['process']} process")
+    labels = model.process.labels
+    if labels.eta is None:
+        return f"{labels.waits} waits, {labels.sizes} sizes"
+    return f"{labels.eta} η, " + (f"{labels.rate} rate" if labels.rate else f"{labels.mechanism} process")
 
 
 def is_rigid(problem: Problem) -> bool:
@@ -201,9 +159,9 @@ def _method_line(posterior: Posterior) -> str:
     start += f", seed {posterior.seed}."
     if posterior.method == "abc":
         return (
-            f"{start} {APPROXIMATE['abc']} {state}: final tolerance {details['tolerance']:.3g} in the "
-            f"{details['distance']} distance after {details['simulations']} simulations; stopped because "
-            f"{details['stop_reason']}; effective sample size {posterior.ess:.0f}."
+            f"{start} {APPROXIMATE['abc']} {state}: final tolerance {details.tolerance:.3g} in the "
+            f"{details.distance} distance after {details.simulations} simulations; stopped because "
+            f"{details.stop_reason}; effective sample size {posterior.ess:.0f}."
         )
     claim = (
         APPROXIMATE.get(posterior.method)
@@ -211,7 +169,7 @@ def _method_line(posterior: Posterior) -> str:
     )
     if not posterior.problem.free:
         return f"{start} Every parameter is fixed, so ln Z = {posterior.log_evidence:.2f} is the likelihood."
-    rhat = f", R̂ {details['rhat_max']:.3f}" if "rhat_max" in details else ""
+    rhat = f", R̂ {details.rhat_max:.3f}" if details.rhat_max is not None else ""
     return f"{start} {claim} {state}: effective sample size {posterior.ess:.0f}{rhat}."
 
 
@@ -230,7 +188,7 @@ def _size_error_remark(posterior: Posterior) -> str:
         remark = "Size errors are not in the likelihood; the table gives how far they move I_c/I_s (1σ)."
     if posterior.problem.model.options.scatter:
         remark = "Size errors are in the likelihood."
-    return remark + f" {unknown} sizes have no catalogued error." * bool(unknown)
+    return remark + (f" {unknown} sizes have no catalogued error." if unknown else "")
 
 
 def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:
@@ -242,7 +200,7 @@ def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) 
     if posterior.unseen_share:
         blocks.append(extension_remark(posterior.unseen_share))
     blocks += check_verdicts(checks)
-    return blocks + [f"{_size_error_remark(posterior)} {nudot_remark(problem.record)}"] * fitted
+    return [*blocks, f"{_size_error_remark(posterior)} {nudot_remark(problem.record)}"] if fitted else blocks
 
 
 def fit_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:

@@ -9,13 +9,13 @@ import numpy as np
 from glitchfit.records.record import SIZE_UNIT
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, titled
+from glitchfit.studies.backtest import Prediction, Trial
+from glitchfit.studies.outlook import Forecast
 from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-Summary = dict[str, Any]
 
 
 def _date_axis(axes: Axes) -> None:
@@ -23,26 +23,23 @@ def _date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(lambda mjd, _: f"{mjd:.0f}\n{mjd_to_date(mjd) or ''}")
 
 
-def _draw_backtest(axes: Axes, trials: list[Summary]) -> None:
-    numbers, last = [t["n_fitted"] + 1 for t in trials], np.array([t["last_mjd"] for t in trials])
-    low, median, high = (
-        np.array([t["forecast_mjd"][key] for t in trials], float) - last for key in ("q05", "median", "q95")
-    )
+def _draw_backtest(axes: Axes, trials: list[Trial]) -> None:
+    numbers, last = [t.n_fitted + 1 for t in trials], np.array([t.last_mjd for t in trials])
+    low, median, high = np.transpose([t.prediction.forecast_mjd for t in trials]) - last
     axes.errorbar(numbers, median, [median - low, high - median], fmt="_", color=BLUE, label="forecast, 90 %")
-    axes.plot(numbers, [t["poisson_median_mjd"] for t in trials] - last, color=GREY, label="Poisson median")
-    axes.plot(numbers, [t["mjd"] for t in trials] - last, "o", color="black", markersize=4, label="observed")
+    axes.plot(numbers, [t.poisson_median_mjd for t in trials] - last, color=GREY, label="Poisson median")
+    axes.plot(numbers, [t.mjd for t in trials] - last, "o", color="black", markersize=4, label="observed")
     axes.set(xlabel="glitch number", ylabel=WAIT_LABEL)
     axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def _draw_outcomes(axes: Axes, trials: list[Summary]) -> None:
-    def waits(trials: list[Summary]) -> tuple[list[float], list[float]]:
-        medians = [(t["forecast_mjd"]["median"] or np.inf) - t["last_mjd"] for t in trials]
-        return [t["mjd"] - t["last_mjd"] for t in trials], medians
+def _draw_outcomes(axes: Axes, trials: list[Trial]) -> None:
+    def waits(pairs: list[tuple[Trial, Prediction]]) -> tuple[list[float], list[float]]:
+        return [t.mjd - t.last_mjd for t, _ in pairs], [own.forecast_mjd.median - t.last_mjd for t, own in pairs]
 
-    axes.plot(*waits(trials), "o", color=BLUE, markersize=4, label="forecast", zorder=3)
-    for name, marker, colour in zip(trials[0]["rivals"], "_+1x", (GREY, "0.3", GREEN, ORANGE), strict=False):
-        own = [t | t["rivals"][name] for t in trials if name in t["rivals"]]
+    axes.plot(*waits([(t, t.prediction) for t in trials]), "o", color=BLUE, markersize=4, label="forecast", zorder=3)
+    for name, marker, colour in zip(trials[0].rivals, "_+1x", (GREY, "0.3", GREEN, ORANGE), strict=False):
+        own = [(t, t.rivals[name]) for t in trials if name in t.rivals]
         axes.plot(*waits(own), marker, color=colour, markersize=5, label=name)
     axes.axline((0, 0), slope=1, color="black", linewidth=0.6)
     axes.set(xlabel="observed wait (d)", ylabel="median forecast (d)")
@@ -51,10 +48,10 @@ def _draw_outcomes(axes: Axes, trials: list[Summary]) -> None:
     )
 
 
-def forecast_figure(samples: Values, summary: Summary) -> Figure:
-    trials = summary.get("backtest", {}).get("trials")
-    source = "averaged over the models" if summary["average"] else summary["model"]
-    figure = titled(f"{summary['pulsar']}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
+def forecast_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figure:
+    trials = forecast.backtest.trials if forecast.backtest else []
+    source = "averaged over the models" if forecast.models else forecast.model
+    figure = titled(f"{pulsar}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
     layout: Any = [["epoch", "size"], ["backtest", "outcomes"]] if trials else [["epoch", "size"]]
     panels = figure.subplot_mosaic(layout)
     comes = np.isfinite(samples["mjd"])
@@ -62,7 +59,7 @@ def forecast_figure(samples: Values, summary: Summary) -> Figure:
     low, high = np.quantile(sizes, [0.01, 0.995])
     log = low > 0 and high > 20 * np.median(sizes)
     bins = {
-        "epoch": (samples["mjd"], np.linspace(summary["quiet_until_mjd"], latest, 61)),
+        "epoch": (samples["mjd"], np.linspace(forecast.quiet_until_mjd, latest, 61)),
         "size": (sizes, np.geomspace(low, high, 61) if log else np.linspace(0, high, 61)),
     }
     for name, (draws, edges) in bins.items():
@@ -80,16 +77,16 @@ def forecast_figure(samples: Values, summary: Summary) -> Figure:
     return figure
 
 
-def probability_figure(samples: Values, summary: Summary) -> Figure:
-    epochs, window = np.sort(samples["mjd"]), summary.get("window")
+def probability_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figure:
+    epochs, window = np.sort(samples["mjd"]), forecast.window
     latest = np.quantile(epochs[np.isfinite(epochs)], 0.99)
-    dates = np.linspace(summary["quiet_until_mjd"], max(latest, window["end"] if window else 0), 400)
-    figure = titled(f"{summary['pulsar']}: the chance that the next glitch has come", 7, 4.2)
+    dates = np.linspace(forecast.quiet_until_mjd, max(latest, window.end if window else 0), 400)
+    figure = titled(f"{pulsar}: the chance that the next glitch has come", 7, 4.2)
     axes = figure.subplots()
     axes.plot(dates, np.searchsorted(epochs, dates) / len(epochs), color=BLUE)
     if window:
-        label = f"any glitch in the window: {100 * window['probability']:.0f} %"
-        axes.axvspan(window["start"], window["end"], color=ORANGE, alpha=0.2, linewidth=0, label=label)
+        label = f"any glitch in the window: {100 * window.probability:.0f} %"
+        axes.axvspan(window.start, window.end, color=ORANGE, alpha=0.2, linewidth=0, label=label)
         axes.legend(frameon=False, loc="lower right")
     _date_axis(axes)
     axes.set(xlabel="MJD and date", ylabel="probability of a glitch by this date", ylim=(0, 1.02))

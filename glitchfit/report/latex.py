@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from glitchfit.report.blocks import rounded
 
@@ -33,7 +33,7 @@ def latex_text(text: str) -> str:
     return "".join(_LATEX.get(c, c if " " <= c <= "~" else "?") for c in plain)
 
 
-def latex_interval(interval: Mapping[str, float] | None) -> str:
+def latex_interval(interval: Sequence[float] | None) -> str:
     return "{} ({}--{})".format(*map(latex_number, rounded(interval))) if interval else "--"
 
 

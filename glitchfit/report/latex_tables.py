@@ -1,24 +1,25 @@
 """Tables for a paper. Each caption carries what a reader must know before trusting its numbers."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
-from glitchfit.inference.posterior import Posterior, quantiles
+from glitchfit.comparison.outcome import Outcome
+from glitchfit.comparison.verdicts import Reservoir
+from glitchfit.inference.checks import Checks, failed_checks
+from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.model.parameters import Parameter
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, rounded
-from glitchfit.report.contest_text import comparison_warnings, prior_changes
+from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
 from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
 from glitchfit.report.latex import latex_interval, latex_number, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.reservoir_text import withheld_reason
 from glitchfit.report.study_text import brownian_winners
-from glitchfit.studies.checks import Checks
-from glitchfit.studies.population.study import PARAMETERS
-from glitchfit.studies.reservoir import ESTABLISHED
+from glitchfit.studies.population.pooling import MemberRow
+from glitchfit.studies.population.study import PARAMETERS, Population
+from glitchfit.studies.survey import Survey, SurveyRow
 
-Summary = dict[str, Any]
 RATIO = r"$I_\mathrm{c}/I_\mathrm{s}$"
 DAGGER = r"$^\dagger$"
 SNAPSHOT = r"$\dot\nu$ is a catalogued value at one epoch, not the mean over the record."
@@ -29,17 +30,17 @@ def _sentences(texts: Iterable[str]) -> list[str]:
     return [latex_text(text[0].upper() + text[1:].rstrip(".") + ".") for text in texts]
 
 
-def _extension(unseen_share: dict[str, float] | None) -> list[str]:
+def _extension(unseen_share: Interval | None) -> list[str]:
     return [extension_remark(unseen_share)] if unseen_share else []
 
 
-def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Summary], held: Collection[str]) -> str:
+def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Interval], held: Collection[str]) -> str:
     rows = [
         [
             f"${p.symbol}$" + (f" ({p.unit})" if p.unit else "") + (DAGGER if p.name in held else ""),
-            *map(latex_number, rounded(found)),
+            *map(latex_number, rounded(interval)),
         ]
-        for p, found in intervals.items()
+        for p, interval in intervals.items()
     ]
     header = ["Parameter", "Median", r"5\,\%", r"95\,\%"]
     return latex_table(name, [*caption, *([HELD] if held else [])], "lrrr", header, rows)
@@ -51,8 +52,8 @@ def _selection(record: Record) -> list[str]:
     return counted + _sentences(filter(None, [disputed_sizes(record)]))
 
 
-def _disputed(summary: Summary) -> list[str]:
-    return _sentences(filter(None, (row.get("disputed_sizes") for row in summary["pulsars"])))
+def _disputed(rows: Iterable[SurveyRow | MemberRow]) -> list[str]:
+    return _sentences(filter(None, (row.disputed_sizes for row in rows)))
 
 
 def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()) -> str:
@@ -67,9 +68,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
         caption.append(rf"$\ln Z = {posterior.log_evidence:.2f} \pm {evidence_error(posterior.log_evidence_err)}$.")
     caption += [f"Fixed: ${problem.described(name).symbol} = {value:g}$." for name, value in problem.fixed.items()]
     doubts = [*cautions, *([] if posterior.converged else ["the fit did not converge"]), *posterior.remarks]
-    doubts += [
-        f"the model fails on the {STATISTICS[name]}" for name, check in checks.items() if check["passed"] is False
-    ]
+    doubts += [f"the model fails on the {STATISTICS[name]}" for name in failed_checks(checks)]
     doubts += _extension(posterior.unseen_share)
     doubts += [f"the data conflict with the prior on {name}" for name in posterior.conflicts]
     doubts += ["with so few glitches the priors weigh heavily"] if len(record) < FEW_GLITCHES else []
@@ -81,52 +80,47 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
         caption.append(f"The interval of {RATIO} leaves out {', '.join(omitted)}.")
     if record.nudot_is_catalogued and "ic_is" in posterior.samples:
         caption.append(SNAPSHOT)
-    intervals = {problem.described(name): quantiles(draws) for name, draws in posterior.reported.items()}
+    intervals = {problem.described(name): interval for name, interval in posterior.intervals.items()}
     return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.edges)
 
 
-def evidence_table(record: Record, summary: Summary) -> str:
-    rows, found = [], summary["reservoir"]
-    for model in summary["models"]:
-        mark = r"$^*$" if model["cut_short"] else "" if model["converged"] else DAGGER
-        cells = (number(model["log_evidence"], ".2f"), number(model["log_bayes_factor"], ".2f"))
-        rows.append([latex_text(model["name"]) + mark, *map(latex_number, cells)])
+def evidence_table(record: Record, outcome: Outcome) -> str:
+    rows, reservoir = [], outcome.reservoir
+    for model in outcome.models:
+        mark = r"$^*$" if model.cut_short else "" if model.converged else DAGGER
+        cells = (number(model.log_evidence, ".2f"), number(model.log_bayes_factor, ".2f"))
+        rows.append([latex_text(model.name) + mark, *map(latex_number, cells)])
     caption = [
-        f"Evidence for each model of the {summary['n_glitches']} glitches of {latex_text(summary['pulsar'])}.",
-        rf"A reservoir of stress has $\ln B = {number(found['log_bayes_factor'], '+.1f')}$ against no memory: "
-        f"{found['verdict'] or 'no verdict'}.",
-        *_sentences(_extension(found.get("unseen_share"))),
-        *_sentences([withheld_reason(summary)] if found.get("withheld") else []),
+        f"Evidence for each model of the {len(record)} glitches of {latex_text(record.pulsar)}.",
+        rf"A reservoir of stress has $\ln B = {number(reservoir.log_bayes_factor, '+.1f')}$ against no memory: "
+        f"{reservoir.verdict or 'no verdict'}.",
+        *_sentences(_extension(reservoir.unseen_share)),
+        *_sentences(filter(None, [withheld_reason(outcome)])),
         *_selection(record),
         *_sentences(
-            f"the best model with a reservoir fails on the {STATISTICS[name]}" for name in found["failed_checks"]
+            f"the best model with a reservoir fails on the {STATISTICS[name]}" for name in reservoir.failed_checks
         ),
-        *_sentences(
-            [*prior_changes(summary), *(w for w in comparison_warnings(summary) if w.startswith("your priors"))]
-        ),
-        *(["$*$: a quick estimate."] if any(model["cut_short"] for model in summary["models"]) else []),
-        *([] if summary["converged"] else [r"$\dagger$: failed or did not converge."]),
+        *_sentences([*prior_changes(outcome), *changes_by_own_priors(outcome)]),
+        *(["$*$: a quick estimate."] if any(model.cut_short for model in outcome.models) else []),
+        *([] if outcome.converged else [r"$\dagger$: failed or did not converge."]),
     ]
-    return latex_table(f"{summary['pulsar']} evidence", caption, "lrr", ["Model", r"$\ln Z$", r"$\ln B$"], rows)
+    return latex_table(f"{record.pulsar} evidence", caption, "lrr", ["Model", r"$\ln Z$", r"$\ln B$"], rows)
 
 
-def ratio_table(record: Record, summary: Summary) -> str:
-    found = summary["reservoir"]
-    rows = [["Mixture", "", latex_interval(found["ic_is"])]]
-    rows += [
-        [m["name"].capitalize(), f"${m['probability']:.2f}$", latex_interval(m["ic_is"])] for m in found["mechanisms"]
-    ]
-    rows.append(["Activity", "", latex_interval(found["ic_is_from_activity"])])
+def ratio_table(record: Record, reservoir: Reservoir) -> str:
+    rows = [["Mixture", "", latex_interval(reservoir.ic_is)]]
+    rows += [[m.name.capitalize(), f"${m.probability:.2f}$", latex_interval(m.ic_is)] for m in reservoir.mechanisms]
+    rows.append(["Activity", "", latex_interval(reservoir.ic_is_from_activity)])
     caption = [
-        rf"{RATIO} of {latex_text(summary['pulsar'])}: medians and 90\,\% intervals, mixed by evidence and for each "
+        rf"{RATIO} of {latex_text(record.pulsar)}: medians and 90\,\% intervals, mixed by evidence and for each "
         "mechanism. The activity assumes that the catalogued sizes repay all of the spin-down.",
-        *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in found["failed_checks"]),
-        *_sentences(_extension(found.get("unseen_share"))),
+        *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in reservoir.failed_checks),
+        *_sentences(_extension(reservoir.unseen_share)),
         *([] if record.nudot_err else [r"No interval includes an error in $\dot\nu$."]),
         *_selection(record),
         *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
-    return latex_table(f"{summary['pulsar']} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
+    return latex_table(f"{record.pulsar} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
 
 
 def glitch_table(record: Record) -> str:
@@ -156,58 +150,54 @@ def glitch_table(record: Record) -> str:
     )
 
 
-def survey_table(summary: Summary) -> str:
+def survey_table(survey: Survey) -> str:
     rows = []
-    for row in summary["pulsars"]:
-        found = row["reservoir"]
-        mark = DAGGER if found["verdict"] is None else r"$^*$" if found["failed_checks"] else ""
-        ratio = latex_interval(found["ic_is"] if found["verdict"] == ESTABLISHED else None)
-        factor = latex_number(number(found["log_bayes_factor"], "+.1f"))
-        rows.append([latex_text(row["name"]) + mark, str(row["n_glitches"]), factor, ratio])
+    for row in survey.pulsars:
+        reservoir = row.outcome.reservoir
+        mark = DAGGER if reservoir.verdict is None else r"$^*$" if reservoir.failed_checks else ""
+        ratio = latex_interval(reservoir.ic_is if reservoir.is_established else None)
+        factor = latex_number(number(reservoir.log_bayes_factor, "+.1f"))
+        rows.append([latex_text(row.name) + mark, str(row.n_glitches), factor, ratio])
     caption = [
         rf"$\ln B$ for a reservoir of stress against no memory, from $N$ glitches. Where one is established, "
         rf"{RATIO} is given as a median and 90\,\% interval, which leaves out any error in $\dot\nu$"
-        + ("." if summary["scatter"] else " and scatter in the lag."),
+        + ("." if survey.options.scatter else " and scatter in the lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]
-    caption += _sentences(brownian_winners(summary)) + _disputed(summary)
+    caption += _sentences(brownian_winners(survey)) + _disputed(survey.pulsars)
     return latex_table("survey", caption, "lrrr", ["Pulsar", "$N$", r"$\ln B$", RATIO], rows)
 
 
-def _scope(summary: Summary) -> list[str]:
+def _scope(population: Population) -> list[str]:
     scope = "The values hold if the model does, and only for pulsars selected as these were."
-    return [scope, *([] if summary["converged"] else ["The fit did not converge."]), *_disputed(summary)]
+    return [scope, *([] if population.converged else ["The fit did not converge."]), *_disputed(population.pulsars)]
 
 
-def population_table(summary: Summary) -> str:
+def population_table(population: Population) -> str:
     caption = [
-        f"The population of {sum(not row['error'] for row in summary['pulsars'])} pulsars, at "
+        f"The population of {len(population.members)} pulsars, at "
         r"$\dot\nu = -10^{-11}$\,Hz/s. $\sigma$ is the spread of a logarithm between pulsars, and $k$ its slope "
         r"against $\ln|\dot\nu|$.",
-        *_scope(summary),
+        *_scope(population),
     ]
-    intervals = {PARAMETERS[name]: found for name, found in summary["parameters"].items()}
-    return _parameters("population", caption, intervals, summary["prior_edges"])
+    intervals = {PARAMETERS[name]: interval for name, interval in population.parameters.items()}
+    return _parameters("population", caption, intervals, population.prior_edges)
 
 
-def member_table(summary: Summary) -> str:
+def member_table(population: Population) -> str:
     rows = [
         [
-            latex_text(row["name"]),
-            str(row["n_glitches"]),
-            *(
-                latex_interval(row[n]) + (r"$^*$" if n in row["mostly_population"] else "")
-                for n in ("ic_is", "tau", "alpha")
-            ),
-            f"${row['outlier_probability']:.2f}$",
+            latex_text(row.name),
+            str(row.n_glitches),
+            *(latex_interval(q) + (r"$^*$" if n in row.mostly_population else "") for n, q in row.pooled.items()),
+            f"${row.outlier_probability:.2f}$",
         ]
-        for row in summary["pulsars"]
-        if not row["error"]
+        for row in population.members
     ]
     caption = [
         r"Each member's pooled medians and 90\,\% intervals, from $N$ glitches, and its chance of being an outlier. "
         "$*$: mostly the population's interval, and no measurement of that pulsar.",
-        *_scope(summary),
+        *_scope(population),
     ]
     header = ["Pulsar", "$N$", RATIO, r"$\tau$ (d)", r"$\alpha$", "Outlier"]
     return latex_table("members", caption, "lrrrrr", header, rows, wide=True)

@@ -52,7 +52,7 @@ def prior_table(problems: Sequence[Problem]) -> Table:
 
 
 def closing_sections(
-    source: Source, command: str, record: Record | None = None, mechanisms: Iterable[str] = ()
+    source: Source, command: str, record: Record | None = None, mechanisms: Iterable[str | None] = ()
 ) -> Sections:
     cited = [
         ["the state-dependent model", PAPER],

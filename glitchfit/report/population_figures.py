@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from glitchfit.inference.posterior import Interval
 from glitchfit.report.corner_plot import Draws
 from glitchfit.report.study_figures import draw_intervals, spin_down_axis
 from glitchfit.report.style import BLUE, GREY, ORANGE, titled
 from glitchfit.studies.population.hierarchy import PIVOT
-from glitchfit.studies.population.study import PARAMETERS
+from glitchfit.studies.population.study import PARAMETERS, Population
 from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
@@ -19,26 +20,24 @@ if TYPE_CHECKING:
 LABELS = {"ic_is": r"$I_\mathrm{s}/I$", "alpha": r"$\alpha$", "tau": r"$\tau$ (d)"}
 
 
-def population_draws(summary: dict[str, Any], samples: Values) -> Draws:
-    title = f"{sum(not row['error'] for row in summary['pulsars'])} pulsars"
-    title += "" if summary["converged"] else ", NOT CONVERGED"
-    free = list(summary["priors"])
+def population_draws(population: Population, samples: Values) -> Draws:
+    title = f"{len(population.members)} pulsars"
+    title += "" if population.converged else ", NOT CONVERGED"
+    free = list(population.priors)
     main = [name for name in free if name in ("ic_is_centre", "ic_is_spread") or name.endswith("_slope")]
-    return Draws(title, samples, PARAMETERS, set(summary["prior_edges"]), free, main or free)
+    return Draws(title, samples, PARAMETERS, set(population.prior_edges), free, main or free)
 
 
-def _shown(name: str, interval: dict[str, float]) -> dict[str, float]:
-    if name != "ic_is":
-        return interval
-    return {"q05": 1 / (1 + interval["q95"]), "median": 1 / (1 + interval["median"]), "q95": 1 / (1 + interval["q05"])}
+def _shown(name: str, interval: Interval | None) -> Interval | None:
+    return Interval(*(1 / (1 + x) for x in reversed(interval))) if interval and name == "ic_is" else interval
 
 
-def population_figure(summary: dict[str, Any], samples: Values) -> Figure:
-    rows = [row for row in summary["pulsars"] if not row["error"]]
-    names, values = [name for name in LABELS if rows[0][name]], samples | summary["fixed"]
+def population_figure(population: Population, samples: Values) -> Figure:
+    rows = population.members
+    names, values = [name for name in LABELS if rows[0].pooled[name]], samples | population.fixed
     figure = titled("What the model needs if it holds: medians and 90 % intervals", 7.5, 1.2 + 2.6 * len(names))
     panels, rng = figure.subplots(len(names), 1, sharex=True, squeeze=False)[:, 0], np.random.default_rng(0)
-    spin_down_axis(panels[-1], [-row["nudot"] for row in rows])
+    spin_down_axis(panels[-1], [-(row.nudot or 0) for row in rows])
     slowest, fastest = panels[-1].get_xlim()
     rates = np.geomspace(slowest, fastest, 40)
     for axes, name in zip(panels, names, strict=True):
@@ -49,9 +48,9 @@ def population_figure(summary: dict[str, Any], samples: Values) -> Figure:
         axes.plot(rates, median, color=BLUE, linewidth=1)
         groups: dict[tuple[str, str], list[Any]] = {(BLUE, "pooled"): [], (GREY, "mostly the population's"): []}
         for row in rows:
-            key = (GREY, "mostly the population's") if name in row["mostly_population"] else (BLUE, "pooled")
-            key = (ORANGE, "outlier") if row["outlier_probability"] > 0.5 else key
-            groups.setdefault(key, []).append((-row["nudot"], _shown(name, row[name])))
+            key = (GREY, "mostly the population's") if name in row.mostly_population else (BLUE, "pooled")
+            key = (ORANGE, "outlier") if row.is_outlier else key
+            groups.setdefault(key, []).append((-(row.nudot or 0), _shown(name, row.pooled[name])))
         for (colour, label), points in groups.items():
             draw_intervals(axes, points, color=colour, label=label, markersize=3.5, linewidth=1)
         axes.set(ylabel=LABELS[name], yscale="log")

@@ -1,13 +1,18 @@
 """Records, and the studies that need no fit, in words."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
+from glitchfit.records.differences import Difference
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.spin import source_name
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, number
 from glitchfit.support.notes import option
+
+if TYPE_CHECKING:
+    from glitchfit.studies.description import Description
+    from glitchfit.studies.scan import Scan
 
 MOST_ROWS = 100_000
 SNAPSHOT = (
@@ -92,17 +97,17 @@ def column_blocks(record: Record) -> list[Block]:
     used = [[c.heading, READ_AS[re.sub(r"\d", "", c.role)], c.unit] for c in record.columns if c.role]
     unused = ", ".join(column.heading for column in record.columns if not column.role)
     blocks: list[Block] = [Table(["column", "read as", "unit"], used, left=(0, 1, 2))] if used else []
-    return blocks + [f"Columns not used: {unused}."] * bool(unused)
+    return [*blocks, f"Columns not used: {unused}."] if unused else blocks
 
 
-def difference_blocks(other: Record, differences: list[dict[str, Any]]) -> list[Block]:
-    def value(row: dict[str, Any], side: str) -> str:
-        return number(row[side] if row["kind"] == "epoch" or row[side] is None else row[side] / SIZE_UNIT, ".10g")
+def difference_blocks(other: Record, differences: list[Difference]) -> list[Block]:
+    def shown(row: Difference, value: float | None) -> str:
+        return number(value if row.kind == "epoch" or value is None else value / SIZE_UNIT, ".10g")
 
     if not differences:
         return [f"{other.source.name} lists the same glitches, and agrees within the errors."]
     rows = [
-        [f"{row['mjd']:.10g}", row["kind"].replace("_", " "), value(row, "here"), value(row, "there")]
+        [f"{row.mjd:.10g}", row.kind.replace("_", " "), shown(row, row.here), shown(row, row.there)]
         for row in differences
     ]
     return [
@@ -112,57 +117,45 @@ def difference_blocks(other: Record, differences: list[dict[str, Any]]) -> list[
     ]
 
 
-def description_blocks(record: Record, summary: dict[str, Any]) -> list[Block]:
+def description_blocks(description: "Description") -> list[Block]:
+    record, waits, sizes, bandwidth, correlations, (share, ends), _ = description
     activity = "The activity needs ν and a negative ν̇."
-    if summary["activity"] is not None:
-        activity = f"Glitches undo {summary['activity']:.3g} of the spin-down; the waits are too few for an interval."
-    if interval := summary["activity_interval"]:
-        activity = (
-            f"Glitches undo {summary['activity']:.3g} of the spin-down "
-            f"(90 % bootstrap interval {interval['q05']:.3g}..{interval['q95']:.3g})."
+    if share is not None:
+        spread = (
+            f" (90 % bootstrap interval {ends.q05:.3g}..{ends.q95:.3g})"
+            if ends
+            else "; the waits are too few for an interval"
         )
-    styles = {"n": "d", "pearson": "+.2f", "pearson_p": ".2g", "spearman": "+.2f", "spearman_p": ".2g"}
-    rows = [
-        [STATISTICS[name], *(number(found[key], style) for key, style in styles.items())]
-        for name, found in summary["correlations"].items()
-    ]
-    kde = summary["kde"]
+        activity = f"Glitches undo {share:.3g} of the spin-down{spread}."
+    styles = ("d", "+.2f", ".2g", "+.2f", ".2g")
+    rows = [[STATISTICS[name], *map(number, tests, styles)] for name, tests in correlations.items()]
     return [
         record_line(record),
-        f"Mean wait {summary['mean_wait']:.4g} d over {summary['n_waits']} waits. "
-        f"Mean Δν/ν {summary['mean_size']:.3g}. {activity}",
+        f"Mean wait {waits.data.mean():.4g} d over {len(waits.data)} waits. "
+        f"Mean Δν/ν {sizes.data.mean() * SIZE_UNIT:.3g}. {activity}",
         Table(["", "pairs", "Pearson r", "p", "Spearman ρ", "p"], rows),
-        f"KDE kernel widths (bandwidth {kde['bandwidth']}): {kde['wait_width']:.3g} d for waits, "
-        f"{kde['size_width']:.3g} {'decades' if kde['log_sizes'] else '× 1e-9'} for sizes.",
+        f"KDE kernel widths (bandwidth {bandwidth}): {waits.width:.3g} d for waits, "
+        f"{sizes.width:.3g} {'decades' if sizes.log else '× 1e-9'} for sizes.",
     ]
 
 
-def scan_blocks(record: Record, summary: dict[str, Any]) -> list[Block]:
-    keys = {"alpha": ".3g", "ks_wait": ".3f", "p_wait": ".2g", "ks_size": ".3f", "p_size": ".2g"}
-    rows = [
-        [
-            *(number(row[key], style) for key, style in keys.items()),
-            "best" if row["alpha"] == summary["best_alpha"] else "",
-        ]
-        for row in summary["grid"]
-    ]
-    low, high = summary["alpha_range"]
+def scan_blocks(record: Record, scan: "Scan") -> list[Block]:
+    styles = (".3g", ".3f", ".2g", ".3f", ".2g")
+    rows = [[*map(number, point, styles), "best" if point.alpha == scan.best_alpha else ""] for point in scan.grid]
+    low, high = scan.alpha_range
     blocks: list[Block] = [
         record_line(record),
         Table(["α", "D (waits)", "p", "D (sizes)", "p", ""], rows, left=(5,)),
-        f"With the {summary['eta']} η the waits are matched best at α = {summary['best_alpha']:.3g}. The "
+        f"With the {scan.eta} η the waits are matched best at α = {scan.best_alpha:.3g}. The "
         "simulations are scaled to the observed means, which inflates the p-values and hides I_c/I_s and τ.",
     ]
-    if summary["flat"]:
+    if scan.flat:
         reading = {
             "lower": f"only a lower bound: α ≳ {low:.2g}",
             "upper": f"only an upper bound: α ≲ {high:.2g}",
             None: "no bound at all",
         }
         blocks.append(
-            Alert(
-                f"The statistic is flat from α = {low:.2g} to {high:.3g}, "
-                f"so the minimum is {reading[summary['bound']]}."
-            )
+            Alert(f"The statistic is flat from α = {low:.2g} to {high:.3g}, so the minimum is {reading[scan.bound]}.")
         )
     return blocks

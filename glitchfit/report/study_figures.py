@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glitchfit.model.processes.registry import KINDS
+from glitchfit.comparison.outcome import Outcome
+from glitchfit.inference.posterior import Interval
+from glitchfit.model.processes.registry import MECHANISMS
+from glitchfit.records.record import Record
 from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
+from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.description import Description
-from glitchfit.studies.reservoir import ESTABLISHED
-from glitchfit.studies.scan import Scan
+from glitchfit.studies.scan import Histograms, Scan
+from glitchfit.studies.survey import Survey, SurveyRow
 from glitchfit.summaries.correlations import pairings
 from glitchfit.summaries.kde import Density
 
@@ -19,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Summary = dict[str, Any]
 RANK_BINS = 10
 
 
@@ -33,49 +37,48 @@ def description_figure(description: Description) -> Figure:
         pairing = pairings(waits, sizes)[name]
         axes.plot(sizes[pairing.left_index], waits[pairing.right_index], "o", color=BLUE, markersize=4)
         axes.set(xlabel=SIZE_LABEL, ylabel=f"{which} wait (d)", xscale=size_axes.get_xscale())
-        axes.set_title(f"{name.removeprefix('r_')}: Pearson $r$ = {description.summary[name]:.2f}", fontsize=10)
+        axes.set_title(
+            f"{name.removeprefix('r_')}: Pearson $r$ = {description.correlations[name].pearson:.2f}", fontsize=10
+        )
     return figure
 
 
-def scan_figure(scan: Scan) -> Figure:
-    summary = scan.summary
-    figure = titled(f"{scan.record.pulsar}, {summary['eta']} η: simulations scaled to the observed means", 12, 3.9)
+def scan_figure(record: Record, scan: Scan, histograms: Histograms) -> Figure:
+    figure = titled(f"{record.pulsar}, {scan.eta} η: simulations scaled to the observed means", 12, 3.9)
     *panels, statistic = figure.subplots(1, 3)
-    alphas = [row["alpha"] for row in summary["grid"]]
-    best = alphas.index(summary["best_alpha"])
+    alphas = [row.alpha for row in scan.grid]
+    best = alphas.index(scan.best_alpha)
     for k, (axes, label) in enumerate(zip(panels, (WAIT_LABEL, SIZE_LABEL), strict=True)):
-        centres = (scan.edges[k][1:] + scan.edges[k][:-1]) / 2
-        axes.plot(centres, scan.densities[:, k].T, color=GREY, linewidth=0.6)
-        axes.plot(centres, scan.densities[best, k], color=ORANGE, linewidth=2, label=rf"$\alpha$ = {alphas[best]:.3g}")
-        draw_density(axes, Density.of(scan.observed[k]), label, centres)
+        centres = (histograms.edges[k][1:] + histograms.edges[k][:-1]) / 2
+        axes.plot(centres, histograms.densities[:, k].T, color=GREY, linewidth=0.6)
+        axes.plot(
+            centres, histograms.densities[best, k], color=ORANGE, linewidth=2, label=rf"$\alpha$ = {alphas[best]:.3g}"
+        )
+        draw_density(axes, Density.of(record.series()[k]), label, centres)
     panels[0].legend(frameon=False)
     for key, label, colour in (("ks_wait", "waits", ORANGE), ("ks_size", "sizes", BLUE)):
-        statistic.plot(alphas, [row[key] for row in summary["grid"]], "o-", color=colour, markersize=3, label=label)
-    statistic.axvspan(*summary["alpha_range"], color=GREY, alpha=0.25, linewidth=0, label="as good as the best")
+        statistic.plot(alphas, [getattr(row, key) for row in scan.grid], "o-", color=colour, markersize=3, label=label)
+    statistic.axvspan(*scan.alpha_range, color=GREY, alpha=0.25, linewidth=0, label="as good as the best")
     statistic.set(xscale="log", xlabel=r"$\alpha$", ylabel="KS distance $D$", ylim=(0, None))
     statistic.legend(frameon=False)
     return figure
 
 
-def evidence_figure(summary: Summary) -> Figure:
-    models = [model for model in summary["models"] if model["log_evidence"] is not None]
-    figure = titled(f"{summary['pulsar']}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
+def evidence_figure(pulsar: str, outcome: Outcome) -> Figure:
+    models = [model for model in outcome.models if model.log_evidence is not None]
+    figure = titled(f"{pulsar}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
     axes = figure.subplots()
-    names = [model["name"] for model in models]
-    for mechanism, colour in zip((*KINDS, "predictable", "memoryless"), cycle((BLUE, GREEN, PURPLE, ORANGE))):
-        chosen = [
-            (i, m["log_bayes_factor"], m["log_evidence_err"])
-            for i, m in enumerate(models)
-            if m["mechanism"] == mechanism
-        ]
+    names = [model.name for model in models]
+    for mechanism, colour in zip((*MECHANISMS, "predictable", "memoryless"), cycle((BLUE, GREEN, PURPLE, ORANGE))):
+        chosen = [(i, m.log_bayes_factor, m.log_evidence_err) for i, m in enumerate(models) if m.mechanism == mechanism]
         if chosen:
             rows, factors, errors = zip(*chosen, strict=True)
             axes.errorbar(factors, rows, xerr=errors, fmt="o", color=colour, label=mechanism, zorder=3)
-    for (label, found), marker in zip(summary["prior_sensitivity"].items(), "x+", strict=False):
+    for (label, other), marker in zip(outcome.prior_sensitivity.items(), "x+", strict=False):
         points = [
-            (m["log_bayes_factor"], names.index(m["name"]))
-            for m in found["models"]
-            if m["name"] in names and m["log_evidence"] is not None
+            (m.log_bayes_factor, names.index(m.name))
+            for m in other.models
+            if m.name in names and m.log_evidence is not None
         ]
         axes.plot(*zip(*points, strict=True), marker, color="0.35", label=f"{label} priors")
     axes.set_xscale("symlog", linthresh=5, linscale=1.2)
@@ -91,30 +94,33 @@ def evidence_figure(summary: Summary) -> Figure:
     return figure
 
 
-def calibration_figure(summary: Summary) -> Figure:
+def calibration_figure(calibration: Calibration) -> Figure:
     from scipy.stats import binom
 
-    names, fits = list(summary["parameters"]), [fit for fit in summary["fits"] if fit["converged"]]
-    title = f"Rank of the truth: {summary['eta']} η, {summary['method']} method, {len(fits)} fits (grey: 99 % band)"
+    names, fits = list(calibration.parameters), [fit for fit in calibration.fits if fit.converged]
+    title = (
+        f"Rank of the truth: {calibration.labels.eta} η, {calibration.method} method, {len(fits)} fits (grey: 99 % "
+        "band)"
+    )
     figure = titled(title, max(2.3 * len(names), 7), 3.1)
     for axes, name in zip(figure.subplots(1, max(len(names), 1), sharey=True, squeeze=False)[0], names, strict=False):
         axes.axhspan(*binom.interval(0.99, len(fits), 1 / RANK_BINS), color=GREY, alpha=0.3, linewidth=0)
         axes.hist(
-            [fit["ranks"][name] for fit in fits], RANK_BINS, range=(0, 1), histtype="step", color=BLUE, linewidth=1.5
+            [fit.ranks[name] for fit in fits], RANK_BINS, range=(0, 1), histtype="step", color=BLUE, linewidth=1.5
         )
         tests = "coverage {coverage_90:.2f}, p = {coverage_p:.2g}\nKS of ranks, p = {ks_p:.2g}"
-        axes.set_title(f"{name}\n{tests.format(**summary['parameters'][name])}", fontsize=10)
+        axes.set_title(f"{name}\n{tests.format(**calibration.parameters[name]._asdict())}", fontsize=10)
         axes.set(xlabel="rank", xlim=(0, 1))
     figure.axes[0].set_ylabel("fits")
     return figure
 
 
-def _name_pulsars(axes: Axes, rows: list[Summary]) -> None:
+def _name_pulsars(axes: Axes, rows: list[SurveyRow]) -> None:
     """Evenly spaced above the panel, each with a line to its spin-down rate, because the points crowd."""
-    for place, row in enumerate(sorted(rows, key=lambda row: -row["nudot"])):
+    for place, row in enumerate(sorted(rows, key=lambda row: -(row.nudot or 0))):
         axes.annotate(
-            row["name"][:20],
-            (-row["nudot"], 1.0),
+            row.name[:20],
+            (-(row.nudot or 0), 1.0),
             ((place + 0.5) / len(rows), 1.12),
             xycoords=axes.get_xaxis_transform(),
             textcoords="axes fraction",
@@ -127,8 +133,8 @@ def _name_pulsars(axes: Axes, rows: list[Summary]) -> None:
         )
 
 
-def draw_intervals(axes: Axes, points: list[tuple[float, dict[str, float]]], **style: Any) -> None:
-    low, median, high = (np.array([interval[key] for _, interval in points]) for key in ("q05", "median", "q95"))
+def draw_intervals(axes: Axes, points: Sequence[tuple[float, Interval | None]], **style: Any) -> None:
+    low, median, high = np.reshape(np.array([interval for _, interval in points]), (-1, 3)).T
     axes.errorbar([x for x, _ in points], median, [median - low, high - median], fmt="o", **style)
 
 
@@ -139,20 +145,23 @@ def spin_down_axis(axes: Axes, rates: list[float]) -> None:
         axes.set_xlim(min(rates) / 1.6, max(rates) * 1.6)
 
 
-def survey_figure(summary: Summary) -> Figure:
+def survey_figure(survey: Survey) -> Figure:
     figure = titled("Medians and 90 % intervals, averaged over the models", 9, 8)
     panels = figure.subplots(2, 1, sharex=True)
-    fitted = [row for row in summary["pulsars"] if row["reservoir"]["best_model"] or row["averaged"]]
-    spin_down_axis(panels[1], [-row["nudot"] for row in fitted])
+    fitted = [row for row in survey.pulsars if row.outcome.reservoir.best_model or row.outcome.averages.averaged]
+    spin_down_axis(panels[1], [-(row.nudot or 0) for row in fitted])
     labels = (r"$I_\mathrm{s}/I$, over the reservoir's models", r"$\alpha$, in the state-dependent model")
-    for axes, key, name, label in zip(panels, ("reservoir", "averaged"), ("is_fraction", "alpha"), labels, strict=True):
+    fractions = [row.outcome.reservoir.is_fraction for row in fitted]
+    alphas = [row.outcome.averages.averaged.get("alpha") for row in fitted]
+    for axes, intervals, label in zip(panels, (fractions, alphas), labels, strict=True):
+        known = [(row, interval) for row, interval in zip(fitted, intervals, strict=True) if interval]
         for established, colour, legend in ((True, BLUE, "a reservoir is established"), (False, GREY, "it is not")):
-            rows = [r for r in fitted if r[key].get(name) and (r["reservoir"]["verdict"] == ESTABLISHED) == established]
-            draw_intervals(axes, [(-row["nudot"], row[key][name]) for row in rows], color=colour, label=legend)
-        if any(row[key].get(name) for row in fitted):
+            points = [(-(row.nudot or 0), q) for row, q in known if row.outcome.reservoir.is_established == established]
+            draw_intervals(axes, points, color=colour, label=legend)
+        if known:
             axes.set(yscale="log")
         for row in fitted:
-            axes.axvline(-row["nudot"], color=GREY, linewidth=0.4, alpha=0.5, zorder=0)
+            axes.axvline(-(row.nudot or 0), color=GREY, linewidth=0.4, alpha=0.5, zorder=0)
         axes.set(ylabel=label)
     _name_pulsars(panels[0], fitted)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)

@@ -13,10 +13,13 @@ from glitchfit.inference.groups import Groups, arviz
 from glitchfit.report import page
 from glitchfit.report.blocks import Alert, Block, as_text, encodable
 from glitchfit.report.corner_plot import Draws, corner_figure
+from glitchfit.report.json_reader import Headline, from_json, kind_of
+from glitchfit.report.json_writer import Json, strict_json, to_json
 from glitchfit.report.style import drawn, rendered
+from glitchfit.results.folder import RESULT_FILES, SUMMARY
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
-from glitchfit.support.files import RESULT_FILES, SUMMARY, check_figure_format, staged, strict_json
+from glitchfit.support.files import Earlier, check_figure_format, staged
 from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
@@ -46,12 +49,25 @@ class Style(NamedTuple):
     titles: bool = True
 
 
+def saved_summary(folder: Path) -> Json:
+    """Empty if there is none that can be read."""
+    try:
+        return dict(json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def result_in(folder: Path) -> Earlier:
+    return Earlier(RESULT_FILES[kind] if (kind := kind_of(saved_summary(folder))) else ())
+
+
 class Result:
     """`summary()` is what --json prints, and `str()` what the terminal shows."""
 
-    def __init__(self, kind: str, summary: dict[str, Any], blocks: list[Block], drawings: Drawings) -> None:
+    def __init__(self, kind: str, summary: Json, blocks: list[Block], drawings: Drawings) -> None:
         self._files = RESULT_FILES[kind]
-        self._summary, self._blocks, self._drawings = json.loads(strict_json(summary)), blocks, drawings
+        self._summary, self._blocks, self._drawings = to_json(summary), blocks, drawings
+        self._headline = from_json(Headline, summary)
 
     def summary(self) -> dict[str, Any]:
         """The numbers, as a dict of plain JSON types."""
@@ -65,11 +81,11 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._summary.get("warnings", ()))
+        return list(self._headline.warnings)
 
     @property
     def converged(self) -> bool:
-        return bool(self._summary.get("converged", True))
+        return bool(self._headline.converged)
 
     @property
     def figures(self) -> list[str]:
@@ -110,14 +126,19 @@ class Result:
         return self._save(Path(folder).expanduser(), overwrite, Style(plots, figure_format, titles), Helper())
 
     def _save(
-        self, folder: Path, overwrite: bool, style: Style, helper: Helper, keeps_earlier: Callable[[], bool] = bool
+        self,
+        folder: Path,
+        overwrite: bool,
+        style: Style,
+        helper: Helper,
+        earlier: Callable[[Path], Earlier] = result_in,
     ) -> Path:
         """The helper takes the data and the main figure, which need the slowest imports."""
         check_figure_format(ending := style.figure_format)
         drawings = {n: partial(drawn, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
         first, others = list(drawings.values())[:1], list(drawings.values())[1:]
         try:
-            with staged(folder, self._files, overwrite, keeps_earlier) as stage:
+            with staged(folder, self._files, overwrite, partial(earlier, folder)) as stage:
                 with helper.doing(self._main_part, stage.absolute(), first, ending) as main_part:
                     images = [rendered(draw, ending) for draw in others]
                     images = [*main_part(), *images]
@@ -145,7 +166,7 @@ class Result:
         return {}
 
     def _alerts(self) -> list[Alert]:
-        return [Alert(warning) for warning in self._summary["warnings"]]
+        return list(map(Alert, self.warnings))
 
 
 class DrawnResult(Result):

@@ -1,77 +1,61 @@
 """The results for a whole catalogue. Their folder is meant to be used again."""
 
-import json
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups
-from glitchfit.records.record import Source
-from glitchfit.report import (
-    exports,
-    latex_tables,
-    page,
-    population_figures,
-    population_text,
-    study_figures,
-    study_text,
-)
+from glitchfit.report import exports, latex_tables, page, population_figures, population_text, study_text
 from glitchfit.report.blocks import Table
 from glitchfit.report.corner_plot import corner_figure
-from glitchfit.results.base import DrawnResult, Pictures, Result, Style
-from glitchfit.studies.population.study import PARAMETERS, Population
-from glitchfit.support.files import SUMMARY, strict_json
+from glitchfit.report.json_reader import same_result
+from glitchfit.report.json_writer import Json
+from glitchfit.report.study_figures import survey_figure
+from glitchfit.results.base import DrawnResult, Pictures, Result, Style, result_in, saved_summary
+from glitchfit.results.files import Contents, as_group, write_contents
+from glitchfit.studies.population.study import PARAMETERS, Population, PopulationDraws
+from glitchfit.studies.survey import Survey
+from glitchfit.support.files import Earlier
 from glitchfit.support.workers import Helper
-
-if TYPE_CHECKING:
-    pass
-
-
-VOLATILE = ("fits_run", "fits_reused", "command", "warnings", "source")
 
 
 class CatalogueResult(Result):
     def _save_keeping_earlier(self, folder: Path, style: Style) -> None:
         """An earlier result that differs is set aside, not refused."""
 
-        def lasting(summary: dict[str, Any]) -> dict[str, Any]:
-            return {key: value for key, value in summary.items() if key not in VOLATILE}
-
-        def differs() -> bool:
+        def earlier(folder: Path) -> Earlier:
             try:
-                same = lasting(json.loads((folder / SUMMARY).read_text("utf-8"))) == lasting(self._summary)
-                return not (same and all((folder / n).read_text("utf-8") == text for n, text in self._tables().items()))
-            except (OSError, ValueError, AttributeError):
-                return True
+                same = all((folder / name).read_text("utf-8") == text for name, text in self._tables().items())
+            except (OSError, ValueError):
+                same = False
+            return result_in(folder)._replace(is_kept=not (same and same_result(saved_summary(folder), self._summary)))
 
-        self._save(folder, True, style, Helper(), differs)
+        self._save(folder, True, style, Helper(), earlier)
 
     def _tables(self) -> dict[str, str]:
         return {}
-
-    def _closing(self, *mechanisms: str) -> page.Sections:
-        return page.closing_sections(Source(**self._summary["source"]), self._summary["command"], None, mechanisms)
 
 
 class SurveyResult(CatalogueResult):
     """One row for each pulsar."""
 
-    def __init__(self, summary: dict[str, Any]) -> None:
-        drawings = {"survey": partial(study_figures.survey_figure, summary)}
-        super().__init__("survey", summary, study_text.survey_blocks(summary), drawings)
+    def __init__(self, survey: Survey, summary: Json) -> None:
+        self._survey = survey
+        super().__init__(
+            "survey", summary, study_text.survey_blocks(survey), {"survey": partial(survey_figure, survey)}
+        )
 
     def _tables(self) -> dict[str, str]:
         return {
-            "survey.csv": exports.survey_csv(self._summary["pulsars"]),
-            "survey.tex": latex_tables.survey_table(self._summary),
+            "survey.csv": exports.survey_csv(self._survey.pulsars),
+            "survey.tex": latex_tables.survey_table(self._survey),
         }
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
+        mechanisms = [model.mechanism for row in self._survey.pulsars for model in row.outcome.models]
         sections: page.Sections = {
             "Result": [*self._blocks, *pictures.values()],
             "Warnings": self._alerts(),
-            **self._closing(*(m.get("mechanism") for row in self._summary["pulsars"] for m in row["models"])),
+            **page.closing_sections(self._survey.source, self._headline.command, None, mechanisms),
         }
         return self._tables() | {"survey.html": page.render("Glitch survey", sections)}
 
@@ -79,50 +63,43 @@ class SurveyResult(CatalogueResult):
 class PopulationResult(CatalogueResult, DrawnResult):
     """The population's parameters, and each member alone and pooled."""
 
-    def __init__(self, population: Population) -> None:
-        summary, self._population = json.loads(strict_json(population.summary)), population
-        self._draws = population_figures.population_draws(summary, population.samples)
+    def __init__(self, population: Population, draws: PopulationDraws, summary: Json) -> None:
+        self._population, self._all_draws = population, draws
+        self._draws = population_figures.population_draws(population, draws.parameters)
         drawings = {
-            "population": partial(population_figures.population_figure, summary, population.samples),
+            "population": partial(population_figures.population_figure, population, draws.parameters),
             "corner": partial(corner_figure, [self._draws]),
         }
-        blocks = population_text.population_blocks(summary) + population_text.member_blocks(summary)
+        blocks = population_text.population_blocks(population) + population_text.member_blocks(population)
         super().__init__("population", summary, blocks, drawings)
-
-    @classmethod
-    def restored(cls, details: dict[str, Any], groups: Groups) -> "PopulationResult":
-        samples = {name: groups["posterior"][name].to_numpy()[0] for name in details["summary"]["parameters"]}
-        members = {str(name): draws.to_numpy() for name, draws in groups["members"].items()}
-        return cls(Population(details["summary"], samples, members))
 
     @cached_property
     def _groups(self) -> Groups:
         import xarray as xr
 
-        samples, names = self._population.samples, [row["name"] for row in self._summary["pulsars"] if not row["error"]]
-        posterior = {n: (("chain", "draw"), x[None], {"units": PARAMETERS[n].unit}) for n, x in samples.items()}
-        members = {name: (("pulsar", "sample"), x) for name, x in self._population.members.items()}
-        coords = {"chain": [0], "draw": range(len(next(iter(samples.values()))))}
-        return {"posterior": xr.Dataset(posterior, coords), "members": xr.Dataset(members, {"pulsar": names})}
+        (parameters, members), names = self._all_draws, [row.name for row in self._population.members]
+        return {
+            "posterior": as_group(parameters, {name: PARAMETERS[name].unit for name in parameters}),
+            "members": xr.Dataset({name: (("pulsar", "sample"), x) for name, x in members.items()}, {"pulsar": names}),
+        }
 
     def _write_data(self, folder: Path) -> None:
-        storage.write_file(folder / storage.FILE_NAME, {"kind": "population", "summary": self._summary}, self._groups)
+        write_contents(folder, Contents("population", self._summary), self._groups)
 
     def _tables(self) -> dict[str, str]:
-        summary = self._summary
         return {
-            "population.csv": exports.population_csv(summary["pulsars"]),
-            "table.tex": latex_tables.population_table(summary),
-            "members.tex": latex_tables.member_table(summary),
+            "population.csv": exports.population_csv(self._population.pulsars),
+            "table.tex": latex_tables.population_table(self._population),
+            "members.tex": latex_tables.member_table(self._population),
         }
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
-        priors = [[name, text] for name, text in self._summary["priors"].items()]
+        population = self._population
         sections: page.Sections = {
-            "Result": [*population_text.population_blocks(self._summary), *pictures.values()],
+            "Result": [*population_text.population_blocks(population), *pictures.values()],
             "Warnings": self._alerts(),
-            "Members": population_text.member_blocks(self._summary, whole=True),
-            "Priors": [Table(["parameter", "prior"], priors, left=(0, 1))],
-            **self._closing(),
+            "Members": population_text.member_blocks(population, whole=True),
+            "Priors": [Table(["parameter", "prior"], list(population.priors.items()), left=(0, 1))],
+            **page.closing_sections(population.source, self._headline.command),
         }
         return self._tables() | {"report.html": page.render("The pulsars as a population", sections)}

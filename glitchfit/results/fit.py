@@ -4,13 +4,15 @@ from functools import cached_property
 from pathlib import Path
 
 from glitchfit.inference import storage
+from glitchfit.inference.checks import LEVEL, Checks
 from glitchfit.inference.groups import Groups, plain_groups, predictive_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
 from glitchfit.report import fit_figures, fit_text, latex_tables, page
 from glitchfit.report.blocks import Block
+from glitchfit.report.json_writer import fit_json, with_warnings
 from glitchfit.results.base import DrawnResult, Pictures
-from glitchfit.studies.checks import LEVEL, Checks
+from glitchfit.results.files import write_fit
 
 
 def check_section(checks: Checks) -> list[Block]:
@@ -28,7 +30,9 @@ class FitResult(DrawnResult):
     def __init__(self, posterior: Posterior, checks: Checks, command: str, saved: Groups | None = None) -> None:
         self._posterior, self._checks, self._saved = posterior, checks, saved or {}
         self._draws, drawings = fit_figures.fit_draws(posterior), fit_figures.model_drawings(posterior, checks)
-        summary = fit_text.fit_summary(posterior, checks) | {"command": command}
+        summary = with_warnings(
+            fit_json(posterior, checks), [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)], command
+        )
         super().__init__("fit", summary, fit_text.fit_blocks(posterior, checks), drawings)
 
     @property
@@ -43,8 +47,7 @@ class FitResult(DrawnResult):
         return storage.labelled(self._posterior, groups)
 
     def _write_data(self, folder: Path) -> None:
-        extras = {"checks": self._checks, "command": self._summary["command"]}
-        storage.write_posterior(folder / storage.FILE_NAME, self._posterior, extras, self._groups)
+        write_fit(folder, self._posterior, self._checks, self._headline.command, self._groups)
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         problem, record = self._posterior.problem, self.record
@@ -54,7 +57,7 @@ class FitResult(DrawnResult):
             "Figures": list(pictures.values()),
             "Predictive checks": check_section(self._checks),
             "Priors": [page.prior_table([problem])],
-            **page.closing_sections(record.source, self._summary["command"], record, [problem.process.mechanism]),
+            **page.closing_sections(record.source, self._headline.command, record, [problem.model.mechanism]),
         }
         return {
             "table.tex": latex_tables.fit_table(self._posterior, self._checks),

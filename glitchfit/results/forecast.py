@@ -2,41 +2,32 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
-from glitchfit.inference import storage
-from glitchfit.inference.groups import Groups
 from glitchfit.records.record import Record
 from glitchfit.report import forecast_figures, forecast_text, page
+from glitchfit.report.json_writer import Json, forecast_json, with_warnings
 from glitchfit.results.base import Pictures, Result
-from glitchfit.studies.outlook import Outlook
+from glitchfit.results.files import Contents, as_group, write_contents
+from glitchfit.studies.outlook import Forecast, Outlook
 from glitchfit.support.arrays import Values
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class ForecastResult(Result):
     """The next glitch, and any window."""
 
-    def __init__(self, record: Record, summary: dict[str, Any], samples: Values) -> None:
-        self.record, self._samples = record, samples
+    def __init__(self, record: Record, forecast: Forecast, summary: Json, samples: Values) -> None:
+        self.record, self._forecast, self._samples = record, forecast, samples
         drawings = {
-            "forecast": partial(forecast_figures.forecast_figure, samples, summary),
-            "probability": partial(forecast_figures.probability_figure, samples, summary),
+            "forecast": partial(forecast_figures.forecast_figure, record.pulsar, samples, forecast),
+            "probability": partial(forecast_figures.probability_figure, record.pulsar, samples, forecast),
         }
-        super().__init__("forecast", summary, forecast_text.forecast_blocks(record, summary), drawings)
+        super().__init__("forecast", summary, forecast_text.forecast_blocks(record, forecast), drawings)
 
     @classmethod
     def of(cls, outlook: Outlook, command: str) -> Self:
-        samples = {"mjd": outlook.glitch.mjd, "size": outlook.glitch.size}
-        samples |= {} if outlook.counts is None else {"window_count": outlook.counts[: len(outlook.glitch.mjd)]}
-        return cls(outlook.question.record, forecast_text.forecast_summary(outlook) | {"command": command}, samples)
-
-    @classmethod
-    def restored(cls, details: dict[str, Any], groups: Groups) -> Self:
-        samples = {str(name): draws.to_numpy()[0] for name, draws in groups["predictions"].items()}
-        return cls(Record.from_dict(details["record"]), details["forecast"], samples)
+        summary = with_warnings(forecast_json(outlook), forecast_text.forecast_warnings(outlook), command)
+        return cls(outlook.record, outlook.forecast, summary, outlook.samples)
 
     @property
     def samples(self) -> Values:
@@ -46,22 +37,16 @@ class ForecastResult(Result):
         """
         return {name: draws.copy() for name, draws in self._samples.items()}
 
-    def _predictions(self) -> "xr.Dataset":
-        import xarray as xr
-
-        variables = {name: (("chain", "draw"), draws[None]) for name, draws in self._samples.items()}
-        return xr.Dataset(variables, {"chain": [0], "draw": range(len(self._samples["mjd"]))})
-
     def _write_data(self, folder: Path) -> None:
-        details = {"kind": "forecast", "forecast": self._summary, "record": self.record.to_dict()}
-        storage.write_file(folder / storage.FILE_NAME, details, {"predictions": self._predictions()})
+        contents = Contents("forecast", record=self.record, forecast=self._summary)
+        write_contents(folder, contents, {"predictions": as_group(self._samples)})
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
-        record, summary = self.record, self._summary
-        mechanisms = [model["mechanism"] for model in summary["models"]] if summary["average"] else [summary["process"]]
+        record, forecast = self.record, self._forecast
+        mechanisms = [model.mechanism for model in forecast.models] if forecast.models else [forecast.mechanism]
         sections: page.Sections = {
             "Forecast": [*self._blocks, *pictures.values()],
             "Warnings": self._alerts(),
-            **page.closing_sections(record.source, summary["command"], record, mechanisms),
+            **page.closing_sections(record.source, self._headline.command, record, mechanisms),
         }
         return {"report.html": page.render(f"{record.pulsar}: the next glitch", sections)}

@@ -1,61 +1,63 @@
 """Opening a saved result of any kind, from any release."""
 
-import json
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from glitchfit.comparison.outcome import Comparison
 from glitchfit.inference import storage
+from glitchfit.inference.groups import Groups
 from glitchfit.report import study_figures, study_text
-from glitchfit.results.base import Result
+from glitchfit.report.json_reader import completed_survey, forecast_warnings, from_json, kind_of
+from glitchfit.report.json_writer import Json, with_warnings
+from glitchfit.results.base import Result, saved_summary
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
-from glitchfit.results.contest import AnalysisResult, ComparisonResult
+from glitchfit.results.comparison import AnalysisResult, ComparisonResult
+from glitchfit.results.files import Contents, from_group, read_contents, read_fit
 from glitchfit.results.fit import FitResult
+from glitchfit.results.folder import SUMMARY
 from glitchfit.results.forecast import ForecastResult
+from glitchfit.studies.calibration import Calibration
+from glitchfit.studies.outlook import Forecast
+from glitchfit.studies.population.study import Population, PopulationDraws
+from glitchfit.studies.survey import Survey
 from glitchfit.support.errors import InputError
-from glitchfit.support.files import SUMMARY, kind_of
-from glitchfit.support.progress import log
 from glitchfit.support.replacing import settle
 
-KINDS: dict[str, Any] = {
-    "compare": ComparisonResult,
-    "analyse": AnalysisResult,
-    "forecast": ForecastResult,
-    "population": PopulationResult,
-}
-_NO_RESERVOIR: dict[str, Any] = dict.fromkeys(("verdict", "log_bayes_factor", "best_model", "ic_is", "is_fraction")) | {
-    "failed_checks": []
-}
-_SURVEY_ROW = dict.fromkeys(("verdict", "best_rival", "alpha_rate", "converged")) | {
-    "failed_checks": [],
-    "reservoir": _NO_RESERVOIR,
-}
-"""What the rows of an earlier release's survey may lack."""
 
-
-def calibration_result(summary: dict[str, Any]) -> Result:
-    drawings = {"calibration": partial(study_figures.calibration_figure, summary)}
-    return Result("calibrate", summary, study_text.calibration_blocks(summary), drawings)
+def calibration_result(calibration: Calibration, summary: Json) -> Result:
+    drawings = {"calibration": partial(study_figures.calibration_figure, calibration)}
+    return Result("calibrate", summary, study_text.calibration_blocks(calibration), drawings)
 
 
 def _from_summary(folder: Path) -> Result:
-    try:
-        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        if (kind := kind_of(summary)) == "survey":
-            return SurveyResult(
-                {"scatter": False} | summary | {"pulsars": [_SURVEY_ROW | row for row in summary["pulsars"]]}
-            )
-        if "judged" in summary:
-            return calibration_result(summary)
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / SUMMARY} is damaged, or glitchfit did not write it. Run it again.") from None
-    if kind is None or kind in ("fit", "population"):
+    kind = kind_of(summary := saved_summary(folder))
+    if kind in ("fit", "population"):
         raise InputError(
             f"there is no saved fit at {folder / storage.FILE_NAME}. Give the folder that glitchfit wrote."
         )
-    return Result(
-        kind, summary, [f"A result of `glitchfit {kind}`, saved without draws. `summary()` gives its numbers."], {}
-    )
+    try:
+        if kind == "survey":
+            return SurveyResult(survey := from_json(Survey, summary), completed_survey(summary, survey.pulsars))
+        if kind == "calibrate" and (calibration := from_json(Calibration, summary)).judged is not None:
+            return calibration_result(calibration, summary)
+        blocks = [f"A result of `glitchfit {kind}`, saved without draws. `summary()` gives its numbers."]
+        return Result(str(kind), summary, [*blocks], {})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{folder / SUMMARY} is damaged, or glitchfit did not write it. Run it again.") from None
+
+
+def _from_contents(contents: Contents, groups: Groups) -> Result:
+    _, summary, command, record, models, ahead = contents
+    if record is None:
+        population, parameters = from_json(Population, summary), from_group(groups["posterior"])
+        members = {str(name): draws.to_numpy() for name, draws in groups["members"].items()}
+        draws = PopulationDraws({name: parameters[name] for name in population.parameters}, members)
+        return PopulationResult(population, draws, summary or {})
+    if ahead is None:
+        return ComparisonResult(record, models or {}, from_json(Comparison, summary), str(command))
+    ahead = with_warnings(ahead, forecast_warnings(ahead))
+    forecast = ForecastResult(record, from_json(Forecast, ahead), ahead, from_group(groups["predictions"]))
+    return AnalysisResult(models, from_json(Comparison, summary), str(command), forecast) if models else forecast
 
 
 def open_result(path: Path) -> Result:
@@ -66,9 +68,6 @@ def open_result(path: Path) -> Result:
     if (path / SUMMARY).is_file() and not (path / storage.FILE_NAME).exists():
         return _from_summary(path)
     with storage.opened(path / storage.FILE_NAME if path.is_dir() else path) as (details, groups):
-        if details["kind"] != "fit":
-            return KINDS[details["kind"]].restored(details, groups)
-        posterior = storage.saved_fit(details, groups)
-        if storage.BIASED_CUT in posterior.remarks:
-            log.warning(storage.BIASED_CUT)
-        return FitResult(posterior, details["extras"]["checks"], details["extras"]["command"], groups)
+        if storage.holds_a_fit(details):
+            return FitResult(*read_fit(details, groups), groups)
+        return _from_contents(read_contents(details, groups), groups)

@@ -4,25 +4,26 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy.special import logsumexp
 
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import ModelFit
+from glitchfit.comparison.ranking import all_converged, best_first, ranking
+from glitchfit.comparison.schedule import RecordFits, Schedule
 from glitchfit.inference.exact.fit import Weighed, weighed
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
+from glitchfit.inference.posterior import Interval
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import WAIT_LAWS
 from glitchfit.records.record import Glitch, Record
 from glitchfit.studies.calibration import MOST_FLAGGED
-from glitchfit.studies.contest import Contest
 from glitchfit.studies.forecast import NextGlitch, averaged, next_glitch, present
-from glitchfit.studies.ranking import ranked, settled
-from glitchfit.studies.referee import Referee, Standing
-from glitchfit.studies.scores import Score
 from glitchfit.support.errors import InputError
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Failure, Workers
@@ -32,7 +33,61 @@ RUN = 6
 """So many forecasts in a row update one annealing's proposal. Each still weighs its own record in full."""
 DRAWS = 16_000
 NEGLIGIBLE = 1e-5
-Trial = dict[str, Any]
+
+
+class Prediction(NamedTuple):
+    forecast_mjd: Interval
+    log_score: float
+
+
+class Trial(NamedTuple):
+    n_fitted: int
+    last_mjd: float
+    mjd: float
+    prediction: Prediction
+    rivals: dict[str, Prediction]
+    poisson_median_mjd: float
+    poisson_log_score: float
+    converged: bool
+    lag_weight: float
+
+
+class FailedForecast(NamedTuple):
+    n_fitted: int
+    error: str
+
+
+class Skill(NamedTuple):
+    """Means over the trials, with their standard errors. A glitch that was held impossible is a miss, and leaves no
+    finite log score."""
+
+    n: int
+    impossible: int
+    coverage_90: float | None
+    coverage_90_err: float | None
+    mean_abs_error: float | None
+    mean_abs_error_err: float | None
+    log_score_gain: float | None
+    log_score_gain_err: float | None
+
+
+class RivalSkill(NamedTuple):
+    skill: Skill
+    log_score_lead: float | None
+    """Over the model, glitch by glitch."""
+    log_score_lead_err: float | None
+
+
+class Backtest(NamedTuple):
+    skill: Skill
+    poisson_mean_abs_error: float | None
+    poisson_mean_abs_error_err: float | None
+    rivals: dict[str, RivalSkill]
+    converged: bool
+    skipped: int
+    not_converged: int
+    failures: list[FailedForecast]
+    trials: list[Trial]
 
 
 def targets(record: Record) -> list[int]:
@@ -50,21 +105,21 @@ def _past(record: Record, n: int) -> Record:
     return replace(record, glitches=record.glitches[:n], unscored=unscored, observed_until=None)
 
 
-def _alone(score: Score, rng: Generator) -> NextGlitch:
-    return next_glitch(score.problem.record, [present(score.posterior, DRAWS, rng)], rng)
+def _alone(fit: ModelFit, rng: Generator) -> NextGlitch:
+    return next_glitch(fit.problem.record, [present(fit.posterior, DRAWS, rng)], rng)
 
 
-def _log_score(score: Score, outcome: float, rng: Generator) -> tuple[float, bool]:
+def _log_score(fit: ModelFit, outcome: float, rng: Generator) -> tuple[float, bool]:
     """ln of the forecast's density at the outcome, per day, and whether that can be trusted.
 
     It is -inf if the model held the outcome impossible.
     """
-    problem, past = score.problem, score.problem.record
+    problem, past = fit.problem, fit.problem.record
     if past.min_size and problem.process.sees_small_glitches:
         from scipy.stats import gaussian_kde
 
         # Small glitches come between, which only the simulated forecasts know of.
-        forecast = _alone(score, rng)
+        forecast = _alone(fit, rng)
         comes = np.isfinite(forecast.mjd) & (forecast.mjd > forecast.start)
         wait, waits = outcome - forecast.start, forecast.mjd[comes] - forecast.start
         if not (wait and len(waits) > 1):
@@ -74,129 +129,114 @@ def _log_score(score: Score, outcome: float, rng: Generator) -> tuple[float, boo
     longer = replace(problem, record=replace(past, glitches=(*past.glitches, Glitch(outcome))))
     try:
         if not longer.free:
-            return fixed_log_likelihood(longer) - score.log_evidence, True
-        near = score.work if isinstance(score.work, Weighed) else None
-        found = weighed(longer, score.posterior.seed, QUICK, near).evidence
+            return fixed_log_likelihood(longer) - fit.log_evidence, True
+        near = fit.work if isinstance(fit.work, Weighed) else None
+        found = weighed(longer, fit.posterior.seed, QUICK, near).evidence
     except InputError:
         return -math.inf, True
-    return found.log_evidence - score.log_evidence, not found.failures
+    return found.log_evidence - fit.log_evidence, not found.failures
 
 
-def _weights(standing: Standing, subject: Model | Contest) -> dict[str, float]:
-    """Of each entrant in the forecast's epoch. A law of waits has that of all the rivals that use it."""
+def _weights(fits: RecordFits, subject: Model | Candidates) -> dict[str, float]:
+    """Of each fit in the forecast's epoch. A law of waits has that of all the rivals that use it."""
     if isinstance(subject, Model):
         return {subject.name: 1.0}
-    models, found = standing.main.models, dict[str, float]()
-    for row in ranked(models):
-        if isinstance(score := models[row["name"]], Score):
-            process = score.problem.model.process
-            name = Rival(process.waits).name if isinstance(process, Rival) else process.name
-            found[name] = found.get(name, 0.0) + row["probability"]
-    return {name: weight for name, weight in found.items() if weight > NEGLIGIBLE}
+    models, weights = fits.main.models, dict[str, float]()
+    for row in ranking(models):
+        if isinstance(fit := models[row.name], ModelFit):
+            name = process.factor_names[0] if isinstance(process := fit.model.process, Rival) else process.name
+            weights[name] = weights.get(name, 0.0) + (row.probability or 0.0)
+    return {name: weight for name, weight in weights.items() if weight > NEGLIGIBLE}
 
 
-def _trial(standing: Standing, subject: Model | Contest, outcome: float, rng: Generator) -> Trial:
-    past, weights = standing.record, _weights(standing, subject)
-    scores = {name: score for name, score in standing.main.scores.items() if isinstance(score, Score)}
-    if isinstance(subject, Contest):
-        forecast = next_glitch(past, averaged(standing.main.models, rng, DRAWS)[1], rng)
-    elif isinstance(failure := standing.main.scores[subject.name], Failure):
-        raise InputError(failure.message)
-    elif failure.ruled_out:
-        raise InputError(failure.posterior.remarks[0])
+def _trial(fits: RecordFits, subject: Model | Candidates, outcome: float, rng: Generator) -> Trial:
+    past, weights, good = fits.record, _weights(fits, subject), best_first(fits.main.fits)
+    if isinstance(subject, Candidates):
+        forecast = next_glitch(past, averaged(fits.main.models, rng, DRAWS)[1], rng)
+    elif isinstance(fit := fits.main.fits[subject.name], Failure):
+        raise InputError(fit.message)
+    elif fit.ruled_out:
+        raise InputError(fit.posterior.remarks[0])
     else:
-        forecast = _alone(scores[subject.name], rng)
+        forecast = _alone(fit, rng)
     laws = {
-        name: key for name, law in WAIT_LAWS.items() if (key := Rival(law).name) in scores and not scores[key].ruled_out
+        name: key for name, law in WAIT_LAWS.items() if (key := Rival(law).name) in good and not good[key].ruled_out
     }
-    by_law = {name: _alone(scores[key], rng).epochs for name, key in laws.items()}
+    by_law = {name: _alone(good[key], rng).epochs for name, key in laws.items()}
     last, mean_wait = past.glitches[-1].mjd, float(np.nanmean(past.series()[0]))
 
     # Only now is the outcome looked at.
-    found = {name: _log_score(scores[name], outcome, rng) for name in dict.fromkeys([*weights, *laws.values()])}
-    return {
-        "n_fitted": len(past),
-        "last_mjd": last,
-        "mjd": outcome,
-        "forecast_mjd": forecast.epochs,
-        "poisson_median_mjd": last + math.log(2) * mean_wait,
-        "log_score": float(logsumexp([found[name][0] + math.log(weight) for name, weight in weights.items()])),
-        "poisson_log_score": -math.log(mean_wait) - (outcome - last) / mean_wait,
-        "converged": settled(standing.main.scores.values()) and all(trusted for _, trusted in found.values()),
-        "lag_weight": sum(weight for name, weight in weights.items() if name not in laws.values()),
-        "rivals": {name: {"forecast_mjd": by_law[name], "log_score": found[key][0]} for name, key in laws.items()},
-    }
+    scores = {name: _log_score(good[name], outcome, rng) for name in dict.fromkeys([*weights, *laws.values()])}
+    log_score = float(logsumexp([scores[name][0] + math.log(weight) for name, weight in weights.items()]))
+    return Trial(
+        len(past),
+        last,
+        outcome,
+        Prediction(forecast.epochs, log_score),
+        rivals={name: Prediction(by_law[name], scores[key][0]) for name, key in laws.items()},
+        poisson_median_mjd=last + math.log(2) * mean_wait,
+        poisson_log_score=-math.log(mean_wait) - (outcome - last) / mean_wait,
+        converged=all_converged(fits.main.fits.values()) and all(trusted for _, trusted in scores.values()),
+        lag_weight=sum(weight for name, weight in weights.items() if name not in laws.values()),
+    )
 
 
-def _trials(record: Record, subject: Model | Contest, counts: list[int], seed: int) -> list[Trial | Failure]:
+def _trials(record: Record, subject: Model | Candidates, counts: list[int], seed: int) -> list[Trial | Failure]:
     """Consecutive forecasts. Nothing in one depends on the glitch that it forecasts, or on any later one."""
-    contest, found = Contest.beside(subject) if isinstance(subject, Model) else subject, list[Trial | Failure]()
+    candidates, trials = Candidates.beside(subject) if isinstance(subject, Model) else subject, list[Trial | Failure]()
     near: Mapping[str, Weighed] = {}
     for n in counts:
         rng = np.random.default_rng([seed, n])
         try:
-            standing = replace(Standing.of(_past(record, n), contest), near=near)
-            Referee(int(rng.integers(2**62)), Workers(1), keep_work=True).hold([standing])
-            fits = {name: score.work for name, score in standing.main.scores.items() if isinstance(score, Score)}
-            near = {name: fit for name, fit in fits.items() if isinstance(fit, Weighed)}
-            found.append(_trial(standing, subject, record.glitches[n].mjd, rng))
+            fits = replace(RecordFits.of(_past(record, n), candidates), near=near)
+            Schedule(int(rng.integers(2**62)), Workers(1), keep_work=True).run([fits])
+            near = {name: fit.work for name, fit in best_first(fits.main.fits).items() if isinstance(fit.work, Weighed)}
+            trials.append(_trial(fits, subject, record.glitches[n].mjd, rng))
         except InputError as error:
-            found.append(Failure(str(error)))
-    return found
+            trials.append(Failure(str(error)))
+    return trials
 
 
-def _mean(name: str, values: list[float]) -> dict[str, float | None]:
-    finite = bool(values) and bool(np.isfinite(values).all())
-    error = float(np.std(values, ddof=1) / math.sqrt(len(values))) if finite and len(values) > 1 else None
-    return {name: float(np.mean(values)) if finite else None, f"{name}_err": error}
+def _mean(values: list[float]) -> tuple[float | None, float | None]:
+    if not (values and np.isfinite(values).all()):
+        return None, None
+    return float(np.mean(values)), float(np.std(values, ddof=1) / math.sqrt(len(values))) if values[1:] else None
 
 
-def scored(trials: list[Trial]) -> dict[str, Any]:
-    """A glitch that was held impossible is a miss, and leaves no finite log score."""
-    possible = [t["log_score"] is not None and t["log_score"] > -math.inf for t in trials]
-    inside = [t["forecast_mjd"]["q05"] <= t["mjd"] <= t["forecast_mjd"]["q95"] for t in trials]
-    gains = [
-        t["log_score"] - t["poisson_log_score"] if ok else -math.inf for t, ok in zip(trials, possible, strict=True)
-    ]
-    return {
-        "n": len(trials),
-        **_mean("coverage_90", [float(ok and hit) for ok, hit in zip(possible, inside, strict=True)]),
-        **_mean("mean_abs_error", [abs(t["forecast_mjd"]["median"] - t["mjd"]) for t in trials]),
-        **_mean("log_score_gain", gains),
-        "impossible": possible.count(False),
-    }
+def skill(pairs: list[tuple[Trial, Prediction]]) -> Skill:
+    possible = [own.log_score > -math.inf for _, own in pairs]
+    inside = [own.forecast_mjd.q05 <= trial.mjd <= own.forecast_mjd.q95 for trial, own in pairs]
+    return Skill(
+        len(pairs),
+        possible.count(False),
+        *_mean([float(ok and hit) for ok, hit in zip(possible, inside, strict=True)]),
+        *_mean([abs(own.forecast_mjd.median - trial.mjd) for trial, own in pairs]),
+        *_mean([own.log_score - trial.poisson_log_score for trial, own in pairs]),
+    )
 
 
-def rival_scores(trials: list[Trial]) -> dict[str, dict[str, Any]]:
-    """Each wait law's scores, and its lead over the model in log score, glitch by glitch."""
-    found = {}
-    for name in WAIT_LAWS:
-        own = [t for t in trials if name in t["rivals"]]
-        leads = [np.subtract(*np.array([t["rivals"][name]["log_score"], t["log_score"]], float)) for t in own]
-        found[name] = scored([t | t["rivals"][name] for t in own]) | _mean("log_score_lead", leads)
-    return found
+def rival_skill(trials: list[Trial], law: str) -> RivalSkill:
+    pairs = [(trial, trial.rivals[law]) for trial in trials if law in trial.rivals]
+    return RivalSkill(skill(pairs), *_mean([own.log_score - trial.prediction.log_score for trial, own in pairs]))
 
 
-def backtest(
-    record: Record, subject: Model | Contest, seed: int, workers: Workers, progress: Progress = silent
-) -> dict[str, Any]:
+def run_backtest(
+    record: Record, subject: Model | Candidates, seed: int, workers: Workers, progress: Progress = silent
+) -> Backtest:
     counts, results = targets(record), dict[int, Trial | Failure]()
     runs = [list(run) for _, run in groupby(counts, lambda n: (n - FIRST) // RUN)][::-1]
     progress("backtesting", 0.0)
-    for index, found in workers.run([(_trials, record, subject, run, seed) for run in runs]):
-        results |= (
-            dict.fromkeys(runs[index], found) if isinstance(found, Failure) else zip(runs[index], found, strict=True)
-        )
+    for index, own in workers.run([(_trials, record, subject, run, seed) for run in runs]):
+        results |= dict.fromkeys(runs[index], own) if isinstance(own, Failure) else zip(runs[index], own, strict=True)
         progress("backtesting", len(results) / len(counts))
     trials = [trial for n in counts if not isinstance(trial := results[n], Failure)]
-    with np.errstate(invalid="ignore"):
-        rivals = rival_scores(trials)
-    return scored(trials) | {
-        **_mean("poisson_mean_abs_error", [abs(t["poisson_median_mjd"] - t["mjd"]) for t in trials]),
-        "rivals": rivals,
-        "converged": sum(t["converged"] for t in trials) >= (1 - MOST_FLAGGED) * len(counts),
-        "skipped": len(record) - FIRST - len(counts),
-        "not_converged": sum(not t["converged"] for t in trials),
-        "failures": [{"n_fitted": n, "error": f.message} for n in counts if isinstance(f := results[n], Failure)],
-        "trials": trials,
-    }
+    return Backtest(
+        skill([(trial, trial.prediction) for trial in trials]),
+        *_mean([abs(trial.poisson_median_mjd - trial.mjd) for trial in trials]),
+        rivals={law: rival_skill(trials, law) for law in WAIT_LAWS},
+        converged=sum(trial.converged for trial in trials) >= (1 - MOST_FLAGGED) * len(counts),
+        skipped=len(record) - FIRST - len(counts),
+        not_converged=sum(not trial.converged for trial in trials),
+        failures=[FailedForecast(n, f.message) for n in counts if isinstance(f := results[n], Failure)],
+        trials=trials,
+    )

@@ -1,15 +1,17 @@
 """Simulation-based calibration (Talts et al. 2018): among right draws the truth ranks uniformly."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from glitchfit.inference.methods import Method
 from glitchfit.inference.model import Model
 from glitchfit.inference.problem import FEWEST_SIZES, Problem
+from glitchfit.model.options import Options
 from glitchfit.model.parameters import X1
 from glitchfit.model.priors import Prior
+from glitchfit.model.processes.base import Labels
 from glitchfit.model.processes.registry import refuse
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.selection import Selection
@@ -26,6 +28,46 @@ MOST_FLAGGED = 0.25
 LEVEL = 0.01
 """Of each of the two tests, shared among the parameters."""
 TYPICAL_PULSAR = Record("simulated", (), nu=10.0, nudot=-1e-11)
+
+
+class Trial(NamedTuple):
+    truth: dict[str, float]
+    ranks: dict[str, float]
+    converged: bool
+    share_cut: float
+
+
+class FailedTrial(NamedTuple):
+    trial: int
+    error: str
+
+
+class RankTests(NamedTuple):
+    coverage_90: float
+    coverage_p: float
+    """The KS test hardly sees the tails."""
+    ks_p: float
+
+
+class Calibration(NamedTuple):
+    trials: int
+    labels: Labels
+    options: Options
+    min_size: float | None
+    share_cut: float | None
+    method: str
+    n_glitches: int
+    seed: int
+    priors: dict[str, str | float]
+    parameters: dict[str, RankTests]
+    judged: int
+    share_flagged: float
+    converged: bool
+    ranks_uniform: bool
+    failed: int
+    not_converged: int
+    failures: list[FailedTrial]
+    fits: list[Trial]
 
 
 @dataclass(frozen=True)
@@ -76,14 +118,14 @@ class Experiment:
         )
 
 
-def _trial(experiment: Experiment, seed: int, number: int) -> dict[str, Any]:
+def _trial(experiment: Experiment, seed: int, number: int) -> Trial:
     rng = np.random.default_rng([seed, number])
     truth, record = experiment.drawn(rng)
     problem = Problem.of(record, experiment.model)
     posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, size_errors=False)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
     share_cut = len(record.unscored) / (len(record) + len(record.unscored))
-    return {"truth": truth, "ranks": ranks, "converged": posterior.converged, "share_cut": share_cut}
+    return Trial(truth, ranks, posterior.converged, share_cut)
 
 
 def calibrate(
@@ -93,7 +135,7 @@ def calibrate(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-) -> dict[str, Any]:
+) -> Calibration:
     from scipy.stats import binomtest, kstest
 
     if trials < 1:
@@ -104,33 +146,31 @@ def calibrate(
         progress("fitting", len(results) / trials)
     done = [results[number] for number in range(trials) if not isinstance(results[number], Failure)]
     # Whether a fit converges depends on its record alone, so the ranks of those that did are still uniform.
-    judged, parameters = [trial for trial in done if trial["converged"]], {}
-    for name in judged[0]["ranks"] if judged else ():
-        ranks = np.array([trial["ranks"][name] for trial in judged])
+    judged, parameters = [trial for trial in done if trial.converged], {}
+    for name in judged[0].ranks if judged else ():
+        ranks = np.array([trial.ranks[name] for trial in judged])
         covered = int(np.count_nonzero((ranks >= 0.05) & (ranks <= 0.95)))
-        parameters[name] = {
-            "coverage_90": covered / len(judged),
-            "coverage_p": float(binomtest(covered, len(judged), 0.9).pvalue),  # KS hardly sees the tails
-            "ks_p": float(kstest(ranks, "uniform").pvalue),
-        }
-    flagged = (trials - len(judged)) / trials
-    p_values = [found[test] for found in parameters.values() for test in ("coverage_p", "ks_p")]
-    return {
-        "trials": trials,
-        **experiment.model.labels(),
-        "min_size": experiment.like.min_size or None,
-        "share_cut": float(np.mean([trial["share_cut"] for trial in done])) if done else None,
-        "method": experiment.method.name,
-        "n_glitches": experiment.n,
-        "seed": seed,
-        "priors": {name: str(p) if isinstance(p, Prior) else p for name, p in experiment.model.resolved(1).items()},
-        "parameters": parameters,
-        "judged": len(judged),
-        "share_flagged": flagged,
-        "converged": flagged <= MOST_FLAGGED,
-        "ranks_uniform": flagged <= MOST_FLAGGED and min(p_values) >= LEVEL / len(parameters),
-        "failed": trials - len(done),
-        "not_converged": sum(not trial["converged"] for trial in done),
-        "failures": [{"trial": n, "error": r.message} for n, r in sorted(results.items()) if isinstance(r, Failure)],
-        "fits": done,
-    }
+        tests = (binomtest(covered, len(judged), 0.9), kstest(ranks, "uniform"))
+        parameters[name] = RankTests(covered / len(judged), *(float(test.pvalue) for test in tests))
+    flagged, model = (trials - len(judged)) / trials, experiment.model
+    p_values = [p for tests in parameters.values() for p in (tests.coverage_p, tests.ks_p)]
+    return Calibration(
+        trials=trials,
+        labels=model.process.labels,
+        options=model.options,
+        min_size=experiment.like.min_size or None,
+        share_cut=float(np.mean([trial.share_cut for trial in done])) if done else None,
+        method=experiment.method.name,
+        n_glitches=experiment.n,
+        seed=seed,
+        priors={name: str(p) if isinstance(p, Prior) else p for name, p in model.resolved(1).items()},
+        parameters=parameters,
+        judged=len(judged),
+        share_flagged=flagged,
+        converged=flagged <= MOST_FLAGGED,
+        ranks_uniform=flagged <= MOST_FLAGGED and min(p_values) >= LEVEL / len(parameters),
+        failed=trials - len(done),
+        not_converged=len(done) - len(judged),
+        failures=[FailedTrial(n, r.message) for n, r in sorted(results.items()) if isinstance(r, Failure)],
+        fits=done,
+    )

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from glitchfit.comparison.fits import Fits
+from glitchfit.comparison.ranking import best_first
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
-from glitchfit.inference.posterior import Posterior, quantiles
+from glitchfit.inference.posterior import Interval, Posterior, quantiles
 from glitchfit.model.processes.base import FURTHEST, Process
 from glitchfit.records.record import SIZE_UNIT, Record
-from glitchfit.records.values import epoch_option, mjd_to_date
-from glitchfit.studies.ranking import best_first
-from glitchfit.studies.scores import Scores
+from glitchfit.records.values import epoch_option
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -35,20 +35,12 @@ class NextGlitch:
     notes: tuple[str, ...] = ()
 
     @property
-    def epochs(self) -> dict[str, float]:
+    def epochs(self) -> Interval:
         never = 1e300  # infinity cannot be interpolated
-        return {key: mjd if mjd < 1e200 else math.inf for key, mjd in quantiles(np.minimum(self.mjd, never)).items()}
+        return Interval(*(mjd if mjd < 1e200 else math.inf for mjd in quantiles(np.minimum(self.mjd, never))))
 
-    def summary(self, within: float) -> dict[str, Any]:
-        epochs = self.epochs
-        return {
-            "quiet_until_mjd": self.start,
-            "next_glitch_mjd": epochs,
-            "next_glitch_date": {name: mjd_to_date(mjd) for name, mjd in epochs.items()},
-            "next_glitch_size": quantiles(self.size[np.isfinite(self.size)]),
-            "within_days": within,
-            "probability_within": float(np.mean(self.mjd <= self.start + within)),
-        }
+    def chance_within(self, days: float) -> float:
+        return float(np.mean(self.mjd <= self.start + days))
 
 
 class Unexplained(InputError):
@@ -166,23 +158,23 @@ def count_between(record: Record, parts: list[Present], window: tuple[float, flo
     return np.concatenate(counts)
 
 
-def averaged(models: Scores, rng: Generator, count: int = DRAWS) -> tuple[Scores, list[Present]]:
-    """The scores given all that is known, and draws of each model in proportion to its evidence."""
+def averaged(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fits, list[Present]]:
+    """The fits given all that is known, and draws of each model in proportion to its evidence."""
     models, parts, lead = dict(models), {}, -math.inf
-    for name, score in best_first(models).items():
-        if not score.log_evidence > lead - NEGLIGIBLE:
+    for name, fit in best_first(models).items():
+        if not fit.log_evidence > lead - NEGLIGIBLE:
             break
         try:
-            parts[name] = present(score.posterior, count // 2, rng)
-            log_evidence = score.log_evidence + parts[name].log_since
+            parts[name] = present(fit.posterior, count // 2, rng)
+            log_evidence = fit.log_evidence + parts[name].log_since
         except Unexplained:  # no failure: the model is as good as ruled out
-            log_evidence = score.log_evidence - 1e3
-        models[name] = replace(score, posterior=replace(score.posterior, log_evidence=log_evidence))
+            log_evidence = fit.log_evidence - 1e3
+        models[name] = replace(fit, posterior=replace(fit.posterior, log_evidence=log_evidence))
         lead = max(lead, log_evidence)
-    if not (kept := {name: score for name, score in best_first(models).items() if name in parts}):
-        reasons = [getattr(score, "message", "the time since the last glitch is too long") for score in models.values()]
+    if not (kept := {name: fit for name, fit in best_first(models).items() if name in parts}):
+        reasons = [getattr(fit, "message", "the time since the last glitch is too long") for fit in models.values()]
         raise InputError(f"no model could be fitted: {reasons[-1]}")
-    shares = normalised(np.array([score.log_evidence for score in kept.values()]))
+    shares = normalised(np.array([fit.log_evidence for fit in kept.values()]))
     counts = np.bincount(resample(shares, count, rng), minlength=len(kept))
     chosen = (parts[name].at(np.arange(n) % parts[name].state.shape[-1]) for name, n in zip(kept, counts, strict=True))
     return models, [part for part in chosen if part.state.size]

@@ -1,20 +1,24 @@
 """A whole forecast: the next glitch, the fit or the weights behind it, a window and a backtest."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import Fits, ModelFit
+from glitchfit.comparison.ranking import RankedModel, all_converged, best_first, ranking
+from glitchfit.comparison.schedule import RecordFits, Schedule
+from glitchfit.inference.checks import Checks
 from glitchfit.inference.exact.fit import fit_exact
 from glitchfit.inference.model import Model
+from glitchfit.inference.posterior import Interval, Posterior, quantiles
 from glitchfit.inference.problem import FEWEST_SIZES, FEWEST_WAITS, Problem
 from glitchfit.records.record import Record
-from glitchfit.studies import backtest as backtesting
-from glitchfit.studies.contest import Contest
+from glitchfit.studies.backtest import Backtest, run_backtest, targets
 from glitchfit.studies.forecast import (
     DRAWS,
-    NextGlitch,
     averaged,
     check_forecastable,
     count_between,
@@ -22,10 +26,7 @@ from glitchfit.studies.forecast import (
     present,
     window_of,
 )
-from glitchfit.studies.ranking import Row, best_first, is_rival, ranked
-from glitchfit.studies.referee import Referee, Standing
-from glitchfit.studies.scores import Score, Scores
-from glitchfit.support.arrays import Array
+from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
@@ -47,39 +48,78 @@ class Question:
         return cls(record, within, window_of(record, between))
 
 
-@dataclass(frozen=True)
-class Outlook:
-    question: Question
-    subject: Model | Contest
+class Window(NamedTuple):
+    start: float
+    end: float
+    probability: float
+    expected_count: float
+
+
+class Forecast(NamedTuple):
+    quiet_until_mjd: float
+    next_glitch_mjd: Interval
+    next_glitch_size: Interval
+    within_days: float
+    probability_within: float
+    window: Window | None
+    converged: bool
+    models: list[RankedModel] | None
+    """Of an average."""
+    model: str | None
+    """The one model or, in an average, the heaviest stress model. The next three fields are of that."""
+    mechanism: str | None
+    unseen_share: Interval | None
+    checks: Checks
+    backtest: Backtest | None = None
+
+
+class Outlook(NamedTuple):
+    """A forecast, with what it was made from."""
+
+    forecast: Forecast
+    record: Record
+    subject: Model | Candidates
     seed: int
-    glitch: NextGlitch
-    counts: Array | None
-    """Of the glitches in the window."""
-    leader: Score | None
-    """The model or, in an average, the heaviest stress model."""
-    models: list[Row]
-    """Empty unless this is an average."""
-    backtest: dict[str, Any] | None = None
+    leader: Posterior | None
+    samples: Values
+    notes: tuple[str, ...]
 
 
-def outlook_from(question: Question, subject: Model | Contest, models: Scores, seed: int) -> Outlook:
+def outlook_from(question: Question, subject: Model | Candidates, models: Fits, seed: int) -> Outlook:
     """From models that are fitted already."""
-    record, rng = question.record, np.random.default_rng([seed, 3])
+    record, rng, is_average = question.record, np.random.default_rng([seed, 3]), isinstance(subject, Candidates)
     if isinstance(subject, Model):
-        rows, parts = [], [present(best_first(models)[subject.name].posterior, DRAWS, rng)]
+        parts = [present(best_first(models)[subject.name].posterior, DRAWS, rng)]
     else:
         models, parts = averaged(models, rng)
-        rows = ranked(models)
-    stress = (score for score in best_first(models).values() if not is_rival(score) and not score.ruled_out)
-    leader = next((score.checked() for score in stress), None)
-    glitch = next_glitch(record, parts, rng)
-    counts = count_between(record, parts, question.window, rng) if question.window else None
-    return Outlook(question, subject, seed, glitch, counts, leader, rows)
+    best = next((fit.checked() for fit in best_first(models).values() if not fit.is_rival and not fit.ruled_out), None)
+    glitch, window = next_glitch(record, parts, rng), None
+    samples = {"mjd": glitch.mjd, "size": glitch.size}
+    if question.window:
+        counts = samples["window_count"] = count_between(record, parts, question.window, rng)
+        window = Window(*question.window, float((counts > 0).mean()), float(counts.mean()))
+    forecast = Forecast(
+        glitch.start,
+        glitch.epochs,
+        quantiles(glitch.size[np.isfinite(glitch.size)]),
+        question.within,
+        glitch.chance_within(question.within),
+        window,
+        converged=all_converged(models.values()),
+        models=ranking(models) if is_average else None,
+        model=best.model.name if best else None,
+        mechanism=best.model.mechanism if best and not is_average else None,
+        unseen_share=best.posterior.unseen_share if best else None,
+        checks=(best and best.checks) or {},
+    )
+    return Outlook(
+        forecast, record, subject, seed, best.posterior.with_nudot_error() if best else None, samples, glitch.notes
+    )
 
 
 def look_ahead(
     question: Question,
-    subject: Model | Contest,
+    subject: Model | Candidates,
     backtest: bool,
     seed: int,
     workers: Workers,
@@ -87,17 +127,17 @@ def look_ahead(
 ) -> Outlook:
     record = question.record
     if backtest:
-        backtesting.targets(record)
+        targets(record)
     first: Progress = (lambda stage, done: progress(stage, done / 10)) if backtest else progress
     if isinstance(subject, Model):
-        models: Scores = {
-            subject.name: Score(fit_exact(Problem.of(record, subject), seed, first, threads=workers.jobs))
+        models: Fits = {
+            subject.name: ModelFit(fit_exact(Problem.of(record, subject), seed, first, threads=workers.jobs))
         }
     else:
-        standing = Standing.of(record, subject)
-        Referee(seed, workers, first).hold([standing])
-        models = standing.main.models
-    found = outlook_from(question, subject, models, seed)
-    return (
-        replace(found, backtest=backtesting.backtest(record, subject, seed, workers, progress)) if backtest else found
-    )
+        Schedule(seed, workers, first).run([fits := RecordFits.of(record, subject)])
+        models = fits.main.models
+    outlook = outlook_from(question, subject, models, seed)
+    if not backtest:
+        return outlook
+    test, forecast = run_backtest(record, subject, seed, workers, progress), outlook.forecast
+    return outlook._replace(forecast=forecast._replace(backtest=test, converged=forecast.converged and test.converged))

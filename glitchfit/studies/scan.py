@@ -3,8 +3,7 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import ks_2samp
@@ -27,14 +26,32 @@ FLAT = 0.1
 BINS = 120
 
 
-@dataclass(frozen=True)
-class Scan:
-    record: Record
-    observed: tuple[Array, Array]
+class GridPoint(NamedTuple):
+    alpha: float
+    ks_wait: float
+    p_wait: float
+    ks_size: float
+    p_size: float
+
+
+class Scan(NamedTuple):
+    eta: str
+    rate: str
+    seed: int
+    n_simulated: int
+    best_alpha: float
+    alpha_range: tuple[float, float]
+    """Of those that are as good as the best."""
+    flat: bool
+    """Whether that range reaches an end of the grid. If it reaches only one, the other is a `bound`."""
+    bound: str | None
+    grid: list[GridPoint]
+
+
+class Histograms(NamedTuple):
     edges: tuple[Array, Array]
     densities: Array
     """Axes: α, waits or sizes, bin."""
-    summary: dict[str, Any]
 
 
 def scan_alpha(
@@ -45,7 +62,7 @@ def scan_alpha(
     n: int = GLITCHES,
     jobs: int | None = None,
     progress: Progress = silent,
-) -> Scan:
+) -> tuple[Scan, Histograms]:
     if ALPHA not in rules.parameters or ALPHA.name in given:
         raise InputError(
             f"the scan varies alpha, so it needs a {option('--rate')} that has one, and no {option('--set')} alpha."
@@ -61,40 +78,25 @@ def scan_alpha(
     waits, sizes = (column[np.isfinite(column)] for column in record.series())
     edges = (np.linspace(0, 1.3 * waits.max(), BINS + 1), np.linspace(0, 1.3 * sizes.max(), BINS + 1))
 
-    def step(alpha: float) -> tuple[dict[str, float], list[Array]]:
+    def step(alpha: float) -> tuple[GridPoint, list[Array]]:
         # One seed for every α, so that noise moves neighbouring points together.
         glitches = sequence(rules, values | {"alpha": alpha}, n, np.random.default_rng(seed))
-        row, densities = {"alpha": float(alpha)}, []
-        for name, data, simulated, bins in (
-            ("wait", waits, glitches.wait, edges[0]),
-            ("size", sizes, glitches.size, edges[1]),
-        ):
+        tests, densities = list[float](), []
+        for data, simulated, bins in zip((waits, sizes), (glitches.wait, glitches.size), edges, strict=True):
             scaled = simulated * (data.mean() / simulated.mean())
-            test = ks_2samp(data, scaled)
-            row |= {f"ks_{name}": float(test.statistic), f"p_{name}": float(test.pvalue)}
+            tests += map(float, ks_2samp(data, scaled))
             densities.append(np.histogram(scaled, BINS, (0, bins[-1]))[0] / (n * bins[1]))
-        return row, densities
+        return GridPoint(float(alpha), *tests), densities
 
     steps = []
     with ThreadPoolExecutor(job_count(jobs)) as pool:
         for result in pool.map(step, ALPHAS):
             steps.append(result)
             progress("simulating", len(steps) / len(ALPHAS))
-    grid = [row for row, _ in steps]
-    distances = np.array([row["ks_wait"] for row in grid])
-    close = ALPHAS[distances <= distances.min() + FLAT / math.sqrt(len(waits))]
-    open_ends = (bool(close[0] == ALPHAS[0]), bool(close[-1] == ALPHAS[-1]))
-    summary = {
-        "pulsar": record.pulsar,
-        "n_glitches": len(record),
-        "eta": rules.eta.name,
-        "rate": rules.rate.name,
-        "seed": seed,
-        "n_simulated": n,
-        "best_alpha": float(ALPHAS[distances.argmin()]),
-        "flat": any(open_ends),
-        "bound": {(False, True): "lower", (True, False): "upper"}.get(open_ends),
-        "alpha_range": [float(close[0]), float(close[-1])],
-        "grid": grid,
-    }
-    return Scan(record, (waits, sizes), edges, np.array([densities for _, densities in steps]), summary)
+    grid = [point for point, _ in steps]
+    distances = np.array([point.ks_wait for point in grid])
+    low, high = map(float, ALPHAS[distances <= distances.min() + FLAT / math.sqrt(len(waits))][[0, -1]])
+    open_ends = (bool(low == ALPHAS[0]), bool(high == ALPHAS[-1]))
+    best, bound = grid[distances.argmin()].alpha, {(False, True): "lower", (True, False): "upper"}.get(open_ends)
+    scan = Scan(rules.eta.name, rules.rate.name, seed, n, best, (low, high), any(open_ends), bound, grid)
+    return scan, Histograms(edges, np.array([densities for _, densities in steps]))

@@ -1,23 +1,20 @@
-"""The contest for every pulsar of a catalogue, with each fit kept on disk as it ends."""
+"""The comparison for every pulsar of a catalogue."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.outcome import Outcome, no_stress_model, outcome_of
+from glitchfit.comparison.ranking import Evidences
+from glitchfit.comparison.relaxed import relax_rivals
+from glitchfit.comparison.schedule import DEFAULT_PRIORS, RecordFits, Schedule
+from glitchfit.model.options import Options
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.catalogue import Catalogue
-from glitchfit.records.record import Record
+from glitchfit.records.record import Record, Source
 from glitchfit.records.selection import Selection
-from glitchfit.studies.comparison import leaders, no_stress_model, outcome
-from glitchfit.studies.contest import Contest
-from glitchfit.studies.ranking import Row
-from glitchfit.studies.referee import DEFAULT_PRIORS, Heat, Referee, Standing
-from glitchfit.studies.relaxed import Relaxed, relax_rivals
-from glitchfit.studies.store import Folder
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
-from glitchfit.support.progress import Progress
-from glitchfit.support.workers import Workers
 
 MIN_GLITCHES = 8
 
@@ -28,6 +25,33 @@ class Member(NamedTuple):
     name: str
     record: Record
     error: str | None = None
+
+
+class SurveyRow(NamedTuple):
+    name: str
+    n_glitches: int
+    nu: float | None
+    nudot: float | None
+    outcome: Outcome
+    error: str | None
+    best_model: str | None
+    prior_edges: Mapping[str, list[str]]
+    """Of the best state-dependent model."""
+    not_converged: list[str]
+    failed_models: list[str]
+    disputed_sizes: str | None
+    notes: Sequence[str]
+
+
+class Survey(NamedTuple):
+    pulsars: list[SurveyRow]
+    min_glitches: int
+    seed: int
+    options: Options
+    converged: bool
+    fits_reused: int
+    fits_run: int
+    source: Source
 
 
 def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> list[Member]:
@@ -48,52 +72,47 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
     return found
 
 
-def _row(member: Member, count: int, standing: Standing, relaxed: Relaxed | None, contest: Contest, seed: int) -> Row:
-    found = outcome(standing, relaxed, contest, seed)[1]
-    models, record, error = found["models"], member.record, member.error
-    error = error or no_stress_model(standing.main)
-    failed = [model["name"] for model in models if model["error"]]
-    stress: Row = next((model for model in models if model["name"] == found["best_stress_model"]), {})
-    return {
-        "name": member.name,
-        "n_glitches": count,
-        "best_model": None if error or failed else models[0]["name"],
-        "error": error,
-        "nu": record.nu,
-        "nudot": record.nudot,
-        **found,
-        "prior_edges": stress.get("prior_edges", {}),
-        "not_converged": [model["name"] for model in models if not model["converged"] and not model["error"]],
-        "failed_models": failed,
-        "disputed_sizes": disputed_sizes(record),
-        "notes": [*record.notes, *stress.get("remarks", ())],
-    }
+def _row(member: Member, count: int, outcome: Outcome, error: str | None) -> SurveyRow:
+    models, record = outcome.models, member.record
+    failed = [model.name for model in models if model.error]
+    lag = next((model for model in models if model.name == outcome.lag.best_stress_model), None)
+    return SurveyRow(
+        member.name,
+        count,
+        record.nu,
+        record.nudot,
+        outcome,
+        error,
+        best_model=None if error or failed else models[0].name,
+        prior_edges=lag.stress.prior_edges if lag and lag.stress else {},
+        not_converged=[model.name for model in models if not model.converged and not model.error],
+        failed_models=failed,
+        disputed_sizes=disputed_sizes(record),
+        notes=[*record.notes, *((lag and lag.remarks) or ())],
+    )
 
 
 def run_survey(
-    catalogue: Catalogue,
-    chosen: list[Member],
-    contest: Contest,
-    folder: Path,
-    seed: int,
-    workers: Workers,
-    progress: Progress,
-) -> tuple[list[Row], int, int]:
-    """One row per pulsar, and how many fits were reused and how many were run."""
-    contest.check()
-    entered = []
-    for member in chosen:
+    catalogue: Catalogue, selection: Selection, min_glitches: int, candidates: Candidates, schedule: Schedule
+) -> Survey:
+    chosen, records = members(catalogue, selection, min_glitches), []
+    candidates.check()
+    for index, member in enumerate(chosen):
         try:
-            standing = None if member.error else Standing.of(member.record, contest, [DEFAULT_PRIORS])
+            own = None if member.error else RecordFits.of(member.record, candidates, [DEFAULT_PRIORS])
         except InputError as error:
-            member, standing = member._replace(error=str(error)), None
-        entered.append((member, standing or Standing(member.record, Heat({}))))
-    standings, counts = [standing for _, standing in entered], catalogue.counts()
-    referee = Referee(seed, workers, progress, Folder(folder), leaders)
-    referee.hold(standings)
-    rows = [
-        _row(member, len(member.record) or counts[member.name], standing, relaxed, contest, seed)
-        for (member, standing), relaxed in zip(entered, relax_rivals(referee, standings), strict=True)
-    ]
-    run = sum(len(standing.run) for standing in standings)
-    return rows, sum(len(standing.main.scores) for standing in standings) - run, run
+            chosen[index], own = member._replace(error=str(error)), None
+        records.append(own or RecordFits(member.record, Evidences({})))
+    schedule.run(records)
+    rows, counts = [], catalogue.counts()
+    for member, fits, relaxed in zip(chosen, records, relax_rivals(schedule, records), strict=True):
+        _, outcome = outcome_of(fits, relaxed, candidates, schedule.seed)
+        rows.append(
+            _row(member, len(member.record) or counts[member.name], outcome, member.error or no_stress_model(fits.main))
+        )
+    run, fitted = sum(len(fits.run) for fits in records), [row.outcome for row in rows if row.outcome.models]
+    converged, reused = (
+        bool(fitted) and all(own.converged for own in fitted),
+        sum(len(f.main.fits) for f in records) - run,
+    )
+    return Survey(rows, min_glitches, schedule.seed, candidates.options, converged, reused, run, catalogue.source)

@@ -1,4 +1,4 @@
-"""Correlations between neighbouring waits and sizes, and the glitch activity.
+"""Correlations between neighbouring waits and sizes.
 
 `waits[i]` is the wait before glitch i and `sizes[i]` its size. NaN marks one that is not counted.
 """
@@ -15,8 +15,6 @@ from glitchfit.support.host import without_warnings
 
 WAITS, SIZES = 0, 1
 FEWEST_PAIRS, MOST_PERMUTED = 3, 8
-FEWEST_RESAMPLED = 8
-"""With fewer waits, a 90 % bootstrap interval misses the truth too often to be given."""
 
 
 class Pairing(NamedTuple):
@@ -71,16 +69,21 @@ def pearson(pairing: Pairing, waits: Array, sizes: Array, compiled: bool = False
     return (x * y).sum(axis=1) / np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
 
 
-def correlation_tests(pairing: Pairing, waits: Array, sizes: Array) -> dict[str, float]:
+class Correlation(NamedTuple):
+    n: int
+    pearson: float = math.nan
+    pearson_p: float = math.nan
+    spearman: float = math.nan
+    spearman_p: float = math.nan
+
+
+def correlation_tests(pairing: Pairing, waits: Array, sizes: Array) -> Correlation:
     x, y = (waits, sizes)[pairing.left][pairing.left_index], (waits, sizes)[pairing.right][pairing.right_index]
-    found: dict[str, float] = {"n": len(x)}
-    for name, test in (("pearson", stats.pearsonr), ("spearman", stats.spearmanr)):
-        with without_warnings():  # a constant series gives NaN, which is reported as such
-            r, p = test(x, y) if len(x) >= FEWEST_PAIRS else (np.nan, np.nan)
-        found |= {name: float(r), f"{name}_p": float(p)}
-    if np.isfinite(found["spearman"]):
-        found["spearman_p"] = _rank_p_value(x, y, found["spearman_p"])
-    return found
+    if len(x) < FEWEST_PAIRS:
+        return Correlation(len(x))
+    with without_warnings():  # a constant series gives NaN, which is reported as such
+        r, r_p, rho, rho_p = map(float, (*stats.pearsonr(x, y), *stats.spearmanr(x, y)))
+    return Correlation(len(x), r, r_p, rho, _rank_p_value(x, y, rho_p) if math.isfinite(rho) else rho_p)
 
 
 def _rank_p_value(x: Array, y: Array, approximate: float) -> float:
@@ -97,25 +100,3 @@ def _rank_p_value(x: Array, y: Array, approximate: float) -> float:
             vectorized=True,
         ).pvalue
     )
-
-
-def spin_up_rate(waits: Array, sizes: Array) -> Array:
-    """Mean size over mean wait, along the last axis."""
-    return np.nanmean(sizes, axis=-1) / np.nanmean(waits, axis=-1)
-
-
-def spin_up_interval(waits: Array, sizes: Array, rng: np.random.Generator) -> tuple[float, float]:
-    """A 90 % bootstrap interval. Each size is drawn with the wait that follows it, which keeps their correlation."""
-    with without_warnings():  # a resample may hold no wait at all
-        resampled = stats.bootstrap(
-            (np.roll(waits, -1), sizes),
-            lambda w, s, axis: spin_up_rate(w, s),
-            n_resamples=4000,
-            batch=max(1, 10**6 // len(waits)),
-            paired=True,
-            vectorized=True,
-            method="percentile",
-            random_state=rng,
-        ).bootstrap_distribution
-    low, high = np.nanquantile(resampled, [0.05, 0.95])
-    return float(low), float(high)

@@ -1,8 +1,6 @@
 """Writing that is all or nothing, and that replaces earlier results only when asked."""
 
 import itertools
-import json
-import math
 import os
 import re
 import secrets
@@ -10,73 +8,29 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
 from glitchfit.support.notes import option
 from glitchfit.support.replacing import replace_files, sole_writer
 
-SUMMARY = "summary.json"
 FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
-def _figures(*names: str) -> list[str]:
-    return [f"{name}.{ending}" for name in names for ending in FIGURE_FORMATS]
+class Earlier(NamedTuple):
+    """The result that a folder holds already."""
 
-
-_MODEL = ("posterior.nc", *_figures("corner", "lag", "waits", "eta", "checks"), "table.tex", "glitches.tex")
-_CONTEST = (*_MODEL, *_figures("evidence"), "parameters.tex", "ratio.tex")
-_FORECAST = _figures("forecast", "probability")
-RESULT_FILES = {
-    "summary": (*_figures("summary"), SUMMARY),
-    "scan": (*_figures("scan"), SUMMARY),
-    "fit": (*_MODEL, "report.html", SUMMARY),
-    "compare": (*_CONTEST, "report.html", SUMMARY),
-    "analyse": (*_CONTEST, *_FORECAST, "report.html", SUMMARY),
-    "forecast": ("posterior.nc", *_FORECAST, "report.html", SUMMARY),
-    "calibrate": (*_figures("calibration"), SUMMARY),
-    "survey": (*_figures("survey"), "survey.csv", "survey.tex", "survey.html", SUMMARY),
-    "population": (
-        *("posterior.nc", *_figures("population", "corner")),
-        *("population.csv", "table.tex", "members.tex", "report.html", SUMMARY),
-    ),
-}
-"""What each command may write in its folder."""
-_MARKS = {
-    "ic_is_to_quote": "analyse",
-    "families": "population",
-    "pulsars": "survey",
-    "best_stress_model": "compare",
-    "next_glitch_mjd": "forecast",
-    "best_alpha": "scan",
-    "mean_wait": "summary",
-    "trials": "calibrate",
-    "ess_min": "fit",
-}
-
-
-def kind_of(summary: Container[str]) -> str | None:
-    """The command that wrote a summary.json, in any release."""
-    return next((kind for key, kind in _MARKS.items() if key in summary), None)
+    files: Sequence[str] = ()
+    is_kept: bool = False
+    """Whether it is set aside in earlier/, and not removed."""
 
 
 def check_figure_format(ending: str) -> None:
     if ending not in FIGURE_FORMATS:
         raise unknown_name("figure format", ending, FIGURE_FORMATS)
-
-
-def strict_json(value: Any) -> str:
-    def clean(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: clean(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [clean(entry) for entry in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    return json.dumps(clean(value), indent=2, allow_nan=False)
 
 
 def safe_name(text: str) -> str:
@@ -149,22 +103,13 @@ def _scratch(home: Path, target: Path) -> Iterator[Path]:
         raise _cannot_write(target, error) from None
 
 
-def _files_of_the_result_in(folder: Path) -> tuple[str, ...]:
-    try:
-        kind = kind_of(json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
-        return ()
-    return RESULT_FILES[kind] if kind else ()
-
-
 @contextmanager
 def staged(
-    folder: Path, names: Iterable[str], overwrite: bool, keeps_earlier: Callable[[], bool] = bool
+    folder: Path, names: Iterable[str], overwrite: bool, earlier: Callable[[], Earlier] = Earlier
 ) -> Iterator[Path]:
     """A scratch folder whose files move into `folder`, all or none, once the block succeeds.
 
-    `names` are all the files that such a result may hold. No file of an earlier result is left beside it, whatever
-    its kind: they are removed or, if `keeps_earlier` says so, set aside in earlier/.
+    `names` are all the files that it may hold. Those that are there already go, with the `earlier` result's.
     """
     names = list(names)
     check_folder(folder, names, overwrite)
@@ -180,9 +125,10 @@ def staged(
                         raise
             with sole_writer(folder):
                 check_folder(folder, names, overwrite)
-                every = dict.fromkeys([*names, *(_files_of_the_result_in(folder) if SUMMARY in names else ())])
+                others, is_kept = earlier()
+                every = dict.fromkeys([*names, *others])
                 old = [name for name in every if (folder / name).is_file() or (folder / name).is_symlink()]
-                place = unused_path(folder / "earlier") if old and keeps_earlier() else stage.parent / "old"
+                place = unused_path(folder / "earlier") if old and is_kept else stage.parent / "old"
                 replace_files(folder, old, sorted(stage.iterdir()), place)
 
 

@@ -122,7 +122,19 @@ def test_an_interrupted_run_leaves_the_earlier_file(stop):
 
 
 def test_packages_import_only_from_those_before_them():
-    order = ["support", "model", "records", "summaries", "inference", "studies", "report", "results", "api", "cli"]
+    order = [
+        "support",
+        "model",
+        "records",
+        "summaries",
+        "inference",
+        "comparison",
+        "studies",
+        "report",
+        "results",
+        "api",
+        "cli",
+    ]
     root = Path(parser.__file__).parents[1]
     for rank, package in enumerate(order[:-1]):
         later = re.compile(rf"from glitchfit(\.| import )({'|'.join(order[rank + 1 :])})\b")

@@ -9,6 +9,7 @@ import glitchfit
 from glitchfit.cli import commands, plotting
 from glitchfit.cli.main import main
 from glitchfit.cli.parser import build_parser
+from glitchfit.records.download import Download
 from glitchfit.results.base import Result
 
 COMMANDS = next(action for action in build_parser()._actions if action.dest == "command").choices
@@ -80,7 +81,7 @@ def outcome(monkeypatch, capsys):
     for name in set(COMMANDS) & set(dir(glitchfit)) - {"simulate"}:
         monkeypatch.setitem(vars(glitchfit), name, spy)
     monkeypatch.setattr(Result, "_save", lambda self, *arguments: calls.append(arguments[:3]))
-    monkeypatch.setattr(commands, "download", lambda *given: calls.append(given[:3]) or {"n_glitches": 0, "path": ""})
+    monkeypatch.setattr(commands, "download", lambda *given: calls.append(given[:3]) or Download("", "", "", 0))
     monkeypatch.setattr(commands, "_prepare_to_draw", None)
     monkeypatch.setattr(plotting, "open_result", lambda path: Result("summary", {}, [], {"lag": lambda: "lag"}))
     monkeypatch.setattr(

@@ -45,7 +45,7 @@ def cut(jump, lag, beta):
 
 
 @glitchfit.family()
-def mixed(jump, lag):
+def mixture_interval(jump, lag):
     return -5 * jump + np.log(lag - jump)
 
 
@@ -78,8 +78,8 @@ def test_vela_gets_the_evidence_of_the_built_in_family(family, expected):
         (bell, "gaussian", "linear", {"alpha": 0.2, "mu_g": 0.9, "sigma_g": 0.9}),
         (rising, "increasing-power-law", "standard", {"alpha": 1000.0}),
         (cut, "power-law", "standard", {"alpha": 2.0, "beta": 0.01}),
-        (mixed, "mixed", "standard", {"alpha": 2.0}),
-        (mixed, "mixed", "standard", {"alpha": 1000.0}),
+        (mixture_interval, "mixed", "standard", {"alpha": 2.0}),
+        (mixture_interval, "mixed", "standard", {"alpha": 1000.0}),
     ],
 )
 def test_draws_pass_the_probability_integral_test(monkeypatch, family, twin, rate, values):

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 import glitchfit
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Request, fit_model
 from glitchfit.model.options import Options
 from glitchfit.model.processes.state_dependent.scattered import Scattered
 from glitchfit.model.rules import Rules
-from glitchfit.studies.contest import Contest
-from glitchfit.studies.scores import ROUGH_ERROR, Depth, Request, scored
 
 POINT = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0, "scatter": 0.05}
 
@@ -102,10 +102,10 @@ def test_the_filter_is_never_nan_or_infinite(eta, rate, min_size, seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_rough_search_finds_the_narrow_mode_of_a_nearly_rigid_lag(seed):
-    contest = Contest.of("horseshoe", None, "state-dependent", Options(scatter=True), {}, {})
-    problem = contest.entrants(glitchfit.load("vela"))["horseshoe+scatter"]
+    contest = Candidates.of("horseshoe", None, "state-dependent", Options(scatter=True), {}, {})
+    problem = contest.problems(glitchfit.load("vela"))["horseshoe+scatter"]
     rigid = -403.17  # of the reference; the broad modes alone give under -409
-    assert scored(Request(problem, Depth.ROUGH), seed).log_evidence == pytest.approx(rigid, abs=2 * ROUGH_ERROR)
+    assert fit_model(Request(problem, Depth.ROUGH), seed).log_evidence == pytest.approx(rigid, abs=2 * ROUGH_ERROR)
 
 
 @given(st.sampled_from(["gaussian", "lognormal", "two-part"]), st.integers(0, 99))

@@ -50,7 +50,8 @@ def test_a_file_that_cannot_be_moved_leaves_the_earlier_result_whole(monkeypatch
 def test_a_run_that_is_killed_while_replacing_is_undone_when_the_folder_is_opened(monkeypatch, last):
     code = f"""import os
 from pathlib import Path
-from glitchfit.support.files import RESULT_FILES, staged
+from glitchfit.results.folder import RESULT_FILES
+from glitchfit.support.files import staged
 moves, replace = [], os.replace
 os.replace = lambda *paths: os._exit(9) if len(moves) == {last} else moves.append(replace(*paths))
 with staged(Path("out"), RESULT_FILES["fit"], True) as stage:

@@ -129,10 +129,8 @@ def test_every_output_that_uses_the_disputed_sizes_says_so(cli):
 
 def test_a_members_name_is_whole_and_stays_text():
     names = ["[1] a candidate with a long name", "*[2] a candidate with a long name too"]
-    interval = {"q05": 1.0, "median": 2.0, "q95": 3.0}
-    row = dict.fromkeys(("ic_is", "tau", "alpha"), interval)
-    row |= {"n_glitches": 4, "mostly_population": [], "outlier_probability": 0.1, "error": None, "notes": []}
-    table = member_table({"pulsars": [row | {"name": name} for name in names], "converged": True})
+    population = glitchfit.load_result(FIXTURES / "format-3" / "population")._population
+    table = member_table(population._replace(pulsars=[population.members[0]._replace(name=name) for name in names]))
     assert "{*}{[}2{]} a candidate with a long name too &" in table
     if shutil.which("pdflatex"):
         Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}")

@@ -14,6 +14,7 @@ import glitchfit
 from glitchfit.inference import storage
 from glitchfit.inference.groups import arviz
 from glitchfit.report.blocks import rounded
+from glitchfit.results.files import BIASED_CUT
 
 FILES = {"posterior.nc", "summary.json", "corner.png", "checks.png", "lag.png", "report.html", "table.tex"}
 FILES |= {"eta.png", "glitches.tex"}
@@ -55,7 +56,7 @@ def holds(found, saved):
 def test_a_result_saved_in_format_one_opens_whole(kind):
     restored = glitchfit.load_result(FIXTURES / "format-1" / kind)
     saved, found = json.loads((FIXTURES / "format-1" / kind / "summary.json").read_text()), restored.summary()
-    assert found["warnings"] == saved.pop("warnings") + [storage.BIASED_CUT] * (kind == "min-size")
+    assert found["warnings"] == saved.pop("warnings") + [BIASED_CUT] * (kind == "min-size")
     assert [key for key in saved if not holds(found[key], saved[key])] == []
     assert restored.record.gaps == ((52000, 52500),) * (kind == "segments")
     restored.save("again", plots=kind == "segments")
@@ -137,7 +138,7 @@ def test_a_failure_while_saving_harms_nothing(monkeypatch, failure):
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(storage, "write_posterior", fail)
+    monkeypatch.setattr(storage, "write_file", fail)
     for folder in ("out", "new"):
         with pytest.raises((KeyboardInterrupt, glitchfit.InputError)):
             fitted("vela").save(folder, plots=False, overwrite=True)
@@ -194,7 +195,7 @@ def test_one_free_parameter_can_be_drawn():
     ],
 )
 def test_rounding_resolves_the_interval(values, texts):
-    assert rounded(dict(zip(("median", "q05", "q95"), values, strict=True))) == texts
+    assert rounded(sorted(values)) == texts
 
 
 def test_i_c_is_not_called_the_crusts():

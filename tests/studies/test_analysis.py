@@ -6,13 +6,13 @@ from conftest import label, reference
 from scipy import stats
 
 import glitchfit
+from glitchfit.comparison import fits
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import Poisson
 from glitchfit.records.values import today_mjd
-from glitchfit.studies import scores
 from glitchfit.studies.forecast import count_between, present
 
 
@@ -46,8 +46,8 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
         fitted.append(str(problem.key) + problem.model.name)
         return weighed(problem, *others)
 
-    fitted, weighed = [], scores.weighed
-    monkeypatch.setattr(scores, "weighed", counted)
+    fitted, weighed = [], fits.weighed
+    monkeypatch.setattr(fits, "weighed", counted)
     monkeypatch.setenv("COLUMNS", "80")
     text = cli("analyze vela --eta uniform --no-sensitivity --between 61500:61700 --seed 1 --jobs 1 --out out")
     assert len(fitted) == len(set(fitted)) >= 11

@@ -10,7 +10,8 @@ from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.records.record import Glitch
-from glitchfit.studies.backtest import backtest
+from glitchfit.report.json_writer import to_json
+from glitchfit.studies.backtest import run_backtest
 from glitchfit.studies.forecast import Present, count_between, next_glitch
 from glitchfit.support.workers import Workers
 
@@ -100,7 +101,7 @@ def test_a_forecast_of_large_glitches_waits_for_one():
 def test_a_glitch_that_was_held_impossible_is_a_miss():
     record = glitchfit.load("vela", until=48600)
     late = replace(record, glitches=(*record.glitches[:10], replace(record.glitches[10], mjd=record.mjd[9] + 2500)))
-    found = backtest(late, Model.of("uniform", priors=PINNED, fixed=FIXED), 1, Workers(1))
+    found = to_json(run_backtest(late, Model.of("uniform", priors=PINNED, fixed=FIXED), 1, Workers(1)))
     assert (found["n"], found["impossible"], found["coverage_90"], found["log_score_gain"]) == (1, 1, 0, None)
     assert found["rivals"]["poisson"]["log_score_gain"] is not None
 
@@ -117,7 +118,7 @@ def test_a_backtest_counts_a_score_whose_own_evidence_did_not_settle(monkeypatch
 
 def test_updating_from_one_glitch_to_the_next_is_as_good_as_refitting(monkeypatch):
     def trials():
-        return backtest(glitchfit.load("vela", until=50400), Model.of("uniform"), 1, Workers(1))["trials"]
+        return to_json(run_backtest(glitchfit.load("vela", until=50400), Model.of("uniform"), 1, Workers(1)).trials)
 
     updated = trials()
     monkeypatch.setattr("glitchfit.studies.backtest.RUN", 1)
@@ -221,6 +222,6 @@ def test_forecasts_under_a_size_limit_match_plain_simulation(eta, fixed, horizon
     glitch = next_glitch(record, [now], rng)
     for share in (0.3, 1.0):
         expected = 2 / 3 * np.mean(first < share * horizon)
-        assert glitch.summary(share * horizon * 1900)["probability_within"] == pytest.approx(expected, abs=0.03)
+        assert glitch.chance_within(share * horizon * 1900) == pytest.approx(expected, abs=0.03)
     window = count_between(record, [now], (start, start + horizon * 1900), rng)
     assert window.mean() == pytest.approx(2 / 3 * counts.mean(), abs=0.06)

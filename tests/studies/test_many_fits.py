@@ -13,7 +13,7 @@ import pytest
 
 import glitchfit
 from glitchfit.model.processes.state_dependent.rigid import Rigid
-from glitchfit.report.study_figures import calibration_figure
+from glitchfit.studies.calibration import Trial
 from glitchfit.support.workers import Failure, run_tasks
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
@@ -62,13 +62,13 @@ def test_calibration_catches_a_minority_of_intervals_that_miss_on_both_sides(mon
     ranks = [0.0, 1.0] * stray + [(place + 0.5) / even for place in range(even)]
 
     def trial(experiment, seed, number):
-        return {"truth": {}, "ranks": {"alpha": ranks[number]}, "converged": True, "share_cut": 0}
+        return Trial({}, {"alpha": ranks[number]}, True, 0)
 
     monkeypatch.setattr("glitchfit.studies.calibration._trial", trial)
     result = glitchfit.calibrate("uniform", trials=240, **EASY)
     assert result.summary()["parameters"]["alpha"]["ks_p"] > 0.1  # so the KS test alone would pass both
     assert result.summary()["ranks_uniform"] is uniform and ("not uniform" in str(result)) is not uniform
-    title = calibration_figure(result.summary()).axes[0].get_title()
+    title = result.figure().axes[0].get_title()
     assert ("coverage 0.90, p = 1\n" if uniform else "coverage 0.77, p = 1.8e-09\n") in title
 
 
@@ -76,7 +76,7 @@ def test_calibration_catches_a_minority_of_intervals_that_miss_on_both_sides(mon
 def test_calibration_judges_the_fits_that_converged_unless_over_a_quarter_did_not(cli, monkeypatch, flagged, passes):
     def trial(experiment, seed, number):
         rank = 0.0 if number < flagged else (number - flagged + 0.5) / (100 - flagged)
-        return {"truth": {}, "ranks": {"alpha": rank}, "converged": number >= flagged, "share_cut": 0}
+        return Trial({}, {"alpha": rank}, number >= flagged, 0)
 
     monkeypatch.setattr("glitchfit.studies.calibration._trial", trial)
     found = cli("calibrate --trials 100 --jobs 1 --no-plots --json", status=0 if passes else 3)
@@ -115,7 +115,7 @@ def test_a_survey_stopped_before_its_checks_reuses_every_evidence_and_adds_them(
         return glitchfit.survey(out="out", eta="uniform", until=47000, plots=False, jobs=1).summary()
 
     with monkeypatch.context() as stopped, pytest.raises(ZeroDivisionError):
-        stopped.setattr("glitchfit.studies.survey.leaders", lambda *_: 1 / 0)
+        stopped.setattr("glitchfit.comparison.schedule.leaders", lambda *_: 1 / 0)
         survey()
     assert not any("checks" in path.read_text() for path in saved_fits("out"))
     resumed = survey()
@@ -189,7 +189,7 @@ def test_a_survey_reuses_only_what_is_the_same_and_outlives_a_bad_pulsar(cli, mo
     assert Path("survey-own/earlier/survey.csv").read_bytes() == first
     assert run("--seed 5")["fits_reused"] == 0
     with monkeypatch.context() as edited:
-        edited.setattr("glitchfit.studies.store.code_digest", lambda: "other code")
+        edited.setattr("glitchfit.comparison.cache.code_digest", lambda: "other code")
         assert run()["fits_reused"] == 0
     write(1001)
     assert run()["fits_reused"] == 0

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import glitchfit
+from glitchfit.comparison import schedule
 from glitchfit.inference.groups import arviz
 from glitchfit.model.priors import log_uniform
 from glitchfit.records.record import SIMULATED
-from glitchfit.studies import referee
 from glitchfit.studies.population import pooling
 from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.shuffles import shuffled
@@ -99,13 +99,13 @@ def test_a_small_catalogue_is_recovered_saved_and_reused(cli):
 
 def test_it_says_so_when_a_member_did_not_converge_or_its_draws_are_too_few(cli, monkeypatch):
     def unsettled(request, *others):
-        score = scored(request, *others)
+        score = fit_model(request, *others)
         failures = ("no",) if request.problem.record.pulsar == "J0001+0000" else ()
         return replace(score, posterior=replace(score.posterior, failures=failures))
 
     write_catalogue(2, 5)
-    scored = referee.scored
-    monkeypatch.setattr(referee, "scored", unsettled)
+    fit_model = schedule.fit_model
+    monkeypatch.setattr(schedule, "fit_model", unsettled)
     monkeypatch.setattr(pooling, "WORST_VARIANCE", 1e-5)
     variance, member = cli(f"{SMALL} --no-plots", status=3)["failures"]
     assert "Monte Carlo variance" in variance and member.endswith(": J0001+0000")

@@ -11,7 +11,7 @@ from scipy.special import expit
 from glitchfit.inference.approximate.distances import distance_named
 from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
 from glitchfit.inference.exact.size_errors import first_order_shift
-from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import PriorCube, log_logistic
 from glitchfit.support.arrays import Array
@@ -169,15 +169,15 @@ def fit_abc(
     samples = {
         n: x[None] for n, x in runner.cube.values(population.z[resample(population.weights, DRAWS, rng)]).items()
     }
-    diagnostics = {
-        "distance": distance,
-        "tolerance": population.tolerance,
-        "narrowing": narrowing,
-        "simulations": used,
-        "generations": generation,
-        "acceptance_rate": population.acceptance,
-        "stop_reason": "the budget of simulations was spent",
-    }
+    diagnostics = Diagnostics(
+        distance=distance,
+        tolerance=population.tolerance,
+        narrowing=narrowing,
+        simulations=used,
+        generations=generation,
+        acceptance_rate=population.acceptance,
+        stop_reason="the budget of simulations was spent",
+    )
     shift = first_order_shift(problem, samples.get("ic_is"))
     return Posterior(
         problem, "abc", seed, samples, ess, tuple(failures), diagnostics=diagnostics, size_error_shift=shift

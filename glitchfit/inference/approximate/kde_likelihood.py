@@ -54,6 +54,6 @@ def fit_kde(problem: Problem, seed: int, progress: Progress = silent, jobs: int 
         posterior,
         log_evidence=None,
         log_evidence_err=None,
-        diagnostics=posterior.diagnostics | {"simulations": len(table.log_means), "glitches_each": GLITCHES},
+        diagnostics=posterior.diagnostics._replace(simulations=len(table.log_means), glitches_each=GLITCHES),
         size_error_shift=first_order_shift(problem, posterior.samples.get("ic_is")),
     )

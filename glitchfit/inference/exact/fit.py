@@ -1,4 +1,4 @@
-"""The exact fit: search, weigh the evidence, then run emcee. A contest stops most models after the evidence."""
+"""The exact fit: search, weigh the evidence, then run emcee. A comparison stops most models after the evidence."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from glitchfit.inference.exact.mixture import effective_size, normalised, resamp
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.exact.size_errors import reweighted_shift
 from glitchfit.inference.exact.targets import target_of
-from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Effort
 from glitchfit.support.host import one_blas_thread
@@ -76,9 +76,9 @@ def sampled(fit: Weighed, method: str, progress: Progress) -> tuple[Posterior, C
     ic_is = chains.samples.get("ic_is")
     if ic_is is not None and np.ptp(np.quantile(ic_is, [0.05, 0.95])) < ROUNDING * np.median(ic_is):
         failures.append("glitches fire so near the critical lag that the rounding of their epochs sets the posterior")
-    diagnostics = {"rhat_max": chains.rhat, "steps": chains.steps, "walkers": len(chains.z)}
+    diagnostics = Diagnostics(chains.rhat, chains.steps, len(chains.z))
     if proposal.target.finer():
-        diagnostics |= {"resolution_error": evidence.resolution_error, "refinements": proposal.refinements}
+        diagnostics = diagnostics._replace(resolution_error=evidence.resolution_error, refinements=proposal.refinements)
     found = (chains.samples, chains.ess, tuple(failures), evidence.log_evidence, evidence.error, diagnostics)
     return Posterior(fit.problem, method, fit.seed, *found, remarks=chains.remarks), chains
 

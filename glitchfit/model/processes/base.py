@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +19,17 @@ from glitchfit.support.arrays import Array, Values
 
 FURTHEST = 36_525.0
 """Days. A forecast looks no further for a glitch that reaches the size limit."""
+
+
+class Labels(NamedTuple):
+    """How summaries and saved files name a process."""
+
+    mechanism: str
+    """What ties its glitches together, or "memoryless". For a stress process it is the name in --process."""
+    eta: str | None = None
+    rate: str | None = None
+    waits: str | None = None
+    sizes: str | None = None
 
 
 class Replicas(NamedTuple):
@@ -58,8 +69,7 @@ class Process(ABC):
 
     @property
     @abstractmethod
-    def labels(self) -> dict[str, Any]:
-        """How summaries and saved files name it. "process" is its mechanism."""
+    def labels(self) -> Labels: ...
 
     @abstractmethod
     def parameters(self, segments: int) -> tuple[Parameter, ...]: ...
@@ -103,10 +113,6 @@ class Process(ABC):
         return Coordinates(self, priors)
 
     @property
-    def mechanism(self) -> str:
-        return self.labels["process"]
-
-    @property
     def digest(self) -> str:
         """Changes when the user's code in it does."""
         return ""
@@ -146,8 +152,7 @@ class StressProcess(Process):
     """A lag that builds up, and that glitches lower by jumps drawn from η."""
 
     rules: Rules
-    kind: ClassVar[str]
-    """Its name in --process."""
+    mechanism: ClassVar[str]
     refusals: ClassVar[dict[str, str]] = {}
     """The options that it cannot honour, each with the reason."""
     families: ClassVar[tuple[str, ...] | None] = None
@@ -162,7 +167,11 @@ class StressProcess(Process):
         """Why it cannot be used, if a user's family has taken the name of one of its parameters."""
         names = [parameter.name for parameter in self.parameters(1)]
         twice = [name for name in names if names.count(name) > 1]
-        return f"{self.rules.eta.name} and the {self.kind} process both have a parameter {twice[0]}" if twice else None
+        return (
+            f"{self.rules.eta.name} and the {self.mechanism} process both have a parameter {twice[0]}"
+            if twice
+            else None
+        )
 
     @abstractmethod
     def stream(self, values: Mapping[str, float], n: int, rng: Generator, chunk: int = CHUNK) -> Iterator[Glitches]:
@@ -173,8 +182,8 @@ class StressProcess(Process):
         """One draw of the lag on which η is conditioned at each event (rows), for each point."""
 
     @property
-    def labels(self) -> dict[str, Any]:
-        return {"eta": self.rules.eta.name, "rate": self.rules.rate.name, "process": self.kind}
+    def labels(self) -> Labels:
+        return Labels(self.mechanism, self.rules.eta.name, None if "rate" in self.refusals else self.rules.rate.name)
 
     @property
     def digest(self) -> str:

@@ -4,7 +4,7 @@ The lag wanders as it rises, and fires at 1. It then restarts r + ΔX below that
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -36,7 +36,7 @@ RELEASE = Parameter(
 
 
 class Brownian(SizeDriven, StressProcess):
-    kind = "brownian"
+    mechanism = "brownian"
     families = ("free-power-law", "gaussian", "lognormal", "two-part")
     refusals: ClassVar = {
         "rate": "it fires at a threshold, and has no rate",
@@ -52,11 +52,7 @@ class Brownian(SizeDriven, StressProcess):
 
     @property
     def name(self) -> str:
-        return f"{self.rules.eta.name}/{self.kind}"
-
-    @property
-    def labels(self) -> dict[str, Any]:
-        return super().labels | {"rate": None}
+        return f"{self.rules.eta.name}/{self.mechanism}"
 
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
         return (MU, *self.rules.parameters, IC_IS, TAU, RELEASE)

@@ -10,15 +10,15 @@ from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import option
 
 PROCESSES: tuple[type[StressProcess], ...] = (Rigid, Scattered, Brownian)
-KINDS = tuple(dict.fromkeys(process.kind for process in PROCESSES))
-PAPERS_KIND = Rigid.kind
+MECHANISMS = tuple(dict.fromkeys(process.mechanism for process in PROCESSES))
+STATE_DEPENDENT = Rigid.mechanism
 
 
-def of_kind(kind: str) -> list[type[StressProcess]]:
+def forms_of(mechanism: str) -> list[type[StressProcess]]:
     """The one without scatter first."""
-    if kind not in KINDS:
-        raise unknown_name("process", kind, KINDS)
-    return [process for process in PROCESSES if process.kind == kind]
+    if mechanism not in MECHANISMS:
+        raise unknown_name("process", mechanism, MECHANISMS)
+    return [process for process in PROCESSES if process.mechanism == mechanism]
 
 
 def refuse(process: type[StressProcess] | StressProcess, **given: object) -> None:
@@ -26,13 +26,13 @@ def refuse(process: type[StressProcess] | StressProcess, **given: object) -> Non
     for name, value in given.items():
         if value and name in process.refusals:
             raise InputError(
-                f"{option(f'--process {process.kind}')} cannot honour {option(flag(name))}: {process.refusals[name]}. "
-                "Leave one of them out."
+                f"{option(f'--process {process.mechanism}')} cannot honour {option(flag(name))}: "
+                f"{process.refusals[name]}. Leave one of them out."
             )
 
 
-def process_named(kind: str, eta: Eta, rate: str = "standard", scatter: bool = False) -> StressProcess:
-    forms = of_kind(kind)
+def process_named(mechanism: str, eta: Eta, rate: str = "standard", scatter: bool = False) -> StressProcess:
+    forms = forms_of(mechanism)
     refuse(forms[0], rate=rate != "standard", scatter=scatter)
     process = next(form for form in forms if form.scatters == scatter).of(eta, rate)
     if process.clash:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -12,9 +12,10 @@ from scipy.special import expit
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Prior, Priors, log_uniform
+from glitchfit.model.processes.base import Labels
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.size_driven import SizeDriven
-from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS, SizeLaw, WaitLaw
+from glitchfit.model.rivals import MEMORYLESS, SIZE_LAWS, WAIT_LAWS, SizeLaw, WaitLaw
 from glitchfit.model.special import gauss_legendre
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import RuledOut
@@ -35,12 +36,16 @@ class Rival(SizeDriven):
     @property
     def name(self) -> str:
         first, *second = self.laws
-        return f"{first.name}-{second[0].name}" if second else f"{first.kind}:{first.name}"
+        return f"{first.name}-{second[0].name}" if second else f"{first.quantity}:{first.name}"
 
     @property
-    def labels(self) -> dict[str, Any]:
-        mechanism = self.waits.mechanism if self.waits else WaitLaw.mechanism
-        return {"eta": None, "rate": None, "process": mechanism} | {law.kind: law.name for law in self.laws}
+    def factor_names(self) -> list[str]:
+        return [Rival(waits=self.waits).name, Rival(sizes=self.sizes).name]
+
+    @property
+    def labels(self) -> Labels:
+        waits, sizes = (law.name if law else None for law in (self.waits, self.sizes))
+        return Labels(self.waits.mechanism if self.waits else MEMORYLESS, waits=waits, sizes=sizes)
 
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
         return tuple(parameter for law in self.laws for parameter in law.parameters)

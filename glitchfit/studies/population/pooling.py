@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.evidence import Evidence, find_evidence, weigh
 from glitchfit.inference.exact.mixture import effective_size, normalised, resample
+from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.model.priors import Priors
+from glitchfit.records.bundled import disputed_sizes
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
-from glitchfit.studies.population.members import MORE, Fitted
+from glitchfit.studies.population.members import MORE, FittedMember
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
 
@@ -22,12 +24,48 @@ POINTS = 100
 GOAL_VARIANCE, WORST_VARIANCE = 0.3, 1.0
 MOST_ROUNDS = 3
 FEWEST_EFFECTIVE = 400
-LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+
+
+class MemberRow(NamedTuple):
+    """A member in the population, and `alone`. One with an error has only the first fields."""
+
+    name: str
+    n_glitches: int
+    nudot: float | None
+    converged: bool
+    error: str | None
+    disputed_sizes: str | None
+    notes: Sequence[str]
+    ic_is: Interval | None = None
+    tau: Interval | None = None
+    alpha: Interval | None = None
+    alone: dict[str, Interval] | None = None
+    outlier_probability: float | None = None
+    mostly_population: Sequence[str] = ()
+    effective_draws: float | None = None
+    log_evidence: float | None = None
+    families: dict[str, float] | None = None
+    excess: float | None = None
+
+    @classmethod
+    def of(cls, member: FittedMember) -> "MemberRow":
+        record = member.record
+        return cls(
+            member.name, len(record), record.nudot, member.converged, member.error, disputed_sizes(record), record.notes
+        )
+
+    @property
+    def pooled(self) -> dict[str, Interval | None]:
+        return {"ic_is": self.ic_is, "tau": self.tau, "alpha": self.alpha}
+
+    @property
+    def is_outlier(self) -> bool:
+        return (self.outlier_probability or 0.0) > 0.5
 
 
 @dataclass(frozen=True)
 class Pooled:
-    members: list[Fitted]
+    members: list[FittedMember]
     target: Hierarchy
     evidence: Evidence
     """Over that of the members on their own."""
@@ -43,7 +81,7 @@ class Pooled:
 
     @property
     def error(self) -> float:
-        own = sum(sum((share * m.scores[f].error) ** 2 for f, share in m.shares.items()) for m in self.members)
+        own = sum(sum((share * m.fits[f].error) ** 2 for f, share in m.shares.items()) for m in self.members)
         return math.sqrt(self.evidence.error**2 + self.variances.sum() + own)
 
     @property
@@ -81,7 +119,10 @@ def _short(variances: Array) -> Array:
 
 @one_blas_thread()
 def pooled(
-    members: Sequence[Fitted], priors: Priors, seed: int, more: Callable[[list[Fitted]], list[Fitted]] | None = None
+    members: Sequence[FittedMember],
+    priors: Priors,
+    seed: int,
+    more: Callable[[list[FittedMember]], list[FittedMember]] | None = None,
 ) -> Pooled:
     """A search on a few draws of each member shows which of its draws matter, and which members need more."""
     members, rng = list(members), np.random.default_rng([seed, 10])
@@ -105,13 +146,12 @@ def pooled(
     return Pooled(members, target, replace(evidence, unseen=unseen), variances)
 
 
-def _interval(logs: Array, weights: Array) -> dict[str, float]:
-    found = np.exp(np.quantile(logs, list(LEVELS.values()), weights=weights, method="inverted_cdf"))
-    return dict(zip(LEVELS, map(float, found), strict=True))
+def _interval(logs: Array, weights: Array) -> Interval:
+    return Interval(*map(float, np.exp(quantiles(logs, weights))))
 
 
-def member_summary(member: Fitted, variance: float, points: Values, rng: Generator) -> tuple[dict[str, Any], Values]:
-    """The member alone and in the population, as JSON, and its pooled draws."""
+def member_summary(member: FittedMember, variance: float, points: Values, rng: Generator) -> tuple[MemberRow, Values]:
+    """With its pooled draws."""
     cloud, outliers = member.cloud(), points["outliers"]
     weights, outlier = np.zeros(len(cloud.weights)), 0.0
     for rows in np.array_split(np.arange(len(outliers)), 10):  # in parts, to save memory
@@ -129,14 +169,16 @@ def member_summary(member: Fitted, variance: float, points: Values, rng: Generat
     borrowed = [
         name
         for name, width in zip(columns, ends[1] - ends[0], strict=True)
-        if outlier < 0.5 and math.log(intervals[name]["q95"] / intervals[name]["q05"]) > width / math.sqrt(2)
+        if outlier < 0.5 and math.log(intervals[name].q95 / intervals[name].q05) > width / math.sqrt(2)
     ]
     chosen = resample(weights, 1000, rng)
-    return intervals | {
-        "alone": {name: _interval(logs, cloud.weights) for name, logs in columns.items()},
-        "outlier_probability": outlier,
-        "mostly_population": borrowed,
-        "effective_draws": 1 / (variance + 1 / cloud.count),
-        "log_evidence": member.log_evidence,
-        "families": member.shares,
-    }, {name: np.exp(logs[chosen]) for name, logs in columns.items()}
+    row = MemberRow.of(member)._replace(
+        **intervals,  # type: ignore[arg-type]
+        alone={name: _interval(logs, cloud.weights) for name, logs in columns.items()},
+        outlier_probability=outlier,
+        mostly_population=borrowed,
+        effective_draws=1 / (variance + 1 / cloud.count),
+        log_evidence=member.log_evidence,
+        families=member.shares,
+    )
+    return row, {name: np.exp(logs[chosen]) for name, logs in columns.items()}

@@ -25,7 +25,7 @@ class History(NamedTuple):
 
 
 class StateDependent(StressProcess):
-    kind = "state-dependent"
+    mechanism = "state-dependent"
     sees_small_glitches = True
 
     @abstractmethod

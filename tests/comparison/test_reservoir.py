@@ -6,6 +6,10 @@ import pytest
 from conftest import assert_quantiles_agree, label, reference
 
 import glitchfit
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import ModelFit
+from glitchfit.comparison.ranking import Evidences
+from glitchfit.comparison.verdicts import reservoir
 from glitchfit.inference.exact.fit import weighed
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior, quantiles
@@ -13,10 +17,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import LognormalWaits
-from glitchfit.studies.contest import Contest
-from glitchfit.studies.referee import Heat
-from glitchfit.studies.reservoir import reservoir
-from glitchfit.studies.scores import Score
+from glitchfit.report.json_writer import to_json
 from glitchfit.support.workers import Failure
 
 REFERENCE = reference("brownian")
@@ -27,7 +28,7 @@ def test_the_brownian_posterior_matches_the_reference(row):
     model = Model.of(row["eta"], kind="brownian", fixed=row.get("set"))
     found = weighed(Problem.of(glitchfit.load(row["pulsar"]), model), 11).posterior(16_000)
     assert found.converged and found.log_evidence == pytest.approx(row["log_evidence"], abs=0.1)
-    assert_quantiles_agree({name: quantiles(x) for name, x in found.samples.items()}, row["parameters"])
+    assert_quantiles_agree({name: quantiles(x)._asdict() for name, x in found.samples.items()}, row["parameters"])
 
 
 @pytest.mark.parametrize("row", REFERENCE["lognormal_waits"], ids=label)
@@ -88,26 +89,26 @@ def test_shuffled_sizes_establish_nothing():
 
 
 def test_classes_are_means_and_scatter_replaces_the_rigid_models():
-    contest = Contest.of(["uniform", "gaussian"], None, None, Options(scatter=True), {}, {})
-    heat = Heat(contest.entrants(glitchfit.load("vela")))
+    contest = Candidates.of(["uniform", "gaussian"], None, None, Options(scatter=True), {}, {})
+    evidences = Evidences(contest.problems(glitchfit.load("vela")))
     given = {
         "uniform": (900, 5),
         "uniform+scatter": (60, 10),
         "gaussian/brownian": (14, 20),
         "waits:predictable": (2, 30),
     }
-    for name, problem in heat.entrants.items():
+    for name, problem in evidences.problems.items():
         evidence, ratio = given.get(name, (1e-9 if "/" in name or "+" in name else 1, 1))
         samples = {parameter: np.full((1, 10), float(ratio)) for parameter in problem.free}
-        heat.scores[name] = Score(Posterior(problem, "exact", 1, samples, 10, (), np.log(evidence), 0.01))
-    found = reservoir(heat, heat.models)
+        evidences.fits[name] = ModelFit(Posterior(problem, "exact", 1, samples, 10, (), np.log(evidence), 0.01))
+    found = to_json(reservoir(evidences, evidences.models))
     assert found["log_bayes_factor"] == pytest.approx(np.log((30 + 7 + 2) / 3)) and found["verdict"] == "undecided"
     assert [m["probability"] for m in found["mechanisms"]] == pytest.approx(np.array([30, 7, 2]) / 39)
     assert list(found["ic_is"].values()) == [10, 10, 30] and found["best_model"] == "uniform+scatter"
-    heat.scores["gaussian"] = Failure("it does not count")
-    assert reservoir(heat, heat.models)["verdict"] == "undecided"
-    heat.scores["uniform/brownian"] = Failure("it does")
-    assert reservoir(heat, heat.models)["verdict"] is None
+    evidences.fits["gaussian"] = Failure("it does not count")
+    assert reservoir(evidences, evidences.models).verdict == "undecided"
+    evidences.fits["uniform/brownian"] = Failure("it does")
+    assert reservoir(evidences, evidences.models).verdict is None
 
 
 def test_a_contest_goes_on_without_a_process_that_cannot_honour_an_option(cli):

@@ -1,4 +1,4 @@
-"""Who enters a contest, and under which priors."""
+"""Which models are compared, and under which priors."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from glitchfit.inference.model import Model, refuse_unknown
 from glitchfit.inference.problem import Problem, fittable_events
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.options import Options, flag
-from glitchfit.model.processes.registry import KINDS, of_kind, refuse
+from glitchfit.model.processes.registry import MECHANISMS, forms_of, refuse
 from glitchfit.model.processes.rival import factors
 from glitchfit.model.rates import RATES
 from glitchfit.model.rules import Eta, family_of, is_built_in
@@ -27,7 +27,7 @@ def listed(given: Any) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Candidates:
     """A prior or a fixed value applies to every model that has the parameter, rivals too."""
 
     stress: tuple[Model, ...]
@@ -35,23 +35,29 @@ class Contest:
     """The rivals' factors."""
     options: Options
     families_named: bool = True
-    kinds_named: bool = True
+    mechanisms_named: bool = True
 
     @classmethod
     def of(
         cls,
         etas: Etas,
         rates: Names,
-        kinds: Names,
+        mechanisms: Names,
         options: Options,
         priors: Mapping[str, Any],
         fixed: Mapping[str, float],
-    ) -> "Contest":
-        named, rates, kinds = [family_of(eta) for eta in listed(etas)], listed(rates) or ["standard"], listed(kinds)
+    ) -> "Candidates":
+        named, rates, mechanisms = (
+            [family_of(eta) for eta in listed(etas)],
+            listed(rates) or ["standard"],
+            listed(mechanisms),
+        )
         names = [eta.name for eta in named]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two families are named {twice[0]}. Give each function its own name.")
-        forms = [form for kind in kinds or KINDS for form in of_kind(kind) if options.scatter or not form.scatters]
+        forms = [
+            form for name in mechanisms or MECHANISMS for form in forms_of(name) if options.scatter or not form.scatters
+        ]
         if all("rate" in form.refusals for form in forms):
             refuse(forms[0], rate=rates != ["standard"])
         if options.scatter and not any(form.scatters for form in forms):
@@ -64,12 +70,12 @@ class Contest:
             for eta in named or form.families or FAMILIES
             for rate in (["standard"] if "rate" in form.refusals else rates)
         ]
-        return cls(tuple(stress), _laws(stress), options, bool(named), bool(kinds))
+        return cls(tuple(stress), _laws(stress), options, bool(named), bool(mechanisms))
 
     @classmethod
-    def beside(cls, model: Model) -> "Contest":
+    def beside(cls, model: Model) -> "Candidates":
         """One model, and the laws of waits."""
-        waits = tuple(law for law in _laws([model]) if "waits" in law.labels())
+        waits = tuple(law for law in _laws([model]) if law.process.labels.waits)
         return cls((model,), waits, model.options)
 
     @property
@@ -77,7 +83,7 @@ class Contest:
         """The parameters for which the user gave a prior or a value."""
         return [*self.stress[0].priors, *self.stress[0].fixed]
 
-    def with_default_priors(self) -> "Contest":
+    def with_default_priors(self) -> "Candidates":
         stress, laws = (tuple(replace(a, priors={}, fixed={}) for a in part) for part in (self.stress, self.laws))
         return replace(self, stress=stress, laws=laws)
 
@@ -89,29 +95,29 @@ class Contest:
 
     def arguments(self) -> dict[str, str]:
         """As `Model.arguments`."""
-        found = replace(self.stress[0], options=self.options).arguments()
+        keywords = replace(self.stress[0], options=self.options).arguments()
         etas = dict.fromkeys(model.rules.eta_source for model in self.stress)
-        found["eta"] = f"[{', '.join(etas)}]" if self.families_named else "None"
-        for key in ("rate", "process"):
-            found[key] = repr(list(dict.fromkeys(filter(None, (a.labels()[key] for a in self.stress)))) or None)
-        return found if self.kinds_named else {key: text for key, text in found.items() if key != "process"}
+        keywords["eta"] = f"[{', '.join(etas)}]" if self.families_named else "None"
+        keywords["rate"] = repr(listed(filter(None, (model.process.labels.rate for model in self.stress))) or None)
+        keywords["process"] = repr(listed(model.mechanism for model in self.stress))
+        return {name: text for name, text in keywords.items() if name != "process" or self.mechanisms_named}
 
     def absent(self, record: Record) -> dict[str, str]:
         """The processes or models that could not be scored on the same data as the others, each with the reason."""
         given, found = {"epoch_errors": self.options.epoch_errors, "min_size": record.min_size}, {}
         for process in (model.stress for model in self.stress):
-            if self.kinds_named:
+            if self.mechanisms_named:
                 refuse(process, **given)
             for name in (name for name, value in given.items() if value and name in process.refusals):
-                found[process.kind] = f"it cannot honour {option(flag(name))}: {process.refusals[name]}"
+                found[process.mechanism] = f"it cannot honour {option(flag(name))}: {process.refusals[name]}"
             if process.clash:
                 found[process.name] = process.clash
         return found
 
-    def entrants(self, record: Record) -> dict[str, Problem]:
+    def problems(self, record: Record) -> dict[str, Problem]:
         self.check(len(fittable_events(record, self.options).starts))
         absent = self.absent(record)
-        models = (a for a in (*self.stress, *self.laws) if not {a.name, a.process.mechanism} & set(absent))
+        models = (a for a in (*self.stress, *self.laws) if not {a.name, a.mechanism} & set(absent))
         return {model.name: Problem(record, model).checked() for model in models}
 
 

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from glitchfit.inference.posterior import Posterior, quantiles
-from glitchfit.summaries.correlations import pairings, pearson, spin_up_rate
+from glitchfit.inference.posterior import Interval, Posterior, quantiles
+from glitchfit.summaries.activity import spin_up_rate
+from glitchfit.summaries.correlations import pairings, pearson
 from glitchfit.summaries.ks import ks_distances
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
@@ -18,7 +19,22 @@ MOST_REPLICAS, FEWEST_REPLICAS, GLITCHES = 5000, 1000, 2_000_000
 DEAR_REPLICAS = 2500
 POOL = 5000
 ACTIVITY = "activity"
-Checks = dict[str, dict[str, Any]]
+
+
+class Check(NamedTuple):
+    """One that the record is too short for has no values."""
+
+    observed: float | None = None
+    p_value: float | None = None
+    passed: bool | None = None
+    replicas: Interval | None = None
+
+
+Checks = dict[str, Check]
+
+
+def failed_checks(checks: Checks | None) -> list[str]:
+    return [name for name, check in (checks or {}).items() if check.passed is False]
 
 
 @dataclass(frozen=True)
@@ -73,16 +89,16 @@ def replicas_of(posterior: Posterior) -> Replicas:
     )
 
 
-def _check(observed: float, replicated: Array, two_sided: bool) -> dict[str, Any]:
+def _check(observed: float, replicated: Array, two_sided: bool) -> Check:
     replicated = replicated[np.isfinite(replicated)]
     if math.isnan(observed) or not len(replicated):
-        return {"observed": None, "p_value": None, "passed": None, "replicas": None}
+        return Check()
     above, below = (
         (np.count_nonzero(side) + 1) / (len(replicated) + 1)
         for side in (replicated >= observed, replicated <= observed)
     )
     p_value = float(min(2 * min(above, below), 1.0) if two_sided else above)
-    return {"observed": observed, "p_value": p_value, "passed": p_value >= LEVEL, "replicas": quantiles(replicated)}
+    return Check(observed, p_value, p_value >= LEVEL, quantiles(replicated))
 
 
 def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
@@ -96,7 +112,7 @@ def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
         listed = events.size[~events.scored].sum() / events.size[events.scored].sum()
         share = 1 - (1 + listed) / (1 + float(np.median(replicas.unseen)))
         interval = quantiles(posterior.samples["ic_is"])
-        if (shift := share * (1 + interval["median"])) > (interval["q95"] - interval["q05"]) / 2:
+        if (shift := share * (1 + interval.median)) > (interval.q95 - interval.q05) / 2:
             found.append(
                 f"the fit implies glitches under {option('--min-size')} that the catalogue does not list, with "
                 f"{100 * share:.2g} % of the spin-up. They would lower I_c/I_s by {shift:.2g}, which is beyond its "
@@ -106,7 +122,7 @@ def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
 
 
 def checked(posterior: Posterior) -> tuple[Posterior, Checks]:
-    """The posterior with what its replicas add to its remarks. A check that the record is too short for is None."""
+    """The posterior with what its replicas add to its remarks."""
     replicas = replicas_of(posterior)
     checks = {n: _check(*pair, two_sided=not n.endswith("distribution")) for n, pair in replicas.statistics.items()}
     return replace(posterior, remarks=(*posterior.remarks, *_remarks(posterior, replicas))), checks

@@ -1,4 +1,4 @@
-"""Where scores are kept between runs."""
+"""Where fits are kept between runs."""
 
 import hashlib
 import json
@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from glitchfit.comparison.fits import Depth, ModelFit, Request
 from glitchfit.inference import storage
-from glitchfit.studies.scores import Depth, Request, Score
+from glitchfit.inference.checks import Check, Checks
+from glitchfit.inference.posterior import Interval
 from glitchfit.support.errors import NotSaved
 from glitchfit.support.files import safe_name, staged_file
 from glitchfit.support.progress import log
@@ -20,20 +22,26 @@ FORMAT = 2
 FITS = "fits"
 
 
-class Store:
+def _checks(saved: dict[str, list[Any]] | None) -> Checks | None:
+    if saved is None:
+        return None
+    return {name: Check(*values)._replace(replicas=ends and Interval(*ends)) for name, (*values, ends) in saved.items()}
+
+
+class Cache:
     """This one keeps nothing."""
 
-    def read(self, request: Request, seed: int) -> Score | None:
-        """A score at least as deep as the request's."""
+    def read(self, request: Request, seed: int) -> ModelFit | None:
+        """A fit at least as deep as the request's."""
         return None
 
-    def write(self, request: Request, score: Score) -> None:
+    def write(self, request: Request, fit: ModelFit) -> None:
         pass
 
 
 @dataclass
-class Folder(Store):
-    """Each score is a JSON file, with its draws in an .npz file beside it."""
+class FolderCache(Cache):
+    """Each fit is a JSON file, with its draws in an .npz file beside it."""
 
     folder: Path
     full: bool = False
@@ -49,7 +57,7 @@ class Folder(Store):
         name = f"{safe_name(record.pulsar)}_{safe_name(problem.model.name)}_{fingerprint:.16}.json"
         return self.folder / FITS / name, {"format": FORMAT, "fingerprint": fingerprint}
 
-    def read(self, request: Request, seed: int) -> Score | None:
+    def read(self, request: Request, seed: int) -> ModelFit | None:
         path, labels = self._file(request, seed)
         try:
             saved = json.loads(path.read_text(encoding="utf-8"))
@@ -59,25 +67,25 @@ class Folder(Store):
                 depth, *columns = (file[name] for name in file.files)
             samples = dict(zip(saved["names"], columns, strict=True))
             posterior = storage.restored(saved["score"], request.problem, samples)
-            score = Score(posterior, Depth(saved["depth"]), saved["rough"], saved.get("checks"))
-            return score if depth == score.depth else None  # a run may be killed between the two files
+            fit = ModelFit(posterior, Depth(saved["depth"]), saved["rough"], _checks(saved.get("checks")))
+            return fit if depth == fit.depth else None  # a run may be killed between the two files
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
 
-    def write(self, request: Request, score: Score) -> None:
+    def write(self, request: Request, fit: ModelFit) -> None:
         try:
             if not self.full:
-                self._write(request, score)
+                self._write(request, fit)
         except NotSaved as error:
             self.full = True
             log.warning(f"fits are no longer saved, so this run cannot be resumed: {error}")
 
-    def _write(self, request: Request, score: Score) -> None:
-        path, labels = self._file(request, score.posterior.seed)
-        samples = score.posterior.samples
-        saved = labels | {"depth": score.depth, "rough": score.rough_log_evidence, "names": list(samples)}
-        saved |= {"score": storage.described(score.posterior)} | ({"checks": score.checks} if score.checks else {})
+    def _write(self, request: Request, fit: ModelFit) -> None:
+        path, labels = self._file(request, fit.posterior.seed)
+        samples = fit.posterior.samples
+        saved = labels | {"depth": fit.depth, "rough": fit.rough_log_evidence, "names": list(samples)}
+        saved |= {"score": storage.described(fit.posterior)} | ({"checks": fit.checks} if fit.checks else {})
         with staged_file(path.with_suffix(".npz"), overwrite=True) as scratch:
-            np.savez_compressed(scratch, score.depth, *samples.values())
+            np.savez_compressed(scratch, fit.depth, *samples.values())
         with staged_file(path, overwrite=True) as scratch:
             scratch.write_text(json.dumps(saved), encoding="utf-8")

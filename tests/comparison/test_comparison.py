@@ -7,6 +7,11 @@ from conftest import fitted, label, reference
 from scipy import stats
 
 import glitchfit
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import Depth, ModelFit
+from glitchfit.comparison.ranking import averages, ranking
+from glitchfit.comparison.schedule import RecordFits, Schedule
+from glitchfit.inference.checks import LEVEL, checked
 from glitchfit.inference.exact.fit import weighed
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
@@ -16,11 +21,6 @@ from glitchfit.model.priors import Tailed, log_uniform
 from glitchfit.model.processes.rival import Rival, factors, rivals
 from glitchfit.model.rivals import SIZE_LAWS
 from glitchfit.records.record import Glitch
-from glitchfit.studies.checks import LEVEL, checked
-from glitchfit.studies.contest import Contest
-from glitchfit.studies.ranking import averages, ranked
-from glitchfit.studies.referee import Referee, Standing
-from glitchfit.studies.scores import Depth, Score
 from glitchfit.support.workers import Workers
 
 
@@ -101,8 +101,8 @@ def test_a_fixed_value_reaches_the_rivals_and_may_rule_one_out():
         return delta * np.log(jump)
 
     def fixed(eta):
-        entrants = Contest.of(eta, None, None, Options(), {}, {"delta": 1.0, "ic_is": 60}).entrants(vela)
-        return entrants["sizes:pareto"].fixed | entrants["waits:predictable"].fixed
+        problems = Candidates.of(eta, None, None, Options(), {}, {"delta": 1.0, "ic_is": 60}).problems(vela)
+        return problems["sizes:pareto"].fixed | problems["waits:predictable"].fixed
 
     vela = glitchfit.load("vela")
     assert fixed("free-power-law") == {"delta": 1.0, "ic_is": 60} and fixed(own) == {"ic_is": 60}
@@ -165,15 +165,15 @@ def test_scatter_is_cut_short_only_on_its_own_evidence():
     etas = ["gaussian", "uniform", "increasing-power-law"]
     record, contest = (
         glitchfit.load("J0537-6910"),
-        Contest.of(etas, None, "state-dependent", Options(scatter=True), {}, {}),
+        Candidates.of(etas, None, "state-dependent", Options(scatter=True), {}, {}),
     )
-    standing = Standing.of(record, replace(contest, stress=contest.stress[3:], laws=()))
-    Referee(1, Workers(1)).hold([standing])
-    best, near, far = standing.main.scores.values()
+    fits = RecordFits.of(record, replace(contest, stress=contest.stress[3:], laws=()))
+    Schedule(1, Workers(1)).run([fits])
+    best, near, far = fits.main.fits.values()
     assert best.log_evidence == pytest.approx(-757.1, abs=0.1) and near.log_evidence == pytest.approx(-766.84, abs=0.1)
     assert far.depth == Depth.ROUGH and far.log_evidence < best.log_evidence - 10
-    assert [row["cut_short"] for row in ranked(standing.main.scores)] == [False, False, True]
-    everyone = Contest.of(None, None, None, Options(scatter=True), {}, {}).entrants(record)
+    assert [row.cut_short for row in ranking(fits.main.fits)] == [False, False, True]
+    everyone = Candidates.of(None, None, None, Options(scatter=True), {}, {}).problems(record)
     assert sum(name.endswith("+scatter") for name in everyone) == 12
 
 
@@ -232,15 +232,15 @@ def test_ties_and_averages():
     def score(log_evidence, low, rate="standard"):
         problem = Problem(glitchfit.load("vela"), Model.of("uniform", rate))
         samples = dict.fromkeys(("alpha", "ic_is"), np.linspace(low + 1e-9, low + 1, 400)[None])
-        return Score(Posterior(problem, "exact", 1, samples, 400, (), log_evidence, 0.01))
+        return ModelFit(Posterior(problem, "exact", 1, samples, 400, (), log_evidence, 0.01))
 
-    rows = ranked({"a": score(0, 0), "b": score(0.02, 0), "c": score(-0.1, 0)})
-    assert [row["tied_with"] for row in rows[:3]] == [["a"], ["b"], []]
-    mixture = pytest.approx({"q05": 0.05 / 0.75, "median": 0.5 / 0.75, "q95": 10.8}, abs=0.01)
-    assert averages({"a": score(np.log(3), 0), "b": score(0, 10)})["averaged"]["alpha"] == mixture
+    rows = ranking({"a": score(0, 0), "b": score(0.02, 0), "c": score(-0.1, 0)})
+    assert [row.tied_with for row in rows[:3]] == [["a"], ["b"], []]
+    mixture = pytest.approx((0.05 / 0.75, 0.5 / 0.75, 10.8), abs=0.01)
+    assert averages({"a": score(np.log(3), 0), "b": score(0, 10)}).averaged["alpha"] == mixture
     two_rates = averages({"a": score(np.log(3), 0), "b": score(0, 10, "fast")})
-    assert two_rates["averaged"]["ic_is"] == mixture and two_rates["averaged"]["alpha"]["q95"] < 1
-    assert two_rates["alpha_by_rate"]["fast"]["q05"] > 10
+    assert two_rates.averaged["ic_is"] == mixture and two_rates.averaged["alpha"].q95 < 1
+    assert two_rates.alpha_by_rate["fast"].q05 > 10
 
 
 @pytest.mark.parametrize("method", ["exact", "abc", "kde"])
@@ -253,8 +253,8 @@ def test_the_activity_check_catches_a_ratio_that_does_not_repay_the_spin_down(me
         check = checked(Posterior(problem, method, 1, {n: np.full((1, 9), x) for n, x in values.items()}, 9))[1][
             "activity"
         ]
-        assert check["passed"] is passes and check["observed"] == pytest.approx(observed)
-        assert check["replicas"]["median"] == pytest.approx(1 / (1 + ic_is), rel=0.02)
+        assert check.passed is passes and check.observed == pytest.approx(observed)
+        assert check.replicas.median == pytest.approx(1 / (1 + ic_is), rel=0.02)
 
 
 def test_checks_find_the_known_failures():
@@ -277,7 +277,7 @@ def test_a_check_fails_no_more_often_than_its_level(count):
             None, "uniform", like="vela", seed=seed, **{n: x[0, index] for n, x in samples.items()}
         )
         _, checks = checked(Posterior(Problem.of(record, Model.of("uniform")), "exact", seed, samples, 1e4))
-        p_values.append([check["p_value"] for check in checks.values()])
+        p_values.append([check.p_value for check in checks.values()])
     assert np.all((np.array(p_values) < LEVEL).sum(axis=0) <= stats.binom.ppf(0.999, count, LEVEL))
     assert min(stats.kstest(column, "uniform").pvalue for column in np.transpose(p_values)) > 1e-3
 

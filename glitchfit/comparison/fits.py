@@ -1,4 +1,4 @@
-"""One model's score in a contest: its evidence and joint draws, found to one of four depths."""
+"""One model's fit in a comparison: its evidence and joint draws, found to one of four depths."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,17 +7,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from glitchfit.inference.checks import Checks, checked
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
 from glitchfit.inference.exact.fit import DRAWS, Weighed, completed, weighed
 from glitchfit.inference.exact.mixture import effective_size, normalised
 from glitchfit.inference.exact.targets import target_of
+from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import QUICK
 from glitchfit.model.processes.rival import Rival
-from glitchfit.studies.checks import Checks, checked
 from glitchfit.support.errors import InputError, RuledOut
 from glitchfit.support.host import one_blas_thread
 from glitchfit.support.workers import Failure
@@ -36,7 +37,7 @@ class Depth(IntEnum):
 
 
 @dataclass(frozen=True)
-class Score:
+class ModelFit:
     posterior: Posterior
     """It holds the priors and ln Z too. A model that is ruled out has no draws."""
     depth: Depth = Depth.FULL
@@ -44,7 +45,7 @@ class Score:
     """What the small search gave, if the model began with one."""
     checks: Checks | None = None
     work: Search | Weighed | None = field(default=None, compare=False)
-    """What a deeper score can start from. It changes no number."""
+    """What a deeper fit can start from. It changes no number."""
 
     @property
     def log_evidence(self) -> float:
@@ -63,14 +64,22 @@ class Score:
     def ruled_out(self) -> bool:
         return self.log_evidence == -math.inf
 
-    def checked(self) -> "Score":
+    @property
+    def model(self) -> Model:
+        return self.posterior.problem.model
+
+    @property
+    def is_rival(self) -> bool:
+        return isinstance(self.model.process, Rival)
+
+    def checked(self) -> "ModelFit":
         if self.checks is not None or self.ruled_out:
             return self
         posterior, checks = checked(self.posterior)
         return replace(self, posterior=posterior, checks=checks)
 
     @np.errstate(all="ignore")
-    def under(self, other: Problem) -> "Score | None":
+    def under(self, other: Problem) -> "ModelFit | None":
         """The evidence under other priors, which must lie within these; None if too few draws would count."""
         draws = {name: x.ravel() for name, x in self.posterior.samples.items()}
         if self.depth == Depth.ROUGH or not draws:
@@ -85,38 +94,38 @@ class Score:
         error = math.sqrt(self.error**2 + max(inefficiency, 0.0) / max(self.posterior.ess, 1.0))
         log_evidence = self.log_evidence + math.log(np.exp(log_ratio).mean())
         found = replace(self.posterior, problem=other, samples={}, log_evidence=log_evidence, log_evidence_err=error)
-        return Score(found, Depth.QUICK) if error < WORST_ERROR else None
+        return ModelFit(found, Depth.QUICK) if error < WORST_ERROR else None
 
 
-Scores: TypeAlias = dict[str, Score | Failure]
+Fits: TypeAlias = dict[str, ModelFit | Failure]
 
 
 class Request(NamedTuple):
     problem: Problem
     depth: Depth = Depth.FULL
-    earlier: Score | None = None
-    """A shallower score of the same problem."""
+    earlier: ModelFit | None = None
+    """A shallower fit of the same problem."""
     near: Weighed | None = None
     """A fit to nearly the same record."""
     draws: int = DRAWS
 
 
-def _rough(problem: Problem, seed: int) -> Score:
+def _rough(problem: Problem, seed: int) -> ModelFit:
     target = target_of(problem)
     found = second_opinion(target, seed)
     draws = target.values(found.draws(ROUGH_DRAWS, np.random.default_rng(seed))) if found.populations else {}
     samples = {name: x[None] for name, x in draws.items()}
     posterior = Posterior(problem, "exact", seed, samples, 0.0, (), found.log_evidence, ROUGH_ERROR)
-    return Score(posterior, Depth.ROUGH, found.log_evidence, work=found)
+    return ModelFit(posterior, Depth.ROUGH, found.log_evidence, work=found)
 
 
-def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> Score:
+def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFit:
     """The evidence is the likelihood."""
     log_likelihood = fixed_log_likelihood(problem)
     if log_likelihood == -math.inf:
         raise RuledOut("the record is impossible at these fixed values")
-    score = Score(Posterior(problem, "exact", seed, {}, 0.0, (), log_likelihood, 0.0), max(depth, Depth.FULL))
-    return score.checked() if depth == Depth.WHOLE else score
+    fit = ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), log_likelihood, 0.0), max(depth, Depth.FULL))
+    return fit.checked() if depth == Depth.WHOLE else fit
 
 
 def _weighed(request: Request, seed: int) -> Weighed:
@@ -131,7 +140,7 @@ def _weighed(request: Request, seed: int) -> Weighed:
 
 
 @one_blas_thread()
-def scored(request: Request, seed: int, keep_work: bool = False) -> Score:
+def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
     problem, depth, earlier = request[:3]
     try:
         if not problem.free:
@@ -140,17 +149,17 @@ def scored(request: Request, seed: int, keep_work: bool = False) -> Score:
             return _rough(problem, seed)
         fit = _weighed(request, seed)
     except RuledOut as reason:
-        return Score(Posterior(problem, "exact", seed, {}, 0.0, (), -math.inf, 0.0, remarks=(str(reason),)))
+        return ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), -math.inf, 0.0, remarks=(str(reason),)))
     if fit.evidence.log_evidence == -math.inf:
         raise InputError("its likelihood is zero throughout its priors")
     rough = earlier.rough_log_evidence if earlier else None
     if depth == Depth.WHOLE:
-        return Score(completed(fit), depth, rough, work=fit if keep_work else None).checked()
-    return Score(fit.posterior(request.draws), depth, rough, work=fit if keep_work else None)
+        return ModelFit(completed(fit), depth, rough, work=fit if keep_work else None).checked()
+    return ModelFit(fit.posterior(request.draws), depth, rough, work=fit if keep_work else None)
 
 
-def paired(rival: Rival, waits: Score | Failure, sizes: Score | Failure) -> Score | Failure:
-    """A rival's score from those of its two laws, which share no parameter."""
+def pair_laws(rival: Rival, waits: ModelFit | Failure, sizes: ModelFit | Failure) -> ModelFit | Failure:
+    """A rival's fit from those of its two laws, which share no parameter."""
     if isinstance(waits, Failure) or isinstance(sizes, Failure):
         return waits if isinstance(waits, Failure) else sizes
     first, second = waits.posterior, sizes.posterior
@@ -165,4 +174,4 @@ def paired(rival: Rival, waits: Score | Failure, sizes: Score | Failure) -> Scor
         math.hypot(waits.error, sizes.error),
         remarks=first.remarks + second.remarks,
     )
-    return Score(joined, min(waits.depth, sizes.depth))
+    return ModelFit(joined, min(waits.depth, sizes.depth))

@@ -1,0 +1,180 @@
+"""The one loop behind every comparison: ask which fits each record still needs, run those, and ask again."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from glitchfit.comparison.cache import Cache
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import ROUGH_ERROR, Depth, ModelFit, Request, fit_model
+from glitchfit.comparison.ranking import Evidences, papers_models
+from glitchfit.comparison.verdicts import reservoir_test
+from glitchfit.inference.exact.fit import Weighed
+from glitchfit.inference.model import Model
+from glitchfit.model.processes.registry import STATE_DEPENDENT
+from glitchfit.model.processes.rival import Rival
+from glitchfit.records.record import Record
+from glitchfit.support.progress import Progress, silent
+from glitchfit.support.workers import Failure, Workers
+
+PRIOR_SCALES = {"wider": 1.5, "narrower": 0.75}
+DEFAULT_PRIORS = "default"
+CUT_SHORT = 10.0
+"""A model may keep its rough evidence only if that is further than this behind, with room for its error."""
+REACH = 4.0
+"""The same under other priors, which can change a verdict only through the models near the lead."""
+
+
+@dataclass
+class RecordFits:
+    """One record's fits, as far as they have got."""
+
+    record: Record
+    main: Evidences
+    others: dict[str, Evidences] = field(default_factory=dict)
+    """Under other priors."""
+    near: Mapping[str, Weighed] = field(default_factory=dict)
+    """Fits to nearly the same record."""
+    run: set[str] = field(default_factory=set)
+    """The problems with no saved evidence. A saved one counts as reused, even if its checks are still to come."""
+
+    @classmethod
+    def of(cls, record: Record, candidates: Candidates, other_priors: Iterable[str] = ()) -> "RecordFits":
+        problems, others = candidates.problems(record), {}
+        for label in other_priors:
+            if label in PRIOR_SCALES:
+                others[label] = Evidences({n: p.with_scaled_priors(PRIOR_SCALES[label]) for n, p in problems.items()})
+            elif candidates.choices:
+                others[label] = Evidences(candidates.with_default_priors().problems(record))
+        return cls(record, Evidences(problems), others)
+
+
+class _Job(NamedTuple):
+    owner: RecordFits
+    evidences: Evidences
+    name: str
+    request: Request
+
+
+class Answer(NamedTuple):
+    fit: ModelFit | Failure
+    was_saved: bool
+
+
+def _same_form(first: Model, second: Model) -> bool:
+    return type(first.process) is type(second.process)
+
+
+def _same_test(first: Model, second: Model) -> bool:
+    """The paper's models have a test of their own. Any other stress model matters only near the overall lead."""
+    if first.mechanism == STATE_DEPENDENT:
+        return second.mechanism == STATE_DEPENDENT
+    return not isinstance(second.process, Rival)
+
+
+def _rough_but_close(evidences: Evidences, reach: float, competes: Callable[[Model, Model], bool]) -> list[str]:
+    """The rough fits that are not clearly behind the best of those that they compete with."""
+
+    def estimate(fit: ModelFit) -> float:  # the rough one, so that a resumed run decides as a fresh one does
+        return fit.log_evidence if fit.rough_log_evidence is None else fit.rough_log_evidence
+
+    fits = {name: fit for name, fit in evidences.fits.items() if isinstance(fit, ModelFit)}
+    return [
+        name
+        for name, fit in fits.items()
+        if fit.depth == Depth.ROUGH
+        for lead in [max(estimate(other) for other in fits.values() if competes(fit.model, other.model))]
+        if not -math.inf < estimate(fit) < lead - reach - 2 * ROUGH_ERROR
+    ]
+
+
+def _jobs(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[_Job]:
+    jobs = []
+    for name, depth in depths.items():
+        earlier = fit if isinstance(fit := evidences.fits.get(name), ModelFit) else None
+        jobs.append(
+            _Job(owner, evidences, name, Request(evidences.problems[name], depth, earlier, owner.near.get(name)))
+        )
+    return jobs
+
+
+def _under_other_priors(owner: RecordFits, label: str) -> list[_Job]:
+    evidences, depths = owner.others[label], {}
+    for name, problem in evidences.problems.items():
+        if name in evidences.fits:
+            continue
+        given = owner.main.fits[name]
+        if problem.key == owner.main.problems[name].key:
+            evidences.fits[name] = given
+        elif isinstance(given, ModelFit) and PRIOR_SCALES.get(label, math.inf) < 1 and (fit := given.under(problem)):
+            evidences.fits[name] = fit
+        else:
+            depths[name] = Depth.QUICK if isinstance(problem.model.process, Rival) else Depth.ROUGH
+    return _jobs(owner, evidences, depths or dict.fromkeys(_rough_but_close(evidences, REACH, _same_test), Depth.QUICK))
+
+
+def leaders(evidences: Evidences) -> list[str]:
+    """The best of the paper's models, and the best of the likeliest mechanism."""
+    papers = [fit.model.name for fit in papers_models(evidences.models)[:1]]
+    return list(filter(None, [*papers, reservoir_test(evidences).best_model]))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    seed: int
+    workers: Workers
+    progress: Progress = silent
+    cache: Cache = field(default_factory=Cache)
+    whole_leaders: bool = False
+    """Whether the `leaders` get emcee and the checks."""
+    keep_work: bool = False
+    """It saves time in a later step, and takes too much memory for a catalogue."""
+
+    def run(self, records: Sequence[RecordFits]) -> None:
+        done = 0.0
+        while jobs := [job for owner in records for job in self._next_jobs(owner)]:
+            share = (1 - done) * 0.5  # how many rounds there will be is not known
+            for job, (fit, was_saved) in zip(
+                jobs, self.answers([job.request for job in jobs], done, share), strict=True
+            ):
+                job.evidences.fits[job.name] = fit
+                if not was_saved and job.request.earlier is None:
+                    job.owner.run.add(job.name)
+            done += share
+
+    def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
+        saved = (self.cache.read(request, self.seed) for request in requests)
+        answers = {index: Answer(fit, True) for index, fit in enumerate(saved) if fit}
+        missing = [index for index in range(len(requests)) if index not in answers]
+        missing.sort(key=lambda index: -_cost(requests[index]))  # so that no worker is left with a slow fit at the end
+        self.progress("fitting", start)
+        tasks = [(fit_model, requests[index], self.seed, self.keep_work) for index in missing]
+        for done, (place, fit) in enumerate(self.workers.run(tasks), 1):
+            if isinstance(fit, ModelFit):
+                self.cache.write(requests[missing[place]], fit)
+            answers[missing[place]] = Answer(fit, False)
+            self.progress("fitting", start + share * done / len(tasks))
+        return [answers[index] for index in range(len(requests))]
+
+    def _next_jobs(self, owner: RecordFits) -> list[_Job]:
+        main = owner.main
+        depths = {
+            name: Depth.ROUGH if problem.model.process.scatters and name not in owner.near else Depth.FULL
+            for name, problem in main.problems.items()
+            if name not in main.fits
+        }
+        if depths := depths or dict.fromkeys(_rough_but_close(main, CUT_SHORT, _same_form), Depth.FULL):
+            return _jobs(owner, main, depths)
+        # A whole fit may move the lead, and so call for another.
+        names = leaders(main) if self.whole_leaders else []
+        unchecked = [name for name in names if isinstance(fit := main.fits.get(name), ModelFit) and not fit.checks]
+        jobs = _jobs(owner, main, dict.fromkeys(unchecked, Depth.WHOLE))
+        return jobs + [job for label in owner.others for job in _under_other_priors(owner, label)]
+
+
+def _cost(request: Request) -> float:
+    problem = request.problem
+    return (
+        len(problem.record) * len(problem.free) ** 2 * 3**request.depth * (5 if problem.model.process.scatters else 1)
+    )

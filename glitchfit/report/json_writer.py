@@ -1,0 +1,180 @@
+"""Every JSON key, on the way out. A field of a typed value is its own key, unless the tables here say otherwise."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from glitchfit.records.record import SIZE_UNIT, Record, Source
+from glitchfit.records.values import mjd_to_date
+
+if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
+    from glitchfit.comparison.outcome import Comparison
+    from glitchfit.inference.checks import Checks
+    from glitchfit.inference.posterior import Posterior
+    from glitchfit.records.differences import Difference
+    from glitchfit.studies.description import Description
+    from glitchfit.studies.outlook import Outlook
+    from glitchfit.studies.population.study import Population
+    from glitchfit.studies.scan import Scan
+    from glitchfit.studies.simulation import Simulation
+
+Json = dict[str, Any]
+RENAMED = {
+    "Activity": {"share": "activity", "interval": "activity_interval"},
+    "Forecast": {"mechanism": "process"},
+    "Labels": {"mechanism": "process"},
+    "LagTest": {"preference": "verdict"},
+    "OtherPriors": {"preference": "verdict"},
+    "RankedModel": {"is_rival": "baseline"},
+    "RelaxedRivals": {"preference": "verdict"},
+}
+MERGED = {"Activity", "Averages", "Labels", "LagTest", "Options", "Outcome", "Prediction", "Skill", "StressDetails"}
+"""As fields, these put their keys among their owner's."""
+LEFT_OUT_IF_NONE = {
+    "Forecast": {"window", "models", "mechanism", "backtest"},
+    "Labels": {"waits", "sizes"},
+    "MemberRow": {"log_evidence", "families", "excess"},
+    "Population": {"memory"},
+    "RankedModel": {"stress", "checks", "remarks"},
+}
+
+
+def to_json(value: Any) -> Any:
+    """Plain JSON types, with null for what is not finite."""
+    if is_dataclass(value) or hasattr(value, "_fields"):
+        kind, plain = type(value).__name__, Json()
+        for name in getattr(value, "_fields", None) or [field.name for field in fields(value)]:
+            if type(item := getattr(value, name)).__name__ in MERGED:
+                plain |= to_json(item)
+            elif item is not None or name not in LEFT_OUT_IF_NONE.get(kind, ()):
+                plain[RENAMED.get(kind, {}).get(name, name)] = to_json(item)
+        return plain
+    if isinstance(value, Mapping):
+        return {key: to_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(to_json, value))
+    if isinstance(value, str | Path | Enum):
+        return str(value)
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def strict_json(value: Any) -> str:
+    return json.dumps(to_json(value), indent=2, allow_nan=False)
+
+
+def with_warnings(value: Any, warnings: Iterable[str], command: str | None = None) -> Json:
+    return to_json(value) | {"warnings": list(warnings)} | ({"command": command} if command else {})
+
+
+def _provenance(record: Record) -> Json:
+    names = ("nu", "nudot", "nudot_err", "spin_source", "gaps", "observed_until", "min_size", "source")
+    return {"pulsar": record.pulsar, "n_glitches": len(record), "record": {n: getattr(record, n) for n in names}}
+
+
+def catalogue_json(counts: Mapping[str, int], source: Source) -> Json:
+    return {"pulsars": [{"name": name, "n_glitches": count} for name, count in counts.items()], "source": source}
+
+
+def record_json(record: Record, against: tuple[Source, list[Difference]] | None, out: Path | None) -> Json:
+    plain = {key: value for key, value in record.to_dict().items() if key != "notes"} | {"columns": record.columns}
+    plain |= {"against": against[0], "differences": against[1]} if against else {}
+    return plain | ({"out": out} if out else {})
+
+
+def simulation_json(simulation: Simulation, out: Path) -> Json:
+    own = {"n": simulation.n, "parameters": simulation.values, "seed": simulation.seed, "out": out}
+    return own | to_json(simulation.process.labels)
+
+
+def figures_json(files: Sequence[Path]) -> Json:
+    return {"files": files}
+
+
+def description_json(description: Description) -> Json:
+    record, waits, sizes, bandwidth, correlations, activity, seed = description
+    return _provenance(record) | {
+        "n_waits": len(waits.data),
+        "mean_wait": waits.data.mean(),
+        "mean_size": np.nanmean(record.series()[1]) * SIZE_UNIT,
+        **{name: correlations[name].pearson for name in ("r_forward", "r_backward")},
+        "correlations": correlations,
+        **to_json(activity),
+        "kde": {"bandwidth": bandwidth, "wait_width": waits.width, "size_width": sizes.width, "log_sizes": sizes.log},
+        "seed": seed,
+    }
+
+
+def scan_json(record: Record, scan: Scan) -> Json:
+    return _provenance(record) | to_json(scan)
+
+
+def fit_json(posterior: Posterior, checks: Checks) -> Json:
+    from glitchfit.inference.checks import LEVEL
+    from glitchfit.report import fit_text
+
+    problem = posterior.problem
+    return _provenance(problem.record) | {
+        **to_json(problem.model.process.labels),
+        **to_json(problem.model.options),
+        "method": posterior.method,
+        "approximate": posterior.method != "exact",
+        "seed": posterior.seed,
+        "parameters": posterior.intervals,
+        "units": {name: unit for name in posterior.reported if (unit := problem.described(name).unit)},
+        "fixed": problem.fixed,
+        "priors": {name: str(prior) for name, prior in problem.free.items()},
+        "prior_edges": posterior.edges,
+        "unseen_share": posterior.unseen_share,
+        "ic_is_size_error": posterior.size_error_shift,
+        "ic_is_caveat": fit_text.nudot_remark(problem.record),
+        **to_json(posterior.activity),
+        "log_evidence": posterior.log_evidence,
+        "log_evidence_err": posterior.log_evidence_err,
+        "converged": posterior.converged,
+        "ess_min": posterior.ess,
+        "diagnostics": {name: x for name, x in to_json(posterior.diagnostics).items() if x is not None},
+        "checks": checks,
+        "check_level": LEVEL,
+        "warnings": [*problem.record.notes, *fit_text.fit_warnings(posterior)],
+        "version": posterior.version,
+    }
+
+
+def comparison_json(
+    record: Record, comparison: Comparison, best: tuple[Posterior, Checks], papers: tuple[Posterior, Checks] | None
+) -> Json:
+    lag = comparison.outcome.lag
+    return _provenance(record) | {
+        **to_json(comparison),
+        "baseline_wins": (lag.stress_log_bayes_factor or 0) < 0 if lag.preference else None,
+        "best_fit": fit_json(*papers) if papers else None,
+        "reservoir_fit": fit_json(*best),
+    }
+
+
+def analysis_json(compared: Json, comparison: Comparison, forecast: Json) -> Json:
+    reservoir = comparison.outcome.reservoir
+    return compared | {"forecast": forecast, "ic_is_to_quote": reservoir.ic_is if reservoir.is_established else None}
+
+
+def forecast_json(outlook: Outlook) -> Json:
+    forecast = outlook.forecast
+    if forecast.models is None and outlook.leader:
+        context = fit_json(outlook.leader, forecast.checks)
+    else:
+        context = _provenance(outlook.record) | to_json(outlook.subject.options) | {"seed": outlook.seed}
+    dates = {key: mjd_to_date(mjd) for key, mjd in forecast.next_glitch_mjd._asdict().items()}
+    return context | to_json(forecast) | {"next_glitch_date": dates, "average": forecast.models is not None}
+
+
+def population_json(population: Population, units: Mapping[str, str]) -> Json:
+    return to_json(population) | {"units": units}

@@ -1,0 +1,159 @@
+"""The results of a comparison, and of an analysis, which adds a forecast to one."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from glitchfit.comparison.fits import Depth, Fits
+from glitchfit.comparison.outcome import Comparison
+from glitchfit.comparison.ranking import best_first
+from glitchfit.inference import storage
+from glitchfit.inference.checks import Checks
+from glitchfit.inference.groups import Groups, plain_groups
+from glitchfit.inference.posterior import Posterior
+from glitchfit.records.record import Record
+from glitchfit.report import analysis_text, comparison_text, fit_figures, fit_text, forecast_text, latex_tables, page
+from glitchfit.report.blocks import Alert, Block
+from glitchfit.report.json_writer import analysis_json, comparison_json, to_json, with_warnings
+from glitchfit.report.record_text import record_line
+from glitchfit.report.reservoir_text import answers
+from glitchfit.report.study_figures import evidence_figure
+from glitchfit.results.base import Drawings, DrawnResult, Pictures
+from glitchfit.results.files import Contents, as_group, write_contents
+from glitchfit.results.fit import FitResult, check_section
+from glitchfit.results.forecast import ForecastResult
+from glitchfit.support.errors import InputError, unknown_name
+from glitchfit.support.notes import Code, Note, as_note
+
+NOT_ESTABLISHED = "no reservoir is established, so these parameters are not to be quoted"
+
+
+class ComparisonResult(DrawnResult):
+    """The answers and the ranking. `samples` and `corner` are those of the best model with a reservoir."""
+
+    def __init__(self, record: Record, models: Fits, comparison: Comparison, command: str) -> None:
+        self._fits = {name: replace(fit, work=None) for name, fit in best_first(models).items()}
+        self.record, self._models, self._comparison, outcome = (
+            record,
+            models | self._fits,
+            comparison,
+            comparison.outcome,
+        )
+        self._best = self._reported(str(outcome.reservoir.best_model))
+        papers = self._reported(name) if (name := outcome.lag.best_stress_model) else None
+        self._cautions = [] if outcome.reservoir.is_established else [NOT_ESTABLISHED]
+        best, checks = self._best
+        self._draws = fit_figures.fit_draws(best)
+        warnings = [*record.notes, *comparison_text.comparison_warnings(outcome)]
+        warnings += [Note(f"{best.problem.model.name}: {w}", as_note(w).code) for w in fit_text.fit_warnings(best)]
+        summary = with_warnings(comparison_json(record, comparison, self._best, papers), warnings, command)
+        blocks = [record_line(record), *answers(record, comparison), *comparison_text.ranking_blocks(outcome)]
+        drawings: Drawings = {
+            "evidence": partial(evidence_figure, record.pulsar, outcome),
+            **fit_figures.model_drawings(best, checks),
+        }
+        super().__init__("compare", summary, blocks + self._best_model(), drawings)
+
+    def _reported(self, name: str) -> tuple[Posterior, Checks]:
+        return self._fits[name].posterior.with_nudot_error(), self._fits[name].checks or {}
+
+    def model(self, name: str) -> FitResult:
+        """One model's own result, from the draws that the comparison kept.
+
+        Args:
+            name: as in the ranking, such as "uniform", "gaussian/brownian" or "poisson-lognormal".
+        """
+        if name not in self._fits:
+            raise unknown_name("fitted model", name, self._fits)
+        fit = self._fits[name]
+        if fit.depth == Depth.ROUGH or fit.ruled_out:
+            raise InputError(f"{name} was cut short or ruled out, so it has no posterior. Fit it on its own.")
+        fit = fit.checked() if fit.problem.process.has_code else fit
+        return FitResult(fit.posterior.with_nudot_error(), fit.checks or {}, self._headline.command)
+
+    def _best_model(self, explained: bool = False) -> list[Block]:
+        opening = f"The best model with a reservoir is {self._comparison.outcome.reservoir.best_model}"
+        first = Alert(f"{opening}, but {NOT_ESTABLISHED}.") if self._cautions else f"{opening}:"
+        return [first, *fit_text.model_blocks(*self._best, explained)]
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return storage.labelled(self._best[0], plain_groups(self._best[0]))
+
+    def _contents(self) -> Contents:
+        return Contents("compare", to_json(self._comparison), self._headline.command, self.record, self._models)
+
+    def _write_data(self, folder: Path) -> None:
+        write_contents(folder, self._contents(), self._groups)
+
+    def _sections(self, pictures: Pictures) -> dict[str, list[Any]]:
+        def shown(*names: str) -> list[page.Picture]:
+            return [pictures[name] for name in names if name in pictures]
+
+        record, outcome = self.record, self._comparison.outcome
+        closing = page.closing_sections(
+            record.source, self._headline.command, record, [m.mechanism for m in outcome.models]
+        )
+        priors = page.prior_table([fit.problem for fit in self._fits.values()])
+        return {
+            "Answers": [record_line(record), *answers(record, self._comparison)],
+            "Warnings": self._alerts(),
+            "Best model with a reservoir": [
+                *self._best_model(explained=True),
+                *shown("corner", "lag", "waits", "eta", "checks"),
+                *check_section(self._best[1]),
+            ],
+            "Ranking": [*comparison_text.ranking_blocks(outcome, whole=True), *shown("evidence")],
+            "Priors": [priors, comparison_text.PRIOR_NOTE] if outcome.prior_sensitivity else [priors],
+            **{heading: list(blocks) for heading, blocks in closing.items()},
+        }
+
+    def _texts(self, pictures: Pictures) -> dict[str, str]:
+        record, outcome = self.record, self._comparison.outcome
+        return {
+            "table.tex": latex_tables.evidence_table(record, outcome),
+            "parameters.tex": latex_tables.fit_table(*self._best, self._cautions),
+            "glitches.tex": latex_tables.glitch_table(record),
+            **({} if self._cautions else {"ratio.tex": latex_tables.ratio_table(record, outcome.reservoir)}),
+            "report.html": page.render(f"{record.pulsar}: does it remember its glitches?", self._sections(pictures)),
+        }
+
+
+class AnalysisResult(ComparisonResult):
+    """A comparison with scatter, and under `forecast` the forecast from the same fits."""
+
+    def __init__(self, models: Fits, comparison: Comparison, command: str, forecast: ForecastResult) -> None:
+        super().__init__(forecast.record, models, comparison, command)
+        self.forecast = forecast
+        # The screen shows no parameter of the best model, and itself says if the forecast's date has passed.
+        kept = (
+            w for w in (*self.warnings, *forecast.warnings) if as_note(w).code not in (Code.PRIOR_EDGE, Code.OVERDUE)
+        )
+        summary = with_warnings(analysis_json(self._summary, comparison, forecast.summary()), dict.fromkeys(kept))
+        corner_first = dict(sorted(self._drawings.items(), key=lambda item: item[0] != "corner"))
+        blocks = analysis_text.screen(self.record, comparison, forecast._forecast)
+        DrawnResult.__init__(self, "analyse", summary, blocks, corner_first | dict(forecast._drawings))
+
+    def _write_data(self, folder: Path) -> None:
+        contents = self._contents()._replace(kind="analyse", forecast=self.forecast._summary)
+        write_contents(folder, contents, self._groups | {"predictions": as_group(self.forecast._samples)})
+
+    def _sections(self, pictures: Pictures) -> dict[str, list[Any]]:
+        sections, record, ahead = super()._sections(pictures), self.record, self.forecast._forecast
+        figures = [pictures[name] for name in self.forecast.figures if name in pictures]
+        return {
+            "Answers": [
+                *sections.pop("Answers"),
+                forecast_text.next_glitch_table(ahead),
+                *forecast_text.chances(record, ahead),
+            ],
+            "Warnings": sections.pop("Warnings"),
+            "Method, for a paper": [
+                analysis_text.method(record, self._comparison.outcome),
+                *sections.pop("What to cite"),
+            ],
+            "Best model with a reservoir": sections.pop("Best model with a reservoir"),
+            "Forecast": [*figures, forecast_text.weight_table(ahead)],
+            **sections,
+        }

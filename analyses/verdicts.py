@@ -30,6 +30,8 @@ TRIALS = [
     *[("heavy-tailed", part) for part in ("waits", "sizes", "both")] * 14,
     *[("changing", part) for part in ("waits", "sizes", "both")] * 20,
     *[("reservoir", pulsar) for pulsar in ("vela", "J1341-6220")] * 6,
+    # The relaxed rivals' freer laws were chosen with the first shuffles of these two in view.
+    *[("shuffled again", pulsar) for pulsar in ("vela", "crab")] * 4,
 ]
 RESERVOIRS: dict[str, dict[str, Any]] = {
     "vela": {"eta": "uniform"},
@@ -89,7 +91,7 @@ def trial(seed: int) -> dict[str, object]:
     if kind == "reservoir":
         record = with_a_reservoir(source, seed)
     else:
-        record = shuffled(source, rng) if kind == "shuffled" else independent(kind, source, rng)
+        record = shuffled(source, rng) if kind.startswith("shuffled") else independent(kind, source, rng)
     found = glitchfit.analyse(record, sensitivity=False, seed=seed, jobs=1).summary()
     reservoir = found["reservoir"]
     return {

@@ -1,4 +1,4 @@
-"""A verdict must not rest on a limit of the rivals: an edge of a prior, or a law that never changes.
+"""A verdict must not rest on a limit of the rivals: an edge of a prior, a law's shape, or its never changing.
 
 Each of their laws is fitted again without that limit, and keeps the highest evidence that it gets.
 """
@@ -17,7 +17,7 @@ from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Prior, Tailed
 from glitchfit.model.processes.rival import Changing, Rival
-from glitchfit.model.rivals import MEMORYLESS
+from glitchfit.model.rivals import MEMORYLESS, STAND_INS
 from glitchfit.support.workers import Failure
 
 IN_THE_TAIL = 0.1
@@ -27,7 +27,9 @@ IN_THE_TAIL = 0.1
 class Relaxation(NamedTuple):
     law: str
     widened: Sequence[str] = ()
-    """The parameters whose priors were widened. If there is none, the law may change once instead."""
+    """The parameters whose priors were widened."""
+    stand_in: str | None = None
+    """The freer law that took its place. With neither of these, the law may change once."""
     log_evidence_gain: float = 0.0
 
 
@@ -60,6 +62,10 @@ def _second_tries(evidences: Evidences) -> Iterator[tuple[Relaxation, Problem]]:
             continue
         if fit.posterior.samples and (wider := _wider_priors(fit.posterior, model.priors)):
             yield Relaxation(law, list(wider)), replace(problem, model=replace(model, priors={**model.priors, **wider}))
+        for name, freer in STAND_INS.items():
+            if freer.stands_in_for in model.process.laws:
+                process = Rival(**{freer.quantity: freer})
+                yield Relaxation(law, stand_in=name), replace(problem, model=replace(model, process=process))
         changing = Changing(model.process.waits, model.process.sizes)
         yield Relaxation(law), replace(problem, model=replace(model, process=changing))
 

@@ -6,11 +6,11 @@ A law is one subclass of `WaitLaw` or `SizeLaw`; naming it enters it in every co
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammaincc, gammainccinv, gammaln, log_ndtr, ndtri_exp
+from scipy.special import gammainc, gammaincc, gammainccinv, gammaln, log_ndtr, ndtri_exp
 
 from glitchfit.model.events import Events
 from glitchfit.model.jumps import FreePowerLaw
@@ -23,6 +23,8 @@ from glitchfit.support.arrays import Array, Values
 MEMORYLESS = "memoryless"
 WAIT_LAWS: dict[str, type["WaitLaw"]] = {}
 SIZE_LAWS: dict[str, type["SizeLaw"]] = {}
+STAND_INS: dict[str, Any] = {}
+"""Laws that enter no comparison, and only test its verdict. They are never drawn from."""
 
 
 def _parameter(name: str, symbol: str, prior: Prior, meaning: str, unit: str = "") -> Parameter:
@@ -59,6 +61,7 @@ def _gamma_above(least: Array | float, shape: Array, scale: Array, rng: Generato
 class Law:
     name: ClassVar[str]
     quantity: ClassVar[str]
+    stands_in_for: ClassVar[type["Law"] | None] = None
     parameters: ClassVar[tuple[Parameter, ...]]
 
     @classmethod
@@ -76,7 +79,7 @@ class WaitLaw(Law):
     """(undone, *parameters) → shape and scale. `undone` is c y: the last size, in days of spin-down."""
 
     def __init_subclass__(cls) -> None:
-        register(WAIT_LAWS, cls)
+        register(STAND_INS if cls.stands_in_for else WAIT_LAWS, cls)
 
     @classmethod
     def log_wait(cls, wait: Array, undone: Array, values: tuple[Array, ...], ended: bool = True) -> Array:
@@ -110,6 +113,24 @@ class GammaWaits(WaitLaw):
     @staticmethod
     def gamma(undone: Array, mean: Array, shape: Array) -> tuple[Array, Array]:
         return shape, mean / shape
+
+
+class TwoHumpedWaits(WaitLaw):
+    """Two gamma laws, weighted f and 1 - f."""
+
+    name = "two-humped"
+    stands_in_for = GammaWaits
+    parameters = (
+        *GammaWaits.parameters,
+        _parameter("wait_mean_2", r"\bar{w}_2", WAIT, "the second mean wait", "d"),
+        _parameter("wait_shape_2", "k_{w,2}", SHAPE, "the second shape"),
+        Parameter("wait_share", "f_w", Prior(0.0, 1.0), domain=(0.0, 1.0), meaning="the first gamma law's share"),
+    )
+
+    @classmethod
+    def log_wait(cls, wait: Array, undone: Array, values: tuple[Array, ...], ended: bool = True) -> Array:
+        first, second = (GammaWaits.log_wait(wait, undone, own, ended) for own in (values[:2], values[2:4]))
+        return log_sum(np.log(values[4]) + first, np.log1p(-values[4]) + second)
 
 
 class LognormalWaits(WaitLaw):
@@ -159,7 +180,7 @@ class SizeLaw(Law):
     """(rng, least, *parameters) → a size of `least` or more for each point."""
 
     def __init_subclass__(cls) -> None:
-        register(SIZE_LAWS, cls)
+        register(STAND_INS if cls.stands_in_for else SIZE_LAWS, cls)
 
     @staticmethod
     def allowed(events: Events) -> dict[str, tuple[float, float]]:
@@ -233,6 +254,25 @@ class Pareto(SizeLaw):
     @staticmethod
     def draw(rng: Generator, least: float, largest: Array, beta: Array, delta: Array) -> Array:
         return FreePowerLaw.sample(rng, largest, np.maximum(beta, least / largest), delta)
+
+
+class InverseGamma(SizeLaw):
+    """1/y is a gamma variate: a power law with a soft floor and no ceiling."""
+
+    name = "inverse-gamma"
+    stands_in_for = Pareto
+    parameters = (
+        _parameter("size_scale", "y_0", SIZE, "the harmonic mean size", "1e-9"),
+        _parameter("size_index", "k", SHAPE, "the index of the tail"),
+    )
+
+    @staticmethod
+    def log_density(size: Array, scale: Array, index: Array) -> Array:
+        return GammaSizes.log_density(1 / size, 1 / scale, index) - 2 * np.log(size)
+
+    @staticmethod
+    def log_survival(least: float, scale: Array, index: Array) -> Array:
+        return np.log(gammainc(index, index * scale / least))
 
 
 class Bimodal(SizeLaw):

@@ -16,7 +16,7 @@ PRIOR_NOTE = (
     "middle. The parameters of a user's family are not widened. Under these priors, a model far from the lead has "
     "only a quick estimate of its evidence."
 )
-RELAXED = "the rivals' priors are widened where they hold a law back, or their typical wait or size may change once"
+RELAXED = "the rivals get wider priors, freer laws, or one change in their typical wait or size"
 CUT_SHORT_NOTE = (
     f"A model is cut short if a quick estimate of its own evidence is more than {CUT_SHORT:g} behind the best. "
 )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from glitchfit.comparison.outcome import Comparison, Outcome
-from glitchfit.comparison.relaxed import RelaxedRivals
+from glitchfit.comparison.relaxed import Relaxation, RelaxedRivals
 from glitchfit.comparison.verdicts import DECISIVE, Preference, Reservoir, Verdict
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.record import Record
@@ -32,17 +32,20 @@ def percent(probability: float) -> str:
     return "<1 %" if probability < 0.005 else ">99 %" if probability > 0.995 else f"{100 * probability:.0f} %"
 
 
+def _allowance(gain: Relaxation) -> str:
+    quantity = gain.law.partition(":")[0]
+    if gain.widened:
+        return f"the rivals' prior on {' and '.join(gain.widened)} is widened"
+    if gain.stand_in:
+        return f"the {quantity} may follow a freer law ({gain.stand_in})"
+    return f"the typical {quantity[:-1]} may change once during the record"
+
+
 def relaxation(relaxed: RelaxedRivals) -> str:
     """What the best of the relaxed rivals was allowed."""
     gains = relaxed.gains
     notable = [gain for gain in gains if gain.log_evidence_gain > NOTABLE_GAIN] or gains[:1]
-    allowed = [
-        f"the rivals' prior on {' and '.join(gain.widened)} is widened"
-        if gain.widened
-        else f"the typical {gain.law.partition('s:')[0]} may change once during the record"
-        for gain in notable
-    ]
-    return " and ".join(allowed) or "the rivals' laws are relaxed"
+    return " and ".join(map(_allowance, notable)) or "the rivals' laws are relaxed"
 
 
 def withheld_reason(outcome: Outcome) -> str | None:

@@ -14,7 +14,7 @@ from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Tailed, parse_prior
 from glitchfit.model.processes.rival import Changing, Rival
-from glitchfit.model.rivals import Lognormal, Poisson
+from glitchfit.model.rivals import InverseGamma, Lognormal, Poisson, TwoHumpedWaits
 from glitchfit.records.record import Glitch
 
 N = 30
@@ -106,3 +106,23 @@ def test_a_record_that_changes_halfway_is_not_memory():
     found = result.summary()["reservoir"]
     assert found["log_bayes_factor"] > 3 and (found["verdict"], found["withheld"]) == ("undecided", "established")
     assert "the typical wait may change once" in " ".join(str(result).split())
+
+
+def test_the_freer_laws_are_those_of_scipy():
+    x, one = np.geomspace(3, 3000, 7), np.ones(1)
+    values = tuple(value * one for value in (100.0, 0.8, 900.0, 12.0, 0.3))
+    first, second = stats.gamma(0.8, scale=125), stats.gamma(12, scale=75)
+    for ended, method in ((True, "pdf"), (False, "sf")):
+        expected = 0.3 * getattr(first, method)(x) + 0.7 * getattr(second, method)(x)
+        assert np.exp(TwoHumpedWaits.log_wait(x, one, values, ended)) == pytest.approx(expected, rel=1e-9)
+    law = stats.invgamma(0.7, scale=0.7 * 40)
+    assert InverseGamma.log_density(x, 40 * one, 0.7 * one) == pytest.approx(law.logpdf(x))
+    assert InverseGamma.log_survival(25.0, 40 * one, 0.7 * one) == pytest.approx(law.logsf(25))
+
+
+def test_waits_in_two_humps_do_not_pass_for_memory():
+    vela = glitchfit.load("vela")
+    result = compared(vela, "uniform").summary()
+    waits = next(gain for gain in result["relaxed_rivals"]["gains"] if gain["stand_in"] == "two-humped")
+    assert waits["log_evidence_gain"] > 3 and result["reservoir"]["verdict"] == "established"
+    assert result["relaxed_rivals"]["log_bayes_factor"] < result["reservoir"]["log_bayes_factor"] - 3

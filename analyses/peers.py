@@ -99,12 +99,12 @@ def pyabc_rate(record: glitchfit.Record, jobs: int) -> float:
 
     logging.getLogger("ABC").setLevel(logging.ERROR)
     problem = Problem.of(record, Model.of("gaussian"))
-    distance = FullDistance(*problem.events.observed())
+    distance = FullDistance(*problem.events.waits_and_sizes())
     priors = {name: prior for name, prior in problem.free.items() if name != "x1"}
 
     def model(cube: dict[str, float]) -> dict[str, float]:
         rng = np.random.default_rng()
-        values = problem.completed({name: p.quantile(np.array([cube[name]])) for name, p in priors.items()}, rng)
+        values = problem.complete_values({name: p.quantile(np.array([cube[name]])) for name, p in priors.items()}, rng)
         found = distance.discrepancies(*problem.process.replicas(values, rng, compiled=True)[:2])
         return {"distance": float(np.nan_to_num(np.linalg.norm(found), nan=1e9))}
 

@@ -17,7 +17,7 @@ from nine_pulsars import interval, table
 from selection import rows
 
 import glitchfit
-from glitchfit.studies.population.shuffles import shuffled
+from glitchfit.studies.population.shuffles import shuffle
 
 OUT, PAGE = Path("results/population"), Path(__file__).parents[1] / "docs" / "population.md"
 SHUFFLES = 19
@@ -27,7 +27,7 @@ Summary = dict[str, Any]
 def shuffled_catalogue(catalogue: str, names: list[str]) -> pd.DataFrame:
     rng, tables = np.random.default_rng(1), []
     for name in names:
-        record = shuffled(glitchfit.load(name, catalogue=catalogue), rng)
+        record = shuffle(glitchfit.load(name, catalogue=catalogue), rng)
         tables.append(rows(name, record.mjd - 50000, record.size * 1e9, record.spin()[1]).assign(nu=record.nu))
     return pd.concat(tables)
 

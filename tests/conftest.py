@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import glitchfit
 from glitchfit.cli.main import main
-from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.exact.fit import weigh_problem
 from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
@@ -45,7 +45,7 @@ def atnf(pulsar):
 
 def evidence_of(record, eta, process="state-dependent", fixed=None, **options):
     model = Model.of(eta, "standard", process, Options(**options), fixed=fixed)
-    return weighed(Problem.of(record, model), 11).evidence
+    return weigh_problem(Problem.of(record, model), 11).evidence
 
 
 def reference(name):

@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, shown, told
+from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, log_warnings, progress_function
 from glitchfit.api.keywords import public
 from glitchfit.comparison.cache import Cache, FolderCache
-from glitchfit.comparison.candidates import Candidates, Etas, Names, listed
+from glitchfit.comparison.candidates import Candidates, Etas, Names, as_list
 from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.model.options import Options
@@ -63,12 +63,12 @@ def survey(
     candidates = Candidates.of(eta, rate, process, Options(**likelihood_options), priors or {}, fixed or {})
     selection = Selection.of(**cuts)
     with Workers(jobs, scheduler) as workers:
-        schedule = Schedule(seed, workers, shown(progress), FolderCache(folder), whole_leaders=True)
+        schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder), whole_leaders=True)
         table = run_survey(opened, selection, min_glitches, candidates, schedule)
     warnings = study_text.survey_warnings(table.pulsars, [*opened.notes(), *selection.idle(opened.lines)])
     command = command_for(survey, catalogue, candidates, seed, out=out, **reading, **cuts, min_glitches=min_glitches)
     result = SurveyResult(table, with_warnings(table, warnings, command))
-    told(result)._save_keeping_earlier(folder, Style(plots, figure_format, titles))
+    log_warnings(result)._save_keeping_earlier(folder, Style(plots, figure_format, titles))
     return result
 
 
@@ -115,10 +115,10 @@ def population(
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
     opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
-    selection, excluded = Selection.of(**cuts), [opened.resolve(name) for name in listed(exclude)]
+    selection, excluded = Selection.of(**cuts), [opened.resolve(name) for name in as_list(exclude)]
     chosen = members(opened, selection, min_glitches)
     with Workers(jobs, scheduler) as workers:
-        schedule = Schedule(seed, workers, shown(progress), FolderCache(folder) if folder else Cache())
+        schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder) if folder else Cache())
         taking_part, origin = [m for m in chosen if m.name not in excluded], (min_glitches, excluded, opened.source)
         together, draws = pooling.fit_population(taking_part, design, int(shuffles), schedule, origin)
     notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines)]
@@ -133,7 +133,7 @@ def population(
     summary = with_warnings(
         population_json(together, units), notes + population_text.population_warnings(together), command
     )
-    result = told(PopulationResult(together, draws, summary))
+    result = log_warnings(PopulationResult(together, draws, summary))
     if folder:
         result._save_keeping_earlier(folder, Style(plots, figure_format, titles))
     return result

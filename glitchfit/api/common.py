@@ -61,7 +61,7 @@ def command_for(call: Callable[..., Any], source: Any, subject: Subject, seed: i
     return f"glitchfit.{call.__name__}({_as_source(source, first)}, {keywords}seed={seed})"
 
 
-def shown(progress: ShowProgress) -> Progress:
+def progress_function(progress: ShowProgress) -> Progress:
     """`public` has made it a function already; this tells the type checker so."""
     return progress if callable(progress) else silent
 
@@ -75,7 +75,7 @@ def record_and_options(record: Any, keywords: Mapping[str, Any]) -> tuple[Record
     return record_of(record, **{name: value for name, value in keywords.items() if name not in OPTIONS}), options
 
 
-def told(result: R, record: Record | None = None) -> R:
+def log_warnings(result: R, record: Record | None = None) -> R:
     for warning in result.warnings:
         if record is None or warning not in record.notes:  # `load` has logged those
             log.warning(warning)

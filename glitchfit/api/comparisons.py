@@ -2,9 +2,18 @@
 
 from typing import Any
 
-from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
+from glitchfit.api.common import (
+    Fixed,
+    Priors,
+    ShowProgress,
+    command_for,
+    log_warnings,
+    progress_function,
+    record_and_options,
+    record_of,
+)
 from glitchfit.api.keywords import public
-from glitchfit.comparison.candidates import Candidates, Etas, Names, listed
+from glitchfit.comparison.candidates import Candidates, Etas, Names, as_list
 from glitchfit.comparison.outcome import compare_models
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.model import Model
@@ -37,17 +46,17 @@ def analyse(
     progress: ShowProgress = None,
     **selection: Any,
 ) -> AnalysisResult:
-    """The careful answer: the contest with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
+    """The careful answer: the comparison with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
     source, record, seed = record, record_of(record, **selection), chosen_seed(seed)
     candidates = Candidates.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
-        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, shown(progress))
+        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, progress_function(progress))
     command = command_for(
         analyse, source, candidates, seed, within=within, between=between, sensitivity=sensitivity, **selection
     )
     ahead = ForecastResult.of(outlook_from(question, candidates, models, seed), command)
-    return told(AnalysisResult(models, comparison, command, ahead), record)
+    return log_warnings(AnalysisResult(models, comparison, command, ahead), record)
 
 
 analyze = analyse
@@ -72,9 +81,9 @@ def compare(
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     candidates = Candidates.of(eta, rate, process, chosen, priors or {}, fixed or {})
     with Workers(jobs) as workers:
-        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, shown(progress))
+        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, progress_function(progress))
     command = command_for(compare, source, candidates, seed, sensitivity=sensitivity, **options)
-    return told(ComparisonResult(record, models, comparison, command), record)
+    return log_warnings(ComparisonResult(record, models, comparison, command), record)
 
 
 @public
@@ -97,7 +106,12 @@ def forecast(
 ) -> ForecastResult:
     """The next glitch's epoch and size, from one model (by default the Gaussian) or the average of all."""
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
-    etas, rates, mechanisms, choices = listed(eta), listed(rate), listed(process), (chosen, priors or {}, fixed or {})
+    etas, rates, mechanisms, choices = (
+        as_list(eta),
+        as_list(rate),
+        as_list(process),
+        (chosen, priors or {}, fixed or {}),
+    )
     subject: Model | Candidates
     if average:
         subject = Candidates.of(etas, rates, mechanisms, *choices)
@@ -111,6 +125,6 @@ def forecast(
         )
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:
-        outlook = look_ahead(question, subject, backtest, seed, workers, shown(progress))
+        outlook = look_ahead(question, subject, backtest, seed, workers, progress_function(progress))
     others = {"within": within, "between": between, "average": average, "backtest": backtest} | options
-    return told(ForecastResult.of(outlook, command_for(forecast, source, subject, seed, **others)), record)
+    return log_warnings(ForecastResult.of(outlook, command_for(forecast, source, subject, seed, **others)), record)

@@ -4,9 +4,18 @@ from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
-from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, record_and_options, record_of, shown, told
+from glitchfit.api.common import (
+    Fixed,
+    Priors,
+    ShowProgress,
+    command_for,
+    log_warnings,
+    progress_function,
+    record_and_options,
+    record_of,
+)
 from glitchfit.api.keywords import public
-from glitchfit.inference.checks import checked
+from glitchfit.inference.checks import run_checks
 from glitchfit.inference.methods import Method, chosen_seed
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import OpenLikelihood
@@ -52,12 +61,12 @@ def fit(
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     model = Model.of(eta, rate, process, chosen, priors, fixed)
     posterior = Method(method, distance, simulations).fit(
-        Problem.of(record, model), seed, job_count(jobs), shown(progress)
+        Problem.of(record, model), seed, job_count(jobs), progress_function(progress)
     )
     command = command_for(
         fit, source, model, seed, method=method, distance=distance, simulations=simulations, **options
     )
-    return told(FitResult(*checked(posterior.with_nudot_error()), command), record)
+    return log_warnings(FitResult(*run_checks(posterior.with_nudot_error()), command), record)
 
 
 @public
@@ -171,7 +180,7 @@ def scan(
     """The paper's KS scan over α."""
     record = record_of(record, **selection)
     grid, histograms = scan_alpha(
-        record, Rules.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, shown(progress)
+        record, Rules.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, progress_function(progress)
     )
     numbers, figure = scan_json(record, grid), partial(study_figures.scan_figure, record, grid, histograms)
     return Result("scan", with_warnings(numbers, record.notes), record_text.scan_blocks(record, grid), {"scan": figure})
@@ -202,5 +211,5 @@ def calibrate(
     model = Model.of(eta, rate, process, Options(**likelihood_options), priors, fixed)
     chosen, like = Method(method, distance, simulations), None if like is None else record_of(like)
     experiment = calibration.Experiment.of(model, chosen, like, n, min_size)
-    ranks = calibration.calibrate(experiment, trials, chosen_seed(seed), jobs, scheduler, shown(progress))
-    return told(calibration_result(ranks, with_warnings(ranks, study_text.calibration_warnings(ranks))))
+    ranks = calibration.calibrate(experiment, trials, chosen_seed(seed), jobs, scheduler, progress_function(progress))
+    return log_warnings(calibration_result(ranks, with_warnings(ranks, study_text.calibration_warnings(ranks))))

@@ -3,14 +3,14 @@
 import logging
 import sys
 
-from glitchfit.report.blocks import printable, wrapped
+from glitchfit.report.blocks import printable, wrap
 from glitchfit.support.progress import Bar
 
 
 def tell(label: str, message: str) -> None:
     """A log gets one line for each message, and a terminal whole words."""
     line = f"{label}: {printable(message)}"
-    print(wrapped(line, "", "  ") if sys.stderr.isatty() else line, file=sys.stderr)
+    print(wrap(line, "", "  ") if sys.stderr.isatty() else line, file=sys.stderr)
 
 
 class Console(logging.Handler):

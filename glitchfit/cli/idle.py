@@ -18,7 +18,7 @@ _RECORD = (
 _PAIRS = {"set": "--set", "prior": "--prior", "column": "--column"}
 
 
-def _unused(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
+def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
     """Groups of flags, each with the reason."""
     command, given = options.command, options.given
     if command in ("simulate", "calibrate"):
@@ -49,14 +49,14 @@ def _unused(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
 
 
 def idle_options(options: Namespace) -> list[str]:
-    found: dict[str, str] = {}
-    for flags, reason in _unused(options):
-        found |= {f: f"{f} has no effect: {reason}" for f in flags if f in options.given and f not in found}
+    warnings: dict[str, str] = {}
+    for flags, reason in _unused_flags(options):
+        warnings |= {f: f"{f} has no effect: {reason}" for f in flags if f in options.given and f not in warnings}
     for flag, values in options.given.items():
         if len(set(values)) > 1:
-            found[flag] = f"{flag} is given {len(values)} times, and only the last ({values[-1]}) is used"
+            warnings[flag] = f"{flag} is given {len(values)} times, and only the last ({values[-1]}) is used"
     for key, flag in _PAIRS.items():
         for name, count in Counter(name for name, _ in set(getattr(options, key, ()))).items():
             if count > 1:
-                found[f"{flag} {name}"] = f"{flag} {name} is given {count} times, and only the last is used"
-    return sorted(found.values())
+                warnings[f"{flag} {name}"] = f"{flag} {name} is given {count} times, and only the last is used"
+    return sorted(warnings.values())

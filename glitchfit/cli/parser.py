@@ -35,7 +35,7 @@ class Parser(argparse.ArgumentParser):
                 from glitchfit.model.processes.registry import MECHANISMS
                 from glitchfit.model.rates import RATES
 
-                rates = (name + " (simulation only)" * (not rate.has_likelihood) for name, rate in RATES.items())
+                rates = (name if rate.has_likelihood else f"{name} (simulation only)" for name, rate in RATES.items())
                 action.help = str(action.help).format(
                     families=", ".join(FAMILIES), rates=", ".join(rates), kinds=", ".join(MECHANISMS)
                 )
@@ -48,14 +48,14 @@ class Parser(argparse.ArgumentParser):
 def _pair(form: str, separator: str = "=") -> Callable[[str], tuple[str, str]]:
     def split(text: str) -> tuple[str, str]:
         # A colon may also stand inside a time of day, but never just before a whole date or MJD.
-        found = (
+        parts = (
             text.split("=", 1)
             if separator == "="
             else re.split(r":(?=\d{3}|today)|:(?=[^:]*$)(?<!T\d\d:)(?<!:\d\d:)", text, maxsplit=1)
         )
-        if len(found) != 2 or not all(found):
+        if len(parts) != 2 or not all(parts):
             raise argparse.ArgumentTypeError(f"write {form}, not {text!r}")
-        return found[0].strip(), found[1].strip()
+        return parts[0].strip(), parts[1].strip()
 
     return split
 
@@ -140,7 +140,9 @@ def _add_model(
         group.add_argument("--eta", action="append", help=f"repeat to choose (default: {several}): {families}")
     if several and process:
         group.add_argument("--rate", action="append", help="repeat to choose (default: standard): {rates}")
-        group.add_argument("--process", action="append", help="repeat to choose (default: all, in a contest): {kinds}")
+        group.add_argument(
+            "--process", action="append", help="repeat to choose (default: all, in a comparison): {kinds}"
+        )
     if not several:
         group.add_argument("--eta", default="gaussian", help=f"jump sizes (default: gaussian): {families}")
         group.add_argument("--rate", default="standard", help="(default: standard): {rates}")

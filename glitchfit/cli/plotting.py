@@ -4,10 +4,10 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from glitchfit.report.style import rendered
+from glitchfit.report.style import render_figure
 from glitchfit.results.base import corner_of
 from glitchfit.results.opening import open_result
-from glitchfit.support.files import staged, unused_path
+from glitchfit.support.files import stage_files, unused_path
 
 
 def _folder(options: Namespace, sources: list[Path], names: list[str]) -> Path:
@@ -28,9 +28,9 @@ def redraw(options: Namespace) -> list[Path]:
         drawings = {name: partial(results[0].figure, name, titles=titles) for name in results[0].figures or [""]}
     if len(results) > 1 or options.parameter:
         drawings["corner"] = partial(corner_of, results, options.parameter, titles)
-    images = {f"{name}.{ending}": rendered(draw, ending)[ending] for name, draw in drawings.items()}
+    images = {f"{name}.{ending}": render_figure(draw, ending)[ending] for name, draw in drawings.items()}
     folder = _folder(options, sources, list(images))
-    with staged(folder, images, options.overwrite) as stage:
+    with stage_files(folder, images, options.overwrite) as stage:
         for name, image in images.items():
             (stage / name).write_bytes(image)
     return [folder / name for name in images]

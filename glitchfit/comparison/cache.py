@@ -14,7 +14,7 @@ from glitchfit.inference import storage
 from glitchfit.inference.checks import Check, Checks
 from glitchfit.inference.posterior import Interval
 from glitchfit.support.errors import NotSaved
-from glitchfit.support.files import safe_name, staged_file
+from glitchfit.support.files import safe_name, stage_file
 from glitchfit.support.progress import log
 from glitchfit.support.version import code_digest
 
@@ -66,7 +66,7 @@ class FolderCache(Cache):
             with np.load(path.with_suffix(".npz")) as file:
                 depth, *columns = (file[name] for name in file.files)
             samples = dict(zip(saved["names"], columns, strict=True))
-            posterior = storage.restored(saved["score"], request.problem, samples)
+            posterior = storage.restore(saved["score"], request.problem, samples)
             fit = ModelFit(posterior, Depth(saved["depth"]), saved["rough"], _checks(saved.get("checks")))
             return fit if depth == fit.depth else None  # a run may be killed between the two files
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
@@ -84,8 +84,8 @@ class FolderCache(Cache):
         path, labels = self._file(request, fit.posterior.seed)
         samples = fit.posterior.samples
         saved = labels | {"depth": fit.depth, "rough": fit.rough_log_evidence, "names": list(samples)}
-        saved |= {"score": storage.described(fit.posterior)} | ({"checks": fit.checks} if fit.checks else {})
-        with staged_file(path.with_suffix(".npz"), overwrite=True) as scratch:
+        saved |= {"score": storage.details_of(fit.posterior)} | ({"checks": fit.checks} if fit.checks else {})
+        with stage_file(path.with_suffix(".npz"), overwrite=True) as scratch:
             np.savez_compressed(scratch, fit.depth, *samples.values())
-        with staged_file(path, overwrite=True) as scratch:
+        with stage_file(path, overwrite=True) as scratch:
             scratch.write_text(json.dumps(saved), encoding="utf-8")

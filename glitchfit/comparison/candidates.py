@@ -20,7 +20,7 @@ Etas: TypeAlias = Eta | Iterable[Eta] | None
 Names: TypeAlias = str | Iterable[str] | None
 
 
-def listed(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     if given is None:
         return []
     return list(dict.fromkeys(given)) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
@@ -48,9 +48,9 @@ class Candidates:
         fixed: Mapping[str, float],
     ) -> "Candidates":
         named, rates, mechanisms = (
-            [family_of(eta) for eta in listed(etas)],
-            listed(rates) or ["standard"],
-            listed(mechanisms),
+            [family_of(eta) for eta in as_list(etas)],
+            as_list(rates) or ["standard"],
+            as_list(mechanisms),
         )
         names = [eta.name for eta in named]
         if twice := [name for name in names if names.count(name) > 1]:
@@ -91,34 +91,34 @@ class Candidates:
         models = (*self.stress, *self.laws)
         refuse_unknown(self.choices, {name: p for a in models for name, p in a.parameters(segments).items()})
         for model in models:
-            model.resolved(segments)
+            model.resolve_priors(segments)
 
     def arguments(self) -> dict[str, str]:
         """As `Model.arguments`."""
         keywords = replace(self.stress[0], options=self.options).arguments()
         etas = dict.fromkeys(model.rules.eta_source for model in self.stress)
         keywords["eta"] = f"[{', '.join(etas)}]" if self.families_named else "None"
-        keywords["rate"] = repr(listed(filter(None, (model.process.labels.rate for model in self.stress))) or None)
-        keywords["process"] = repr(listed(model.mechanism for model in self.stress))
+        keywords["rate"] = repr(as_list(filter(None, (model.process.labels.rate for model in self.stress))) or None)
+        keywords["process"] = repr(as_list(model.mechanism for model in self.stress))
         return {name: text for name, text in keywords.items() if name != "process" or self.mechanisms_named}
 
     def absent(self, record: Record) -> dict[str, str]:
         """The processes or models that could not be scored on the same data as the others, each with the reason."""
-        given, found = {"epoch_errors": self.options.epoch_errors, "min_size": record.min_size}, {}
+        given, reasons = {"epoch_errors": self.options.epoch_errors, "min_size": record.min_size}, {}
         for process in (model.stress for model in self.stress):
             if self.mechanisms_named:
                 refuse(process, **given)
             for name in (name for name, value in given.items() if value and name in process.refusals):
-                found[process.mechanism] = f"it cannot honour {option(flag(name))}: {process.refusals[name]}"
+                reasons[process.mechanism] = f"it cannot honour {option(flag(name))}: {process.refusals[name]}"
             if process.clash:
-                found[process.name] = process.clash
-        return found
+                reasons[process.name] = process.clash
+        return reasons
 
     def problems(self, record: Record) -> dict[str, Problem]:
         self.check(len(fittable_events(record, self.options).starts))
         absent = self.absent(record)
         models = (a for a in (*self.stress, *self.laws) if not {a.name, a.mechanism} & set(absent))
-        return {model.name: Problem(record, model).checked() for model in models}
+        return {model.name: Problem(record, model).check_choices() for model in models}
 
 
 def _laws(stress: list[Model]) -> tuple[Model, ...]:

@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from glitchfit.inference.checks import Checks, checked
+from glitchfit.inference.checks import Checks, run_checks
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
-from glitchfit.inference.exact.fit import DRAWS, Weighed, completed, weighed
-from glitchfit.inference.exact.mixture import effective_size, normalised
+from glitchfit.inference.exact.fit import DRAWS, Weighing, complete_fit, weigh_problem
+from glitchfit.inference.exact.mixture import effective_size, normalise
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
@@ -44,7 +44,7 @@ class ModelFit:
     rough_log_evidence: float | None = None
     """What the small search gave, if the model began with one."""
     checks: Checks | None = None
-    work: Search | Weighed | None = field(default=None, compare=False)
+    work: Search | Weighing | None = field(default=None, compare=False)
     """What a deeper fit can start from. It changes no number."""
 
     @property
@@ -72,10 +72,10 @@ class ModelFit:
     def is_rival(self) -> bool:
         return isinstance(self.model.process, Rival)
 
-    def checked(self) -> "ModelFit":
+    def with_checks(self) -> "ModelFit":
         if self.checks is not None or self.ruled_out:
             return self
-        posterior, checks = checked(self.posterior)
+        posterior, checks = run_checks(self.posterior)
         return replace(self, posterior=posterior, checks=checks)
 
     @np.errstate(all="ignore")
@@ -90,11 +90,13 @@ class ModelFit:
                 log_ratio += other.free[name].log_probability(draws[name]) - prior.log_density(draws[name])
         if not np.isfinite(log_ratio.max()):
             return None
-        inefficiency = len(log_ratio) / effective_size(normalised(log_ratio)) - 1
+        inefficiency = len(log_ratio) / effective_size(normalise(log_ratio)) - 1
         error = math.sqrt(self.error**2 + max(inefficiency, 0.0) / max(self.posterior.ess, 1.0))
         log_evidence = self.log_evidence + math.log(np.exp(log_ratio).mean())
-        found = replace(self.posterior, problem=other, samples={}, log_evidence=log_evidence, log_evidence_err=error)
-        return ModelFit(found, Depth.QUICK) if error < WORST_ERROR else None
+        posterior = replace(
+            self.posterior, problem=other, samples={}, log_evidence=log_evidence, log_evidence_err=error
+        )
+        return ModelFit(posterior, Depth.QUICK) if error < WORST_ERROR else None
 
 
 Fits: TypeAlias = dict[str, ModelFit | Failure]
@@ -105,18 +107,18 @@ class Request(NamedTuple):
     depth: Depth = Depth.FULL
     earlier: ModelFit | None = None
     """A shallower fit of the same problem."""
-    near: Weighed | None = None
+    near: Weighing | None = None
     """A fit to nearly the same record."""
     draws: int = DRAWS
 
 
 def _rough(problem: Problem, seed: int) -> ModelFit:
     target = target_of(problem)
-    found = second_opinion(target, seed)
-    draws = target.values(found.draws(ROUGH_DRAWS, np.random.default_rng(seed))) if found.populations else {}
+    rough = second_opinion(target, seed)
+    draws = target.values(rough.draws(ROUGH_DRAWS, np.random.default_rng(seed))) if rough.populations else {}
     samples = {name: x[None] for name, x in draws.items()}
-    posterior = Posterior(problem, "exact", seed, samples, 0.0, (), found.log_evidence, ROUGH_ERROR)
-    return ModelFit(posterior, Depth.ROUGH, found.log_evidence, work=found)
+    posterior = Posterior(problem, "exact", seed, samples, 0.0, (), rough.log_evidence, ROUGH_ERROR)
+    return ModelFit(posterior, Depth.ROUGH, rough.log_evidence, work=rough)
 
 
 def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFit:
@@ -125,18 +127,20 @@ def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFi
     if log_likelihood == -math.inf:
         raise RuledOut("the record is impossible at these fixed values")
     fit = ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), log_likelihood, 0.0), max(depth, Depth.FULL))
-    return fit.checked() if depth == Depth.WHOLE else fit
+    return fit.with_checks() if depth == Depth.WHOLE else fit
 
 
-def _weighed(request: Request, seed: int) -> Weighed:
+def _weigh_request(request: Request, seed: int) -> Weighing:
     problem, depth, earlier, near, draws = request
-    if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, Weighed):
+    if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, Weighing):
         return earlier.work
     usual = target_of(problem).effort
     effort = QUICK._replace(particles=min(QUICK.particles, usual.particles)) if depth == Depth.QUICK or near else None
     if draws > DRAWS:
         effort = usual._replace(goal=min(usual.goal, draws**-0.5), fewest_batches=math.ceil(draws / usual.batch))
-    return weighed(problem, seed, effort, near, earlier.work if earlier and isinstance(earlier.work, Search) else None)
+    return weigh_problem(
+        problem, seed, effort, near, earlier.work if earlier and isinstance(earlier.work, Search) else None
+    )
 
 
 @one_blas_thread()
@@ -147,14 +151,14 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
             return _with_everything_fixed(problem, seed, depth)
         if depth == Depth.ROUGH:
             return _rough(problem, seed)
-        fit = _weighed(request, seed)
+        fit = _weigh_request(request, seed)
     except RuledOut as reason:
         return ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), -math.inf, 0.0, remarks=(str(reason),)))
     if fit.evidence.log_evidence == -math.inf:
         raise InputError("its likelihood is zero throughout its priors")
     rough = earlier.rough_log_evidence if earlier else None
     if depth == Depth.WHOLE:
-        return ModelFit(completed(fit), depth, rough, work=fit if keep_work else None).checked()
+        return ModelFit(complete_fit(fit), depth, rough, work=fit if keep_work else None).with_checks()
     return ModelFit(fit.posterior(request.draws), depth, rough, work=fit if keep_work else None)
 
 

@@ -17,7 +17,7 @@ from glitchfit.comparison.verdicts import (
     lag_test,
     reservoir,
     reservoir_test,
-    superseded,
+    superseded_models,
 )
 from glitchfit.inference.posterior import Interval
 from glitchfit.inference.problem import Problem
@@ -63,7 +63,9 @@ class Comparison(NamedTuple):
 
 
 def _counted_stress_models(evidences: Evidences) -> dict[str, Problem]:
-    counted = ((name, problem) for name, problem in evidences.problems.items() if name not in superseded(evidences))
+    counted = (
+        (name, problem) for name, problem in evidences.problems.items() if name not in superseded_models(evidences)
+    )
     return {name: problem for name, problem in counted if not isinstance(problem.model.process, Rival)}
 
 
@@ -125,7 +127,7 @@ def outcome_of(
     if not (models := fits.main.models):
         return models, Outcome(converged=False)
     if (best := reservoir_test(fits.main).best_model) and isinstance(fit := models[best], ModelFit):
-        models[best] = fit.checked()  # a rival has had no whole fit
+        models[best] = fit.with_checks()  # a rival has had no whole fit
     tested, lag = _withhold(reservoir(fits.main, models), lag_test(fits.main), relaxed)
     tested = tested._replace(
         ic_is_from_activity=_ratio_from_activity(fits.record, seed), absent=candidates.absent(fits.record)

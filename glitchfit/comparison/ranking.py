@@ -9,7 +9,7 @@ import numpy as np
 
 from glitchfit.comparison.fits import Depth, Fits, ModelFit, pair_laws
 from glitchfit.inference.checks import Checks
-from glitchfit.inference.exact.mixture import normalised
+from glitchfit.inference.exact.mixture import normalise
 from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.registry import STATE_DEPENDENT
@@ -111,7 +111,7 @@ def ranking(models: Fits) -> list[RankedModel]:
             checks=fit.checks,
             remarks=fit.posterior.remarks if fit.checks else None,
         )
-        for (name, fit), probability in zip(good.items(), normalised(log_evidences) if good else [], strict=True)
+        for (name, fit), probability in zip(good.items(), normalise(log_evidences) if good else [], strict=True)
     ]
     failures = ((name, fit) for name, fit in models.items() if isinstance(fit, Failure))
     return rows + [RankedModel(name, name in rival_names, error=failure.message) for name, failure in failures]
@@ -123,7 +123,7 @@ def mixture_interval(parts: Iterable[tuple[ModelFit, float]], name: str) -> Inte
     if not (having := [(values[name].ravel(), log_weight) for values, log_weight in reported if name in values]):
         return None
     sizes = np.array([len(draws) for draws, _ in having])
-    weights = np.repeat(normalised(np.array([log_weight for _, log_weight in having])) / sizes, sizes)
+    weights = np.repeat(normalise(np.array([log_weight for _, log_weight in having])) / sizes, sizes)
     return quantiles(np.concatenate([draws for draws, _ in having]), weights)
 
 

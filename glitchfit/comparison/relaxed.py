@@ -51,7 +51,7 @@ def _wider_priors(posterior: Posterior, chosen: Collection[str]) -> dict[str, Pr
         edges = posterior.edges.get(name, [])
         in_tail = isinstance(prior, Tailed) and np.mean(prior.in_tail(posterior.samples[name])) > IN_THE_TAIL
         if name not in chosen and (edges or in_tail):
-            wider[name] = prior.extended(edges, problem.parameters[name].domain)
+            wider[name] = prior.extend(edges, problem.parameters[name].domain)
     return wider
 
 

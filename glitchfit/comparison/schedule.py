@@ -10,7 +10,7 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, ModelFit, Request, fit_model
 from glitchfit.comparison.ranking import Evidences, papers_models
 from glitchfit.comparison.verdicts import reservoir_test
-from glitchfit.inference.exact.fit import Weighed
+from glitchfit.inference.exact.fit import Weighing
 from glitchfit.inference.model import Model
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.processes.rival import Rival
@@ -34,7 +34,7 @@ class RecordFits:
     main: Evidences
     others: dict[str, Evidences] = field(default_factory=dict)
     """Under other priors."""
-    near: Mapping[str, Weighed] = field(default_factory=dict)
+    near: Mapping[str, Weighing] = field(default_factory=dict)
     """Fits to nearly the same record."""
     run: set[str] = field(default_factory=set)
     """The problems with no saved evidence. A saved one counts as reused, even if its checks are still to come."""

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from glitchfit.comparison.fits import Fits, ModelFit
 from glitchfit.comparison.ranking import Evidences, all_converged, best_first, mixture_interval, papers_models
 from glitchfit.inference.checks import Checks, failed_checks
-from glitchfit.inference.exact.mixture import normalised
+from glitchfit.inference.exact.mixture import normalise
 from glitchfit.inference.posterior import Interval
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.processes.rival import Rival
@@ -86,7 +86,7 @@ class LagTest(NamedTuple):
     failed_checks: Sequence[str] = ()
 
 
-def superseded(evidences: Evidences) -> set[str]:
+def superseded_models(evidences: Evidences) -> set[str]:
     """Beside models with scatter, the rigid ones of that process are left out: their intervals are too tight."""
     models = {name: problem.model for name, problem in evidences.problems.items()}
     scattering = {model.mechanism for model in models.values() if model.process.scatters}
@@ -95,7 +95,7 @@ def superseded(evidences: Evidences) -> set[str]:
 
 def _classes(evidences: Evidences, models: Fits) -> dict[str, list[ModelFit]]:
     """Each mechanism's models, best first. The mechanisms are in order of their evidence."""
-    classes, left_out = dict[str, list[ModelFit]](), superseded(evidences)
+    classes, left_out = dict[str, list[ModelFit]](), superseded_models(evidences)
     for name, fit in best_first(models).items():
         if name not in left_out:
             classes.setdefault(fit.model.mechanism, []).append(fit)
@@ -112,7 +112,7 @@ def _class_evidence(fits: list[ModelFit]) -> float:
 
 
 def reservoir_test(evidences: Evidences) -> ReservoirTest:
-    models, left_out = evidences.models, superseded(evidences)
+    models, left_out = evidences.models, superseded_models(evidences)
     classes, counted = _classes(evidences, models), [fit for name, fit in models.items() if name not in left_out]
     memoryless = classes.pop(MEMORYLESS, None)
     best = next((fits[0].model.name for fits in classes.values()), None)
@@ -132,7 +132,7 @@ def reservoir(evidences: Evidences, models: Fits) -> Reservoir:
         return Reservoir()
     parts = {name: [(fit, fit.log_evidence - math.log(len(fits))) for fit in fits] for name, fits in classes.items()}
     everything, best = [part for own in parts.values() for part in own], next(iter(classes.values()))[0]
-    shares = normalised(np.array(list(map(_class_evidence, classes.values()))))
+    shares = normalise(np.array(list(map(_class_evidence, classes.values()))))
     return Reservoir(
         *reservoir_test(evidences),
         ic_is=mixture_interval(everything, "ic_is"),

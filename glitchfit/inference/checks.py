@@ -54,7 +54,7 @@ class Replicas:
 def _activities(posterior: Posterior, rng: np.random.Generator) -> tuple[float, Array]:
     """Of the record and of settled replicas. From a high first lag, any I_c/I_s can give the observed spin-up."""
     events = posterior.problem.events
-    waits, sizes = events.observed()
+    waits, sizes = events.waits_and_sizes()
     copies = posterior.problem.process.settled_replicas(posterior.draws(FEWEST_REPLICAS, rng), rng)
     with np.errstate(all="ignore"):
         replicated = copies.sizes[:, np.isfinite(sizes)].mean(axis=1) / copies.waits[:, np.isfinite(waits)].mean(axis=1)
@@ -64,7 +64,7 @@ def _activities(posterior: Posterior, rng: np.random.Generator) -> tuple[float, 
 
 def replicas_of(posterior: Posterior) -> Replicas:
     problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 2])
-    observed = problem.events.observed()
+    observed = problem.events.waits_and_sizes()
     count = min(max(GLITCHES // len(problem.events), FEWEST_REPLICAS), MOST_REPLICAS)
     if not problem.process.is_exact:
         count = min(count, DEAR_REPLICAS)
@@ -102,9 +102,9 @@ def _check(observed: float, replicated: Array, two_sided: bool) -> Check:
 
 
 def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
-    events, found = posterior.problem.events, []
+    events, remarks = posterior.problem.events, []
     if replicas.lost > LEVEL:
-        found.append(
+        remarks.append(
             f"{100 * replicas.lost:.0f} % of the replicas seldom reach {option('--min-size')}, and are left out of "
             "the checks"
         )
@@ -113,15 +113,15 @@ def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
         share = 1 - (1 + listed) / (1 + float(np.median(replicas.unseen)))
         interval = quantiles(posterior.samples["ic_is"])
         if (shift := share * (1 + interval.median)) > (interval.q95 - interval.q05) / 2:
-            found.append(
+            remarks.append(
                 f"the fit implies glitches under {option('--min-size')} that the catalogue does not list, with "
                 f"{100 * share:.2g} % of the spin-up. They would lower I_c/I_s by {shift:.2g}, which is beyond its "
                 "interval"
             )
-    return found
+    return remarks
 
 
-def checked(posterior: Posterior) -> tuple[Posterior, Checks]:
+def run_checks(posterior: Posterior) -> tuple[Posterior, Checks]:
     """The posterior with what its replicas add to its remarks."""
     replicas = replicas_of(posterior)
     checks = {n: _check(*pair, two_sided=not n.endswith("distribution")) for n, pair in replicas.statistics.items()}

@@ -46,7 +46,7 @@ def _draws(posterior: Posterior, samples: Values) -> "xr.Dataset":
 
     chains, draws = next((x.shape for x in samples.values()), (1, 0))
     variables = {
-        name: (("chain", "draw"), x, {"units": posterior.problem.described(name).unit}) for name, x in samples.items()
+        name: (("chain", "draw"), x, {"units": posterior.problem.parameter(name).unit}) for name, x in samples.items()
     }
     return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws)})
 
@@ -61,7 +61,7 @@ def plain_groups(posterior: Posterior) -> Groups:
     observed = {name: ("glitch", record.column(name)) for name in ("mjd", "mjd_err", "size", "size_err")}
     groups = {
         "posterior": _draws(posterior, posterior.reported),
-        "prior": _draws(posterior, prior | problem.derived(prior)),
+        "prior": _draws(posterior, prior | problem.derive(prior)),
         "observed_data": xr.Dataset(observed | {"wait": ("glitch", record.series()[0], {"units": "d"})}),
     }
     if posterior.nudot_factor is not None:
@@ -81,7 +81,7 @@ def predictive_groups(posterior: Posterior) -> Groups:
     chains, draws = next(iter(posterior.samples.values())).shape
     cost = chains * draws * len(record) * (1 if likelihood.is_exact else GRID_COST)
     kept = np.arange(0, draws, min(math.ceil(cost / MOST_VALUES), draws // 8))
-    values = problem.completed({name: x[:, kept].ravel() for name, x in posterior.samples.items()}, rng)
+    values = problem.complete_values({name: x[:, kept].ravel() for name, x in posterior.samples.items()}, rng)
     coords, axes = {"chain": np.arange(chains), "draw": kept}, ("chain", "draw", "glitch")
     counted = record.counted
 

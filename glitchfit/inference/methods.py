@@ -67,7 +67,7 @@ class Method:
                 f"the KDE likelihood cannot honour {option('--min-size')}. Use {option('--method exact')} or abc."
             )
         if self.name == "kde":
-            check_affordable(model.rules, model.resolved(1))
+            check_affordable(model.rules, model.resolve_priors(1))
 
     def fit(
         self, problem: Problem, seed: int, jobs: int | None, progress: Progress = silent, size_errors: bool = True

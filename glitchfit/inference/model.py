@@ -27,20 +27,22 @@ def refuse_unknown(names: Iterable[str], known: Mapping[str, Parameter]) -> None
             raise unknown_name("parameter", name, known)
 
 
-def resolved(parameters: Mapping[str, Parameter], priors: Mapping[str, Any], fixed: Mapping[str, float]) -> Priors:
+def resolve_priors(
+    parameters: Mapping[str, Parameter], priors: Mapping[str, Any], fixed: Mapping[str, float]
+) -> Priors:
     if both := [name for name in priors if name in fixed]:
         raise InputError(
             f"{both[0]} has both a prior and a fixed value. Keep one of {option('--prior')} and {option('--set')}."
         )
-    found: Priors = {}
+    choices: Priors = {}
     for name, parameter in parameters.items():
         if name in fixed:
-            found[name] = parameter.checked(fixed[name])
+            choices[name] = parameter.check_value(fixed[name])
             continue
-        prior = found[name] = parse_prior(name, priors.get(name, parameter.prior), parameter.domain)
+        prior = choices[name] = parse_prior(name, priors.get(name, parameter.prior), parameter.domain)
         if not isinstance(prior, Shaped) and (prior.low < parameter.domain[0] or prior.high > parameter.domain[1]):
             raise InputError(f"the prior {prior} is out of range: {name} must be {parameter.domain_text}.")
-    return found
+    return choices
 
 
 @dataclass(frozen=True)
@@ -87,11 +89,11 @@ class Model:
 
     def check(self, segments: int) -> None:
         refuse_unknown([*self.priors, *self.fixed], self.parameters(segments))
-        self.resolved(segments)
+        self.resolve_priors(segments)
 
-    def resolved(self, segments: int) -> Priors:
+    def resolve_priors(self, segments: int) -> Priors:
         """Every parameter's prior or value. Choices for parameters that this model lacks play no part."""
-        return resolved(self.parameters(segments), self.priors, self.fixed)
+        return resolve_priors(self.parameters(segments), self.priors, self.fixed)
 
     def offsets(self, segments: int) -> list[str]:
         return [name for name in map(offset_name, range(segments)) if name in self.parameters(segments)]
@@ -102,7 +104,7 @@ class Model:
 
     def key(self, segments: int) -> list[Any]:
         """Differs between any two models that can give different numbers."""
-        priors = {n: p.key if isinstance(p, Prior) else p for n, p in self.resolved(segments).items()}
+        priors = {n: p.key if isinstance(p, Prior) else p for n, p in self.resolve_priors(segments).items()}
         return [self.process.labels, asdict(self.options), self.process.digest, priors]
 
     def arguments(self) -> dict[str, Any]:

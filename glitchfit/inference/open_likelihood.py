@@ -46,27 +46,27 @@ class OpenLikelihood:
         for name, x in values.items():  # only the path limits an offset
             low, high = (-np.inf, np.inf) if name in problem.offsets else problem.parameters[name].domain
             valid &= (low <= x) & (x <= high) & np.isfinite(x)
-        found = np.full(count, -np.inf)
+        log_likelihoods = np.full(count, -np.inf)
         if valid.any():
             values |= {name: np.full(count, value) for name, value in problem.fixed.items()}
-            found[valid] = self._resolved({name: x[valid] for name, x in values.items()})
-        return found.reshape(shape)[()]
+            log_likelihoods[valid] = self._resolve({name: x[valid] for name, x in values.items()})
+        return log_likelihoods.reshape(shape)[()]
 
     @np.errstate(invalid="ignore")
-    def _resolved(self, values: Values) -> Array:
+    def _resolve(self, values: Values) -> Array:
         """Each point on finer grids, until two agree."""
         likelihood = self._likelihood
-        found = likelihood.log_likelihood(values)
-        rough, change = np.arange(0 if likelihood.is_exact else len(found)), np.zeros(0)
+        estimate = likelihood.log_likelihood(values)
+        rough, change = np.arange(0 if likelihood.is_exact else len(estimate)), np.zeros(0)
         while len(rough) and likelihood.level < FINEST_LEVEL:
             likelihood = likelihood.finer()
             finer = likelihood.log_likelihood({name: x[rough] for name, x in values.items()})
-            change, found[rough] = np.abs(finer - found[rough]), finer
+            change, estimate[rough] = np.abs(finer - estimate[rough]), finer
             rough = rough[change > AGREEMENT]
         if not self._warned and (change[np.isfinite(change)] > HOPELESS).any():
             self._warned = True
             log.warning(f"at some points ln L is not resolved to {HOPELESS}")
-        return found
+        return estimate
 
     def log_prior(self, point: Any) -> Any:
         values, shape = self._columns(point)
@@ -82,4 +82,4 @@ class OpenLikelihood:
 
 def fixed_log_likelihood(problem: Problem) -> float:
     """Of a problem with no free parameter."""
-    return float(OpenLikelihood(problem)._resolved({name: np.full(1, x) for name, x in problem.fixed.items()})[0])
+    return float(OpenLikelihood(problem)._resolve({name: np.full(1, x) for name, x in problem.fixed.items()})[0])

@@ -99,9 +99,9 @@ class Posterior:
     @cached_property
     def reported(self) -> Values:
         if (factor := self.nudot_factor) is None:
-            return self.samples | self.problem.derived(self.samples)
+            return self.samples | self.problem.derive(self.samples)
         samples = self.samples | {"ic_is": (1 + self.samples["ic_is"]) * factor - 1}
-        return samples | {n: x * factor if n == "x_cr" else x for n, x in self.problem.derived(samples).items()}
+        return samples | {n: x * factor if n == "x_cr" else x for n, x in self.problem.derive(samples).items()}
 
     @cached_property
     def intervals(self) -> dict[str, Interval]:
@@ -115,12 +115,12 @@ class Posterior:
     def edges(self) -> dict[str, list[str]]:
         """Parameters that a prior's edge holds. A prior on the whole of a finite domain, as on x1, has none."""
         free, parameters = self.problem.free, self.problem.parameters
-        found = {
+        touched = {
             name: edges_touched(free[name], draws, parameters[name].domain)
             for name, draws in self.samples.items()
             if free[name].edges != parameters[name].domain
         }
-        return {name: edges for name, edges in found.items() if edges}
+        return {name: edges for name, edges in touched.items() if edges}
 
     @property
     def conflicts(self) -> list[str]:
@@ -137,4 +137,4 @@ class Posterior:
         """Values of every parameter, fixed ones too."""
         total = max((x.size for x in self.samples.values()), default=1)
         chosen = np.resize(rng.permutation(total), count)
-        return self.problem.completed({name: x.ravel()[chosen] for name, x in self.samples.items()}, rng, count)
+        return self.problem.complete_values({name: x.ravel()[chosen] for name, x in self.samples.items()}, rng, count)

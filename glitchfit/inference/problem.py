@@ -10,7 +10,7 @@ import numpy as np
 from glitchfit.inference.model import Model
 from glitchfit.model.events import Events
 from glitchfit.model.options import Options
-from glitchfit.model.parameters import IC_IS, Parameter, derived
+from glitchfit.model.parameters import IC_IS, Parameter, derived_parameter
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.base import Process
 from glitchfit.model.processes.registry import refuse
@@ -22,15 +22,17 @@ from glitchfit.support.notes import option
 
 FEWEST_WAITS, FEWEST_SIZES = 3, 4
 DERIVED = {
-    "is_fraction": derived("is_fraction", r"I_\mathrm{s}/I", "I_s/I, the superfluid's share of the moment of inertia"),
-    "x_cr": derived("x_cr", r"X_\mathrm{cr}", "X_cr, the critical lag", "rad/s"),
+    "is_fraction": derived_parameter(
+        "is_fraction", r"I_\mathrm{s}/I", "I_s/I, the superfluid's share of the moment of inertia"
+    ),
+    "x_cr": derived_parameter("x_cr", r"X_\mathrm{cr}", "X_cr, the critical lag", "rad/s"),
 }
 
 
 def fittable_events(record: Record, options: Options) -> Events:
     record.require(FEWEST_WAITS, FEWEST_SIZES, record.series())
     events = record.events(options.epoch_errors)
-    record.require(FEWEST_WAITS, FEWEST_SIZES, events.observed())
+    record.require(FEWEST_WAITS, FEWEST_SIZES, events.waits_and_sizes())
     return events
 
 
@@ -45,9 +47,9 @@ class Problem:
         refuse(model.stress, min_size=record.min_size)
         if not (problem := cls(record, model)).free:
             raise InputError(f"every parameter is fixed, so there is nothing to fit. Remove a {option('--set')}.")
-        return problem.checked()
+        return problem.check_choices()
 
-    def checked(self) -> "Problem":
+    def check_choices(self) -> "Problem":
         if self.record.nudot_err and (IC_IS.name in self.model.priors or IC_IS.name in self.fixed):
             raise InputError(
                 f"{option('--nudot-err')} cannot be combined with {option('--prior')} or {option('--set')} on ic_is. "
@@ -74,7 +76,7 @@ class Problem:
 
     @cached_property
     def priors(self) -> Priors:
-        return self.model.resolved(len(self.events.starts))
+        return self.model.resolve_priors(len(self.events.starts))
 
     @cached_property
     def offsets(self) -> list[str]:
@@ -95,25 +97,25 @@ class Problem:
     def with_scaled_priors(self, factor: float) -> "Problem":
         """Every prior's range stretched by `factor`, but for those whose range is physical."""
         scaled = {
-            name: prior.scaled(factor, self.parameters[name].domain)
+            name: prior.stretch(factor, self.parameters[name].domain)
             for name, prior in self.free.items()
             if not self.parameters[name].physical_range and (factor < 1 or self.parameters[name].may_widen)
         }
         return replace(self, model=replace(self.model, priors={**self.model.priors, **scaled}))
 
-    def completed(self, values: Values, rng: np.random.Generator, count: int | None = None) -> Values:
+    def complete_values(self, values: Values, rng: np.random.Generator, count: int | None = None) -> Values:
         """`values` with the fixed parameters added, and any others that it lacks drawn from their priors."""
         count = count or len(next(iter(values.values())))
         drawn = {name: prior.quantile(rng.random(count)) for name, prior in self.free.items() if name not in values}
         return values | drawn | {name: np.full(count, value) for name, value in self.fixed.items()}
 
-    def described(self, name: str) -> Parameter:
+    def parameter(self, name: str) -> Parameter:
         return DERIVED.get(name) or self.parameters[name]
 
-    def derived(self, samples: Values) -> Values:
-        found = {}
+    def derive(self, samples: Values) -> Values:
+        scales = {}
         if "ic_is" in samples:
-            found["is_fraction"] = 1 / (1 + samples["ic_is"])
+            scales["is_fraction"] = 1 / (1 + samples["ic_is"])
         if "tau" in samples:
-            found["x_cr"] = -2 * math.pi * self.record.spin()[1] * SECONDS_PER_DAY * samples["tau"]
-        return found
+            scales["x_cr"] = -2 * math.pi * self.record.spin()[1] * SECONDS_PER_DAY * samples["tau"]
+        return scales

@@ -47,7 +47,7 @@ def _saved_prior(prior: Prior | float) -> Any:
     return str(prior) if isinstance(prior, Prior) else prior
 
 
-def _restored_prior(name: str, saved: Any) -> Prior:
+def _restore_prior(name: str, saved: Any) -> Prior:
     if isinstance(saved, str):
         return parse_prior(name, saved)
     values, (low, high) = tuple(saved["quantiles"]), map(float, saved["cut"])
@@ -63,7 +63,7 @@ def _saved_family(rules: Rules) -> dict[str, Any] | None:
     return {"digest": rules.digest, "parameters": parameters}
 
 
-def _restored_family(details: dict[str, Any]) -> Eta:
+def _restore_family(details: dict[str, Any]) -> Eta:
     name, family, names = details["eta"], details.get("family"), list(details["priors"])
     if name in FAMILIES and (family is None or Rules.named(name).digest == family["digest"]):
         return name
@@ -73,27 +73,27 @@ def _restored_family(details: dict[str, Any]) -> Eta:
 
     def parameter(name: str, saved: dict[str, Any]) -> Parameter:
         low, high = map(float, saved["domain"])
-        return user_parameter(name, _restored_prior(name, saved["prior"]), (low, high))
+        return user_parameter(name, _restore_prior(name, saved["prior"]), (low, high))
 
     return Numerical(name, None, tuple(parameter(*item) for item in family["parameters"].items()), family["digest"])
 
 
-def restored_model(details: dict[str, Any]) -> Model:
+def restore_model(details: dict[str, Any]) -> Model:
     fixed = {name: value for name, value in details["priors"].items() if isinstance(value, int | float)}
-    priors = {name: _restored_prior(name, saved) for name, saved in details["priors"].items() if name not in fixed}
+    priors = {name: _restore_prior(name, saved) for name, saved in details["priors"].items() if name not in fixed}
     options = Options(**{option.name: details[option.name] for option in fields(Options) if option.name in details})
     if details["eta"] is None:
         rival = Rival(WAIT_LAWS.get(details.get("waits") or ""), SIZE_LAWS.get(details.get("sizes") or ""))
         return Model(rival, options, priors, fixed)
     mechanism = details.get("process", STATE_DEPENDENT)
-    return Model.of(_restored_family(details), details["rate"] or "standard", mechanism, options, priors, fixed)
+    return Model.of(_restore_family(details), details["rate"] or "standard", mechanism, options, priors, fixed)
 
 
 def _labels(labels: Labels) -> dict[str, str | None]:
     return {"process" if name == "mechanism" else name: label for name, label in labels._asdict().items()}
 
 
-def described(posterior: Posterior) -> dict[str, Any]:
+def details_of(posterior: Posterior) -> dict[str, Any]:
     """Everything but its record and its draws."""
     problem, process = posterior.problem, posterior.problem.model.process
     details = {name: getattr(posterior, name) for name in (*_PLAIN_FIELDS, "failures", "remarks")}
@@ -103,13 +103,13 @@ def described(posterior: Posterior) -> dict[str, Any]:
     return details | _labels(process.labels) | asdict(problem.model.options) | {"family": family, "priors": priors}
 
 
-def restored(details: dict[str, Any], problem: Problem, samples: Values) -> Posterior:
+def restore(details: dict[str, Any], problem: Problem, samples: Values) -> Posterior:
     own = {name: details[name] for name in _PLAIN_FIELDS}
     own |= {name: tuple(details.get(name, ())) for name in ("failures", "remarks")}
     return Posterior(problem, samples=samples, diagnostics=Diagnostics(**details["diagnostics"]), **own)
 
 
-def labelled(posterior: Posterior, groups: Groups) -> Groups:
+def with_labels(posterior: Posterior, groups: Groups) -> Groups:
     problem = posterior.problem
     labels = {"glitchfit_format": FORMAT, "glitchfit_version": posterior.version, "pulsar": problem.record.pulsar}
     labels |= {key: value for key, value in _labels(problem.model.process.labels).items() if value}
@@ -133,17 +133,17 @@ def holds_a_fit(details: dict[str, Any]) -> bool:
 
 
 def saved_fit(details: dict[str, Any], groups: Groups) -> Posterior:
-    problem = Problem(Record.from_dict(details["record"]), restored_model(details))
+    problem = Problem(Record.from_dict(details["record"]), restore_model(details))
     samples = {name: groups["posterior"][name].to_numpy() for name in problem.free if name in groups["posterior"]}
-    found = restored(details, problem, samples)
+    posterior = restore(details, problem, samples)
     if "sample_stats" in groups:
         samples["ic_is"] = groups["sample_stats"]["ic_is_at_record_nudot"].to_numpy()
-        found = replace(found, samples=samples, nudot_factor=groups["sample_stats"]["nudot_factor"].to_numpy())
-    return found
+        posterior = replace(posterior, samples=samples, nudot_factor=groups["sample_stats"]["nudot_factor"].to_numpy())
+    return posterior
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[dict[str, Any], Groups]]:
+def open_file(path: Path) -> Iterator[tuple[dict[str, Any], Groups]]:
     """The file's details and groups. Whatever the block finds missing in them counts as damage."""
     import xarray as xr
 
@@ -151,9 +151,9 @@ def opened(path: Path) -> Iterator[tuple[dict[str, Any], Groups]]:
         raise InputError(f"there is no saved fit at {path}. Give the folder that glitchfit wrote.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
-            if (found := int(tree.attrs["glitchfit_format"])) > FORMAT:
-                raise InputError(f"{path} is in format {found}, and this glitchfit reads up to {FORMAT}. Upgrade it.")
-            details = {"format": found} | json.loads(tree.attrs["glitchfit"])
+            if (version := int(tree.attrs["glitchfit_format"])) > FORMAT:
+                raise InputError(f"{path} is in format {version}, and this glitchfit reads up to {FORMAT}. Upgrade it.")
+            details = {"format": version} | json.loads(tree.attrs["glitchfit"])
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
         yield details, groups
     except InputError:

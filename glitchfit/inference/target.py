@@ -124,8 +124,10 @@ class Target(Cube):
     def log_weight(self, z: Array) -> Array:
         """ln of prior times likelihood, per unit volume of the cube. Its mean over the cube is the evidence."""
         with np.errstate(all="ignore"):
-            found = np.concatenate([self._log_weight(z[i : i + self.batch]) for i in range(0, len(z), self.batch)])
-        return np.where(np.isfinite(found), found, -np.inf)
+            log_weights = np.concatenate(
+                [self._log_weight(z[i : i + self.batch]) for i in range(0, len(z), self.batch)]
+            )
+        return np.where(np.isfinite(log_weights), log_weights, -np.inf)
 
     def log_density(self, z: Array) -> Array:
         return self.log_weight(z) + log_logistic(z)

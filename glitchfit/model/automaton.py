@@ -80,9 +80,9 @@ def _compile_automaton(draw_jump: Any, rate: Any, n_shape: int | None, keep: boo
                         unseen += jump
                     lag -= jump
                     while spread > 0:
-                        kicked = lag + spread * rng.standard_normal()
-                        if 0 <= kicked <= highest:
-                            lag, spread = kicked, 0.0
+                        moved = lag + spread * rng.standard_normal()
+                        if 0 <= moved <= highest:
+                            lag, spread = moved, 0.0
             for missing in range(i, out.shape[2]):
                 for column in range(4):
                     out[column, chain, missing] = np.nan
@@ -98,7 +98,7 @@ def _compile_automaton(draw_jump: Any, rate: Any, n_shape: int | None, keep: boo
 compiled_automaton: Callable[..., Callable[..., None]] = cache(_compile_automaton)
 
 
-def kicked(rules: Rules, lag: Array, spread: Array, rng: Generator) -> Array:
+def kick(rules: Rules, lag: Array, spread: Array, rng: Generator) -> Array:
     """The lag after its scatter, which keeps it in range."""
     room = rules.rate.highest_lag - lag
     moved = lag + spread * normal_between(rng.random(lag.shape), -lag / spread, room / spread)
@@ -120,6 +120,6 @@ def run_on_arrays(rules: Rules, rng: Generator, plan: Plan, out: Array, ends: Ar
             lag = lag - jump
             if plan.scatter.any():
                 error = plan.unit * plan.size_err[i] if len(plan.size_err) else 0.0
-                lag = kicked(rules, lag, np.hypot(plan.scatter, error), rng)
+                lag = kick(rules, lag, np.hypot(plan.scatter, error), rng)
             i += 1
     ends[0], ends[1], ends[2] = lag, 0.0, time

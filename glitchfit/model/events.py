@@ -124,7 +124,7 @@ class Events:
                 f"Give them their own epochs, or leave one out with {option('--drop-line')}, whose number `show` gives."
             )
 
-    def observed(self) -> tuple[Array, Array]:
+    def waits_and_sizes(self) -> tuple[Array, Array]:
         """Each scored glitch's preceding wait and its size; NaN where the likelihood does not count one."""
         time, size, first = (a[self.scored] for a in (self.time, self.size, self.first))
         return np.where(first, np.nan, np.diff(time, prepend=np.nan)), np.where(size > 0, size, np.nan)

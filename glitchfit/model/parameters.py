@@ -24,7 +24,7 @@ class Parameter:
     physical_range: bool = False
     """Whether the default prior spans all that is possible, so that a test of the priors leaves it alone."""
 
-    def checked(self, value: float) -> float:
+    def check_value(self, value: float) -> float:
         """`value` as a float, if it lies strictly inside the domain or is the default."""
         try:
             number = float(value)
@@ -62,7 +62,7 @@ SCATTER = Parameter(
 )
 
 
-def derived(name: str, symbol: str, meaning: str, unit: str = "") -> Parameter:
+def derived_parameter(name: str, symbol: str, meaning: str, unit: str = "") -> Parameter:
     """A scale that is computed from others. Its prior is never used."""
     return Parameter(name, symbol, log_uniform(1.0, 2.0), unit=unit, meaning=meaning)
 
@@ -86,4 +86,4 @@ def with_defaults(parameters: Iterable[Parameter], given: Mapping[str, float], m
         if name not in known:
             raise unknown_name(f"parameter of the {model} model", name, known)
     defaults = {name: p.default for name, p in known.items() if p.default is not None}
-    return defaults | {name: known[name].checked(value) for name, value in given.items()}
+    return defaults | {name: known[name].check_value(value) for name, value in given.items()}

@@ -74,13 +74,13 @@ class Prior:
         with np.errstate(all="ignore"):
             return np.where((self.edges[0] <= value) & (value <= self.edges[1]), self.log_density(value), -np.inf)
 
-    def scaled(self, factor: float, domain: Range) -> "Prior":
+    def stretch(self, factor: float, domain: Range) -> "Prior":
         """The same prior stretched about its middle, and kept inside `domain`."""
         margin = (factor - 1) / 2
         low, high = self.quantile(np.array([-margin, 1 + margin]))
         return Prior(max(float(low), domain[0]), min(float(high), domain[1]), self.log)
 
-    def extended(self, edges: Collection[str], domain: Range) -> "Prior":
+    def extend(self, edges: Collection[str], domain: Range) -> "Prior":
         """A flat prior that reaches as far again past the "lower" or "upper" edge, and stays inside `domain`."""
         flat = Prior(self.low, self.high, self.log)
         low, high = flat.quantile(np.array([-1.0 if "lower" in edges else 0.0, 2.0 if "upper" in edges else 1.0]))
@@ -139,9 +139,9 @@ class Tailed(Prior):
         below, above = np.log(np.diff(masses) / np.diff(logs))
         return np.where(np.log(value) < logs[1], below, above) - np.log(value)
 
-    def scaled(self, factor: float, domain: Range) -> Prior:
+    def stretch(self, factor: float, domain: Range) -> Prior:
         """The tail ends where it did."""
-        return Tailed.of(log_uniform(*self.body).scaled(factor, domain).edges, self.tail_end)
+        return Tailed.of(log_uniform(*self.body).stretch(factor, domain).edges, self.tail_end)
 
 
 @dataclass(frozen=True)
@@ -153,26 +153,26 @@ class _Stretched:
     factor: float
     log: bool
 
-    def _moved(self, x: Array, factor: float) -> Array:
+    def _move(self, x: Array, factor: float) -> Array:
         return self.centre * (x / self.centre) ** factor if self.log else self.centre + (x - self.centre) * factor
 
     def support(self) -> Array:
-        return self._moved(np.array(self.law.support(), float), self.factor)
+        return self._move(np.array(self.law.support(), float), self.factor)
 
     def cdf(self, x: Array) -> Array:
-        return self.law.cdf(self._moved(x, 1 / self.factor))
+        return self.law.cdf(self._move(x, 1 / self.factor))
 
     def sf(self, x: Array) -> Array:
-        return self.law.sf(self._moved(x, 1 / self.factor))
+        return self.law.sf(self._move(x, 1 / self.factor))
 
     def ppf(self, mass: Array) -> Array:
-        return self._moved(self.law.ppf(mass), self.factor)
+        return self._move(self.law.ppf(mass), self.factor)
 
     def isf(self, mass: Array) -> Array:
-        return self._moved(self.law.isf(mass), self.factor)
+        return self._move(self.law.isf(mass), self.factor)
 
     def logpdf(self, x: Array) -> Array:
-        before = self._moved(x, 1 / self.factor)
+        before = self._move(x, 1 / self.factor)
         return self.law.logpdf(before) - math.log(self.factor) + (np.log(before / x) if self.log else 0.0)
 
 
@@ -214,12 +214,12 @@ class Shaped(Prior):
     def edges(self) -> Range:
         return self.cut
 
-    def _located(self, below: Array, above: Array) -> Array:
+    def _locate(self, below: Array, above: Array) -> Array:
         """The value with these shares below and above it, from whichever keeps its digits."""
         lower, upper = np.atleast_1d(self.tails[0] + self.mass * below, self.tails[1] + self.mass * above)
-        found, left = np.empty(lower.shape), lower < upper
-        found[left], found[~left] = self.law.ppf(lower[left]), self.law.isf(upper[~left])
-        return np.clip(found, *self.cut).reshape(np.shape(below))
+        located, left = np.empty(lower.shape), lower < upper
+        located[left], located[~left] = self.law.ppf(lower[left]), self.law.isf(upper[~left])
+        return np.clip(located, *self.cut).reshape(np.shape(below))
 
     def _survival(self, value: Array | float) -> Array:
         return (self.law.sf(np.clip(value, *self.cut)) - self.tails[1]) / self.mass
@@ -230,22 +230,22 @@ class Shaped(Prior):
         return (self.law.cdf(np.clip(value, *self.cut)) - self.tails[0]) / self.mass
 
     def quantile(self, mass: Array) -> Array:
-        return self._located(mass, 1 - mass)
+        return self._locate(mass, 1 - mass)
 
     def at_logit(self, z: Array) -> Array:
-        return self._located(expit(z), expit(-z))
+        return self._locate(expit(z), expit(-z))
 
     def above(self, floor: Array, z: Array) -> tuple[Array, Array]:
         mass = self._survival(floor)
         step = mass * expit(z)
         slight = step * np.exp(-self.log_density(floor))  # where a difference of quantiles would have no digits
-        whole = self._located(self.cdf(floor) + step, mass * expit(-z)) - floor
+        whole = self._locate(self.cdf(floor) + step, mass * expit(-z)) - floor
         return mass, np.where(slight < 1e-9 * floor, slight, whole)
 
     def log_density(self, value: Array) -> Array:
         return self.law.logpdf(value) - math.log(self.mass)
 
-    def scaled(self, factor: float, domain: Range) -> Prior:
+    def stretch(self, factor: float, domain: Range) -> Prior:
         centre, log = float(self.quantile(np.array(0.5))), self.law.support()[0] == 0
         return Shaped.of(_Stretched(self.law, centre, factor, log), f"{self.text} × {factor:g}", domain)
 
@@ -259,7 +259,7 @@ class Tabulated(Shaped):
     def cdf(self, value: Array | float) -> Array:
         return np.interp(value, self.quantiles, LEVELS)
 
-    def _located(self, below: Array, above: Array) -> Array:
+    def _locate(self, below: Array, above: Array) -> Array:
         return np.interp(below, LEVELS, self.quantiles)
 
 
@@ -298,7 +298,7 @@ def _named_law(name: str, text: str) -> Any:
         kind = ""
     if kind in ("uniform", "log-uniform"):
         if not -math.inf < one < two < math.inf or (kind == "log-uniform" and one <= 0):
-            positive = ", both above zero" * (kind == "log-uniform")
+            positive = ", both above zero" if kind == "log-uniform" else ""
             raise InputError(f"the prior {text} on {name} needs finite bounds with LO < HI{positive}.")
         return Prior(one, two, kind == "log-uniform")
     if kind in ("normal", "log-normal"):

@@ -1,7 +1,7 @@
 """The laws of the rivals: models with no η, scored on the same waits and sizes as the likelihood.
 
 Each is a law for the waits times a law for the sizes, so a few integrals give the evidence of them all.
-A law is one subclass of `WaitLaw` or `SizeLaw`; naming it enters it in every contest.
+A law is one subclass of `WaitLaw` or `SizeLaw`; naming it enters it in every comparison.
 """
 
 import math
@@ -183,7 +183,7 @@ class SizeLaw(Law):
         register(STAND_INS if cls.stands_in_for else SIZE_LAWS, cls)
 
     @staticmethod
-    def allowed(events: Events) -> dict[str, tuple[float, float]]:
+    def allowed_ranges(events: Events) -> dict[str, tuple[float, float]]:
         """Ranges outside which the likelihood is zero. They may be too small a part of the priors to find by chance."""
         return {}
 
@@ -238,7 +238,7 @@ class Pareto(SizeLaw):
     parameters = (_parameter("size_max", r"y_\mathrm{max}", SIZE, "the largest size", "1e-9"), *FreePowerLaw.parameters)
 
     @staticmethod
-    def allowed(events: Events) -> dict[str, tuple[float, float]]:
+    def allowed_ranges(events: Events) -> dict[str, tuple[float, float]]:
         sizes = events.size[events.sized]
         return {"size_max": (sizes.max(), math.inf), "beta": (0.0, sizes.min() / sizes.max())}
 

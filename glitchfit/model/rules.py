@@ -23,9 +23,9 @@ Eta: TypeAlias = str | Family | Numerical | type[Jumps]
 
 def family_of(eta: Eta) -> type[Jumps] | Numerical:
     if isinstance(eta, str) and (eta.endswith(".py") or ".py:" in eta):
-        return replace(family_in_file(eta).examined(), origin=repr(eta))
+        return replace(family_in_file(eta).examine(), origin=repr(eta))
     if isinstance(eta, Family):
-        return eta.examined()
+        return eta.examine()
     if isinstance(eta, Numerical) or (isinstance(eta, type) and issubclass(eta, Jumps)):
         return eta
     if not isinstance(eta, str):

@@ -21,7 +21,7 @@ def gauss_legendre(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _mirrored(low: Array, high: Array) -> tuple[Array, Array]:
+def _mirror(low: Array, high: Array) -> tuple[Array, Array]:
     """log_ndtr resolves the lower tail only, so an interval in the upper one is reflected."""
     return np.where(low > 0, -high, low), np.where(low > 0, -low, high)
 
@@ -38,33 +38,33 @@ def _normal_table() -> Array:
 
 
 def log_normal_cdf(z: Array) -> Array:
-    """ln Φ to 1e-12, from a table. SciPy's takes three times as long, and was a sixth of a contest with scatter."""
+    """ln Φ to 1e-12, from a table. SciPy's takes three times as long, and was a sixth of a comparison with scatter."""
     place = (np.fmax(np.fmin(np.atleast_1d(z), _TABLE_REACH), -_TABLE_REACH) + _TABLE_REACH) * _TABLE_STEPS
     step = place.astype(np.intp)
     place -= step + 0.5
-    found, *others = (row.take(step) for row in _normal_table()[::-1])
+    total, *others = (row.take(step) for row in _normal_table()[::-1])
     for coefficient in others:
-        found *= place
-        found += coefficient
+        total *= place
+        total += coefficient
     if (beyond := ~(np.atleast_1d(z) > -_TABLE_REACH)).any():
-        found[beyond] = log_ndtr(np.atleast_1d(z)[beyond])
-    return found
+        total[beyond] = log_ndtr(np.atleast_1d(z)[beyond])
+    return total
 
 
 @kernel(fastmath={"contract"})
 def _log_normal_cdfs(z: Array, table: Array) -> Array:
-    found = np.empty(len(z))
+    logs = np.empty(len(z))
     for i in range(len(z)):
         if z[i] > -_TABLE_REACH:
             place = (min(z[i], _TABLE_REACH) + _TABLE_REACH) * _TABLE_STEPS
             step = np.int64(place)
             u, k = place - (step + 0.5), np.uint64(step)
-            found[i] = table[0, k] + u * (table[1, k] + u * (table[2, k] + u * table[3, k]))
+            logs[i] = table[0, k] + u * (table[1, k] + u * (table[2, k] + u * table[3, k]))
         else:  # Laplace's continued fraction for the Mills ratio, to five terms
             square = z[i] * z[i]
             mills = (square * (square + 14) + 33) / (square * (square + 15) + 45 + 15 / square) / -z[i]
-            found[i] = math.log(mills / math.sqrt(2 * math.pi)) - square / 2
-    return found
+            logs[i] = math.log(mills / math.sqrt(2 * math.pi)) - square / 2
+    return logs
 
 
 def compiled_log_normal_cdf(z: Array) -> Array:
@@ -77,19 +77,19 @@ def log_gaussian_integral(start: Array, width: Array) -> Array:
     below = erfc(-start)
     mass = np.atleast_1d(erfc(-start - width) - below)
     hard = mass < 1e-6 * below + 1e-290
-    found = np.log(mass * (math.sqrt(math.pi) / 2))
+    logs = np.log(mass * (math.sqrt(math.pi) / 2))
     if hard.any():
         start, width = (np.broadcast_to(a, hard.shape)[hard] for a in (start, width))
-        low, high = _mirrored(ROOT_2 * start, ROOT_2 * (start + width))
+        low, high = _mirror(ROOT_2 * start, ROOT_2 * (start + width))
         upper = log_ndtr(high)
         exact = upper + np.log(-np.expm1(log_ndtr(low) - upper)) + math.log(math.pi) / 2
-        found[hard] = np.where(width > _SLIVER, exact, np.log(width) - (start + width / 2) ** 2)
-    return found
+        logs[hard] = np.where(width > _SLIVER, exact, np.log(width) - (start + width / 2) ** 2)
+    return logs
 
 
 def normal_between(u: Array, low: Array, high: Array) -> Array:
     """A standard normal confined to low..high, from uniform numbers."""
-    start, end = _mirrored(low, high)
+    start, end = _mirror(low, high)
     upper = log_ndtr(end)
     z = ndtri_exp(upper + np.log1p(u * np.expm1(log_ndtr(start) - upper)))
     return np.clip(np.where(low > 0, -z, z), low, high)

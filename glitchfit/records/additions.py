@@ -24,7 +24,7 @@ def listed_additions(given: Any) -> list[Any]:
     return [] if given is None else [given] if single or pair else list(given)
 
 
-def _typed(when: Any, size: Any) -> Glitch:
+def _typed_glitch(when: Any, size: Any) -> Glitch:
     try:
         value, error = measurement(str(size), -9)
     except ValueError:
@@ -55,9 +55,9 @@ def with_additions(record: Record, additions: Iterable[Any], hints: Mapping[str,
     added, notes = list[Glitch](), list(record.notes)
     for addition in additions:
         if isinstance(addition, tuple | list) and len(addition) == 2:
-            added.append(_typed(*addition))
+            added.append(_typed_glitch(*addition))
         elif isinstance(addition, str) and ":" in addition and not Path(addition).expanduser().exists():
-            added.append(_typed(*_when_and_size(addition)))
+            added.append(_typed_glitch(*_when_and_size(addition)))
         else:
             table = open_catalogue(addition, **hints)
             other = table.record(record.pulsar, record.nu)

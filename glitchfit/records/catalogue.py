@@ -110,7 +110,7 @@ class Catalogue:
             return next(iter(self._glitches)) or self._identify(Names(self._stand_in_name))
         pulsar = self._identify(Names.of(name))
         both = list(dict.fromkeys(self._aliases.get(name_key(name, is_j_name)) for is_j_name in (False, True)))
-        if len(both) == 2 and all(found in self._glitches for found in both):
+        if len(both) == 2 and all(candidate in self._glitches for candidate in both):
             raise InputError(f"{name!r} may be {both[0]} or {both[1]}, which are different pulsars. Write its B or J.")
         if pulsar and (pulsar in self._glitches or set(self._glitches) == {UNNAMED}):
             return pulsar

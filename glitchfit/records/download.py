@@ -18,7 +18,7 @@ from glitchfit.records.formats import content
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.unpacking import read_content
 from glitchfit.support.errors import InputError
-from glitchfit.support.files import check_writable, staged_file
+from glitchfit.support.files import check_writable, stage_file
 from glitchfit.support.notes import Code, as_note, option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.version import __version__
@@ -110,6 +110,6 @@ def download(
             f"could not fetch {url}: {str(cause).rstrip('.')}. Any earlier copy is unchanged. "
             f"Try again, give another --url, or save the file by hand and use {option('--catalogue')} PATH."
         ) from None
-    with staged_file(path, overwrite=True) as scratch:
+    with stage_file(path, overwrite=True) as scratch:
         scratch.write_bytes(data)
     return Download(str(path), url, hashlib.sha256(data).hexdigest(), len(listing))

@@ -29,12 +29,12 @@ class Names(NamedTuple):
     @lru_cache(maxsize=1 << 14)
     def of(name: str = "", j_name: str = "") -> "Names":
         """From cells, without footnote marks. An alias beside a name fills the other place."""
-        first, second = _undecorated(name), _undecorated(j_name)
+        first, second = _name_words(name), _name_words(j_name)
         if len(first) == 2 and not second:
             first, second = ([first[1]], [first[0]]) if name_key(first[0]).startswith("J") else ([first[0]], [first[1]])
             if not name_key(second[0]).startswith("J"):
                 first, second = sorted(first + second, key=str.isalpha), []
-        return Names(*(found[0] if found else "" for found in (first, second)))
+        return Names(*(matches[0] if matches else "" for matches in (first, second)))
 
 
 class Spin(NamedTuple):
@@ -42,35 +42,35 @@ class Spin(NamedTuple):
     nudot: float | None
 
 
-def _signed(text: str) -> str:
+def _plain_sign(text: str) -> str:
     return text.translate(DASHES).replace("$-$", "-").replace("$+$", "+")
 
 
-def _undecorated(cell: str) -> list[str]:
+def _name_words(cell: str) -> list[str]:
     """The name in a cell, then any alias."""
     if is_unknown(cell) or cell.lower() in _DITTO:
         return []
     cell = _MARKS.sub("", cell)
     parts = [_MARKS.sub("", part.strip()) for part in re.split(r"[()\[\]/=,]", cell[:200]) if part.strip()]
-    known = [part for part in parts if NAME.fullmatch(re.sub(r"(?i)\s+pulsar$", "", _signed(part)))]
+    known = [part for part in parts if NAME.fullmatch(re.sub(r"(?i)\s+pulsar$", "", _plain_sign(part)))]
     return known[:2] if known and len(parts) > 1 else [cell]
 
 
 def is_pulsar_name(cell: str) -> bool:
-    names = _undecorated(cell)
-    text = re.sub(r"(?i)\s+pulsar$", "", _signed(names[0])) if names else ""
+    names = _name_words(cell)
+    text = re.sub(r"(?i)\s+pulsar$", "", _plain_sign(names[0])) if names else ""
     return bool(NAME.fullmatch(text)) and not re.fullmatch(r"(19|20)\d\d-(\d\d|19\d\d|20\d\d)", text)  # nor a date
 
 
-def _squeezed(name: str) -> str:
-    text = _signed(unicodedata.normalize("NFKC", name))
+def _squeeze(name: str) -> str:
+    text = _plain_sign(unicodedata.normalize("NFKC", name))
     return re.sub(r"[\s_~\u200b\ufeff]+", "", text).upper().removeprefix("PSR").removesuffix("PULSAR")
 
 
 @lru_cache(maxsize=1 << 14)
 def name_key(name: str, is_j_name: bool = False) -> str:
     """B1859+07 and J1859+07 are different pulsars. Without its letter a short name is a B-name, unless `is_j_name`."""
-    text = _squeezed(name)
+    text = _squeeze(name)
     if not (match := _COORDINATES.fullmatch(text)):
         return text
     prefix = "J" if re.match(r"\d{4}", match[4]) else match[1] or ("J" if is_j_name else "B")
@@ -80,6 +80,6 @@ def name_key(name: str, is_j_name: bool = False) -> str:
 
 def display_name(name: str, is_j_name: bool = False) -> str:
     """The name as it is printed: J0835-4510 for "PSR 0835−4510"."""
-    if not (match := _COORDINATES.fullmatch(_squeezed(name))):
+    if not (match := _COORDINATES.fullmatch(_squeeze(name))):
         return " ".join("".join(c if c.isprintable() else " " for c in name).split())
     return (match[1] or name_key(name, is_j_name)[0]) + name_key(name)[1:]

@@ -180,10 +180,10 @@ class Record:
         )
 
     def require(self, waits: int, sizes: int, counted: tuple[Array, Array]) -> None:
-        found = [int(np.isfinite(column).sum()) for column in counted]
-        if found[0] < waits or found[1] < sizes:
+        counts = [int(np.isfinite(column).sum()) for column in counted]
+        if counts[0] < waits or counts[1] < sizes:
             raise InputError(
-                f"too few glitches: {self.pulsar} has {len(self)}, which give {found[0]} waits and {found[1]} sizes; "
+                f"too few glitches: {self.pulsar} has {len(self)}, which give {counts[0]} waits and {counts[1]} sizes; "
                 f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue; "
                 "or see `glitchfit population`, which gives what is typical of pulsars at each spin-down rate."
                 + "".join(f" ({note})" for note in self.notes[:3])

@@ -66,10 +66,10 @@ def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> t
         kept.append(Offer(offer.label, Spin(*(None if d else x for d, x in zip(doubts, offer.spin, strict=True)))))
     chosen: list[tuple[str, float | None]] = []
     for index, ((symbol, flag), given) in enumerate(zip(FLAGS.items(), (nu, nudot), strict=True)):
-        found = values(kept, index)
+        known = values(kept, index)
         if given is not None:
-            notes += [f"{option(flag)} replaces {symbol} = {value:g} from {label}" for label, value in found[:1]]
+            notes += [f"{option(flag)} replaces {symbol} = {value:g} from {label}" for label, value in known[:1]]
             notes += [f"{option(flag)}: {doubt}; check its unit"] if (doubt := _doubt(symbol, given, [])) else []
-        chosen.append((flag, given) if given is not None else found[0] if found else ("", None))
+        chosen.append((flag, given) if given is not None else known[0] if known else ("", None))
     notes += _unlike_the_known(*chosen[1], values(trusted, 1))
     return Spin(chosen[0][1], chosen[1][1]), " and ".join(dict.fromkeys(label for label, _ in chosen if label)), notes

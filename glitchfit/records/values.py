@@ -63,7 +63,7 @@ def is_unknown(cell: str) -> bool:
     return plain_signs(cell).strip().lower() in UNKNOWN
 
 
-def _scaled(digits: str, exponent: int) -> float:
+def _scale(digits: str, exponent: int) -> float:
     """Scaled in decimal, so that 2340 in units of 1e-9 is exactly the float 2.34e-06."""
     number = float(f"{digits}e{exponent}")
     if not math.isfinite(number):
@@ -82,11 +82,11 @@ def measurement(cell: str, exponent: int = 0) -> tuple[float | None, float | Non
     digits, bracket, power, error, error_power = match.groups()
     if error and error_power and not power:  # in "2.3 ± 0.1e-6" the power may belong to both
         raise ValueError(cell)
-    value = _scaled(digits, exponent + int(power or 0))
+    value = _scale(digits, exponent + int(power or 0))
     if bracket:
         last_digit = 0 if "." in bracket else -len(digits.partition(".")[2])
-        return value, _scaled(bracket, exponent + int(power or 0) + last_digit)
-    return value, _scaled(error, exponent + int(error_power or 0)) if error else None
+        return value, _scale(bracket, exponent + int(power or 0) + last_digit)
+    return value, _scale(error, exponent + int(error_power or 0)) if error else None
 
 
 def without_marks(cell: str) -> str:

@@ -65,22 +65,22 @@ def write_record(file: TextIO, record: Record) -> None:
 
 def split_settings(data: bytes) -> tuple[Settings, bytes]:
     """The settings at the head of a file, and the file with those lines left blank."""
-    head, found = data[:100_000], Settings()
+    head, settings = data[:100_000], Settings()
     for name, text in _SETTING.findall(head):
         try:
             match name, list(map(float, text.split())):
                 case b"gap", [start, end] if start < end:
-                    found = found._replace(gaps=(*found.gaps, (start, end)))
+                    settings = settings._replace(gaps=(*settings.gaps, (start, end)))
                 case b"observed_until", [mjd]:
-                    found = found._replace(observed_until=mjd)
+                    settings = settings._replace(observed_until=mjd)
                 case b"min_size", [size]:
-                    found = found._replace(min_size=size)
+                    settings = settings._replace(min_size=size)
                 case b"spin_as_given", []:
-                    found = found._replace(spin_as_given=True)
+                    settings = settings._replace(spin_as_given=True)
                 case _:
                     raise ValueError(text)
         except ValueError:
             raise InputError(
                 f"cannot read the comment '# glitchfit {(name + text).decode()}'. Mend or remove it."
             ) from None
-    return found, data if found == Settings() else _SETTING.sub(b"", head) + data[len(head) :]
+    return settings, data if settings == Settings() else _SETTING.sub(b"", head) + data[len(head) :]

@@ -43,7 +43,7 @@ def terminal_width() -> int | None:
     return max(columns, NARROWEST) if columns else None
 
 
-def wrapped(text: str, first: str = "", later: str = "", width: int | None = None) -> str:
+def wrap(text: str, first: str = "", later: str = "", width: int | None = None) -> str:
     width = width or min(terminal_width() or WIDTH, WIDTH)
     text = re.sub(r"(?<=\d) (?=%|± |\(\d)|(?<=±) |(?<=ln) (?=[BZL]\b)", "\0", text)  # these stay on one line
     lines = textwrap.fill(
@@ -55,16 +55,16 @@ def wrapped(text: str, first: str = "", later: str = "", width: int | None = Non
 def _grid(rows: list[list[str]], widths: list[int], left: list[bool]) -> str:
     def lines(row: list[str]) -> list[str]:
         folded = [
-            [cell] if _width(cell) <= w else wrapped(cell, width=w).split("\n")
+            [cell] if _width(cell) <= w else wrap(cell, width=w).split("\n")
             for cell, w in zip(row, widths, strict=True)
         ]
-        found = []
+        padded = []
         for cells in zip_longest(*folded, fillvalue=""):
             pads = [" " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True)]
-            found.append(
+            padded.append(
                 "  ".join(c + pad if text else pad + c for c, pad, text in zip(cells, pads, left, strict=True))
             )
-        return [line.rstrip() for line in found]
+        return [line.rstrip() for line in padded]
 
     return "\n".join(line for row in (rows[0], ["-" * width for width in widths], *rows[1:]) for line in lines(row))
 
@@ -105,7 +105,7 @@ def as_text(blocks: Iterable[Block]) -> str:
     def shown(block: Block) -> str:
         if isinstance(block, Table):
             return _table_text(block)
-        return wrapped(printable(block.text), "! ", "  ") if isinstance(block, Alert) else wrapped(printable(block))
+        return wrap(printable(block.text), "! ", "  ") if isinstance(block, Alert) else wrap(printable(block))
 
     return "\n\n".join(shown(block) for block in blocks)
 
@@ -114,7 +114,7 @@ def number(value: float | None, style: str = ".3g") -> str:
     return "-" if value is None or not math.isfinite(value) else format(value, style)
 
 
-def rounded(interval: Sequence[float]) -> tuple[str, str, str]:
+def round_interval(interval: Sequence[float]) -> tuple[str, str, str]:
     """Median, 5 % and 95 %, with enough digits to resolve the interval."""
     low, median, high = interval
     resolution = min(median - low, high - median) or abs(median) or 1.0
@@ -132,7 +132,7 @@ def rounded(interval: Sequence[float]) -> tuple[str, str, str]:
 
 
 def with_interval(interval: Sequence[float] | None) -> str:
-    return "{} ({}..{})".format(*rounded(interval)) if interval else "-"
+    return "{} ({}..{})".format(*round_interval(interval)) if interval else "-"
 
 
 _SPELLED = {"ν̇": "nudot", "R̂": "R-hat", "≥": ">=", "≳": ">~", "≲": "<~", "−": "-", "±": "+-", "×": "x"}
@@ -145,7 +145,7 @@ def encodable(text: str, encoding: str | None) -> str:
     def fits(text: str) -> bool:
         return text.encode(encoding or "utf-8", "replace").decode(encoding or "utf-8") == text
 
-    def spelled(character: str) -> str:
+    def spell(character: str) -> str:
         *kind, letter = unicodedata.name(character, "?").split()
         return "?" if "GREEK" not in kind else letter.title() if "CAPITAL" in kind else letter.lower()
 
@@ -153,4 +153,4 @@ def encodable(text: str, encoding: str | None) -> str:
         return text
     for sign, words in _SPELLED.items():
         text = text if fits(sign) else text.replace(sign, words)
-    return "".join(c if fits(c) else spelled(c) for c in text)
+    return "".join(c if fits(c) else spell(c) for c in text)

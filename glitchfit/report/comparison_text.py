@@ -6,7 +6,7 @@ from glitchfit.comparison.outcome import Outcome
 from glitchfit.comparison.ranking import Averages, RankedModel
 from glitchfit.comparison.schedule import CUT_SHORT
 from glitchfit.comparison.verdicts import Preference
-from glitchfit.report.blocks import Alert, Block, Table, number, rounded
+from glitchfit.report.blocks import Alert, Block, Table, number, round_interval
 from glitchfit.report.fit_text import evidence_error
 from glitchfit.report.reservoir_text import checks_phrase, relaxation, verdict_text, withheld_reason
 
@@ -112,8 +112,10 @@ def _relaxed_rivals(outcome: Outcome) -> list[Block]:
 
 def averaged_table(averages: Averages) -> list[Block]:
     alphas = averages.alpha_by_rate
-    rows = [["alpha" + (f" ({rate} rate)" if len(alphas) > 1 else ""), *rounded(q)] for rate, q in alphas.items()]
-    rows += [[name, *rounded(interval)] for name, interval in averages.averaged.items() if name != "alpha"]
+    rows = [
+        ["alpha" + (f" ({rate} rate)" if len(alphas) > 1 else ""), *round_interval(q)] for rate, q in alphas.items()
+    ]
+    rows += [[name, *round_interval(interval)] for name, interval in averages.averaged.items() if name != "alpha"]
     return [Table(["the paper's model, averaged over η", "median", "5 %", "95 %"], rows)] if rows else []
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from glitchfit.inference.groups import arviz
 from glitchfit.inference.posterior import quantiles
 from glitchfit.model.parameters import Parameter
-from glitchfit.report.blocks import rounded
+from glitchfit.report.blocks import round_interval
 from glitchfit.report.latex import latex_number
 from glitchfit.report.style import BLUE, GREEN, ORANGE, PURPLE, TITLE, blank
 from glitchfit.support.arrays import Array, Values
@@ -52,14 +52,14 @@ def prepare_corner() -> ModuleType:
     return corner
 
 
-def _chosen(sets: Sequence[Draws], names: Sequence[str] | None) -> list[str]:
+def _chosen_names(sets: Sequence[Draws], names: Sequence[str] | None) -> list[str]:
     shared = [name for name in sets[0].values if all(name in draws.values for draws in sets)]
     for name in names or ():
         if name not in shared:
             raise unknown_name("parameter of every fit" if sets[1:] else "parameter", name, shared)
-    if not (found := list(dict.fromkeys(names or (name for name in sets[0].main if name in shared))) or shared):
+    if not (chosen := list(dict.fromkeys(names or (name for name in sets[0].main if name in shared))) or shared):
         raise InputError("these results share no parameter, so they cannot go on one corner plot.")
-    return found
+    return chosen
 
 
 def _shown_range(draws: Array) -> tuple[float, float]:
@@ -76,7 +76,7 @@ def _scale(parameter: Parameter, columns: list[Array]) -> tuple[bool, Array]:
     return log, np.array([np.exp(_shown_range(np.log(x))) if log else _shown_range(x) for x in columns])
 
 
-def _padded(low: float, high: float, log: bool) -> tuple[float, float]:
+def _pad(low: float, high: float, log: bool) -> tuple[float, float]:
     if log:
         return low * (low / high) ** MARGIN, high * (high / low) ** MARGIN
     return low - MARGIN * (high - low), high + MARGIN * (high - low)
@@ -124,7 +124,7 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
         return
     (draws,), panels = sets, np.reshape(np.array(figure.axes), (len(names), len(names)))
     for i, name in enumerate(names):
-        median, low, high = (latex_number(text).strip("$") for text in rounded(quantiles(draws.values[name])))
+        median, low, high = (latex_number(text).strip("$") for text in round_interval(quantiles(draws.values[name])))
         mark = r"$^\dagger$" if name in draws.held else ""
         text = f"${draws.parameters[name].symbol} = {median}${mark}\n$[{low},\\ {high}]$"
         panels[i, i].set_title(text, fontsize=10, gid=TITLE)
@@ -143,13 +143,13 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
 
 @without_warnings("Glyph .* missing")  # its lock keeps threads from sharing the filters that matplotlib swaps
 def corner_figure(sets: Sequence[Draws], names: Sequence[str] | None = None) -> Figure:
-    names = _chosen(sets, names)
+    names = _chosen_names(sets, names)
     parameters = [sets[0].parameters[name] for name in names]
     columns = [[draws.values[name].ravel() for draws in sets] for name in names]
     logs, own_ranges = zip(*map(_scale, parameters, columns), strict=True)
     ranges = [(ends[:, 0].min(), ends[:, 1].max()) for ends in own_ranges]
     if len(sets) > 1:  # so that a narrow fit at one end does not vanish in the frame
-        ranges = [_padded(*ends, log) for ends, log in zip(ranges, logs, strict=True)]
+        ranges = [_pad(*ends, log) for ends, log in zip(ranges, logs, strict=True)]
     side = PANEL_INCHES * max(len(names), 2) + 1.5
     figure, colours = (
         blank(side, side),

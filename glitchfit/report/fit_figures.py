@@ -18,7 +18,7 @@ from glitchfit.model.processes.state_dependent.base import StateDependent
 from glitchfit.model.simulator import size_unit
 from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.record_text import STATISTICS
-from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
+from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled_figure
 from glitchfit.summaries.kde import Density, spans_decades
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def lag_figure(posterior: Posterior) -> Figure:
     rng = np.random.default_rng(0)
     assert isinstance(problem.process, StateDependent)
     history = problem.process.history(posterior.draws(LAG_DRAWS, rng), rng)
-    figure = titled(
+    figure = titled_figure(
         _title(posterior) + ("" if exact else ": this method does not fix the offset, so paths are centred"), 9, 3.6
     )
     axes = figure.subplots()
@@ -84,7 +84,7 @@ def waits_figure(posterior: Posterior) -> Figure:
     with np.errstate(all="ignore"):
         drawn = process.draw_waits(posterior.draws(BAND_DRAWS, rng), grid[:, None], 0.0, rng)
     low, median, high = np.nanquantile(drawn, [0.05, 0.5, 0.95], axis=1)
-    figure = titled(f"{_title(posterior)}: each wait against the size before it", 7, 4.6)
+    figure = titled_figure(f"{_title(posterior)}: each wait against the size before it", 7, 4.6)
     axes = figure.subplots()
     axes.fill_between(grid, low, high, color=BLUE, alpha=0.25, linewidth=0, label="model, 90 %")
     axes.plot(grid, median, color=BLUE, label="median")
@@ -109,7 +109,7 @@ def eta_figure(posterior: Posterior) -> Figure:
     density = np.exp(rules.eta.log_density(grid[:, None, None], lags, *rules.shape_values(values)))
     density = np.where(grid[:, None, None] <= lags, np.nan_to_num(density), 0.0).mean(axis=1)
     low, median, high = np.quantile(density * (grid[:, None] * math.log(10) if log else 1), [0.05, 0.5, 0.95], axis=1)
-    figure = titled(f"{_title(posterior)}: η, averaged over the lags at which it glitched", 7, 4.2)
+    figure = titled_figure(f"{_title(posterior)}: η, averaged over the lags at which it glitched", 7, 4.2)
     axes = figure.subplots()
     axes.fill_between(grid, low, high, color=BLUE, alpha=0.25, linewidth=0, label="90 % band")
     axes.plot(grid, median, color=BLUE, label="median")
@@ -136,12 +136,12 @@ def model_drawings(posterior: Posterior, checks: Checks) -> dict[str, Callable[[
 
 def checks_figure(posterior: Posterior, checks: Checks) -> Figure:
     replicas = replicas_of(posterior)
-    figure = titled(f"{_title(posterior)}: the record against replicas from the fit", 11, 6.4)
+    figure = titled_figure(f"{_title(posterior)}: the record against replicas from the fit", 11, 6.4)
     names = list(checks)
     top = [names[0]] * 3 + [names[1]] * 3 + [ACTIVITY] * 2 if ACTIVITY in checks else [names[0]] * 4 + [names[1]] * 4
     layout: Any = [top, [name for name in names[2:6] for _ in range(2)]]
     panels = figure.subplot_mosaic(layout)
-    waits, sizes = posterior.problem.events.observed()
+    waits, sizes = posterior.problem.events.waits_and_sizes()
     for name, real, copies, label, log in (
         ("wait_distribution", waits, replicas.waits, WAIT_LABEL, False),
         ("size_distribution", sizes, replicas.sizes, SIZE_LABEL, spans_decades(sizes)),

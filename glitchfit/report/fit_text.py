@@ -8,7 +8,7 @@ from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
 from glitchfit.records.record import Record
-from glitchfit.report.blocks import Alert, Block, Table, number, rounded
+from glitchfit.report.blocks import Alert, Block, Table, number, round_interval
 from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
 from glitchfit.support.notes import Code, Note, option
 
@@ -86,16 +86,16 @@ def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
             notes.insert(0, f"size errors: ±{float(f'{posterior.size_error_shift:.2g}'):g}")
         if name == "is_fraction" and (ends := posterior.activity.interval):
             notes.append(f"activity, with no model: {posterior.activity.share:.3g} ({ends.q05:.3g}..{ends.q95:.3g})")
-        rows.append([name, *rounded(interval), problem.described(name).unit, "; ".join(notes)])
+        rows.append([name, *round_interval(interval), problem.parameter(name).unit, "; ".join(notes)])
     rows += [
-        [name, f"{value:g}", "", "", problem.described(name).unit, "fixed"] for name, value in problem.fixed.items()
+        [name, f"{value:g}", "", "", problem.parameter(name).unit, "fixed"] for name, value in problem.fixed.items()
     ]
     header = ["parameter", "median", "5 %", "95 %", "unit", ""]
     if not explained:
         return Table(header, rows, left=(0, 4, 5))
     return Table(
         [header[0], "meaning", *header[1:]],
-        [[r[0], problem.described(r[0]).meaning, *r[1:]] for r in rows],
+        [[r[0], problem.parameter(r[0]).meaning, *r[1:]] for r in rows],
         (0, 1, 5, 6),
     )
 
@@ -104,7 +104,7 @@ def _statistic(name: str, value: float | None) -> str:
     return number(value, ".3g" if name == ACTIVITY else ".2f")
 
 
-def _replicated(name: str, replicas: Interval, separator: str) -> str:
+def _replica_range(name: str, replicas: Interval, separator: str) -> str:
     return separator.join(_statistic(name, end) for end in (replicas.q05, replicas.q95))
 
 
@@ -113,7 +113,7 @@ def check_table(checks: Checks) -> Table:
         [
             STATISTICS[name],
             _statistic(name, check.observed),
-            _replicated(name, check.replicas, "..") if check.replicas else "-",
+            _replica_range(name, check.replicas, "..") if check.replicas else "-",
             number(check.p_value, ".2g"),
             {True: "passed", False: "FAILED", None: "too few pairs"}[check.passed],
         ]
@@ -128,7 +128,7 @@ def check_verdicts(checks: Checks) -> list[Block]:
         if check.passed is False:
             detail = "its KS distance from the model is larger than in nearly all simulated records"
             if check.replicas and not name.endswith("distribution"):
-                predicted = _replicated(name, check.replicas, " to ")
+                predicted = _replica_range(name, check.replicas, " to ")
                 detail = f"{_statistic(name, check.observed)} is observed, and the fit predicts {predicted}"
             verdicts.append(Alert(f"The model fails on the {STATISTICS[name]}: {detail} (p = {check.p_value:.1g})."))
     if verdicts:

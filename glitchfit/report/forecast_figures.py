@@ -8,7 +8,7 @@ import numpy as np
 
 from glitchfit.records.record import SIZE_UNIT
 from glitchfit.records.values import mjd_to_date
-from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, titled
+from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, titled_figure
 from glitchfit.studies.backtest import Prediction, Trial
 from glitchfit.studies.outlook import Forecast
 from glitchfit.support.arrays import Values
@@ -51,7 +51,7 @@ def _draw_outcomes(axes: Axes, trials: list[Trial]) -> None:
 def forecast_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figure:
     trials = forecast.backtest.trials if forecast.backtest else []
     source = "averaged over the models" if forecast.models else forecast.model
-    figure = titled(f"{pulsar}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
+    figure = titled_figure(f"{pulsar}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
     layout: Any = [["epoch", "size"], ["backtest", "outcomes"]] if trials else [["epoch", "size"]]
     panels = figure.subplot_mosaic(layout)
     comes = np.isfinite(samples["mjd"])
@@ -81,7 +81,7 @@ def probability_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figu
     epochs, window = np.sort(samples["mjd"]), forecast.window
     latest = np.quantile(epochs[np.isfinite(epochs)], 0.99)
     dates = np.linspace(forecast.quiet_until_mjd, max(latest, window.end if window else 0), 400)
-    figure = titled(f"{pulsar}: the chance that the next glitch has come", 7, 4.2)
+    figure = titled_figure(f"{pulsar}: the chance that the next glitch has come", 7, 4.2)
     axes = figure.subplots()
     axes.plot(dates, np.searchsorted(epochs, dates) / len(epochs), color=BLUE)
     if window:

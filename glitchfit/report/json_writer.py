@@ -129,7 +129,7 @@ def fit_json(posterior: Posterior, checks: Checks) -> Json:
         "approximate": posterior.method != "exact",
         "seed": posterior.seed,
         "parameters": posterior.intervals,
-        "units": {name: unit for name in posterior.reported if (unit := problem.described(name).unit)},
+        "units": {name: unit for name in posterior.reported if (unit := problem.parameter(name).unit)},
         "fixed": problem.fixed,
         "priors": {name: str(prior) for name, prior in problem.free.items()},
         "prior_edges": posterior.edges,

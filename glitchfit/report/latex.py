@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from glitchfit.report.blocks import rounded
+from glitchfit.report.blocks import round_interval
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -34,7 +34,7 @@ def latex_text(text: str) -> str:
 
 
 def latex_interval(interval: Sequence[float] | None) -> str:
-    return "{} ({}--{})".format(*map(latex_number, rounded(interval))) if interval else "--"
+    return "{} ({}--{})".format(*map(latex_number, round_interval(interval))) if interval else "--"
 
 
 def latex_number(text: str, trim: bool = False) -> str:

@@ -9,7 +9,7 @@ from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.model.parameters import Parameter
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
-from glitchfit.report.blocks import number, rounded
+from glitchfit.report.blocks import number, round_interval
 from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
 from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
 from glitchfit.report.latex import latex_interval, latex_number, latex_table, latex_text
@@ -38,7 +38,7 @@ def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Int
     rows = [
         [
             f"${p.symbol}$" + (f" ({p.unit})" if p.unit else "") + (DAGGER if p.name in held else ""),
-            *map(latex_number, rounded(interval)),
+            *map(latex_number, round_interval(interval)),
         ]
         for p, interval in intervals.items()
     ]
@@ -52,7 +52,7 @@ def _selection(record: Record) -> list[str]:
     return counted + _sentences(filter(None, [disputed_sizes(record)]))
 
 
-def _disputed(rows: Iterable[SurveyRow | MemberRow]) -> list[str]:
+def _dispute_remarks(rows: Iterable[SurveyRow | MemberRow]) -> list[str]:
     return _sentences(filter(None, (row.disputed_sizes for row in rows)))
 
 
@@ -66,7 +66,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
         caption.append(f"The method ({posterior.method.upper()}) is approximate.")
     else:
         caption.append(rf"$\ln Z = {posterior.log_evidence:.2f} \pm {evidence_error(posterior.log_evidence_err)}$.")
-    caption += [f"Fixed: ${problem.described(name).symbol} = {value:g}$." for name, value in problem.fixed.items()]
+    caption += [f"Fixed: ${problem.parameter(name).symbol} = {value:g}$." for name, value in problem.fixed.items()]
     doubts = [*cautions, *([] if posterior.converged else ["the fit did not converge"]), *posterior.remarks]
     doubts += [f"the model fails on the {STATISTICS[name]}" for name in failed_checks(checks)]
     doubts += _extension(posterior.unseen_share)
@@ -80,7 +80,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
         caption.append(f"The interval of {RATIO} leaves out {', '.join(omitted)}.")
     if record.nudot_is_catalogued and "ic_is" in posterior.samples:
         caption.append(SNAPSHOT)
-    intervals = {problem.described(name): interval for name, interval in posterior.intervals.items()}
+    intervals = {problem.parameter(name): interval for name, interval in posterior.intervals.items()}
     return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.edges)
 
 
@@ -124,7 +124,7 @@ def ratio_table(record: Record, reservoir: Reservoir) -> str:
 
 
 def glitch_table(record: Record) -> str:
-    def measured(value: float | None, error: float | None, unit: float = 1.0) -> str:
+    def with_error(value: float | None, error: float | None, unit: float = 1.0) -> str:
         if value is None:
             return "--"
         return latex_number(f"{value / unit:.10g}") + (
@@ -134,7 +134,7 @@ def glitch_table(record: Record) -> str:
     references = list(dict.fromkeys(glitch.reference for glitch in record.glitches if glitch.reference))
     numbers = {reference: str(place) for place, reference in enumerate(references, 1)}
     rows = [
-        [measured(g.mjd, g.mjd_err), measured(g.size, g.size_err, SIZE_UNIT), numbers.get(g.reference, "")]
+        [with_error(g.mjd, g.mjd_err), with_error(g.size, g.size_err, SIZE_UNIT), numbers.get(g.reference, "")]
         for g in record.glitches[:MOST_ROWS]
     ]
     caption = [
@@ -164,13 +164,17 @@ def survey_table(survey: Survey) -> str:
         + ("." if survey.options.scatter else " and scatter in the lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]
-    caption += _sentences(brownian_winners(survey)) + _disputed(survey.pulsars)
+    caption += _sentences(brownian_winners(survey)) + _dispute_remarks(survey.pulsars)
     return latex_table("survey", caption, "lrrr", ["Pulsar", "$N$", r"$\ln B$", RATIO], rows)
 
 
 def _scope(population: Population) -> list[str]:
     scope = "The values hold if the model does, and only for pulsars selected as these were."
-    return [scope, *([] if population.converged else ["The fit did not converge."]), *_disputed(population.pulsars)]
+    return [
+        scope,
+        *([] if population.converged else ["The fit did not converge."]),
+        *_dispute_remarks(population.pulsars),
+    ]
 
 
 def population_table(population: Population) -> str:

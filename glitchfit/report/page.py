@@ -41,9 +41,9 @@ def prior_table(problems: Sequence[Problem]) -> Table:
     rows = {
         name: [
             name,
-            p.described(name).meaning,
+            p.parameter(name).meaning,
             prior_text(prior),
-            p.described(name).unit,
+            p.parameter(name).unit,
         ]
         for p in problems
         for name, prior in p.priors.items()

@@ -9,7 +9,7 @@ import numpy as np
 from glitchfit.inference.posterior import Interval
 from glitchfit.report.corner_plot import Draws
 from glitchfit.report.study_figures import draw_intervals, spin_down_axis
-from glitchfit.report.style import BLUE, GREY, ORANGE, titled
+from glitchfit.report.style import BLUE, GREY, ORANGE, titled_figure
 from glitchfit.studies.population.hierarchy import PIVOT
 from glitchfit.studies.population.study import PARAMETERS, Population
 from glitchfit.support.arrays import Values
@@ -28,14 +28,14 @@ def population_draws(population: Population, samples: Values) -> Draws:
     return Draws(title, samples, PARAMETERS, set(population.prior_edges), free, main or free)
 
 
-def _shown(name: str, interval: Interval | None) -> Interval | None:
+def _shown_interval(name: str, interval: Interval | None) -> Interval | None:
     return Interval(*(1 / (1 + x) for x in reversed(interval))) if interval and name == "ic_is" else interval
 
 
 def population_figure(population: Population, samples: Values) -> Figure:
     rows = population.members
     names, values = [name for name in LABELS if rows[0].pooled[name]], samples | population.fixed
-    figure = titled("What the model needs if it holds: medians and 90 % intervals", 7.5, 1.2 + 2.6 * len(names))
+    figure = titled_figure("What the model needs if it holds: medians and 90 % intervals", 7.5, 1.2 + 2.6 * len(names))
     panels, rng = figure.subplots(len(names), 1, sharex=True, squeeze=False)[:, 0], np.random.default_rng(0)
     spin_down_axis(panels[-1], [-(row.nudot or 0) for row in rows])
     slowest, fastest = panels[-1].get_xlim()
@@ -50,7 +50,7 @@ def population_figure(population: Population, samples: Values) -> Figure:
         for row in rows:
             key = (GREY, "mostly the population's") if name in row.mostly_population else (BLUE, "pooled")
             key = (ORANGE, "outlier") if row.is_outlier else key
-            groups.setdefault(key, []).append((-(row.nudot or 0), _shown(name, row.pooled[name])))
+            groups.setdefault(key, []).append((-(row.nudot or 0), _shown_interval(name, row.pooled[name])))
         for (colour, label), points in groups.items():
             draw_intervals(axes, points, color=colour, label=label, markersize=3.5, linewidth=1)
         axes.set(ylabel=LABELS[name], yscale="log")

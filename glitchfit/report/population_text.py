@@ -3,7 +3,7 @@
 import math
 
 from glitchfit.comparison.verdicts import DECISIVE
-from glitchfit.report.blocks import Alert, Block, Table, number, rounded, with_interval
+from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, with_interval
 from glitchfit.studies.population.pooling import MemberRow
 from glitchfit.studies.population.study import PARAMETERS, FamilyEvidence, Population
 from glitchfit.support.notes import Code, as_note, option
@@ -32,42 +32,45 @@ def _some(names: list[str]) -> str:
 
 def digest(rows: list[MemberRow]) -> list[str]:
     """One line for each kind of remark on the members' records."""
-    found: dict[str, dict[str, None]] = {}
+    by_kind: dict[str, dict[str, None]] = {}
     for row in rows:
         for note in (note for note in row.notes if note != row.disputed_sizes):
-            found.setdefault(KINDS.get(as_note(note).code, "other remarks"), {})[row.name] = None
+            by_kind.setdefault(KINDS.get(as_note(note).code, "other remarks"), {})[row.name] = None
     return [
-        f"members with {kind}: {_some(list(names))}. `glitchfit show` gives the lines" for kind, names in found.items()
+        f"members with {kind}: {_some(list(names))}. `glitchfit show` gives the lines"
+        for kind, names in by_kind.items()
     ]
 
 
 def population_warnings(population: Population) -> list[str]:
-    found = [f"the population did not converge: {reason}. Do not quote its numbers" for reason in population.failures]
-    found += [
+    warnings = [
+        f"the population did not converge: {reason}. Do not quote its numbers" for reason in population.failures
+    ]
+    warnings += [
         f"{name} is held by its prior's {' and '.join(edges)} edge" for name, edges in population.prior_edges.items()
     ]
     if left_out := [row.name for row in population.pulsars if row.error]:
-        found.append(f"these cannot be fitted, and are left out: {_some(left_out)}. The report gives the reasons")
+        warnings.append(f"these cannot be fitted, and are left out: {_some(left_out)}. The report gives the reasons")
     if unsettled := [family.name for family in population.families if not family.converged]:
-        found.append(f"the evidence of {', '.join(unsettled)} alone did not converge")
+        warnings.append(f"the evidence of {', '.join(unsettled)} alone did not converge")
     if (test := population.memory) and test.failed + test.not_converged:
-        found.append(
+        warnings.append(
             f"of the shuffled records, {test.failed} could not be fitted and count as equal to the true one, "
             f"and {test.not_converged} did not converge"
         )
-    found += filter(None, (row.disputed_sizes for row in population.pulsars))
-    return found + digest(population.pulsars)
+    warnings += filter(None, (row.disputed_sizes for row in population.pulsars))
+    return warnings + digest(population.pulsars)
 
 
 def parameter_table(population: Population) -> Table:
     rows = [
         [
             name,
-            *rounded(found),
+            *round_interval(interval),
             PARAMETERS[name].unit,
             PARAMETERS[name].meaning + (" †" if name in population.prior_edges else ""),
         ]
-        for name, found in population.parameters.items()
+        for name, interval in population.parameters.items()
     ]
     rows += [[name, f"{value:g}", "", "", PARAMETERS[name].unit, "fixed"] for name, value in population.fixed.items()]
     return Table(["parameter", "median", "5 %", "95 %", "unit", "meaning"], rows, left=(0, 4, 5))
@@ -94,18 +97,19 @@ def _memory(population: Population) -> Block:
             f"Whether these pulsars remember their glitches at all is not tested here. Add {option('--shuffles 19')} "
             "to test it."
         )
-    found = (
+    numbers = (
         f"their summed ln Z is {test.excess:+.1f} ± {number(test.excess_sd, '.1f')} against "
         f"{test.shuffles} shuffles (p = {test.p_value:.2g})"
     )
     if test.p_value > LEVEL:
         few = f" With so few shuffles p cannot reach {LEVEL:g}: use 19 or more." if test.shuffles < 19 else ""
-        return Alert(f"The shuffles do not show that the members remember their glitches: {found}.{few}")
+        return Alert(f"The shuffles do not show that the members remember their glitches: {numbers}.{few}")
     rows = sorted((row for row in population.members), key=lambda row: -(row.excess or 0))
     carriers = ", ".join(f"{row.name} ({row.excess:+.1f})" for row in rows[:4])
     rest = sum(row.excess or 0 for row in rows[4:])
     return (
-        f"Together the members remember their glitches: {found}. Most comes from {carriers}; the rest give {rest:+.1f}."
+        f"Together the members remember their glitches: {numbers}. Most comes from {carriers}; the rest give "
+        f"{rest:+.1f}."
     )
 
 

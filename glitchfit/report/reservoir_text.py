@@ -8,7 +8,7 @@ from glitchfit.comparison.relaxed import Relaxation, RelaxedRivals
 from glitchfit.comparison.verdicts import DECISIVE, Preference, Reservoir, Verdict
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.record import Record
-from glitchfit.report.blocks import Alert, Block, Table, number, rounded, with_interval
+from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, with_interval
 from glitchfit.report.fit_text import extension_remark, nudot_remark
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.support.notes import option
@@ -104,7 +104,9 @@ def ratio_table(reservoir: Reservoir) -> Table:
         *((m.name, m.probability, m.ic_is) for m in reservoir.mechanisms),
     ]
     named.append(("activity (no model)", None, reservoir.ic_is_from_activity))
-    rows = [[name, "" if p is None else percent(p), *rounded(interval)] for name, p, interval in named if interval]
+    rows = [
+        [name, "" if p is None else percent(p), *round_interval(interval)] for name, p, interval in named if interval
+    ]
     return Table(["I_c/I_s", "probability", "median", "5 %", "95 %"], rows)
 
 

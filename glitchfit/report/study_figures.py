@@ -12,7 +12,17 @@ from glitchfit.comparison.outcome import Outcome
 from glitchfit.inference.posterior import Interval
 from glitchfit.model.processes.registry import MECHANISMS
 from glitchfit.records.record import Record
-from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SIZE_LABEL, WAIT_LABEL, draw_density, titled
+from glitchfit.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SIZE_LABEL,
+    WAIT_LABEL,
+    draw_density,
+    titled_figure,
+)
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.description import Description
 from glitchfit.studies.scan import Histograms, Scan
@@ -28,7 +38,7 @@ RANK_BINS = 10
 
 
 def description_figure(description: Description) -> Figure:
-    figure = titled(f"{description.record.pulsar}: {len(description.record)} glitches", 9, 6.5)
+    figure = titled_figure(f"{description.record.pulsar}: {len(description.record)} glitches", 9, 6.5)
     (wait_axes, size_axes), scatters = figure.subplots(2, 2)
     draw_density(wait_axes, description.waits, WAIT_LABEL)
     draw_density(size_axes, description.sizes, SIZE_LABEL)
@@ -44,7 +54,7 @@ def description_figure(description: Description) -> Figure:
 
 
 def scan_figure(record: Record, scan: Scan, histograms: Histograms) -> Figure:
-    figure = titled(f"{record.pulsar}, {scan.eta} η: simulations scaled to the observed means", 12, 3.9)
+    figure = titled_figure(f"{record.pulsar}, {scan.eta} η: simulations scaled to the observed means", 12, 3.9)
     *panels, statistic = figure.subplots(1, 3)
     alphas = [row.alpha for row in scan.grid]
     best = alphas.index(scan.best_alpha)
@@ -66,7 +76,7 @@ def scan_figure(record: Record, scan: Scan, histograms: Histograms) -> Figure:
 
 def evidence_figure(pulsar: str, outcome: Outcome) -> Figure:
     models = [model for model in outcome.models if model.log_evidence is not None]
-    figure = titled(f"{pulsar}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
+    figure = titled_figure(f"{pulsar}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
     axes = figure.subplots()
     names = [model.name for model in models]
     for mechanism, colour in zip((*MECHANISMS, "predictable", "memoryless"), cycle((BLUE, GREEN, PURPLE, ORANGE))):
@@ -102,7 +112,7 @@ def calibration_figure(calibration: Calibration) -> Figure:
         f"Rank of the truth: {calibration.labels.eta} η, {calibration.method} method, {len(fits)} fits (grey: 99 % "
         "band)"
     )
-    figure = titled(title, max(2.3 * len(names), 7), 3.1)
+    figure = titled_figure(title, max(2.3 * len(names), 7), 3.1)
     for axes, name in zip(figure.subplots(1, max(len(names), 1), sharey=True, squeeze=False)[0], names, strict=False):
         axes.axhspan(*binom.interval(0.99, len(fits), 1 / RANK_BINS), color=GREY, alpha=0.3, linewidth=0)
         axes.hist(
@@ -146,7 +156,7 @@ def spin_down_axis(axes: Axes, rates: list[float]) -> None:
 
 
 def survey_figure(survey: Survey) -> Figure:
-    figure = titled("Medians and 90 % intervals, averaged over the models", 9, 8)
+    figure = titled_figure("Medians and 90 % intervals, averaged over the models", 9, 8)
     panels = figure.subplots(2, 1, sharex=True)
     fitted = [row for row in survey.pulsars if row.outcome.reservoir.best_model or row.outcome.averages.averaged]
     spin_down_axis(panels[1], [-(row.nudot or 0) for row in fitted])

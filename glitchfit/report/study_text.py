@@ -74,9 +74,9 @@ def survey_remarks(row: SurveyRow) -> str:
 def survey_table(survey: Survey) -> Table:
     rows = []
     for row in survey.pulsars:
-        found = row.outcome.reservoir
-        answer = [str(found.best_model), with_interval(found.ic_is)] if found.is_established else ["-", "-"]
-        verdict = [number(found.log_bayes_factor, "+.1f"), found.verdict or "none"]
+        reservoir = row.outcome.reservoir
+        answer = [str(reservoir.best_model), with_interval(reservoir.ic_is)] if reservoir.is_established else ["-", "-"]
+        verdict = [number(reservoir.log_bayes_factor, "+.1f"), reservoir.verdict or "none"]
         rows.append(
             [
                 row.name,
@@ -92,10 +92,10 @@ def survey_table(survey: Survey) -> Table:
 
 
 def brownian_winners(survey: Survey) -> list[str]:
-    found = ((row.name, row.outcome.reservoir) for row in survey.pulsars)
+    reservoirs = ((row.name, row.outcome.reservoir) for row in survey.pulsars)
     shares = [
         f"{name} {100 * own.unseen_share.median:.0f} %"
-        for name, own in found
+        for name, own in reservoirs
         if own.unseen_share and own.is_established
     ]
     text = (
@@ -128,10 +128,10 @@ def catalogue_warnings(notes: list[str]) -> list[str]:
 
 
 def survey_warnings(rows: list[SurveyRow], catalogue_notes: list[str]) -> list[str]:
-    found = catalogue_warnings(catalogue_notes)
-    told = set(found)
+    warnings = catalogue_warnings(catalogue_notes)
+    told = set(warnings)
     for row in rows:
-        found += [f"{row.name}: {note}" for note in row.notes if note not in told]
+        warnings += [f"{row.name}: {note}" for note in row.notes if note not in told]
         problems = [row.error] if row.error else comparison_warnings(row.outcome)
-        found += [f"{row.name}: {problem}" for problem in problems]
-    return found
+        warnings += [f"{row.name}: {problem}" for problem in problems]
+    return warnings

@@ -33,7 +33,7 @@ def blank(width: float, height: float, layout: Literal["constrained"] | None = N
     return JournalFigure(figsize=(width, height), layout=layout)
 
 
-def titled(title: str, width: float, height: float) -> Figure:
+def titled_figure(title: str, width: float, height: float) -> Figure:
     """The title holds the user's text, so it is never read as mathematics."""
     figure = blank(width, height, "constrained")
     figure.suptitle(title[:160], parse_math=False, usetex=False)
@@ -48,7 +48,7 @@ def _for_tex(label: str) -> str:
 
 @one_blas_thread()
 @without_warnings("Glyph .* missing")
-def drawn(draw: Callable[[], Figure], titles: bool) -> Figure:
+def draw_figure(draw: Callable[[], Figure], titles: bool) -> Figure:
     """Without `titles`, a panel keeps only a title that says which it is."""
     from matplotlib.text import Text
 
@@ -78,12 +78,12 @@ def draw_density(axes: Axes, density: Density, label: str, grid: Array | None = 
     axes.set_ylim(bottom=0)
 
 
-def rendered(draw: Callable[[], Figure], ending: str) -> dict[str, bytes]:
+def render_figure(draw: Callable[[], Figure], ending: str) -> dict[str, bytes]:
     """As a PNG, which the report needs, and in the format asked for."""
-    figure, found = draw(), {}
+    figure, images = draw(), {}
     for kind in dict.fromkeys(("png", ending)):
         buffer = io.BytesIO()
         with without_warnings("Glyph .* missing"):  # a name in a script that the font lacks
             figure.savefig(buffer, format=kind, dpi=DPI)
-        found[kind] = buffer.getvalue()
-    return found
+        images[kind] = buffer.getvalue()
+    return images

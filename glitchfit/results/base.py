@@ -15,11 +15,11 @@ from glitchfit.report.blocks import Alert, Block, as_text, encodable
 from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.json_reader import Headline, from_json, kind_of
 from glitchfit.report.json_writer import Json, strict_json, to_json
-from glitchfit.report.style import drawn, rendered
+from glitchfit.report.style import draw_figure, render_figure
 from glitchfit.results.folder import RESULT_FILES, SUMMARY
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
-from glitchfit.support.files import Earlier, check_figure_format, staged
+from glitchfit.support.files import Earlier, check_figure_format, stage_files
 from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class Result:
             raise InputError("this result was saved without the draws that its figures need. Run it again.")
         if name is not None and name not in self._drawings:
             raise unknown_name("figure", name, self._drawings)
-        return drawn(self._drawings[name or self.figures[0]], titles)
+        return draw_figure(self._drawings[name or self.figures[0]], titles)
 
     def save(
         self,
@@ -135,12 +135,12 @@ class Result:
     ) -> Path:
         """The helper takes the data and the main figure, which need the slowest imports."""
         check_figure_format(ending := style.figure_format)
-        drawings = {n: partial(drawn, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
+        drawings = {n: partial(draw_figure, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
         first, others = list(drawings.values())[:1], list(drawings.values())[1:]
         try:
-            with staged(folder, self._files, overwrite, partial(earlier, folder)) as stage:
+            with stage_files(folder, self._files, overwrite, partial(earlier, folder)) as stage:
                 with helper.doing(self._main_part, stage.absolute(), first, ending) as main_part:
-                    images = [rendered(draw, ending) for draw in others]
+                    images = [render_figure(draw, ending) for draw in others]
                     images = [*main_part(), *images]
                 pictures = {}
                 for name, image in zip(drawings, images, strict=True):
@@ -157,7 +157,7 @@ class Result:
         self, folder: Path, drawings: Sequence[Callable[[], "Figure"]], ending: str
     ) -> list[dict[str, bytes]]:
         self._write_data(folder)
-        return [rendered(draw, ending) for draw in drawings]
+        return [render_figure(draw, ending) for draw in drawings]
 
     def _write_data(self, folder: Path) -> None:
         pass
@@ -207,4 +207,6 @@ def corner_of(results: Sequence[Result], parameters: Sequence[str] | None, title
         raise InputError("a corner plot needs fits, comparisons, analyses or populations. Leave other results out.")
     if len({draws.title for draws in sets}) < len(sets):
         sets = [draws._replace(title=f"{number}: {draws.title}") for number, draws in enumerate(sets, 1)]
-    return drawn(partial(corner_figure, sets, [parameters] if isinstance(parameters, str) else parameters), titles)
+    return draw_figure(
+        partial(corner_figure, sets, [parameters] if isinstance(parameters, str) else parameters), titles
+    )

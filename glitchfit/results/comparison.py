@@ -40,8 +40,8 @@ class ComparisonResult(DrawnResult):
             comparison,
             comparison.outcome,
         )
-        self._best = self._reported(str(outcome.reservoir.best_model))
-        papers = self._reported(name) if (name := outcome.lag.best_stress_model) else None
+        self._best = self._with_checks(str(outcome.reservoir.best_model))
+        papers = self._with_checks(name) if (name := outcome.lag.best_stress_model) else None
         self._cautions = [] if outcome.reservoir.is_established else [NOT_ESTABLISHED]
         best, checks = self._best
         self._draws = fit_figures.fit_draws(best)
@@ -55,7 +55,7 @@ class ComparisonResult(DrawnResult):
         }
         super().__init__("compare", summary, blocks + self._best_model(), drawings)
 
-    def _reported(self, name: str) -> tuple[Posterior, Checks]:
+    def _with_checks(self, name: str) -> tuple[Posterior, Checks]:
         return self._fits[name].posterior.with_nudot_error(), self._fits[name].checks or {}
 
     def model(self, name: str) -> FitResult:
@@ -69,7 +69,7 @@ class ComparisonResult(DrawnResult):
         fit = self._fits[name]
         if fit.depth == Depth.ROUGH or fit.ruled_out:
             raise InputError(f"{name} was cut short or ruled out, so it has no posterior. Fit it on its own.")
-        fit = fit.checked() if fit.problem.process.has_code else fit
+        fit = fit.with_checks() if fit.problem.process.has_code else fit
         return FitResult(fit.posterior.with_nudot_error(), fit.checks or {}, self._headline.command)
 
     def _best_model(self, explained: bool = False) -> list[Block]:
@@ -79,7 +79,7 @@ class ComparisonResult(DrawnResult):
 
     @cached_property
     def _groups(self) -> Groups:
-        return storage.labelled(self._best[0], plain_groups(self._best[0]))
+        return storage.with_labels(self._best[0], plain_groups(self._best[0]))
 
     def _contents(self) -> Contents:
         return Contents("compare", to_json(self._comparison), self._headline.command, self.record, self._models)

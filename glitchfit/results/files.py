@@ -52,7 +52,7 @@ def from_group(group: "xr.Dataset") -> Values:
 
 def write_fit(folder: Path, posterior: Posterior, checks: Checks, command: str, groups: Groups) -> None:
     extras = {"record": posterior.problem.record.to_dict(), "extras": {"checks": to_json(checks), "command": command}}
-    storage.write_file(folder / storage.FILE_NAME, storage.described(posterior) | extras, groups)
+    storage.write_file(folder / storage.FILE_NAME, storage.details_of(posterior) | extras, groups)
 
 
 def read_fit(details: dict[str, Any], groups: Groups) -> tuple[Posterior, Checks, str]:
@@ -76,7 +76,7 @@ def write_contents(folder: Path, contents: Contents, groups: Groups) -> None:
                 continue
             shapes = {parameter: draws.shape for parameter, draws in fit.posterior.samples.items()}
             own = {"depth": fit.depth, "checks": to_json(fit.checks), "shapes": shapes}
-            details["models"][name] = storage.described(fit.posterior) | own
+            details["models"][name] = storage.details_of(fit.posterior) | own
             columns += [draws.ravel() for draws in fit.posterior.samples.values()]
         groups = groups | {"models": xr.Dataset({"draws": ("value", np.concatenate(columns))})}
     storage.write_file(folder / storage.FILE_NAME, details, groups)
@@ -91,7 +91,7 @@ def _read_models(details: dict[str, Any], draws: Array, record: Record) -> Fits:
         samples = {}
         for parameter, (chains, length) in saved["shapes"].items():
             samples[parameter], draws = draws[: chains * length].reshape(chains, length), draws[chains * length :]
-        posterior = storage.restored(saved, Problem(record, storage.restored_model(saved)), samples)
+        posterior = storage.restore(saved, Problem(record, storage.restore_model(saved)), samples)
         models[name] = ModelFit(posterior, Depth(saved["depth"]), checks=from_json(Checks, saved["checks"]))
     return models
 

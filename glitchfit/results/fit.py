@@ -44,7 +44,7 @@ class FitResult(DrawnResult):
         groups = self._saved if "prior" in self._saved else plain_groups(self._posterior)
         if "posterior_predictive" not in groups and self._posterior.problem.process.has_code:
             groups = groups | predictive_groups(self._posterior)
-        return storage.labelled(self._posterior, groups)
+        return storage.with_labels(self._posterior, groups)
 
     def _write_data(self, folder: Path) -> None:
         write_fit(folder, self._posterior, self._checks, self._headline.command, self._groups)

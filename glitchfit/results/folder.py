@@ -10,14 +10,14 @@ def _figures(*names: str) -> list[str]:
 
 
 _MODEL = ("posterior.nc", *_figures("corner", "lag", "waits", "eta", "checks"), "table.tex", "glitches.tex")
-_CONTEST = (*_MODEL, *_figures("evidence"), "parameters.tex", "ratio.tex")
+_COMPARISON = (*_MODEL, *_figures("evidence"), "parameters.tex", "ratio.tex")
 _FORECAST = _figures("forecast", "probability")
 RESULT_FILES = {
     "summary": (*_figures("summary"), SUMMARY),
     "scan": (*_figures("scan"), SUMMARY),
     "fit": (*_MODEL, "report.html", SUMMARY),
-    "compare": (*_CONTEST, "report.html", SUMMARY),
-    "analyse": (*_CONTEST, *_FORECAST, "report.html", SUMMARY),
+    "compare": (*_COMPARISON, "report.html", SUMMARY),
+    "analyse": (*_COMPARISON, *_FORECAST, "report.html", SUMMARY),
     "forecast": ("posterior.nc", *_FORECAST, "report.html", SUMMARY),
     "calibrate": (*_figures("calibration"), SUMMARY),
     "survey": (*_figures("survey"), "survey.csv", "survey.tex", "survey.html", SUMMARY),

@@ -67,7 +67,7 @@ def open_result(path: Path) -> Result:
         raise InputError(f"a run was killed while replacing {path}, and that cannot be undone: {error}") from None
     if (path / SUMMARY).is_file() and not (path / storage.FILE_NAME).exists():
         return _from_summary(path)
-    with storage.opened(path / storage.FILE_NAME if path.is_dir() else path) as (details, groups):
+    with storage.open_file(path / storage.FILE_NAME if path.is_dir() else path) as (details, groups):
         if storage.holds_a_fit(details):
             return FitResult(*read_fit(details, groups), groups)
         return _from_contents(read_contents(details, groups), groups)

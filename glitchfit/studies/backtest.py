@@ -14,7 +14,7 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ModelFit
 from glitchfit.comparison.ranking import all_converged, best_first, ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
-from glitchfit.inference.exact.fit import Weighed, weighed
+from glitchfit.inference.exact.fit import Weighing, weigh_problem
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Interval
@@ -23,7 +23,7 @@ from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import WAIT_LAWS
 from glitchfit.records.record import Glitch, Record
 from glitchfit.studies.calibration import MOST_FLAGGED
-from glitchfit.studies.forecast import NextGlitch, averaged, next_glitch, present
+from glitchfit.studies.forecast import NextGlitch, average_models, next_glitch, present
 from glitchfit.support.errors import InputError
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Failure, Workers
@@ -92,11 +92,11 @@ class Backtest(NamedTuple):
 
 def targets(record: Record) -> list[int]:
     """Each n for which the wait after the first n glitches is one that the likelihood counts."""
-    if not (found := [int(n) for n in np.flatnonzero(record.has_wait) if n >= FIRST]):
+    if not (counts := [int(n) for n in np.flatnonzero(record.has_wait) if n >= FIRST]):
         raise InputError(
             f"too few glitches: a backtest needs more than {FIRST}, and {record.pulsar} has {len(record)}."
         )
-    return found
+    return counts
 
 
 def _past(record: Record, n: int) -> Record:
@@ -130,11 +130,11 @@ def _log_score(fit: ModelFit, outcome: float, rng: Generator) -> tuple[float, bo
     try:
         if not longer.free:
             return fixed_log_likelihood(longer) - fit.log_evidence, True
-        near = fit.work if isinstance(fit.work, Weighed) else None
-        found = weighed(longer, fit.posterior.seed, QUICK, near).evidence
+        near = fit.work if isinstance(fit.work, Weighing) else None
+        evidence = weigh_problem(longer, fit.posterior.seed, QUICK, near).evidence
     except InputError:
         return -math.inf, True
-    return found.log_evidence - fit.log_evidence, not found.failures
+    return evidence.log_evidence - fit.log_evidence, not evidence.failures
 
 
 def _weights(fits: RecordFits, subject: Model | Candidates) -> dict[str, float]:
@@ -152,7 +152,7 @@ def _weights(fits: RecordFits, subject: Model | Candidates) -> dict[str, float]:
 def _trial(fits: RecordFits, subject: Model | Candidates, outcome: float, rng: Generator) -> Trial:
     past, weights, good = fits.record, _weights(fits, subject), best_first(fits.main.fits)
     if isinstance(subject, Candidates):
-        forecast = next_glitch(past, averaged(fits.main.models, rng, DRAWS)[1], rng)
+        forecast = next_glitch(past, average_models(fits.main.models, rng, DRAWS)[1], rng)
     elif isinstance(fit := fits.main.fits[subject.name], Failure):
         raise InputError(fit.message)
     elif fit.ruled_out:
@@ -184,13 +184,15 @@ def _trial(fits: RecordFits, subject: Model | Candidates, outcome: float, rng: G
 def _trials(record: Record, subject: Model | Candidates, counts: list[int], seed: int) -> list[Trial | Failure]:
     """Consecutive forecasts. Nothing in one depends on the glitch that it forecasts, or on any later one."""
     candidates, trials = Candidates.beside(subject) if isinstance(subject, Model) else subject, list[Trial | Failure]()
-    near: Mapping[str, Weighed] = {}
+    near: Mapping[str, Weighing] = {}
     for n in counts:
         rng = np.random.default_rng([seed, n])
         try:
             fits = replace(RecordFits.of(_past(record, n), candidates), near=near)
             Schedule(int(rng.integers(2**62)), Workers(1), keep_work=True).run([fits])
-            near = {name: fit.work for name, fit in best_first(fits.main.fits).items() if isinstance(fit.work, Weighed)}
+            near = {
+                name: fit.work for name, fit in best_first(fits.main.fits).items() if isinstance(fit.work, Weighing)
+            }
             trials.append(_trial(fits, subject, record.glitches[n].mjd, rng))
         except InputError as error:
             trials.append(Failure(str(error)))

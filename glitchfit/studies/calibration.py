@@ -98,10 +98,10 @@ class Experiment:
         method.check(model, like)
         return cls(model, method, like, n)
 
-    def drawn(self, rng: np.random.Generator) -> tuple[dict[str, float], Record]:
+    def draw_trial(self, rng: np.random.Generator) -> tuple[dict[str, float], Record]:
         """True values and their record. What is redrawn depends on the record alone, which leaves the ranks uniform."""
         hidden = {X1.name: X1.prior} if self.model.process.scatters else {}
-        priors, least = hidden | self.model.resolved(1), self.like.min_size
+        priors, least = hidden | self.model.resolve_priors(1), self.like.min_size
         for _ in range(MOST_TRIES):
             truth = {n: float(p.quantile(rng.random(1))[0]) if isinstance(p, Prior) else p for n, p in priors.items()}
             simulation = Simulation(
@@ -120,7 +120,7 @@ class Experiment:
 
 def _trial(experiment: Experiment, seed: int, number: int) -> Trial:
     rng = np.random.default_rng([seed, number])
-    truth, record = experiment.drawn(rng)
+    truth, record = experiment.draw_trial(rng)
     problem = Problem.of(record, experiment.model)
     posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, size_errors=False)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
@@ -163,7 +163,7 @@ def calibrate(
         method=experiment.method.name,
         n_glitches=experiment.n,
         seed=seed,
-        priors={name: str(p) if isinstance(p, Prior) else p for name, p in model.resolved(1).items()},
+        priors={name: str(p) if isinstance(p, Prior) else p for name, p in model.resolve_priors(1).items()},
         parameters=parameters,
         judged=len(judged),
         share_flagged=flagged,

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from glitchfit.comparison.fits import Fits
 from glitchfit.comparison.ranking import best_first
-from glitchfit.inference.exact.mixture import effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.posterior import Interval, Posterior, quantiles
 from glitchfit.model.processes.base import FURTHEST, Process
 from glitchfit.records.record import SIZE_UNIT, Record
@@ -69,8 +69,8 @@ class Present(NamedTuple):
         return self._replace(values={n: x[points] for n, x in self.values.items()}, state=self.state[..., points])
 
     def after(self, days: float, ended: bool, rng: Generator) -> "Present":
-        state, log_weights = self.process.waited(self.values, self.state, days, ended)
-        if log_weights.max() == -np.inf or effective_size(weights := normalised(log_weights)) < FEWEST_DRAWS:
+        state, log_weights = self.process.wait(self.values, self.state, days, ended)
+        if log_weights.max() == -np.inf or effective_size(weights := normalise(log_weights)) < FEWEST_DRAWS:
             raise Unexplained(
                 "the fit cannot explain the time that has passed since a glitch of unknown size. Give its size."
             )
@@ -94,7 +94,7 @@ def present(posterior: Posterior, count: int, rng: Generator) -> Present:
         elif i > first:
             now = now.after(mjd[i] - mjd[i - 1], True, rng)
         if not record.glitches[i].has_size:
-            now = now._replace(state=process.fired(now.values, None if forgotten else now.state, rng))
+            now = now._replace(state=process.fire(now.values, None if forgotten else now.state, rng))
     return now.after((record.observed_until or mjd[-1]) - mjd[-1], False, rng)._replace(notes=tuple(notes))
 
 
@@ -158,7 +158,7 @@ def count_between(record: Record, parts: list[Present], window: tuple[float, flo
     return np.concatenate(counts)
 
 
-def averaged(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fits, list[Present]]:
+def average_models(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fits, list[Present]]:
     """The fits given all that is known, and draws of each model in proportion to its evidence."""
     models, parts, lead = dict(models), {}, -math.inf
     for name, fit in best_first(models).items():
@@ -174,7 +174,7 @@ def averaged(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fits, li
     if not (kept := {name: fit for name, fit in best_first(models).items() if name in parts}):
         reasons = [getattr(fit, "message", "the time since the last glitch is too long") for fit in models.values()]
         raise InputError(f"no model could be fitted: {reasons[-1]}")
-    shares = normalised(np.array([fit.log_evidence for fit in kept.values()]))
+    shares = normalise(np.array([fit.log_evidence for fit in kept.values()]))
     counts = np.bincount(resample(shares, count, rng), minlength=len(kept))
     chosen = (parts[name].at(np.arange(n) % parts[name].state.shape[-1]) for name, n in zip(kept, counts, strict=True))
     return models, [part for part in chosen if part.state.size]

@@ -19,7 +19,7 @@ from glitchfit.records.record import Record
 from glitchfit.studies.backtest import Backtest, run_backtest, targets
 from glitchfit.studies.forecast import (
     DRAWS,
-    averaged,
+    average_models,
     check_forecastable,
     count_between,
     next_glitch,
@@ -91,8 +91,10 @@ def outlook_from(question: Question, subject: Model | Candidates, models: Fits, 
     if isinstance(subject, Model):
         parts = [present(best_first(models)[subject.name].posterior, DRAWS, rng)]
     else:
-        models, parts = averaged(models, rng)
-    best = next((fit.checked() for fit in best_first(models).values() if not fit.is_rival and not fit.ruled_out), None)
+        models, parts = average_models(models, rng)
+    best = next(
+        (fit.with_checks() for fit in best_first(models).values() if not fit.is_rival and not fit.ruled_out), None
+    )
     glitch, window = next_glitch(record, parts, rng), None
     samples = {"mjd": glitch.mjd, "size": glitch.size}
     if question.window:

@@ -65,11 +65,11 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
 
     if min_glitches < 1:
         raise InputError(f"{option(f'--min-glitches {min_glitches}')} is out of range: give 1 or more.")
-    if not (found := list(each())):
+    if not (chosen := list(each())):
         raise InputError(
             f"no pulsar in {catalogue.source.name} has {min_glitches} glitches. Lower {option('--min-glitches')}."
         )
-    return found
+    return chosen
 
 
 def _row(member: Member, count: int, outcome: Outcome, error: str | None) -> SurveyRow:

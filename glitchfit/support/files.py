@@ -72,7 +72,7 @@ def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def _hold_interrupts() -> Iterator[None]:
     """Hold Ctrl-C back until the block ends."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -104,7 +104,7 @@ def _scratch(home: Path, target: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(
+def stage_files(
     folder: Path, names: Iterable[str], overwrite: bool, earlier: Callable[[], Earlier] = Earlier
 ) -> Iterator[Path]:
     """A scratch folder whose files move into `folder`, all or none, once the block succeeds.
@@ -115,7 +115,7 @@ def staged(
     check_folder(folder, names, overwrite)
     with _scratch(folder if folder.is_dir() else folder.absolute().parent, folder) as stage:
         yield stage
-        with _uninterrupted():
+        with _hold_interrupts():
             if not folder.exists():
                 try:
                     stage.rename(folder)
@@ -133,7 +133,7 @@ def staged(
 
 
 @contextmanager
-def staged_file(path: Path, overwrite: bool) -> Iterator[Path]:
+def stage_file(path: Path, overwrite: bool) -> Iterator[Path]:
     check_folder(path.parent, [path.name], overwrite)
     with _scratch(path.absolute().parent, path.parent) as stage:
         yield stage / path.name

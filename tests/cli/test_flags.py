@@ -85,9 +85,11 @@ def outcome(monkeypatch, capsys):
     monkeypatch.setattr(commands, "_prepare_to_draw", None)
     monkeypatch.setattr(plotting, "open_result", lambda path: Result("summary", {}, [], {"lag": lambda: "lag"}))
     monkeypatch.setattr(
-        plotting, "rendered", lambda draw, ending: calls.append((draw.args[-2:], draw.keywords)) or {ending: b""}
+        plotting, "render_figure", lambda draw, ending: calls.append((draw.args[-2:], draw.keywords)) or {ending: b""}
     )
-    monkeypatch.setattr(plotting, "staged", lambda folder, _, overwrite: nullcontext(calls.append(overwrite) or Path()))
+    monkeypatch.setattr(
+        plotting, "stage_files", lambda folder, _, overwrite: nullcontext(calls.append(overwrite) or Path())
+    )
     Path("own.csv").write_text("pulsar,mjd,size (1e-9)\n" + "".join(f"vela,5{i}000,{i + 1}\n" for i in range(6)))
     Path("spin.db").write_text("PSRJ J0835-4510\nPSRB B0833-99\nF0 11.3\nF1 -1.6e-11\n@---\n")
 

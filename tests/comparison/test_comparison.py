@@ -11,8 +11,8 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import Depth, ModelFit
 from glitchfit.comparison.ranking import averages, ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
-from glitchfit.inference.checks import LEVEL, checked
-from glitchfit.inference.exact.fit import weighed
+from glitchfit.inference.checks import LEVEL, run_checks
+from glitchfit.inference.exact.fit import weigh_problem
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -27,7 +27,7 @@ from glitchfit.support.workers import Workers
 def law_evidence(record, law):
     """Under the reference's priors, which have no tails."""
     bodies = {p.name: log_uniform(*p.prior.body) for p in law.parameters(1) if isinstance(p.prior, Tailed)}
-    return weighed(Problem(record, Model(law, priors=bodies)), 1).evidence.log_evidence
+    return weigh_problem(Problem(record, Model(law, priors=bodies)), 1).evidence.log_evidence
 
 
 def log_weight_of_the_bodies(name):
@@ -250,7 +250,7 @@ def test_the_activity_check_catches_a_ratio_that_does_not_repay_the_spin_down(me
     observed = vela.days_per_size * vela.size.mean() * 1e9 / np.diff(vela.mjd).mean()
     for ic_is, passes in ((60.5, True), (75.0, False)):
         values = {"alpha": 0.7, "ic_is": ic_is, "tau": 1900.0, "x1": 0.88}
-        check = checked(Posterior(problem, method, 1, {n: np.full((1, 9), x) for n, x in values.items()}, 9))[1][
+        check = run_checks(Posterior(problem, method, 1, {n: np.full((1, 9), x) for n, x in values.items()}, 9))[1][
             "activity"
         ]
         assert check.passed is passes and check.observed == pytest.approx(observed)
@@ -276,7 +276,7 @@ def test_a_check_fails_no_more_often_than_its_level(count):
         record = glitchfit.simulate(
             None, "uniform", like="vela", seed=seed, **{n: x[0, index] for n, x in samples.items()}
         )
-        _, checks = checked(Posterior(Problem.of(record, Model.of("uniform")), "exact", seed, samples, 1e4))
+        _, checks = run_checks(Posterior(Problem.of(record, Model.of("uniform")), "exact", seed, samples, 1e4))
         p_values.append([check.p_value for check in checks.values()])
     assert np.all((np.array(p_values) < LEVEL).sum(axis=0) <= stats.binom.ppf(0.999, count, LEVEL))
     assert min(stats.kstest(column, "uniform").pvalue for column in np.transpose(p_values)) > 1e-3

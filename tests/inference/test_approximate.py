@@ -81,7 +81,7 @@ def test_abc_does_not_claim_convergence_while_its_tolerance_sets_the_posterior()
 
 
 def test_abc_does_not_claim_convergence_when_a_few_draws_hold_the_weight(monkeypatch):
-    monkeypatch.setattr(abc, "_remembering", lambda proposals: proposals[-1].widened(0.05))
+    monkeypatch.setattr(abc, "_remembering", lambda proposals: proposals[-1].widen(0.05))
     result = glitchfit.fit("vela", method="abc", simulations=100_000, seed=1)
     assert not result.converged and "effective sample size" in result.warnings[0]
 

@@ -51,10 +51,10 @@ def test_a_run_that_is_killed_while_replacing_is_undone_when_the_folder_is_opene
     code = f"""import os
 from pathlib import Path
 from glitchfit.results.folder import RESULT_FILES
-from glitchfit.support.files import staged
+from glitchfit.support.files import stage_files
 moves, replace = [], os.replace
 os.replace = lambda *paths: os._exit(9) if len(moves) == {last} else moves.append(replace(*paths))
-with staged(Path("out"), RESULT_FILES["fit"], True) as stage:
+with stage_files(Path("out"), RESULT_FILES["fit"], True) as stage:
     [(stage / name).write_text("new") for name in ("posterior.nc", "corner.png", "table.tex", "summary.json")]"""
     fitted("vela", "uniform").save("out", plots=False)
     before = contents("out")

@@ -13,7 +13,7 @@ from scipy import stats
 import glitchfit
 from glitchfit.inference import storage
 from glitchfit.inference.groups import arviz
-from glitchfit.report.blocks import rounded
+from glitchfit.report.blocks import round_interval
 from glitchfit.results.files import BIASED_CUT
 
 FILES = {"posterior.nc", "summary.json", "corner.png", "checks.png", "lag.png", "report.html", "table.tex"}
@@ -195,7 +195,7 @@ def test_one_free_parameter_can_be_drawn():
     ],
 )
 def test_rounding_resolves_the_interval(values, texts):
-    assert rounded(sorted(values)) == texts
+    assert round_interval(sorted(values)) == texts
 
 
 def test_i_c_is_not_called_the_crusts():

@@ -42,12 +42,12 @@ def test_an_averaged_window_of_large_glitches_is_saved_and_opens_again(cli):
 
 
 def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, monkeypatch):
-    def counted(problem, *others):
+    def counted_part(problem, *others):
         fitted.append(str(problem.key) + problem.model.name)
         return weighed(problem, *others)
 
-    fitted, weighed = [], fits.weighed
-    monkeypatch.setattr(fits, "weighed", counted)
+    fitted, weighed = [], fits.weigh_problem
+    monkeypatch.setattr(fits, "weigh_problem", counted)
     monkeypatch.setenv("COLUMNS", "80")
     text = cli("analyze vela --eta uniform --no-sensitivity --between 61500:61700 --seed 1 --jobs 1 --out out")
     assert len(fitted) == len(set(fitted)) >= 11

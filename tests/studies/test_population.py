@@ -16,7 +16,7 @@ from glitchfit.model.priors import log_uniform
 from glitchfit.records.record import SIMULATED
 from glitchfit.studies.population import pooling
 from glitchfit.studies.population.hierarchy import Cloud
-from glitchfit.studies.population.shuffles import shuffled
+from glitchfit.studies.population.shuffles import shuffle
 
 SMALL = "population --catalogue own.csv --eta uniform --set alpha=1 --set tau_slope=0 --jobs 1 --out out --json"
 
@@ -50,7 +50,7 @@ def test_a_members_likelihood_is_the_convolution_of_two_normals(centre, spread, 
     inside = stats.norm.pdf(np.log(50), mean, np.hypot(0.8, spread)) / np.diff(stats.norm.cdf(ends, mean, spread))[0]
     whole, rng = cloud(100_000, np.random.default_rng(1)), np.random.default_rng(2)
     values = point(centre, spread, slope, outliers)
-    for draws in (whole, whole.thinned(20_000, whole.ratios(values)[0], rng)):
+    for draws in (whole, whole.thin(20_000, whole.ratios(values)[0], rng)):
         assert draws.likelihood(values)[0] == pytest.approx(outliers + (1 - outliers) * inside * np.ptp(ends), rel=0.03)
 
 
@@ -127,9 +127,9 @@ def test_shuffles_find_the_memory_of_simulated_pulsars_and_families_are_ranked()
 @pytest.mark.parametrize("pulsar", ["J0537-6910", "J1341-6220"])
 def test_a_shuffle_keeps_the_waits_the_sizes_and_the_segments(pulsar):
     record = glitchfit.load(pulsar)
-    other = shuffled(record, np.random.default_rng(1))
+    other = shuffle(record, np.random.default_rng(1))
     assert list(other.events().first) == list(record.events().first)
-    for ours, theirs in zip(other.events().observed(), record.events().observed(), strict=True):
+    for ours, theirs in zip(other.events().waits_and_sizes(), record.events().waits_and_sizes(), strict=True):
         np.testing.assert_allclose(np.sort(ours), np.sort(theirs))
         assert not np.allclose(ours, theirs, equal_nan=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from glitchfit.inference.approximate.distances import distance_named
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
 from glitchfit.inference.exact.size_errors import first_order_shift
 from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
@@ -44,14 +44,14 @@ class Population:
     @property
     def even_weights(self) -> Array:
         """Cut harder, for estimates that one heavy draw would otherwise decide."""
-        return _capped(self.weights, 10)
+        return _cap(self.weights, 10)
 
 
 class _Simulations:
     def __init__(self, problem: Problem, distance: str, seed: int) -> None:
         self.problem, self.seed = problem, seed
         self.cube = PriorCube.without_offsets(problem)
-        self.distance = distance_named(distance)(*problem.events.observed())
+        self.distance = distance_named(distance)(*problem.events.waits_and_sizes())
         self.batch = max(50, GLITCHES_PER_BATCH // len(problem.events))
 
     @np.errstate(all="ignore")
@@ -59,11 +59,11 @@ class _Simulations:
         """A batch has its own random stream, so it is the same whichever thread runs it."""
         rng = np.random.default_rng([self.seed, generation, index])
         z = proposal.draw(self.batch, rng) if proposal else rng.logistic(size=(self.batch, len(self.cube.names)))
-        values = self.problem.completed(self.cube.values(np.clip(z, -200, 200)), rng)
+        values = self.problem.complete_values(self.cube.values(np.clip(z, -200, 200)), rng)
         waits, sizes, _ = self.problem.process.replicas(values, rng, compiled=True)
-        found = self.distance.discrepancies(waits, sizes)
-        found[np.isnan(sizes[:, -1])] = np.nan  # a chain that was given up
-        return z, found
+        discrepancies = self.distance.discrepancies(waits, sizes)
+        discrepancies[np.isnan(sizes[:, -1])] = np.nan  # a chain that was given up
+        return z, discrepancies
 
     def population(self, pool: ThreadPoolExecutor, proposal: Mixture | None, generation: int, count: int) -> Population:
         """The POPULATION nearest of `count` simulations."""
@@ -79,8 +79,8 @@ class _Simulations:
         parts = pool.map(lambda index: nearest(*self.run(proposal, generation, index), share), range(1, batches + 1))
         z, discrepancies = map(np.concatenate, zip(*parts, strict=True))
         z, discrepancies = nearest(z, discrepancies, POPULATION)
-        weights = normalised(log_logistic(z) - proposal.log_density(z) if proposal else np.zeros(len(z)))
-        weights = _capped(weights, math.sqrt(POPULATION))  # truncated importance sampling (Ionides 2008)
+        weights = normalise(log_logistic(z) - proposal.log_density(z) if proposal else np.zeros(len(z)))
+        weights = _cap(weights, math.sqrt(POPULATION))  # truncated importance sampling (Ionides 2008)
         tolerance = float(_lengths(discrepancies, scales)[-1])
         return Population(z, weights, discrepancies, tolerance, scales, len(z) / (batches * self.batch))
 
@@ -89,7 +89,7 @@ def _lengths(discrepancies: Array, scales: Array) -> Array:
     return np.sqrt(((discrepancies * scales) ** 2).sum(axis=1))
 
 
-def _capped(weights: Array, times_the_mean: float) -> Array:
+def _cap(weights: Array, times_the_mean: float) -> Array:
     capped = np.minimum(weights, times_the_mean * weights.mean())
     return capped / capped.sum()
 
@@ -108,9 +108,9 @@ def _proposal(population: Population, rng: np.random.Generator) -> Mixture:
     """Near the geometric mean of posterior and prior, which keeps the weights even (Alsing et al. 2018)."""
     z, weights = population.z, population.weights
     posterior = Mixture.fit(z, population.even_weights, 8, rng)
-    flattened = weights * normalised((log_logistic(z) - posterior.log_density(z)) / 2)
+    flattened = weights * normalise((log_logistic(z) - posterior.log_density(z)) / 2)
     core = Mixture.fit(z, np.minimum(flattened, np.quantile(flattened, 0.98)), 16, rng)
-    return Mixture.blend([core.widened(1.15), core.widened(2.0)], [0.8, 0.2])
+    return Mixture.blend([core.widen(1.15), core.widen(2.0)], [0.8, 0.2])
 
 
 def _remembering(proposals: list[Mixture]) -> Mixture:

@@ -18,7 +18,7 @@ class Distance:
         self.wait_index, self.size_index = np.flatnonzero(np.isfinite(waits)), np.flatnonzero(np.isfinite(sizes))
         self.waits, self.sizes = waits[self.wait_index], sizes[self.size_index]
 
-    def counted(self, waits: Array, sizes: Array) -> tuple[Array, Array]:
+    def counted_part(self, waits: Array, sizes: Array) -> tuple[Array, Array]:
         return waits.take(self.wait_index, axis=1), sizes.take(self.size_index, axis=1)
 
     def discrepancies(self, waits: Array, sizes: Array) -> Array:
@@ -31,7 +31,7 @@ class Distance:
 
 class KsDistance(Distance):
     def discrepancies(self, waits: Array, sizes: Array) -> Array:
-        waits, sizes = self.counted(waits, sizes)
+        waits, sizes = self.counted_part(waits, sizes)
         return np.column_stack([ks_distances(waits, self.waits, True), ks_distances(sizes, self.sizes, True)])
 
 
@@ -41,7 +41,7 @@ class DensityDistance(Distance):
         self.from_waits, self.from_sizes = KdeDistance(self.waits), KdeDistance(self.sizes)
 
     def discrepancies(self, waits: Array, sizes: Array) -> Array:
-        waits, sizes = self.counted(waits, sizes)
+        waits, sizes = self.counted_part(waits, sizes)
         return np.column_stack([self.from_waits(waits), self.from_sizes(sizes)])
 
 
@@ -56,7 +56,7 @@ class FullDistance(KsDistance):
 
     def discrepancies(self, waits: Array, sizes: Array) -> Array:
         correlations = [pearson(pair, waits, sizes, compiled=True) - observed for pair, observed in self.correlations]
-        counted_waits, counted_sizes = self.counted(waits, sizes)
+        counted_waits, counted_sizes = self.counted_part(waits, sizes)
         activity = np.log(counted_sizes.mean(axis=1) / counted_waits.mean(axis=1) / self.activity)
         return np.column_stack([super().discrepancies(waits, sizes), *correlations, activity])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from glitchfit.inference.approximate.density_table import GLITCHES, DensityTable, density_table
 from glitchfit.inference.exact.evidence import find_evidence
-from glitchfit.inference.exact.fit import Weighed, sampled
+from glitchfit.inference.exact.fit import Weighing, sample_posterior
 from glitchfit.inference.exact.size_errors import first_order_shift
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -24,7 +24,7 @@ class KdeTarget(Target):
     def __init__(self, problem: Problem, cube: PriorCube, table: DensityTable) -> None:
         self.cube, self.names, self.table = cube, cube.names, table
         self.fixed, self.days_per_size = problem.fixed, problem.events.days_per_size
-        waits, sizes = (column[np.isfinite(column)] for column in problem.events.observed())
+        waits, sizes = (column[np.isfinite(column)] for column in problem.events.waits_and_sizes())
         self.log_waits = np.log(np.where(waits > 0, waits, SHORTEST_WAIT * waits.mean()))[:, None]
         self.log_sizes = np.log(sizes)[:, None]
         self.batch = max(8, 4000 // len(sizes))
@@ -48,8 +48,8 @@ def fit_kde(problem: Problem, seed: int, progress: Progress = silent, jobs: int 
         progress(stage, (1 + done) / 2)
 
     with one_blas_thread():
-        found = find_evidence(KdeTarget(problem, cube, table), seed, later)
-    posterior, _ = sampled(Weighed(problem, seed, *found), "kde", later)
+        weighing = find_evidence(KdeTarget(problem, cube, table), seed, later)
+    posterior, _ = sample_posterior(Weighing(problem, seed, *weighing), "kde", later)
     return replace(
         posterior,
         log_evidence=None,

@@ -10,7 +10,7 @@ from numpy.random import Generator, RandomState
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
 from glitchfit.inference.exact.moves import DifferenceMove, LogDensity, MixtureMove
 from glitchfit.inference.target import Stratum, Target, log_logistic
 from glitchfit.support.arrays import Array
@@ -48,8 +48,11 @@ def _first_points(target: Target, stratum: Stratum, count: int, rng: Generator) 
         if tried >= (LAST_FIRST_DRAWS if 0 < len(points) < FEWEST_POINTS else MOST_FIRST_DRAWS) * count:
             break
         z = stratum.draw(count, len(target.names), rng)
-        found = target.log_weight(z)
-        points, log_weights = np.r_[points, z[found > -np.inf]], np.r_[log_weights, found[found > -np.inf]]
+        drawn_weights = target.log_weight(z)
+        points, log_weights = (
+            np.r_[points, z[drawn_weights > -np.inf]],
+            np.r_[log_weights, drawn_weights[drawn_weights > -np.inf]],
+        )
         tried += count
     return points, log_weights, tried
 
@@ -58,7 +61,7 @@ def _next_step(log_weights: Array, remaining: float) -> float:
     """How far the power of the weight can rise before the population thins to KEPT_FRACTION."""
 
     def surplus(log_step: float) -> float:
-        return effective_size(normalised(math.exp(log_step) * log_weights)) - KEPT_FRACTION * len(log_weights)
+        return effective_size(normalise(math.exp(log_step) * log_weights)) - KEPT_FRACTION * len(log_weights)
 
     if surplus(math.log(remaining)) >= 0:
         return remaining
@@ -86,16 +89,16 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
     power, warm = 0.0, None
 
     def log_density(z: Array) -> Array:
-        found, inside = np.full(len(z), -np.inf), stratum.holds(z)
+        log_densities, inside = np.full(len(z), -np.inf), stratum.holds(z)
         if inside.any():
-            found[inside] = power * target.log_weight(z[inside]) + log_logistic(z[inside])
-        return found
+            log_densities[inside] = power * target.log_weight(z[inside]) + log_logistic(z[inside])
+        return log_densities
 
     for stage in range(1, MOST_STAGES + 1):
         step = 1 - power if stage == MOST_STAGES else _next_step(log_weights, 1 - power)
         power = 1.0 if step == 1 - power else power + step
         log_evidence += logsumexp(step * log_weights) - math.log(len(log_weights))
-        weights = normalised(step * log_weights)
+        weights = normalise(step * log_weights)
         mixture = Mixture.fit(points, weights, COMPONENTS, rng, steps=6)
         if warm is None or power < 0.6:
             warm = mixture
@@ -125,7 +128,7 @@ class Search:
 
     @property
     def shares(self) -> Array:
-        return normalised(np.array([population.log_evidence for population in self.populations]))
+        return normalise(np.array([population.log_evidence for population in self.populations]))
 
     def draws(self, count: int, rng: Generator, power: float = 1.0) -> Array:
         """A `power` under one gives minor populations more than their share."""
@@ -133,15 +136,15 @@ class Search:
         points = np.concatenate([population.points for population in self.populations])
         return points[resample(np.repeat(self.shares**power / sizes, sizes), count, rng)]
 
-    def joined(self, other: "Search") -> "Search":
+    def join(self, other: "Search") -> "Search":
         return Search(self.populations + other.populations, max(self.log_evidence, other.log_evidence))
 
 
 def search(target: Target, particles: int, rng: Generator, progress: Progress = silent) -> Search:
-    found = []
+    populations = []
     for done, stratum in enumerate(target.strata):
         progress("annealing", 0.4 * done / len(target.strata))
         if population := anneal(target, stratum, particles // target.sharing, rng):
-            found.append(population)
-    total = float(logsumexp([p.log_evidence for p in found])) if found else -math.inf
-    return Search(tuple(p for p in found if p.log_evidence > total - NEGLIGIBLE), total)
+            populations.append(population)
+    total = float(logsumexp([p.log_evidence for p in populations])) if populations else -math.inf
+    return Search(tuple(p for p in populations if p.log_evidence > total - NEGLIGIBLE), total)

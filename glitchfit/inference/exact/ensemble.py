@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from glitchfit.inference.exact.annealing import legacy_random
 from glitchfit.inference.exact.evidence import Evidence
-from glitchfit.inference.exact.mixture import Mixture, normalised, resample
+from glitchfit.inference.exact.mixture import Mixture, normalise, resample
 from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import Target
@@ -90,7 +90,7 @@ def _near_a_gap(draws: Array, ess: float) -> bool:
     return bool(_shifts(draws if is_share else _log_if_positive(draws), ess, 3).max() > 3 * WORST_WOBBLE)
 
 
-def _diagnosed(target: Target, z: Array, steps: int, log_density: Array) -> Chains:
+def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Chains:
     from arviz_stats.base import array_stats as az  # ArviZ's diagnostics, without its plotting
 
     samples = {name: flat.reshape(z.shape[:2]) for name, flat in target.values(z.reshape(-1, z.shape[2])).items()}
@@ -107,7 +107,7 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
     """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
     target = proposal.target
     walkers = max(WALKERS, 3 * len(target.names))
-    start = evidence.points[resample(normalised(evidence.log_weights), walkers, rng)]
+    start = evidence.points[resample(normalise(evidence.log_weights), walkers, rng)]
     # Long runs cannot mend a proposal that has missed the posterior.
     thinnings: tuple[int, ...] = THINNINGS if evidence.trusted else THINNINGS[:2]
     spare = (evidence.points, evidence.log_weights) if evidence.efficiency > EFFICIENT else None
@@ -127,7 +127,7 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
             state = sampler.run_mcmc(state, DRAWS // 4, thin_by=thinning, skip_initial_state_check=True)
             progress("sampling", 1 - 0.4 * 0.3 ** (number + part / 4))
         z = sampler.get_chain().swapaxes(0, 1)
-        chains = _diagnosed(target, z, DRAWS * thinning, sampler.get_log_prob().T.ravel())
+        chains = _diagnose(target, z, DRAWS * thinning, sampler.get_log_prob().T.ravel())
         if chains.precise:
             break
         if thinning >= LONG_RUN and (chains.converged or chains.rhat > HOPELESS_RHAT):  # the last is for near misses

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
 from glitchfit.inference.exact.annealing import Search, search
-from glitchfit.inference.exact.mixture import effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import THOROUGH, Effort, Target
 from glitchfit.support.arrays import Array
@@ -42,7 +42,7 @@ class Evidence:
     def of(cls, points: Array, log_weights: Array) -> "Evidence":
         if log_weights.max() == -np.inf:
             return cls(-math.inf, math.inf, points, log_weights)
-        error = math.sqrt(max(1 / effective_size(normalised(log_weights)) - 1 / len(log_weights), 0.0))
+        error = math.sqrt(max(1 / effective_size(normalise(log_weights)) - 1 / len(log_weights), 0.0))
         return cls(float(logsumexp(log_weights) - math.log(len(log_weights))), error, points, log_weights)
 
     @property
@@ -55,23 +55,23 @@ class Evidence:
 
     @property
     def failures(self) -> tuple[str, ...]:
-        found = []
+        reasons = []
         if not self.trusted:
-            found.append(
+            reasons.append(
                 f"the importance sampling did not settle (±{self.error:.2f} in ln Z), so a mode may be missing"
             )
         if not self.resolution_error < WORST_RESOLUTION:
-            found.append(f"the likelihood's finest grid may still be off by {self.resolution_error:.2f} in ln Z")
+            reasons.append(f"the likelihood's finest grid may still be off by {self.resolution_error:.2f} in ln Z")
         if self.unseen > WORST_UNSEEN_MASS:
-            found.append("an independent search found mass that the evidence lacks, so a mode may be missing")
-        return tuple(found)
+            reasons.append("an independent search found mass that the evidence lacks, so a mode may be missing")
+        return tuple(reasons)
 
 
 def _importance_sample(proposal: Proposal) -> Evidence:
     points, log_weights = proposal.weighted_draws()
     for batch in range(2, MOST_BATCHES + 1):
-        drawn, found = proposal.weighted_draws()
-        points, log_weights = np.r_[points, drawn], np.r_[log_weights, found]
+        drawn, drawn_weights = proposal.weighted_draws()
+        points, log_weights = np.r_[points, drawn], np.r_[log_weights, drawn_weights]
         evidence = Evidence.of(points, log_weights)
         if batch >= proposal.effort.fewest_batches and evidence.error < proposal.effort.goal:
             break
@@ -82,8 +82,8 @@ def _importance_sample(proposal: Proposal) -> Evidence:
 
 def _resolution_error(target: Target, finer: Target, points: Array, log_weights: Array, rng: Generator) -> float:
     """The change in ln Z, with its uncertainty. Light points are probed too, since a coarse grid may wrong them."""
-    chosen = resample(normalised(log_weights / 2), PROBES, rng)
-    weights = normalised(log_weights[chosen] / 2)
+    chosen = resample(normalise(log_weights / 2), PROBES, rng)
+    weights = normalise(log_weights[chosen] / 2)
     ratios = np.exp(np.minimum(finer.log_weight(points[chosen]) - target.log_weight(points[chosen]), 300.0))
     mean = max(float(weights @ ratios), 1e-300)
     return abs(math.log(mean)) + 2 * float(np.linalg.norm(weights * (ratios / mean - 1)))
@@ -133,13 +133,15 @@ def second_opinion(target: Target, seed: int, attempt: int = 0) -> Search:
     return search(target, target.effort.second_opinion << attempt, np.random.default_rng([seed, 8, attempt]))
 
 
-def _checked(found: Search, proposal: Proposal, seed: int, check: Search | None) -> tuple[Evidence, Proposal]:
+def _weigh_and_check(
+    first_search: Search, proposal: Proposal, seed: int, check: Search | None
+) -> tuple[Evidence, Proposal]:
     """Weigh, and take in what other searches find, until one finds nothing new."""
     target = proposal.target
     for attempt in range(MOST_CHECKS):
         if attempt and check:
-            found, check = found.joined(check), None
-            proposal = Proposal.around(found, target, proposal.effort, proposal.rng)
+            first_search, check = first_search.join(check), None
+            proposal = Proposal.around(first_search, target, proposal.effort, proposal.rng)
         evidence = weigh(proposal)
         if not evidence.trusted:
             break
@@ -161,17 +163,19 @@ def find_evidence(
     rng = np.random.default_rng(seed)
     second = target.effort._replace(particles=SECOND_TRY * target.effort.particles, batch=THOROUGH.batch)
     for tried in (effort or target.effort, second):
-        found = search(target, tried.particles, rng, progress)
-        if not found.populations:
+        first_search = search(target, tried.particles, rng, progress)
+        if not first_search.populations:
             raise RuledOut(
                 "the priors allow no path: the likelihood is zero nearly everywhere in them. Widen "
                 f"{option('--prior')}, or drop {option('--set')}. (For the power law, beta must lie below the "
                 "smallest ratio of a glitch's jump to its lag.)"
             )
-        if sharper := target.sharper(found.draws(PROBES, rng)):
+        if sharper := target.sharper(first_search.draws(PROBES, rng)):
             return find_evidence(sharper, seed, progress, effort)
         progress("evidence", 0.5)
-        evidence, proposal = _checked(found, Proposal.around(found, target, tried, rng), seed, check)
+        evidence, proposal = _weigh_and_check(
+            first_search, Proposal.around(first_search, target, tried, rng), seed, check
+        )
         if evidence.trusted:
             break
     return evidence, proposal

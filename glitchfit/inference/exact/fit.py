@@ -8,7 +8,7 @@ import numpy as np
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.ensemble import ENOUGH_ESS, WORST_RHAT, Chains, run_ensemble
 from glitchfit.inference.exact.evidence import WORST_UNSEEN_MASS, Evidence, find_evidence, weigh
-from glitchfit.inference.exact.mixture import effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.exact.size_errors import reweighted_shift
 from glitchfit.inference.exact.targets import target_of
@@ -23,7 +23,7 @@ DRAWS = 4000
 
 
 @dataclass(frozen=True)
-class Weighed:
+class Weighing:
     """An evidence with its importance sample, which is a posterior too."""
 
     problem: Problem
@@ -32,29 +32,29 @@ class Weighed:
     proposal: Proposal
 
     def posterior(self, count: int = DRAWS) -> Posterior:
-        found, weights = self.evidence, normalised(self.evidence.log_weights)
+        evidence, weights = self.evidence, normalise(self.evidence.log_weights)
         chosen = resample(weights, count, np.random.default_rng([self.seed, 5]))
-        samples = {name: x[None] for name, x in self.proposal.target.values(found.points[chosen]).items()}
+        samples = {name: x[None] for name, x in self.proposal.target.values(evidence.points[chosen]).items()}
         ess = min(effective_size(weights), count)
         return Posterior(
-            self.problem, "exact", self.seed, samples, ess, found.failures, found.log_evidence, found.error
+            self.problem, "exact", self.seed, samples, ess, evidence.failures, evidence.log_evidence, evidence.error
         )
 
 
 @one_blas_thread()
-def weighed(
-    problem: Problem, seed: int, effort: Effort | None = None, near: Weighed | None = None, check: Search | None = None
-) -> Weighed:
+def weigh_problem(
+    problem: Problem, seed: int, effort: Effort | None = None, near: Weighing | None = None, check: Search | None = None
+) -> Weighing:
     """The same evidence as `fit_exact` gives. With `near`, a fit to nearly the same record, it skips the search."""
     target = target_of(problem)
     proposal = near and near.proposal.moved_to(target, effort or target.effort, np.random.default_rng(seed))
     if proposal and not (evidence := weigh(proposal)).failures:
-        return Weighed(problem, seed, evidence, proposal)
-    return Weighed(problem, seed, *find_evidence(target, seed, silent, None if near else effort, check))
+        return Weighing(problem, seed, evidence, proposal)
+    return Weighing(problem, seed, *find_evidence(target, seed, silent, None if near else effort, check))
 
 
 @one_blas_thread()
-def sampled(fit: Weighed, method: str, progress: Progress) -> tuple[Posterior, Chains]:
+def sample_posterior(fit: Weighing, method: str, progress: Progress) -> tuple[Posterior, Chains]:
     evidence, proposal = fit.evidence, copy.copy(fit.proposal)
     proposal.rng = np.random.default_rng([fit.seed, 9])
     mixture = proposal.mixture
@@ -79,12 +79,12 @@ def sampled(fit: Weighed, method: str, progress: Progress) -> tuple[Posterior, C
     diagnostics = Diagnostics(chains.rhat, chains.steps, len(chains.z))
     if proposal.target.finer():
         diagnostics = diagnostics._replace(resolution_error=evidence.resolution_error, refinements=proposal.refinements)
-    found = (chains.samples, chains.ess, tuple(failures), evidence.log_evidence, evidence.error, diagnostics)
-    return Posterior(fit.problem, method, fit.seed, *found, remarks=chains.remarks), chains
+    results = (chains.samples, chains.ess, tuple(failures), evidence.log_evidence, evidence.error, diagnostics)
+    return Posterior(fit.problem, method, fit.seed, *results, remarks=chains.remarks), chains
 
 
-def completed(fit: Weighed, progress: Progress = silent, size_errors: bool = True) -> Posterior:
-    posterior, chains = sampled(fit, "exact", progress)
+def complete_fit(fit: Weighing, progress: Progress = silent, size_errors: bool = True) -> Posterior:
+    posterior, chains = sample_posterior(fit, "exact", progress)
     if not size_errors:
         return posterior
     rng = np.random.default_rng([fit.seed, 1])
@@ -95,5 +95,5 @@ def completed(fit: Weighed, progress: Progress = silent, size_errors: bool = Tru
 def fit_exact(
     problem: Problem, seed: int, progress: Progress = silent, size_errors: bool = True, threads: int = 1
 ) -> Posterior:
-    found = find_evidence(target_of(problem, threads), seed, progress)
-    return completed(Weighed(problem, seed, *found), progress, size_errors)
+    weighing = find_evidence(target_of(problem, threads), seed, progress)
+    return complete_fit(Weighing(problem, seed, *weighing), progress, size_errors)

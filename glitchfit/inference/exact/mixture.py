@@ -21,7 +21,7 @@ def _pairs(dimensions: int) -> tuple[Array, Array]:
     return np.triu_indices(dimensions + 1)
 
 
-def _padded(offsets: Array) -> Array:
+def _pad(offsets: Array) -> Array:
     padded = np.ones((offsets.shape[1] + 1, len(offsets)))
     padded[:-1] = offsets.T
     return padded
@@ -29,7 +29,7 @@ def _padded(offsets: Array) -> Array:
 
 def _products(offsets: Array) -> Array:
     """Of each pair of coordinates, with a last coordinate of one. Any quadratic is a weighted sum of these rows."""
-    (rows, columns), padded = _pairs(offsets.shape[1]), _padded(offsets)
+    (rows, columns), padded = _pairs(offsets.shape[1]), _pad(offsets)
     products = padded[rows]
     products *= padded[columns]
     return products
@@ -39,7 +39,7 @@ def effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def normalised(log_weights: Array) -> Array:
+def normalise(log_weights: Array) -> Array:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
 
@@ -71,10 +71,10 @@ class Mixture:
         middle = weights @ points
         products = _products(points - middle)
         for _ in range(steps):
-            mixture = mixture._improved(points, weights, size, middle, products)
+            mixture = mixture._improve(points, weights, size, middle, products)
         return mixture
 
-    def _improved(self, points: Array, weights: Array, size: float, middle: Array, products: Array) -> "Mixture":
+    def _improve(self, points: Array, weights: Array, size: float, middle: Array, products: Array) -> "Mixture":
         dimensions, forms = points.shape[1], self._forms(middle)
         shares, nearness = self._parts(self._distances(points) if forms is None else forms @ products)
         shares *= weights / shares.sum(axis=0)
@@ -106,14 +106,14 @@ class Mixture:
         means, factors = np.concatenate([p.means for p in parts]), np.concatenate([p.factors for p in parts])
         return cls(weights / weights.sum(), means, factors)
 
-    def reweighted(self, points: Array, weights: Array) -> "Mixture":
+    def reweight(self, points: Array, weights: Array) -> "Mixture":
         """The same components, their weights moved most of the way to the mass that each holds."""
         heavy = np.argsort(weights)[-16 * _BATCH :]
         shares = self._shares(points[heavy])
         masses = shares @ (weights[heavy] / shares.sum(axis=0))
         return Mixture(0.6 * masses / masses.sum() + 0.4 * self.weights, self.means, self.factors)
 
-    def widened(self, factor: float) -> "Mixture":
+    def widen(self, factor: float) -> "Mixture":
         return Mixture(self.weights, self.means, self.factors * factor)
 
     def copied_to(self, points: Array, weights: Array) -> "Mixture":
@@ -147,7 +147,7 @@ class Mixture:
         if (forms := self._forms(middle)) is not None:
             return lambda points: forms @ _products(points - middle)
         whitening = self._whitening(middle)
-        return lambda points: 1 + np.square(whitening @ _padded(points - middle)).sum(axis=1)
+        return lambda points: 1 + np.square(whitening @ _pad(points - middle)).sum(axis=1)
 
     def _parts(self, distances: Array) -> tuple[Array, Array]:
         """Each component's (rows) weighted density over the greatest height, and one over the distances."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.annealing import Search
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
 from glitchfit.inference.target import Effort, Target
 from glitchfit.support.arrays import Array
 
@@ -36,11 +36,11 @@ class Proposal:
     refinements: int = 0
 
     @classmethod
-    def around(cls, found: Search, target: Target, effort: Effort, rng: Generator) -> "Proposal":
-        guards = [mixture for p in found.populations for mixture in (p.cold.widened(GUARD_WIDTH), p.warm)]
+    def around(cls, search: Search, target: Target, effort: Effort, rng: Generator) -> "Proposal":
+        guards = [mixture for p in search.populations for mixture in (p.cold.widen(GUARD_WIDTH), p.warm)]
         # The square root gives thin tails and minor modes more components than their mass would.
-        pool = found.draws(FITTED_POINTS, rng, power=0.5)
-        proposal = cls(target, effort, rng, found.log_evidence, Mixture.blend(guards, np.ones(len(guards))), pool)
+        pool = search.draws(FITTED_POINTS, rng, power=0.5)
+        proposal = cls(target, effort, rng, search.log_evidence, Mixture.blend(guards, np.ones(len(guards))), pool)
         proposal._start()
         return proposal
 
@@ -78,7 +78,7 @@ class Proposal:
         moved.retarget(target, -math.inf)
         return moved
 
-    def _thinned(self, points: Array, weights: Array) -> Array:
+    def _thin(self, points: Array, weights: Array) -> Array:
         return points[resample(weights, FITTED_POINTS, self.rng)]
 
     def _refit(self, components: int) -> None:
@@ -92,13 +92,13 @@ class Proposal:
 
     def learn_from(self, points: Array, log_weights: Array) -> float:
         """Improve the mixture from its own draws. Returns their largest weight over the mean."""
-        weights = normalised(log_weights)
+        weights = normalise(log_weights)
         if effective_size(weights) < self.effort.refit_below * len(weights):
             # Capped, so that one lucky draw widens the mixture without taking it over.
             capped = np.minimum(weights, 1 / math.sqrt(len(weights)))
-            self.pool = np.r_[self.pool[-FITTED_POINTS:], self._thinned(points, capped)]
+            self.pool = np.r_[self.pool[-FITTED_POINTS:], self._thin(points, capped)]
             self._refit(2 * COMPONENTS)
-        self.core = self.core.reweighted(points, weights)
+        self.core = self.core.reweight(points, weights)
         self.patch(points, log_weights)
         return float(weights.max() * len(weights))
 
@@ -110,7 +110,7 @@ class Proposal:
 
     def enrich(self, points: Array, log_weights: Array) -> None:
         """Improve the mixture from a whole importance sample."""
-        weights = normalised(log_weights)
+        weights = normalise(log_weights)
         if effective_size(weights) < FAIR_EFFICIENCY * len(weights):
             self._refit_to(points[resample(np.minimum(weights, 1 / FITTED_POINTS), 4 * FITTED_POINTS, self.rng)])
         self.patch(points, log_weights)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from glitchfit.inference.exact.mixture import effective_size, normalised
+from glitchfit.inference.exact.mixture import effective_size, normalise
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Target
@@ -55,7 +55,7 @@ def reweighted_shift(problem: Problem, target: Target, z: Array, rng: np.random.
         with np.errstate(all="ignore"):
             values, after = moved.coordinates.weighted_values(z)
         log_ratio = np.where(np.isfinite(after), after - before, -np.inf)
-        if log_ratio.max() > -np.inf and effective_size(weights := normalised(log_ratio)) > FEWEST_EFFECTIVE_DRAWS:
+        if log_ratio.max() > -np.inf and effective_size(weights := normalise(log_ratio)) > FEWEST_EFFECTIVE_DRAWS:
             middle = np.quantile(values["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
             centres.append(np.log(middle).mean())
     if len(centres) < 0.9 * RECORDS:  # the errors are too large for reweighting

@@ -57,27 +57,29 @@ class Numerical:
         remedy = "It must return ln g for each element of its arguments, which are NumPy arrays that broadcast."
         try:
             with np.errstate(all="ignore"):
-                found = self.function(
+                heights = self.function(
                     *arrays[:2], **{p.name: a for p, a in zip(self.parameters, arrays[2:], strict=True)}
                 )
-            found = np.asarray(found).astype(float, casting="same_kind", copy=False)
+            heights = np.asarray(heights).astype(float, casting="same_kind", copy=False)
         except Exception as error:
             place = self.values_at((0,) * len(size), arrays)
             raise self.fault(f"failed ({type(error).__name__}: {error})", remedy, **place) from error
-        if found.ndim > len(size) or any(n not in (1, m) for n, m in zip(found.shape[::-1], size[::-1], strict=False)):
+        if heights.ndim > len(size) or any(
+            n not in (1, m) for n, m in zip(heights.shape[::-1], size[::-1], strict=False)
+        ):
             place = self.values_at((0,) * len(size), arrays)
             raise self.fault(
-                f"returned the shape {found.shape} for arguments of shape {size}, starting", remedy, **place
+                f"returned the shape {heights.shape} for arguments of shape {size}, starting", remedy, **place
             )
-        found = np.broadcast_to(found, size)
-        if found.size and not found.max() < math.inf:
-            index = tuple(np.argwhere(~(found < math.inf))[0])
+        heights = np.broadcast_to(heights, size)
+        if heights.size and not heights.max() < math.inf:
+            index = tuple(np.argwhere(~(heights < math.inf))[0])
             raise self.fault(
-                f"returned {'NaN' if np.isnan(found[index]) else 'infinity'}",
+                f"returned {'NaN' if np.isnan(heights[index]) else 'infinity'}",
                 "ln g must be a number, or -inf where g is zero, for 0 < jump ≤ lag and throughout the priors.",
                 **self.values_at(index, arrays),
             )
-        return found
+        return heights
 
     def inside(self, lag: Array) -> Array:
         """The largest jump at which g is evaluated, since it may have a pole at the lag itself."""
@@ -119,12 +121,12 @@ class Numerical:
         seen = rows(marks) if marks is not None and math.prod(full(marks)) <= MOST_MARKS * len(ends) else ends[:, :0]
         at = rows(lag)[:, 0] if self.form == "general" else ends.max(axis=1)
         blocks = self.integrals(ends, seen, at, [rows(a)[:, 0] for a in shape])
-        found = np.hsplit(
+        masses = np.hsplit(
             np.vstack([b.log_mass for b in blocks]), np.cumsum([c.shape[1] for c in columns[:-1]], dtype=int)
         )
         return [
             part.reshape(np.take(full(top), axes)).transpose(np.argsort(axes))
-            for part, top in zip(found, tops, strict=True)
+            for part, top in zip(masses, tops, strict=True)
         ]
 
     def _arguments(self, jump: Array, lag: Array) -> tuple[Array, Array]:
@@ -139,8 +141,8 @@ class Numerical:
     def log_density(self, jump: Array, lag: Array, *shape: Array) -> Array:
         at, top = self._arguments(jump, lag)
         (whole,) = self.log_masses([top], at, top, shape)
-        found = self.log_g(np.minimum(at, self.inside(top)), top, shape) - np.where(whole > -np.inf, whole, np.inf)
-        return found - np.log(lag) if self.form == "scaled" else found
+        log_eta = self.log_g(np.minimum(at, self.inside(top)), top, shape) - np.where(whole > -np.inf, whole, np.inf)
+        return log_eta - np.log(lag) if self.form == "scaled" else log_eta
 
     def cdf(self, jump: Array, lag: Array, *shape: Array) -> Array:
         at, top = self._arguments(jump, lag)

@@ -70,7 +70,7 @@ class Family:
         return self.name
 
     @np.errstate(all="ignore")
-    def examined(self) -> Numerical:
+    def examine(self) -> Numerical:
         """The family as it behaves now, tried across its priors. A fit checks it again where the posterior lies."""
         eta, rng = Numerical(self.name, self.function, self.parameters), np.random.default_rng(0)
         shape = [p.prior.quantile(rng.permutation(PROBES) / PROBES + 0.5 / PROBES) for p in self.parameters]
@@ -88,7 +88,7 @@ class Family:
             raise eta.fault("cannot be normalised: g is zero wherever it was tried, as", "Change it.", **place)
         digest = hashlib.sha256(np.float32(heights).tobytes() + source_of(self.function, set()).encode()).hexdigest()
         eta = replace(eta, digest=digest, form=_form(eta, heights, shares, lag, shape))
-        return _resolved(eta, shape)
+        return _resolve(eta, shape)
 
 
 def _form(eta: Numerical, heights: Array, shares: Array, lag: Array, shape: list[Array]) -> Form:
@@ -102,7 +102,7 @@ def _form(eta: Numerical, heights: Array, shares: Array, lag: Array, shape: list
     return "absolute" if np.array_equal(heights, eta.log_g(shares * lag, np.ones_like(lag), shape)) else "general"
 
 
-def _resolved(eta: Numerical, shape: list[Array]) -> Numerical:
+def _resolve(eta: Numerical, shape: list[Array]) -> Numerical:
     """At the coarsest level that agrees with a very dense one."""
     one = np.ones(1)
     eta.log_masses([one], None, one, shape)
@@ -112,8 +112,8 @@ def _resolved(eta: Numerical, shape: list[Array]) -> Numerical:
         place = eta.values_at(int(unbounded.argmax()), [one, *shape])
         raise eta.fault("cannot be normalised: its pole where jump = lag is too steep", "Change it.", **place)
     for level in range(DEAREST_LEVEL + 1):
-        (found,) = replace(eta, level=level).log_masses([one], None, one, shape)
-        if not (wrong := np.abs(found - dense) > AGREEMENT).any():
+        (estimate,) = replace(eta, level=level).log_masses([one], None, one, shape)
+        if not (wrong := np.abs(estimate - dense) > AGREEMENT).any():
             return replace(eta, level=level)
     raise eta.fault(
         "has a peak or a pole too narrow to integrate",

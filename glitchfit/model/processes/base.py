@@ -1,4 +1,4 @@
-"""What every model offers. Samplers, contests, checks, forecasts and figures use nothing else."""
+"""What every model offers. Samplers, comparisons, checks, forecasts and figures use nothing else."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -87,11 +87,11 @@ class Process(ABC):
         """One draw of the state where the record ends: just before the last glitch if that has no size."""
 
     @abstractmethod
-    def waited(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
+    def wait(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
         """The state after a wait, and ln of its density or, if it has not `ended`, of its lasting so long."""
 
     @abstractmethod
-    def fired(self, values: Values, state: Array | None, rng: Generator) -> Array:
+    def fire(self, values: Values, state: Array | None, rng: Generator) -> Array:
         """The state after a glitch of unknown size. Nothing is known of the one before it if that is None."""
 
     @abstractmethod
@@ -156,7 +156,7 @@ class StressProcess(Process):
     refusals: ClassVar[dict[str, str]] = {}
     """The options that it cannot honour, each with the reason."""
     families: ClassVar[tuple[str, ...] | None] = None
-    """Those with which it enters a contest that names none; by default all."""
+    """Those with which it enters a comparison that names none; by default all."""
 
     @classmethod
     def of(cls, eta: Eta, rate: str) -> Self:

@@ -74,8 +74,8 @@ class Brownian(SizeDriven, StressProcess):
         return np.minimum(values["release"] + size / size_unit(values, self.events.days_per_size), 1.0)
 
     def log_wait(self, values: Values, size: Array, days: Array, ended: bool) -> Array:
-        found = log_passage(days / values["tau"], self._distance(values, size), values["mu_b"], ended)
-        return found - np.log(values["tau"]) if ended else found
+        log_density = log_passage(days / values["tau"], self._distance(values, size), values["mu_b"], ended)
+        return log_density - np.log(values["tau"]) if ended else log_density
 
     def draw_waits(self, values: Values, size: Array, least: Array | float, rng: Generator) -> Array:
         return values["tau"] * draw_passage(self._distance(values, size), values["mu_b"], least / values["tau"], rng)
@@ -125,7 +125,7 @@ class _AboveTheLargestJump(Coordinates):
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         events, columns = self.process.events, dict(zip(self.names, z.T, strict=True))
-        values, sizes = self._fixed(len(z)), events.size[events.sized]
+        values, sizes = self._fixed_values(len(z)), events.size[events.sized]
         for name in (MU.name, IC_IS.name, RELEASE.name):
             if isinstance(prior := self.priors[name], Prior):
                 values[name] = prior.at_logit(columns[name])

@@ -40,7 +40,7 @@ class Coordinates:
     def transform(self, z: Array) -> tuple[Values, Array]:
         """Every parameter's value at each point (rows), and ln of the prior's mass per unit volume of the cube."""
         columns = dict(zip(self.names, z.T, strict=True))
-        values = self._fixed(len(z))
+        values = self._fixed_values(len(z))
         values |= {n: prior.at_logit(columns[n]) for n, prior in self.priors.items() if isinstance(prior, Prior)}
         return values, np.zeros(len(z))
 
@@ -53,7 +53,7 @@ class Coordinates:
         """Other coordinates, if these draws of the posterior call for them."""
         return None
 
-    def _fixed(self, count: int) -> Values:
+    def _fixed_values(self, count: int) -> Values:
         return {name: np.full(count, value) for name, value in self.priors.items() if not isinstance(value, Prior)}
 
     def _tau_above(self, least: Array, columns: Values) -> tuple[Array, Array, Array]:

@@ -74,15 +74,15 @@ def _long(u: Array, d: Array, mu: Array, points: Array, ended: bool) -> Array:
 
 
 def _log_passage(t: Array, d: Array, mu: Array, points: Array, ended: bool) -> Array:
-    u, found = t / (2 * mu[points]), np.full(len(t), -np.inf)
+    u, log_density = t / (2 * mu[points]), np.full(len(t), -np.inf)
     possible = (d > 0) & (d <= 1)
     short, long = np.flatnonzero(possible & (u > 0) & (u < SHORT)), np.flatnonzero(possible & (u >= SHORT))
-    found[short] = _short(u[short], d[short], mu[points[short]], ended)
+    log_density[short] = _short(u[short], d[short], mu[points[short]], ended)
     if len(long):
-        found[long] = _long(u[long], d[long], mu, points[long], ended)
+        log_density[long] = _long(u[long], d[long], mu, points[long], ended)
     if not ended:
-        found[possible & (u == 0)] = 0.0
-    return found
+        log_density[possible & (u == 0)] = 0.0
+    return log_density
 
 
 @np.errstate(all="ignore")
@@ -97,9 +97,9 @@ def draw_passage(d: Array, mu: Array, least: Array | float, rng: Generator) -> A
     """Exact draws of `least` or more: inverse Gaussian where the wall is out of reach, and by inversion elsewhere."""
     arrays = np.broadcast_arrays(d, least, np.arange(len(mu)))
     d, least, points = (a.ravel() for a in arrays)
-    own, found = mu[points], np.full(len(d), np.nan)
+    own, times = mu[points], np.full(len(d), np.nan)
     free = (2 * own * (1 - d) > FAINT) & (least == 0) & (own * d > 1e-4)
-    found[free] = rng.wald(d[free], own[free] * d[free] ** 2)
+    times[free] = rng.wald(d[free], own[free] * d[free] ** 2)
 
     # Newton's method on ln(-ln S) against ln t, kept inside a bracket.
     left = np.flatnonzero(~free & np.isfinite(d))
@@ -112,9 +112,9 @@ def draw_passage(d: Array, mu: Array, least: Array | float, rng: Generator) -> A
         low, high = np.where(hazard < goal, x, low), np.where(hazard < goal, high, x)
         step = np.clip((goal - hazard) * np.exp(hazard + log_survival - log_density - x), -8.0, 8.0)
         x = np.where((low <= x + step) & (x + step <= high), x + step, (np.maximum(low, high - 16) + high) / 2)
-        found[left] = np.exp(x)
+        times[left] = np.exp(x)
         going = ~(np.abs(step) < math.sqrt(TOLERANCE)) & (high - low > TOLERANCE)
         if not going.any():
             break
         left, goal, low, high, x = (a[going] for a in (left, goal, low, high, x))
-    return found.reshape(arrays[0].shape)
+    return times.reshape(arrays[0].shape)

@@ -134,7 +134,7 @@ class _Allowed(Coordinates):
     def __init__(self, process: Rival, priors: Priors) -> None:
         super().__init__(process, priors)
         self.intricate, self.batch, self.kept = len(self.names) > 3, max(200, self.batch), {}
-        for name, (low, high) in (process.sizes.allowed(process.events) if process.sizes else {}).items():
+        for name, (low, high) in (process.sizes.allowed_ranges(process.events) if process.sizes else {}).items():
             if isinstance(prior := priors[name], Prior):
                 start, end = prior.cdf(np.clip([low, high], *prior.edges))
                 self.kept[name] = (prior, start, end - start)

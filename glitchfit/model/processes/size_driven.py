@@ -45,17 +45,17 @@ class SizeDriven(Process):
         return np.outer(state, np.ones(len(next(iter(values.values())))))
 
     @np.errstate(all="ignore")
-    def waited(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
+    def wait(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
         size, since = state
-        found = self.log_wait(values, size, since + days, ended) - self.log_wait(values, size, since, False)
-        return np.array([size, since + days]), np.where(np.isfinite(found), found, -np.inf)
+        log_chance = self.log_wait(values, size, since + days, ended) - self.log_wait(values, size, since, False)
+        return np.array([size, since + days]), np.where(np.isfinite(log_chance), log_chance, -np.inf)
 
     @np.errstate(all="ignore")
-    def fired(self, values: Values, state: Array | None, rng: Generator) -> Array:
+    def fire(self, values: Values, state: Array | None, rng: Generator) -> Array:
         (size,) = self.draw_sizes(values, 1, rng)
         return np.array([size, np.zeros_like(size)])
 
     @np.errstate(all="ignore")
     def step(self, values: Values, state: Array, rng: Generator) -> Step:
-        days, after = self.draw_waits(values, state[0], state[1], rng) - state[1], self.fired(values, state, rng)
+        days, after = self.draw_waits(values, state[0], state[1], rng) - state[1], self.fire(values, state, rng)
         return Step(days, after[0], after)

@@ -68,7 +68,7 @@ def is_tar(data: bytes) -> bool:
 
 def tar_members(data: bytes, names: set[str]) -> dict[str, bytes]:
     """The regular files with these names, in whatever folder of the archive."""
-    found: dict[str, bytes] = {}
+    contents: dict[str, bytes] = {}
     try:
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
             for count, member in enumerate(archive):
@@ -77,11 +77,11 @@ def tar_members(data: bytes, names: set[str]) -> dict[str, bytes]:
                 if member.size > MAX_UNPACKED_BYTES:
                     raise too_large("the unpacked content", MAX_UNPACKED_BYTES)
                 name = PurePosixPath(member.name).name
-                if name in names and name not in found and member.isfile() and (file := archive.extractfile(member)):
-                    found[name] = file.read()
+                if name in names and name not in contents and member.isfile() and (file := archive.extractfile(member)):
+                    contents[name] = file.read()
     except tarfile.TarError:
         raise InputError("the tar archive is damaged or cut off. Fetch it again.") from None
-    return found
+    return contents
 
 
 def decode(data: bytes) -> str:

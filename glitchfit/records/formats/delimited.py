@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from glitchfit.records.formats.content import MAX_ROWS, Content, too_many_rows
-from glitchfit.records.formats.sheet import Row, Sheet, is_comment, uncommented
+from glitchfit.records.formats.sheet import Row, Sheet, is_comment, without_comment_mark
 from glitchfit.support.errors import InputError
 
 DELIMITERS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "text with bars"}
@@ -26,7 +26,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
 
 
-def _joined(lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+def _join_lines(lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
     """Each line as one cell, with a quoted cell that spans lines made whole. A stray quote swallows no row."""
     ahead = deque(islice(lines, 12))
     while ahead:
@@ -50,7 +50,7 @@ def _without_remark(line: str) -> str:
     return re.sub(r"\s+# [^\",;\t]*$", "", line) if "#" in line and not is_comment(line) else line
 
 
-def _spaced(line: str) -> str:
+def _plain_spaces(line: str) -> str:
     return line.expandtabs().replace("\xa0", " ")
 
 
@@ -60,11 +60,11 @@ def _is_rule(line: str) -> bool:
 
 def _headings(way: str, head: Sequence[Row], index: int) -> list[tuple[str, tuple[int, int]]]:
     """Each heading and its span. A ruler of dashes below gives the spans, where every word stands over one dash."""
-    line = _spaced(uncommented(head[index].cells[0]))
+    line = _plain_spaces(without_comment_mark(head[index].cells[0]))
     if way != "ruler":
         return [(match[0].strip('"'), match.span()) for match in _HEADING_PATTERNS[way].finditer(line)]
     for row in head[index + 1 : index + 3]:
-        if re.fullmatch(r" *[-=]{2,}(?: +[-=]+)+ *", ruler := _spaced(uncommented(row.cells[0]))):
+        if re.fullmatch(r" *[-=]{2,}(?: +[-=]+)+ *", ruler := _plain_spaces(without_comment_mark(row.cells[0]))):
             spans = [match.span() for match in re.finditer(r"\S+", ruler)]
             cells = [line[start:end].strip() for start, end in spans]
             return list(zip(cells, spans, strict=True)) if " ".join(cells).split() == line.split() else []
@@ -89,24 +89,26 @@ class TextSheet(Sheet):
         self, way: str, head: Sequence[Row], index: int, rows: Iterable[Row], is_text: list[bool]
     ) -> tuple[str, Iterator[Row]]:
         self.format = self.format or DELIMITERS.get(way, "space-aligned text")
-        lines = ((number, line) for number, (line,), _ in rows if not _is_rule(uncommented(line)))
+        lines = ((number, line) for number, (line,), _ in rows if not _is_rule(without_comment_mark(line)))
         if way in DELIMITERS:
             return way, (self._plain(Row(number, _split(_without_remark(line), way))) for number, line in lines)
-        found = _headings("ruler", head, max(index, 0)) or _headings(way, head, max(index, 0))
-        return " ", _aligned(lines, [span for _, span in found], is_text)
+        headings = _headings("ruler", head, max(index, 0)) or _headings(way, head, max(index, 0))
+        return " ", _split_by_position(lines, [span for _, span in headings], is_text)
 
 
 def read_delimited(content: Content, format: str = "", skip: int = 0) -> list[Sheet]:
     lines_with_digits = re.finditer(r"^[^#%\n\d]*\d", content.text, re.M)
     if content.text.count("\n") > MAX_ROWS and next(islice(lines_with_digits, MAX_ROWS + 1, None), None):
         raise too_many_rows()
-    return [TextSheet(format, _joined(islice(content.lines(), skip, None)))]
+    return [TextSheet(format, _join_lines(islice(content.lines(), skip, None)))]
 
 
-def _aligned(lines: Iterator[tuple[int, str]], spans: list[tuple[int, int]], is_text: list[bool]) -> Iterator[Row]:
+def _split_by_position(
+    lines: Iterator[tuple[int, str]], spans: list[tuple[int, int]], is_text: list[bool]
+) -> Iterator[Row]:
     """Cells by their place under the headings, which keeps blank cells; by order if the rows do not line up."""
     first = list(islice(lines, 2000))
-    sample = [_spaced(line).partition(" #")[0] for _, line in first if not is_comment(line)]
+    sample = [_plain_spaces(line).partition(" #")[0] for _, line in first if not is_comment(line)]
     padded = any("  " in line for line in sample[:100]) and len(spans) == len(is_text)
 
     def by_place(line: str) -> list[str] | None:
@@ -116,7 +118,7 @@ def _aligned(lines: Iterator[tuple[int, str]], spans: list[tuple[int, int]], is_
     lined_up = padded and sum(by_place(line) is not None for line in sample) >= 0.8 * len(sample)
     for number, whole in chain(first, lines):
         commented = is_comment(whole)
-        line = _spaced(uncommented(whole) if commented else whole).partition(" #")[0]
+        line = _plain_spaces(without_comment_mark(whole) if commented else whole).partition(" #")[0]
         cells = by_place(line) if lined_up else None
         yield Row(number, cells or [word.strip('"') for word in _WORD.findall(line)], commented)
 

@@ -60,7 +60,7 @@ def _take_units(value: Any, depth: int = 3) -> dict[str, str]:
     return units
 
 
-def _parsed(content: Content) -> Any:
+def _parse(content: Content) -> Any:
     try:
         return json.loads(content.text)
     except json.JSONDecodeError as error:
@@ -72,7 +72,7 @@ def _parsed(content: Content) -> Any:
 def read_json(content: Content) -> list[Sheet]:
     """The first record is line 1."""
     try:
-        parsed = _parsed(content)
+        parsed = _parse(content)
         units = _take_units(parsed)
         header = list(dict.fromkeys(chain.from_iterable(_records(parsed))))[:MAX_COLUMNS]
     except (ValueError, RecursionError) as error:

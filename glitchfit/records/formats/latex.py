@@ -89,15 +89,15 @@ def _plain(cell: str) -> str:
 def _separators(layout: str) -> dict[int, str]:
     """What `@{...}` prints before each column."""
     layout = re.sub(rf"\*\{{(\d\d?)\}}({_ARGUMENT})", lambda many: many[2][1:-1] * int(many[1]), layout[1:-1][:2000])
-    found, column = {}, 0
+    places, column = {}, 0
     for kind, argument in _COLUMN_TYPE.findall(layout):
         if kind in "@!":
-            found[column] = _plain(_DROPPED.sub("", argument))
+            places[column] = _plain(_DROPPED.sub("", argument))
         column += kind.isalpha()
-    return found
+    return places
 
 
-def _rejoined(cells: list[str], separators: dict[int, str]) -> list[str]:
+def _rejoin(cells: list[str], separators: dict[int, str]) -> list[str]:
     """A number that is split over columns, as by r@{.}l, is made whole in the first of them."""
     first = 0
     for index in range(1, len(cells)):
@@ -107,7 +107,7 @@ def _rejoined(cells: list[str], separators: dict[int, str]) -> list[str]:
             and re.match(r"[.,(±×/:-] ?\d", rest)
             and (separators.get(index) or rest[0] in ".(±")
         ):
-            cells[first], cells[index] = cells[first] + rest + ")" * (rest.count("(") > rest.count(")")), ""
+            cells[first], cells[index] = cells[first] + rest + (")" if rest.count("(") > rest.count(")") else ""), ""
         elif cells[index] or not separators.get(index):
             first = index
     return cells
@@ -133,7 +133,7 @@ def _rows(text: str, start: int, stop: int, separators: dict[int, str]) -> Itera
             row = text[start : token.start()]
             here = line + row.count("\n", 0, max(row.find("&"), 0))
             yield from (Row(here, [_plain(title)]) for title in _TITLE.findall(row))
-            yield Row(here, _rejoined(_cells(_TITLE.sub("", row)), separators))
+            yield Row(here, _rejoin(_cells(_TITLE.sub("", row)), separators))
             line, start = line + text.count("\n", start, token.end()), token.end()
 
 

@@ -26,7 +26,7 @@ def is_comment(text: str) -> bool:
     return text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
 
 
-def uncommented(text: str) -> str:
+def without_comment_mark(text: str) -> str:
     """The text with its comment mark blanked, so that columns stay aligned."""
     body = text.lstrip("#%/ ") if is_comment(text) else text
     return " " * (len(text) - len(body)) + body
@@ -72,4 +72,4 @@ class Sheet:
     def _plain(row: Row) -> Row:
         if not is_comment(row.cells[0]):
             return row
-        return Row(row.line, [uncommented(row.cells[0]).strip(), *row.cells[1:]], True)
+        return Row(row.line, [without_comment_mark(row.cells[0]).strip(), *row.cells[1:]], True)

@@ -33,17 +33,17 @@ def described_tables(path: Path, data: bytes) -> dict[Path, str]:
             return {}
     descriptions = list(_DESCRIPTION.finditer(Content(data).text)) if is_readme or _is_readme(data) else []
     files = sorted(path.parent.iterdir()) if is_readme else [path]
-    found = {
+    tables = {
         file: description[0]
         for description in descriptions
         for pattern in description[1].replace(",", " ").split()
         for file in files
         if fnmatchcase(file.name.removesuffix(".gz"), pattern) and file.is_file()
     }
-    if is_readme and not found:
+    if is_readme and not tables:
         names = " ".join(description[1].strip() for description in descriptions)[:200] or "its table"
         raise InputError(f"it is a VizieR ReadMe, which holds no rows. Put {names} in the same folder.")
-    return found
+    return tables
 
 
 def read_described(tables: dict[Path, str]) -> Iterator[Sheet]:

@@ -62,7 +62,7 @@ class Columns:
     def used(self) -> dict[int, str]:
         return {indices[0]: role for role, indices in self.claims.items()}
 
-    def chosen(self, hints: Hints) -> set[int]:
+    def choose(self, hints: Hints) -> set[int]:
         return {index for role in hints.columns for index in self.claims.get(role, [])}
 
     def check(self, hints: Hints, line: int) -> None:
@@ -87,10 +87,10 @@ class Columns:
 
 def _find(cells: list[str], name: str) -> list[int]:
     wanted = " ".join(name.casefold().split())
-    found = [index for index, cell in enumerate(cells) if " ".join(cell.casefold().split()) == wanted]
-    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(cells):
+    matches = [index for index, cell in enumerate(cells) if " ".join(cell.casefold().split()) == wanted]
+    if not matches and wanted.isdecimal() and 1 <= int(wanted) <= len(cells):
         return [int(wanted) - 1]
-    return found
+    return matches
 
 
 def _errors_of(owner: int, headings: list[Heading], free: list[tuple[int, Heading]]) -> list[int]:

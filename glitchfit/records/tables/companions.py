@@ -45,7 +45,7 @@ def _role_of(index: int, columns: Columns, cells: list[str]) -> str | None:
 
 
 def _is_unit(cell: str) -> bool:
-    return (found := read_heading(cell)).is_bare and found.unit is not None
+    return (heading := read_heading(cell)).is_bare and heading.unit is not None
 
 
 def with_companions(columns: Columns, rows: Sequence[Row], chosen: set[int]) -> Columns:

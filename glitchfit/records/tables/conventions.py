@@ -72,12 +72,12 @@ def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
 
 def numbers_in(cells: Iterable[str]) -> Array:
     """Those that can be read and are not zero."""
-    found = array("d")
+    numbers = array("d")
     for cell in cells:
         with suppress(ValueError):
             if value := measurement(cell)[0]:
-                found.append(value)
-    return np.array(found)
+                numbers.append(value)
+    return np.array(numbers)
 
 
 def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Unit, str | None]:

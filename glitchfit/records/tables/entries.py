@@ -54,19 +54,19 @@ def _is_words(cell: str) -> bool:
 
 def _is_header(row: Row, columns: Columns) -> bool:
     """Whether the row repeats the header or its units. Other headings or units would be misread, and are refused."""
-    own, found = columns.heading("size"), Columns.of(row.cells, Hints())
+    own, other = columns.heading("size"), Columns.of(row.cells, Hints())
     size = read_heading("".join(row.cells[columns.claims["size"][0] :][:1]))
-    other_unit = bool((size.is_bare or found.usable) and size.unit and size.unit != own.unit)
+    other_unit = bool((size.is_bare or other.usable) and size.unit and size.unit != own.unit)
     offset = offset_in("".join(row.cells[columns.epoch :][:1]))
     other_unit = other_unit or (offset is not None and offset != (columns.headings[columns.epoch].offset or 0))
-    places = [(c.epoch, c.claims["size"][0], c.heading("size").is_step) for c in (columns, found) if c.usable]
+    places = [(c.epoch, c.claims["size"][0], c.heading("size").is_step) for c in (columns, other) if c.usable]
     fits = len(row.cells) == len(columns.headings) or not row.commented
     if fits and (other_unit or places[0] != places[-1]):
         raise InputError(
             f"line {row.line} starts a table with other headings or units. Give each table in a file of its own."
         )
     return (
-        found.usable or bool(size.is_bare and size.unit) or row.cells == [heading.text for heading in columns.headings]
+        other.usable or bool(size.is_bare and size.unit) or row.cells == [heading.text for heading in columns.headings]
     )
 
 
@@ -84,11 +84,11 @@ def entries_of(table: Table, listing: Listing) -> Entries:
 
     for row in table.rows:
         line, cells, is_data = row.line, row.cells, looks_like_data(row, columns)
-        found = {role: cells[index] if index < len(cells) else "" for role, index in place.items()}
+        by_role = {role: cells[index] if index < len(cells) else "" for role, index in place.items()}
         if not is_data:
             if not any(cells) or _is_header(row, columns):
                 continue
-            if (title := title_in(row)) and not (has_names and (row.commented or found["size"])):
+            if (title := title_in(row)) and not (has_names and (row.commented or by_role["size"])):
                 current = title
                 continue
             if not has_names and entries.lines and (name := mention_in(row)):
@@ -98,15 +98,15 @@ def entries_of(table: Table, listing: Listing) -> Entries:
         if next(filter(None, cells)).lower().rstrip(":") in _SUMS:
             listing.note(Names(), line, "skipped: it sums up other rows", Code.SKIPPED)
             continue
-        names = Names.of(found.get("pulsar", ""), found.get("j_name", ""))
+        names = Names.of(by_role.get("pulsar", ""), by_role.get("j_name", ""))
         surplus = bool(delimiter) and any(cells[len(columns.headings) :])
         if surplus and ends_in_text and _is_words(cells[width - 1]):
             surplus = False  # an unquoted delimiter in the last, textual cell
             if place.get("reference") == width - 1:
-                found["reference"] = f"{delimiter.strip()} ".join(cells[width - 1 :])
+                by_role["reference"] = f"{delimiter.strip()} ".join(cells[width - 1 :])
         # Between spaces an empty cell leaves no trace but too few cells, or words where numbers belong.
         slipped = delimiter == " " and (
-            len(cells) < width - ends_in_text or any(_is_words(found.get(role, "")) for role in ("size", "size_err"))
+            len(cells) < width - ends_in_text or any(_is_words(by_role.get(role, "")) for role in ("size", "size_err"))
         )
         if surplus or slipped:
             listing.note(
@@ -127,7 +127,7 @@ def entries_of(table: Table, listing: Listing) -> Entries:
         entries.lines.append(line)
         entries.names.append(current)
         for role, column in entries.cells.items():
-            column.append(found[role])
+            column.append(by_role[role])
         if len(entries.lines) > MAX_ROWS:
             raise too_many_rows()
     _settle_names(entries, has_names, listing)

@@ -55,7 +55,7 @@ def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
     def as_mjd(cell: str, clock: str, line: int) -> str:
         with suppress(ValueError, ArithmeticError):  # what stays unreadable is reported with its row
             if offset:
-                cell = _shifted(cell, offset)
+                cell = _add_offset(cell, offset)
             elif compact_dates or not len(numbers_in([cell])):
                 cell = repr(date_to_mjd(cell.removesuffix(".0e0"), day_first))
             if not is_unknown(clock) and re.fullmatch(r"\d+(\.0*)?(e0)?", cell):  # a fraction holds the time already
@@ -69,7 +69,7 @@ def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
     return unit
 
 
-def _shifted(cell: str, offset: Decimal) -> str:
+def _add_offset(cell: str, offset: Decimal) -> str:
     """An error in brackets counts in the last digit, which the offset may move."""
     if not (match := re.fullmatch(r"(-?[\d.]+)(?:e0)?(?:\s*\((\d+)\))?(.*)", cell)):
         return cell

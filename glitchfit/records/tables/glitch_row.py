@@ -52,7 +52,7 @@ class GlitchRow:
 
     def _with_error(self, what: str, role: str) -> Measured:
         """The error is that of its own column, the larger if there are two, or else that in the value's cell."""
-        value, bracket = self._measured(what, self.cells[role], self._exponent(role))
+        value, bracket = self._measure(what, self.cells[role], self._exponent(role))
         if value is None and what == "epoch":
             return None, None
         sides = (self._error(f"{what} error", side, value) for side in (f"{role}_err", f"{role}_err2"))
@@ -61,25 +61,25 @@ class GlitchRow:
     def _exponent(self, role: str) -> int:
         return self.units[role].exponent if role in self.units else 0
 
-    def _measured(self, what: str, cell: str, exponent: int) -> Measured:
+    def _measure(self, what: str, cell: str, exponent: int) -> Measured:
         try:
-            found = measurement(cell, exponent)
+            measured = measurement(cell, exponent)
         except ValueError:
-            found = None, None
+            measured = None, None
             if what != "epoch":
                 self._note(f"cannot read the {what} {cell[:40]!r}; taken as unknown")
-        if what == "epoch" and found[0] is None:
+        if what == "epoch" and measured[0] is None:
             self._note(f"skipped: cannot read the epoch {cell[:40]!r}", Code.SKIPPED)
-        elif "(" in cell and ")" not in cell and found[0] is not None:
+        elif "(" in cell and ")" not in cell and measured[0] is not None:
             self._note(f"unclosed bracket in {cell!r}; read as {cell + ')'!r}")
-        return found
+        return measured
 
     def _error(self, what: str, role: str, value: float | None) -> float | None:
         if not (cell := self.cells.get(role, "").lstrip("± ")):
             return None
         heading = self.columns.heading(role)
         percent = role in self.units and (heading.is_percent or cell.endswith("%"))
-        error = self._measured(what, cell.rstrip("% ") if percent else cell, -2 if percent else self._exponent(role))[0]
+        error = self._measure(what, cell.rstrip("% ") if percent else cell, -2 if percent else self._exponent(role))[0]
         if error is None:
             return None
         if error < 0 and not heading.is_one_sided:

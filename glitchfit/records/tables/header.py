@@ -103,7 +103,7 @@ def _no_header(nearest: list[str], hints: Hints) -> NoHeader:
 def _with_units(columns: Columns, units: Sequence[str], line: int, hints: Hints) -> Columns:
     """The headings with the units that stand apart from them."""
 
-    def merged(index: int, heading: Heading) -> Heading:
+    def merge(index: int, heading: Heading) -> Heading:
         below = read_heading(text := "".join(units[index : index + 1]))
         if index == columns.claims["size"][0] and not hints.size_unit:
             strange = _OTHER_UNITS.search(text) or (_BRACKETED.fullmatch(text) and below.stem and not heading.unit)
@@ -124,11 +124,11 @@ def _with_units(columns: Columns, units: Sequence[str], line: int, hints: Hints)
             is_percent=heading.is_percent or below.is_percent,
         )
 
-    headings = [merged(*item) for item in enumerate(columns.headings)]
+    headings = [merge(*item) for item in enumerate(columns.headings)]
     claims = {
-        role: found
-        for role, found in columns.claims.items()
-        if role != "nu" or headings[found[0]].role or role in hints.columns
+        role: with_unit
+        for role, with_unit in columns.claims.items()
+        if role != "nu" or headings[with_unit[0]].role or role in hints.columns
     }
     return Columns(headings, claims)
 
@@ -176,7 +176,7 @@ def find_table(sheet: Sheet, hints: Hints) -> Table:
             columns = _with_units(columns, row.cells, row.line, hints)
             first.remove(row)
     data = [row for row in first if looks_like_data(row, columns)]
-    columns = with_companions(columns, data, columns.chosen(hints))
+    columns = with_companions(columns, data, columns.choose(hints))
     columns.check(hints, line)
     prose = [" ".join(row.cells) for row in [*above, *(row for row in first if not looks_like_data(row, columns))]]
     remarks = [" ".join(row.cells) for row in [*above, *(r for r in first if r.commented or not any(r.cells[1:]))]]

@@ -100,7 +100,7 @@ def is_numeric(role: str | None) -> bool:
     return bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot", role))
 
 
-def _spelled(text: str) -> str:
+def _plain_spelling(text: str) -> str:
     text = unicodedata.normalize("NFKD", plain_signs(re.sub("[ᵃᵇᶜᵈᵉᶠ]", "", text[:200]))).casefold()
     text = re.sub(r"\\(mathrm|rm|text)|[${}\\]", "", text.replace(r"\times", "x").replace(r"\pm", "±"))
     text = re.sub(r"^\?\?/\?(?!\?)", "lostgreek ", text.strip())  # Δν/ν saved in a code page without Greek
@@ -126,7 +126,7 @@ def _meaning(stem: str) -> tuple[str, int] | None:
 
 def offset_in(text: str) -> Decimal | None:
     """The MJD that "MJD-50000", "JD - 2400000" or "2450000+" counts from."""
-    if "000" not in text or not (match := _OFFSET.search(re.sub(r"(?<=\d)[ ,](?=\d{3})", "", _spelled(text)))):
+    if "000" not in text or not (match := _OFFSET.search(re.sub(r"(?<=\d)[ ,](?=\d{3})", "", _plain_spelling(text)))):
         return None
     days = Decimal(match[1] or match[2])
     return days - JD_OF_MJD_ZERO if days > 10**6 else days
@@ -134,7 +134,7 @@ def offset_in(text: str) -> Decimal | None:
 
 @lru_cache(maxsize=4096)
 def read_heading(text: str) -> Heading:
-    rest, offset = _spelled(text), offset_in(text)
+    rest, offset = _plain_spelling(text), offset_in(text)
     if offset is not None:
         rest = re.sub(r"since|after|from|\d[\d ,.]*", " ", rest)
     rest, unit = _take_unit(rest)
@@ -174,7 +174,7 @@ def read_heading(text: str) -> Heading:
 
 def unit_in_prose(text: str) -> Unit | None:
     """The unit in a title or comment such as "sizes are in units of 1e-6"."""
-    for clause in re.split(r"[,;]|\. | and ", _spelled(text)):
+    for clause in re.split(r"[,;]|\. | and ", _plain_spelling(text)):
         said = re.search(
             r"(?<![a-z])(?:sizes?|d(?:nu|f)(?:\s*[/_]\s*(?:nu|f))?)\s*(?:(?:is|are|given|values?)\s+)*(?:in\b|units?\b|[:=(\[])(.{1,25})",
             clause,
@@ -185,7 +185,7 @@ def unit_in_prose(text: str) -> Unit | None:
 
 
 def is_derivative(text: str) -> bool:
-    return bool(re.search(r"dot|f1|nu1|['′]", _spelled(text)))
+    return bool(re.search(r"dot|f1|nu1|['′]", _plain_spelling(text)))
 
 
 def size_unit_option(text: str | float) -> Unit:

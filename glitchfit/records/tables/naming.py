@@ -20,20 +20,20 @@ def with_name_columns(columns: Columns, rows: Sequence[Row], chosen: bool) -> Co
 
     def names_in(index: int) -> list[str]:
         cells = [row.cells[index] for row in rows if index < len(row.cells) and not is_unknown(row.cells[index])]
-        found = [cell for cell in cells if is_pulsar_name(cell)]
-        return found if 2 * len(found) > sum(any(c.isalnum() for c in cell) for cell in cells) else []
+        named = [cell for cell in cells if is_pulsar_name(cell)]
+        return named if 2 * len(named) > sum(any(c.isalnum() for c in cell) for cell in cells) else []
 
     claims = dict(columns.claims)
     if chosen or any(names_in(claims[role][0]) for role in NAME_ROLES if role in claims):
         return columns
     taken = {indices[0] for indices in claims.values()}
-    found = {
+    named = {
         index: names for index in range(len(columns.headings)) if index not in taken and (names := names_in(index))
     }
-    j_like = [i for i, names in found.items() if all(name_key(Names.of(name).name).startswith("J") for name in names)]
-    for index in found:
-        role = "j_name" if index in j_like and len(found) > 1 and "j_name" not in claims else "pulsar"
-        if role not in claims or claims[role][0] not in found:
+    j_like = [i for i, names in named.items() if all(name_key(Names.of(name).name).startswith("J") for name in names)]
+    for index in named:
+        role = "j_name" if index in j_like and len(named) > 1 and "j_name" not in claims else "pulsar"
+        if role not in claims or claims[role][0] not in named:
             claims[role] = [index]
     return Columns(columns.headings, claims)
 

@@ -83,7 +83,7 @@ def _use_plain_numbers(entries: Entries, table: Table, listing: Listing) -> None
     roles = list(filter(is_numeric, entries.cells))
     lopsided = any(role.endswith("_err2") for role in roles)
 
-    def unmarked(cell: str, names: Names, line: int) -> str:
+    def strip_marks(cell: str, names: Names, line: int) -> str:
         nonlocal lopsided
         if (plain := without_marks(cell)) != cell:
             listing.note(names, line, f"{cell[:40]!r} bears a mark, and is read as {plain[:40]}")
@@ -91,14 +91,14 @@ def _use_plain_numbers(entries: Entries, table: Table, listing: Listing) -> None
         lopsided |= even != plain
         return even
 
-    for role in roles + ["date"] * ("date" in entries.cells):
-        _rewrite(entries, role, unmarked)
+    for role in [*roles, "date"] if "date" in entries.cells else roles:
+        _rewrite(entries, role, strip_marks)
     if lopsided:
         listing.remark("where an error is asymmetric, the larger side is used")
     others = (cell for row in table.sample for cell in row.cells)
     mark = DecimalMark.of((cell for role in roles for cell in entries.cells[role]), table.delimiter, others)
 
-    def pointed(cell: str, names: Names, line: int) -> str:
+    def use_point(cell: str, names: Names, line: int) -> str:
         if re.search(r"\.\d+\.\d{4}|[A-Za-z]{3}", cell):  # a date
             return cell
         if mark.is_doubtful(cell):
@@ -106,7 +106,7 @@ def _use_plain_numbers(entries: Entries, table: Table, listing: Listing) -> None
         return mark.plain(cell, line)
 
     for role in roles:
-        _rewrite(entries, role, pointed)
+        _rewrite(entries, role, use_point)
 
 
 def _size_unit(entries: Entries, columns: Columns, hints: Hints, listing: Listing, trusted: bool) -> Unit:

@@ -31,15 +31,15 @@ ELEMENTS_PER_BLOCK = 150_000
 
 def population_parameters(own: Mapping[str, Prior]) -> dict[str, Parameter]:
     """`own` holds the members' priors. A parameter that they hold fixed has no distribution."""
-    found = [OUTLIERS]
+    parameters = [OUTLIERS]
     for p, plain in ((p, plain) for p, plain in SHARED.items() if p.name in own):
         spread, slope = f"the spread of ln {plain} between pulsars", f"the slope of ln {plain} against ln |ν̇|"
-        found += [
+        parameters += [
             replace(p, name=f"{p.name}_centre", prior=own[p.name], default=None, meaning=f"{plain} at ν̇ = -1e-11 Hz/s"),
             Parameter(f"{p.name}_spread", rf"\sigma({p.symbol})", log_uniform(0.1, 5.0), meaning=spread),
             Parameter(f"{p.name}_slope", f"k({p.symbol})", Prior(-2.0, 2.0), domain=ANY_NUMBER, meaning=slope),
         ]
-    return {parameter.name: parameter for parameter in found}
+    return {parameter.name: parameter for parameter in parameters}
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ class Cloud:
         return np.column_stack([offset / spread, -0.5 / spread**2, constant, np.ones(len(mean))]).astype(np.float32)
 
     def _ratios(self, coefficients: Array) -> Array:
-        found = coefficients @ self._terms[1]
-        return np.exp(np.maximum(found, FLOOR, out=found), out=found)
+        logs = coefficients @ self._terms[1]
+        return np.exp(np.maximum(logs, FLOOR, out=logs), out=logs)
 
     def ratios(self, values: Values) -> Array:
         """Each draw's (columns) weight times the density ratio of a pulsar that is no outlier, at each point."""
@@ -98,7 +98,7 @@ class Cloud:
         spread = np.maximum((ratios**2).sum(axis=1) - total**2 / self.count, 0.0)
         return float(np.mean(spread / (values["outliers"] + total) ** 2))
 
-    def thinned(self, count: int, relevance: Array, rng: Generator) -> "Cloud":
+    def thin(self, count: int, relevance: Array, rng: Generator) -> "Cloud":
         """About `count` draws, mostly those that are relevant, reweighted so that every sum stays unbiased."""
         chance = np.minimum(count * (0.9 * relevance / relevance.sum() + 0.1 * self.weights), 1.0)
         kept = np.diff(np.floor(np.cumsum(chance) + rng.random()), prepend=0.0) > 0
@@ -112,9 +112,9 @@ class Hierarchy(PriorCube, Target):
         super().__init__({name: prior for name, prior in priors.items() if isinstance(prior, Prior)})
         self.clouds, self.fixed = clouds, {name: x for name, x in priors.items() if not isinstance(x, Prior)}
 
-    def completed(self, z: Array) -> Values:
+    def complete_values(self, z: Array) -> Values:
         return self.values(z) | {name: np.full(len(z), value) for name, value in self.fixed.items()}
 
     def _log_weight(self, z: Array) -> Array:
-        values = self.completed(z)
+        values = self.complete_values(z)
         return np.sum([np.log(cloud.likelihood(values)) for cloud in self.clouds], axis=0)

@@ -11,7 +11,7 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ModelFit, Request
 from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.exact.fit import DRAWS
-from glitchfit.inference.exact.mixture import normalised
+from glitchfit.inference.exact.mixture import normalise
 from glitchfit.inference.problem import Problem
 from glitchfit.records.record import Record
 from glitchfit.studies.population.hierarchy import PIVOT, SHARED, Cloud
@@ -40,8 +40,8 @@ class FittedMember:
 
     @property
     def shares(self) -> dict[str, float]:
-        found = normalised(np.array([fit.log_evidence for fit in self.fits.values()]))
-        return dict(zip(self.fits, map(float, found), strict=True))
+        shares = normalise(np.array([fit.log_evidence for fit in self.fits.values()]))
+        return dict(zip(self.fits, map(float, shares), strict=True))
 
     @property
     def converged(self) -> bool:
@@ -106,18 +106,18 @@ class Fitter:
 
     def with_more_draws(self, members: Sequence[FittedMember], start: float) -> list[FittedMember]:
         """A member keeps the draws that it has if the new fit fails."""
-        found = self.fits([member.more_draws() for member in members], start, 0.0)
+        more = self.fits([member.more_draws() for member in members], start, 0.0)
         return [
             _with(member, {family: fit for family, fit in new.items() if isinstance(fit, ModelFit)})
-            for member, new in zip(members, found, strict=True)
+            for member, new in zip(members, more, strict=True)
         ]
 
 
-def _with(member: FittedMember, found: Mapping[str, ModelFit | Failure]) -> FittedMember:
-    for family, fit in found.items():
+def _with(member: FittedMember, new_fits: Mapping[str, ModelFit | Failure]) -> FittedMember:
+    for family, fit in new_fits.items():
         if isinstance(fit, Failure):
             return replace(member, error=f"{family}: {fit.message}", crashed=not fit.bad_input)
-    fits = {**member.fits, **{family: fit for family, fit in found.items() if isinstance(fit, ModelFit)}}
+    fits = {**member.fits, **{family: fit for family, fit in new_fits.items() if isinstance(fit, ModelFit)}}
     if fits and all(fit.ruled_out for fit in fits.values()):
         family, fit = next(iter(fits.items()))
         return replace(member, error=f"{family}: {fit.posterior.remarks[0]}")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.evidence import Evidence, find_evidence, weigh
-from glitchfit.inference.exact.mixture import effective_size, normalised, resample
+from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.model.priors import Priors
 from glitchfit.records.bundled import disputed_sizes
@@ -86,23 +86,23 @@ class Pooled:
 
     @property
     def ess(self) -> float:
-        return effective_size(normalised(self.evidence.log_weights))
+        return effective_size(normalise(self.evidence.log_weights))
 
     @property
     def failures(self) -> list[str]:
-        found = list(self.evidence.failures)
+        reasons = list(self.evidence.failures)
         if self.ess < FEWEST_EFFECTIVE:
-            found.append(f"the effective sample size is {self.ess:.0f} (at least {FEWEST_EFFECTIVE} is needed)")
+            reasons.append(f"the effective sample size is {self.ess:.0f} (at least {FEWEST_EFFECTIVE} is needed)")
         if not self.variances.sum() <= WORST_VARIANCE:
-            found.append(
+            reasons.append(
                 f"the Monte Carlo variance of ln L is {self.variances.sum():.2g} (at most {WORST_VARIANCE:g} is "
                 f"needed), most of all from {self.members[self.variances.argmax()].name}"
             )
-        return found
+        return reasons
 
 
 def _draws(target: Hierarchy, evidence: Evidence, count: int, rng: Generator) -> Values:
-    return target.completed(evidence.points[resample(normalised(evidence.log_weights), count, rng)])
+    return target.complete_values(evidence.points[resample(normalise(evidence.log_weights), count, rng)])
 
 
 def _relevance(cloud: Cloud, points: Values) -> Array:
@@ -118,7 +118,7 @@ def _short(variances: Array) -> Array:
 
 
 @one_blas_thread()
-def pooled(
+def pool_members(
     members: Sequence[FittedMember],
     priors: Priors,
     seed: int,
@@ -127,7 +127,7 @@ def pooled(
     """A search on a few draws of each member shows which of its draws matter, and which members need more."""
     members, rng = list(members), np.random.default_rng([seed, 10])
     clouds = [member.cloud() for member in members]
-    target = Hierarchy([cloud.thinned(SEARCH_DRAWS, cloud.weights, rng) for cloud in clouds], priors)
+    target = Hierarchy([cloud.thin(SEARCH_DRAWS, cloud.weights, rng) for cloud in clouds], priors)
     evidence, proposal = find_evidence(target, seed)
     unseen, kept = evidence.unseen, max(KEPT_DRAWS, 10 * len(members))
     for _ in range(MOST_ROUNDS):
@@ -136,7 +136,7 @@ def pooled(
             short = _short(np.array([cloud.variance(points) for cloud in clouds]))
             for index, member in zip(short, more([members[index] for index in short]), strict=True):
                 members[index], clouds[index] = member, member.cloud()
-        target = Hierarchy([cloud.thinned(kept, _relevance(cloud, points), rng) for cloud in clouds], priors)
+        target = Hierarchy([cloud.thin(kept, _relevance(cloud, points), rng) for cloud in clouds], priors)
         proposal.retarget(target, -math.inf)
         evidence = weigh(proposal)
         points = _draws(target, evidence, POINTS, rng)

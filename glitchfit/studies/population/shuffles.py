@@ -26,7 +26,7 @@ class Memory(NamedTuple):
     not_converged: int
 
 
-def shuffled(record: Record, rng: Generator) -> Record:
+def shuffle(record: Record, rng: Generator) -> Record:
     """The counted waits in another order, and the known sizes in another. Gaps stay between the same glitches."""
     waits, counted, after_gap = np.diff(record.mjd, prepend=0.0), record.has_wait, record.after_gap
     waits[counted] = rng.permutation(waits[counted])
@@ -48,21 +48,21 @@ def memory(
         for number in range(count):
             # Seeded by name, so that a member's shuffles are reused whoever else takes part.
             rng = np.random.default_rng([fitter.schedule.seed, zlib.crc32(member.name.encode()), number])
-            record = shuffled(member.record, rng)
+            record = shuffle(member.record, rng)
             problems = {family: replace(fit.problem, record=record) for family, fit in member.fits.items()}
             requests.append({family: Request(problem, draws=KEPT_DRAWS) for family, problem in problems.items()})
     true = np.array([member.log_evidence for member in members])
     # A shuffle that cannot be fitted counts as equal to the true record, which can only weaken the test.
-    found, failed, unsettled = np.repeat(true, count), 0, 0
+    log_evidences, failed, unsettled = np.repeat(true, count), 0, 0
     for index, row in enumerate(fitter.fits(requests, start, 1 - start)):
         fits = [fit for fit in row.values() if isinstance(fit, ModelFit)]
         if all(fit.ruled_out for fit in fits):
             fits = []
         if len(fits) == len(row):
-            found[index] = logsumexp([fit.log_evidence for fit in fits]) - math.log(len(row))
+            log_evidences[index] = logsumexp([fit.log_evidence for fit in fits]) - math.log(len(row))
         failed += len(fits) < len(row)
         unsettled += not all(fit.posterior.converged for fit in fits)
-    excess = true[:, None] - found.reshape(len(members), count)
+    excess = true[:, None] - log_evidences.reshape(len(members), count)
     sums = excess.sum(axis=0)
     spread, p_value = (
         float(sums.std(ddof=1)) if count > 1 else None,

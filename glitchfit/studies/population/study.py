@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glitchfit.comparison.candidates import Candidates, Etas, listed
+from glitchfit.comparison.candidates import Candidates, Etas, as_list
 from glitchfit.comparison.schedule import Schedule
-from glitchfit.inference.model import Model, refuse_unknown, resolved
+from glitchfit.inference.model import Model, refuse_unknown, resolve_priors
 from glitchfit.inference.posterior import Interval, edges_touched, quantiles
 from glitchfit.model.options import Options
-from glitchfit.model.parameters import derived
+from glitchfit.model.parameters import derived_parameter
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.records.record import SECONDS_PER_DAY, Source
 from glitchfit.studies.population.hierarchy import PIVOT, SHARED, population_parameters
 from glitchfit.studies.population.members import Fitter
-from glitchfit.studies.population.pooling import MemberRow, Pooled, member_summary, pooled
+from glitchfit.studies.population.pooling import MemberRow, Pooled, member_summary, pool_members
 from glitchfit.studies.population.shuffles import Memory, memory
 from glitchfit.studies.survey import Member
 from glitchfit.support.arrays import Values
@@ -30,9 +30,9 @@ FAMILIES = ("free-power-law", "gaussian")
 MIN_GLITCHES, FEWEST_MEMBERS = 4, 2
 DRAWS, POINTS = 4000, 400
 DERIVED = (
-    derived("is_fraction_centre", r"I_\mathrm{s}/I", "I_s/I at ν̇ = -1e-11 Hz/s"),
-    derived("lambda0_centre", r"\lambda_0", "λ₀ = α/τ, the glitch rate at zero lag, there", "1/s"),
-    derived("x_cr_centre", r"X_\mathrm{cr}", "X_cr, the critical lag, there", "rad/s"),
+    derived_parameter("is_fraction_centre", r"I_\mathrm{s}/I", "I_s/I at ν̇ = -1e-11 Hz/s"),
+    derived_parameter("lambda0_centre", r"\lambda_0", "λ₀ = α/τ, the glitch rate at zero lag, there", "1/s"),
+    derived_parameter("x_cr_centre", r"X_\mathrm{cr}", "X_cr, the critical lag, there", "rad/s"),
 )
 PARAMETERS = population_parameters({p.name: p.prior for p in SHARED}) | {p.name: p for p in DERIVED}
 
@@ -49,22 +49,22 @@ class Design:
     @classmethod
     def of(cls, etas: Etas, options: Options, priors: Mapping[str, Any], fixed: Mapping[str, float]) -> "Design":
         own = [{name: x for name, x in given.items() if name not in PARAMETERS} for given in (priors, fixed)]
-        candidates = Candidates.of(listed(etas) or FAMILIES, None, STATE_DEPENDENT, options, *own)
+        candidates = Candidates.of(as_list(etas) or FAMILIES, None, STATE_DEPENDENT, options, *own)
         stress = tuple(model for model in candidates.stress if model.options.scatter == options.scatter)
-        free = {name: prior for name, prior in stress[0].resolved(1).items() if isinstance(prior, Prior)}
+        free = {name: prior for name, prior in stress[0].resolve_priors(1).items() if isinstance(prior, Prior)}
         parameters = population_parameters(free)
         refuse_unknown([*priors, *fixed], parameters | {n: p for a in stress for n, p in a.parameters(1).items()})
-        found = resolved(parameters, priors, fixed)
-        if len(parameters) == 1 or not any(isinstance(prior, Prior) for prior in found.values()):
+        choices = resolve_priors(parameters, priors, fixed)
+        if len(parameters) == 1 or not any(isinstance(prior, Prior) for prior in choices.values()):
             raise InputError(f"with these values fixed, the population has nothing to fit. Remove a {option('--set')}.")
         candidates = replace(candidates, stress=stress, laws=())
         candidates.check()
-        return cls(candidates, found, replace(stress[0], priors=priors, fixed=fixed))
+        return cls(candidates, choices, replace(stress[0], priors=priors, fixed=fixed))
 
     def arguments(self) -> dict[str, str]:
         """As `Model.arguments`."""
-        found = self.given.arguments() | {"eta": self.candidates.arguments()["eta"]}
-        return {key: text for key, text in found.items() if key not in ("rate", "process")}
+        keywords = self.given.arguments() | {"eta": self.candidates.arguments()["eta"]}
+        return {key: text for key, text in keywords.items() if key not in ("rate", "process")}
 
 
 class FamilyEvidence(NamedTuple):
@@ -111,11 +111,11 @@ class PopulationDraws(NamedTuple):
     """Pooled draws of each φ. Axes: member, draw."""
 
 
-def _derived(values: Values, members_fixed: Mapping[str, float]) -> Values:
+def _derive(values: Values, members_fixed: Mapping[str, float]) -> Values:
     centres = {p.name: values.get(f"{p.name}_centre", members_fixed.get(p.name)) for p in SHARED}
     ic_is, tau, alpha = (np.broadcast_to(np.asarray(x, float), values["outliers"].shape) for x in centres.values())
-    found = (1 / (1 + ic_is), alpha / (tau * SECONDS_PER_DAY), 2 * math.pi * PIVOT * SECONDS_PER_DAY * tau)
-    return {parameter.name: x for parameter, x in zip(DERIVED, found, strict=True) if np.ptp(x) > 0}
+    scales = (1 / (1 + ic_is), alpha / (tau * SECONDS_PER_DAY), 2 * math.pi * PIVOT * SECONDS_PER_DAY * tau)
+    return {parameter.name: x for parameter, x in zip(DERIVED, scales, strict=True) if np.ptp(x) > 0}
 
 
 def _families(whole: Pooled, priors: Priors, seed: int) -> list[FamilyEvidence]:
@@ -124,7 +124,7 @@ def _families(whole: Pooled, priors: Priors, seed: int) -> list[FamilyEvidence]:
         if any(member.fits[name].ruled_out for member in whole.members):
             rows.append(FamilyEvidence(name, -math.inf, 0.0, True))
             continue
-        fit = pooled([member.only(name) for member in whole.members], priors, seed) if names[1:] else whole
+        fit = pool_members([member.only(name) for member in whole.members], priors, seed) if names[1:] else whole
         rows.append(FamilyEvidence(name, fit.log_evidence, fit.error, not fit.failures))
     return sorted(rows, key=lambda row: -row.log_evidence)
 
@@ -141,9 +141,9 @@ def fit_population(
             f"a population needs {FEWEST_MEMBERS} pulsars that can be fitted{reason}. Lower {option('--min-glitches')}."
         )
     schedule.progress("pooling", share)
-    whole = pooled(fitted, design.priors, seed, partial(fitter.with_more_draws, start=share))
+    whole = pool_members(fitted, design.priors, seed, partial(fitter.with_more_draws, start=share))
     values = whole.draws(DRAWS, rng := np.random.default_rng(seed))
-    samples = {name: values[name] for name in whole.target.names} | _derived(values, design.candidates.stress[0].fixed)
+    samples = {name: values[name] for name in whole.target.names} | _derive(values, design.candidates.stress[0].fixed)
 
     rows, draws = {member.name: MemberRow.of(member) for member in everyone}, []
     for member, variance in zip(whole.members, whole.variances, strict=True):

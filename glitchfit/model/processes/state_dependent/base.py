@@ -75,7 +75,7 @@ class StateDependent(StressProcess):
         unit, least = 1 / size_unit(values, self.events.days_per_size), self.events.min_size
         return run_chains(self.rules, values, lag[:, None], np.ones(1, int), rng, wait, unit=unit, min_size=least)
 
-    def fired(self, values: Values, state: Array | None, rng: Generator) -> Array:
+    def fire(self, values: Values, state: Array | None, rng: Generator) -> Array:
         lag = rng.random(len(values["tau"])) if state is None else state
         return self._onward(values, np.clip(lag, 1e-12, self.rules.rate.highest_lag), rng, wait=False).final_lag
 
@@ -96,10 +96,10 @@ class StateDependent(StressProcess):
         return Step(np.where(np.isnan(size), np.inf, days), size, lag)
 
     @np.errstate(all="ignore")
-    def waited(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
+    def wait(self, values: Values, state: Array, days: float, ended: bool) -> tuple[Array, Array]:
         end, rate = state + days / values["tau"], self.rules.rate
         exposure = Exposure(self.rules, self.events, values, end, self.level)
-        found = exposure.integral(state, 1 - state) - exposure.integral(end, 1 - end)
+        log_chance = exposure.integral(state, 1 - state) - exposure.integral(end, 1 - end)
         if ended:
-            found += rate.log_rate(end, 1 - end, *exposure.control) + np.log(exposure.share(end) / values["tau"])
-        return end, np.where((end < rate.highest_lag) & np.isfinite(found), found, -np.inf)
+            log_chance += rate.log_rate(end, 1 - end, *exposure.control) + np.log(exposure.share(end) / values["tau"])
+        return end, np.where((end < rate.highest_lag) & np.isfinite(log_chance), log_chance, -np.inf)

@@ -22,7 +22,7 @@ class Cusp(NamedTuple):
 
 @np.errstate(all="ignore")
 def find_cusps(events: Events) -> list[Cusp]:
-    found = []
+    cusps = []
     for rows in events.segment_rows:
         released, elapsed = (a[rows][events.has_wait[rows]] for a in (events.released, events.elapsed))
         corner = 0
@@ -31,9 +31,9 @@ def find_cusps(events: Events) -> list[Cusp]:
             heights = elapsed - slopes.max() * released
             depths = np.sort(np.r_[heights.max() - heights, math.inf])
             if 0 < (ratio := slopes.max() / events.days_per_size - 1) < math.inf:
-                found.append(Cusp(math.log(ratio), depths[2]))
+                cusps.append(Cusp(math.log(ratio), depths[2]))
             corner += 1 + int(slopes.argmax())
-    return found
+    return cusps
 
 
 class Spacing(NamedTuple):

@@ -142,7 +142,7 @@ class PathCoordinates(Coordinates):
     def _transform(self, z: Array) -> tuple[Values, Path, Array]:
         events = self.events
         columns = dict(zip(self.names, z.T, strict=True))
-        values = self._fixed(len(z))
+        values = self._fixed_values(len(z))
         log_mass = np.zeros(len(z))
 
         if isinstance(prior := self.priors["ic_is"], Prior):

@@ -53,9 +53,9 @@ class Rigid(StateDependent):
                 share = exposure.share_at_top
                 node_headroom, log_weight = epoch_nodes(self.rules, events, rows, count, headroom, jump, values, share)
                 at_nodes = Path(lag + (headroom - node_headroom), node_headroom, jump)
-                found = sum(self._event_terms(rows, at_nodes, values, exposure), log_weight)
-                peak = found.max(axis=1)
-                terms[rows] = peak + np.log(np.exp(found - peak[:, None]).sum(axis=1))
+                at_epochs = sum(self._event_terms(rows, at_nodes, values, exposure), log_weight)
+                peak = at_epochs.max(axis=1)
+                terms[rows] = peak + np.log(np.exp(at_epochs - peak[:, None]).sum(axis=1))
         return terms
 
     def _event_terms(self, rows: Array | slice, path: Path, values: Values, exposure: Exposure) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit, ndtr
 
-from glitchfit.model.automaton import kicked
+from glitchfit.model.automaton import kick
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import IC_IS, SCATTER, TAU, Parameter
 from glitchfit.model.priors import Prior, Priors
@@ -121,7 +121,7 @@ class Scattered(StateDependent):
             low, high = np.where(hopeless, low, middle), np.where(hopeless, middle, high)
         return high
 
-    def _filtered(self, values: Values) -> Iterator[Filtered]:
+    def _filter(self, values: Values) -> Iterator[Filtered]:
         """Block by block, for the points that are possible. Each point's resolution follows from its own scatter."""
         steps = self._steps(values)
         widths = steps.high - steps.low
@@ -170,7 +170,7 @@ class Scattered(StateDependent):
 
     def _terms(self, values: Values) -> Array:
         terms = np.full((len(values["tau"]), len(self.events)), -np.inf)
-        for block in self._filtered(values):
+        for block in self._filter(values):
             terms[block.points] = block.terms
         return terms.T
 
@@ -179,7 +179,7 @@ class Scattered(StateDependent):
         """Draws of the lag from the last event back to the event `stop`."""
         before, after = np.full((2, len(self.events), len(values["tau"])), np.nan)
         highest = self.rules.rate.highest_lag
-        for points, steps, lag, mass, _ in self._filtered(values):
+        for points, steps, lag, mass, _ in self._filter(values):
             for e in range(len(self.events) - 1, stop - 1, -1):
                 log_mass, sigma = np.log(mass[:, e]), steps.spread[:, e, None]
                 if self.events.has_next[e]:
@@ -192,7 +192,7 @@ class Scattered(StateDependent):
                 if not self.events.has_next[e]:
                     after[e, points] = before[e, points] - steps.jump[:, e]
                     if self.events.size[e] > 0:
-                        after[e, points] = kicked(self.rules, after[e, points], sigma[:, 0], rng)
+                        after[e, points] = kick(self.rules, after[e, points], sigma[:, 0], rng)
         return History(before, after)
 
     def history(self, values: Values, rng: Generator) -> History:
@@ -218,7 +218,7 @@ class _AboutTheActivity(Coordinates):
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         rules, events, columns = self.process.rules, self.process.events, dict(zip(self.names, z.T, strict=True))
-        values, log_mass, sizes = self._fixed(len(z)), np.zeros(len(z)), events.size[events.sized]
+        values, log_mass, sizes = self._fixed_values(len(z)), np.zeros(len(z)), events.size[events.sized]
         for name in (parameter.name for parameter in (*rules.rate.parameters, SCATTER)):
             if isinstance(prior := self.priors[name], Prior):
                 values[name] = prior.at_logit(columns[name])

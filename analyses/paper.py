@@ -71,7 +71,7 @@ def fast_rate(figure: Figure) -> None:
         axes.legend()
 
 
-def waits_and_sizes(name: str) -> dict[str, np.ndarray]:
+def observed(name: str) -> dict[str, np.ndarray]:
     record = glitchfit.load(name, since=RECORDS[name][0], until=RECORDS[name][1])
     return {"wait": np.diff(record.mjd), "size": record.size / 1e-9}
 

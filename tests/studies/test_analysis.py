@@ -42,7 +42,7 @@ def test_an_averaged_window_of_large_glitches_is_saved_and_opens_again(cli):
 
 
 def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, monkeypatch):
-    def counted_part(problem, *others):
+    def counted(problem, *others):
         fitted.append(str(problem.key) + problem.model.name)
         return weighed(problem, *others)
 

@@ -15,6 +15,7 @@ from glitchfit.model.options import Options
 from glitchfit.records.record import Record
 from glitchfit.records.values import with_today_dated
 from glitchfit.results.base import Result
+from glitchfit.support.notes import as_note
 from glitchfit.support.progress import Progress, log, silent
 
 R = TypeVar("R", bound=Result)
@@ -76,7 +77,7 @@ def record_and_options(record: Any, keywords: Mapping[str, Any]) -> tuple[Record
 
 
 def log_warnings(result: R, record: Record | None = None) -> R:
-    for warning in result.warnings:
+    for warning in map(as_note, result._headline.warnings):
         if record is None or warning not in record.notes:  # `load` has logged those
             log.warning(warning)
     return result

@@ -9,7 +9,7 @@ import numpy as np
 from glitchfit.model.events import Events
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import option
+from glitchfit.support.notes import as_note, option, with_marks
 
 SIZE_UNIT = 1e-9
 SECONDS_PER_DAY = 86400.0
@@ -73,6 +73,9 @@ class Record:
     nudot_err: float | None = None
     columns: tuple[ColumnUse, ...] = field(default=(), compare=False)
     """Of the file that it was read from. They are not saved with a result."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
 
     def __len__(self) -> int:
         return len(self.glitches)
@@ -186,7 +189,7 @@ class Record:
                 f"too few glitches: {self.pulsar} has {len(self)}, which give {counts[0]} waits and {counts[1]} sizes; "
                 f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue; "
                 "or see `glitchfit population`, which gives what is typical of pulsars at each spin-down rate."
-                + "".join(f" ({note})" for note in self.notes[:3])
+                + "".join(f" ({with_marks(note)})" for note in self.notes[:3])
             )
 
     def to_dict(self) -> dict[str, Any]:

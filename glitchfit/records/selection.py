@@ -12,7 +12,7 @@ from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
 from glitchfit.records.values import epoch_option, today_mjd
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import Code, Note, option
+from glitchfit.support.notes import Code, Note, as_note, option
 
 Epoch = float | str
 FIRST_PULSAR_MJD = 39700
@@ -126,7 +126,7 @@ class Selection:
             chosen = replace(
                 chosen, min_size=self.min_size, unscored=tuple(g for g in small if kept[0].mjd <= g.mjd <= end)
             )
-        return replace(chosen, notes=tuple(dict.fromkeys(notes + _concerns(chosen) if kept else notes)))
+        return replace(chosen, notes=tuple(dict.fromkeys(map(as_note, notes + _concerns(chosen) if kept else notes))))
 
 
 def _concerns(record: Record) -> list[str]:

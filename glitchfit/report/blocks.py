@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
+from glitchfit.support.notes import spell
+
 WIDTH, NARROWEST, FOLDED = 110, 40, 14
 
 
@@ -29,8 +31,8 @@ Block: TypeAlias = str | Alert | Table
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which a file's text could drive the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    """Without the control characters by which a file's text could drive the terminal, and spelled for its reader."""
+    return "".join(c if c.isprintable() else " " for c in spell(text))
 
 
 def _width(text: str) -> int:

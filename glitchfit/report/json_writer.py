@@ -6,7 +6,6 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from glitchfit.records.record import SIZE_UNIT, Record, Source
 from glitchfit.records.values import mjd_to_date
+from glitchfit.support.notes import spell
 
 if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.comparison.outcome import Comparison
@@ -61,8 +61,8 @@ def to_json(value: Any) -> Any:
         return {key: to_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(to_json, value))
-    if isinstance(value, str | Path | Enum):
-        return str(value)
+    if isinstance(value, str | Path):
+        return spell(str(value), flags=True)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

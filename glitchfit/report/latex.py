@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from glitchfit.report.blocks import round_interval
+from glitchfit.support.notes import spell
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -28,7 +29,7 @@ MOST_ROWS = 44
 
 def latex_text(text: str) -> str:
     """The sign in a pulsar's name becomes a real one."""
-    text = re.sub(r"(?<=[JB]\d{4})-(?=\d)", "−", text.replace("ν̇", "nudot"))
+    text = re.sub(r"(?<=[JB]\d{4})-(?=\d)", "−", spell(text, flags=True).replace("ν̇", "nudot"))
     plain = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return "".join(_LATEX.get(c, c if " " <= c <= "~" else "?") for c in plain)
 

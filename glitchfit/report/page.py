@@ -14,6 +14,7 @@ from glitchfit.records.record import Record, Source
 from glitchfit.report.blocks import Alert, Block, Table
 from glitchfit.report.fit_text import prior_text
 from glitchfit.report.record_text import glitch_table, record_line
+from glitchfit.support.notes import spell
 from glitchfit.support.version import __version__
 
 PAPER = "Fulgenzi, Melatos & Hughes 2017; Carlin & Melatos 2019, arXiv:1901.01633"
@@ -86,10 +87,11 @@ def _template(name: str) -> jinja2.Template:
 
 
 def render(title: str, sections: Sections) -> str:
-    return _template("page.html").render(title=title, sections={name: part for name, part in sections.items() if part})
+    filled = {name: part for name, part in sections.items() if part}
+    return spell(_template("page.html").render(title=title, sections=filled), flags=True)
 
 
 def fragment(blocks: Sequence[Block]) -> str:
     """For a notebook, whose MathJax must leave a user's dollar signs alone."""
     body = _template("blocks.html").render(blocks=blocks)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{spell(body)}</div>'

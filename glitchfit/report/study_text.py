@@ -11,7 +11,7 @@ from glitchfit.report.record_text import SNAPSHOT
 from glitchfit.report.reservoir_text import absences
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.survey import Survey, SurveyRow
-from glitchfit.support.notes import Code, as_note, option
+from glitchfit.support.notes import Code, as_note, option, with_marks
 
 
 def calibration_blocks(calibration: Calibration) -> list[Block]:
@@ -131,7 +131,7 @@ def survey_warnings(rows: list[SurveyRow], catalogue_notes: list[str]) -> list[s
     warnings = catalogue_warnings(catalogue_notes)
     told = set(warnings)
     for row in rows:
-        warnings += [f"{row.name}: {note}" for note in row.notes if note not in told]
+        warnings += [f"{row.name}: {with_marks(note)}" for note in row.notes if note not in told]
         problems = [row.error] if row.error else comparison_warnings(row.outcome)
         warnings += [f"{row.name}: {problem}" for problem in problems]
     return warnings

@@ -20,6 +20,7 @@ from glitchfit.results.folder import RESULT_FILES, SUMMARY
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
 from glitchfit.support.files import Earlier, check_figure_format, stage_files
+from glitchfit.support.notes import spell
 from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._headline.warnings)
+        return list(map(spell, self._headline.warnings))
 
     @property
     def converged(self) -> bool:
@@ -166,7 +167,7 @@ class Result:
         return {}
 
     def _alerts(self) -> list[Alert]:
-        return list(map(Alert, self.warnings))
+        return list(map(Alert, self._headline.warnings))
 
 
 class DrawnResult(Result):

@@ -24,7 +24,7 @@ from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.results.fit import FitResult, check_section
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.support.errors import InputError, unknown_name
-from glitchfit.support.notes import Code, Note, as_note
+from glitchfit.support.notes import Code, Note, as_note, with_marks
 
 NOT_ESTABLISHED = "no reservoir is established, so these parameters are not to be quoted"
 
@@ -46,7 +46,9 @@ class ComparisonResult(DrawnResult):
         best, checks = self._best
         self._draws = fit_figures.fit_draws(best)
         warnings = [*record.notes, *comparison_text.comparison_warnings(outcome)]
-        warnings += [Note(f"{best.problem.model.name}: {w}", as_note(w).code) for w in fit_text.fit_warnings(best)]
+        warnings += [
+            Note(f"{best.problem.model.name}: {with_marks(w)}", as_note(w).code) for w in fit_text.fit_warnings(best)
+        ]
         summary = with_warnings(comparison_json(record, comparison, self._best, papers), warnings, command)
         blocks = [record_line(record), *answers(record, comparison), *comparison_text.ranking_blocks(outcome)]
         drawings: Drawings = {
@@ -127,9 +129,8 @@ class AnalysisResult(ComparisonResult):
         super().__init__(forecast.record, models, comparison, command)
         self.forecast = forecast
         # The screen shows no parameter of the best model, and itself says if the forecast's date has passed.
-        kept = (
-            w for w in (*self.warnings, *forecast.warnings) if as_note(w).code not in (Code.PRIOR_EDGE, Code.OVERDUE)
-        )
+        warnings = map(as_note, (*self._headline.warnings, *forecast._headline.warnings))
+        kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.OVERDUE))
         summary = with_warnings(analysis_json(self._summary, comparison, forecast.summary()), dict.fromkeys(kept))
         corner_first = dict(sorted(self._drawings.items(), key=lambda item: item[0] != "corner"))
         blocks = analysis_text.screen(self.record, comparison, forecast._forecast)

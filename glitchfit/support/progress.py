@@ -8,12 +8,19 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
+from glitchfit.support.notes import Note, as_note, spell
+
 Progress: TypeAlias = Callable[[str, float], None]
 """Called with the name of the stage and the fraction of the whole that is done."""
 LOG_SECONDS = 30.0
 
 
-log = logging.getLogger("glitchfit")
+class _Spelling(logging.LoggerAdapter):
+    def process(self, msg: Any, kwargs: Any) -> tuple[Any, Any]:
+        return Note(spell(msg), as_note(msg).code), kwargs
+
+
+log = _Spelling(logging.getLogger("glitchfit"))
 
 
 def announce(message: str) -> None:

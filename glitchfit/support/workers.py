@@ -43,10 +43,10 @@ def job_count(jobs: int | None) -> int:
     return jobs or loky.cpu_count()
 
 
-def _attempt(digest: str, names_flags: bool, function: Callable[..., Any], *arguments: Any) -> Any:
+def _attempt(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
     if digest != code_digest():
         return Failure("a worker runs other code than this glitchfit. Install the same on each, or restart Python")
-    token = on_command_line.set(names_flags)
+    token = on_command_line.set(True)  # a saved message names the flags, wherever it ran
     try:
         return function(*arguments)
     except InputError as error:
@@ -127,7 +127,7 @@ class Workers:
             return _on_dask(tasks, self.scheduler)
         if min(self.jobs, len(tasks)) > 1:
             return self._in_processes(tasks)
-        return ((index, _attempt(code_digest(), on_command_line.get(), *task)) for index, task in enumerate(tasks))
+        return ((index, _attempt(code_digest(), *task)) for index, task in enumerate(tasks))
 
     def _in_processes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
         pending, errors = dict(enumerate(tasks)), {}
@@ -136,7 +136,7 @@ class Workers:
             futures = {}
             with suppress(BrokenExecutor):
                 for index, task in pending.items():
-                    futures[pool.submit(_attempt, code_digest(), on_command_line.get(), *task)] = index
+                    futures[pool.submit(_attempt, code_digest(), *task)] = index
             for future in as_completed(futures):
                 if (error := future.exception()) is None:
                     del pending[futures[future]]
@@ -172,10 +172,7 @@ def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Any]]:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers. Start some: dask worker {address}") from None
-        futures = {
-            client.submit(_attempt, code_digest(), on_command_line.get(), *task, pure=False): index
-            for index, task in enumerate(tasks)
-        }
+        futures = {client.submit(_attempt, code_digest(), *task, pure=False): index for index, task in enumerate(tasks)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()  # waits again if the worker that held it has died since

@@ -28,7 +28,7 @@ import glitchfit
 from glitchfit.report import blocks
 from glitchfit.report.blocks import Table, as_text
 from glitchfit.report.latex_tables import member_table
-from glitchfit.support.notes import option
+from glitchfit.support.notes import Note, option, spell
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
@@ -225,7 +225,23 @@ def test_a_notebook_shows_each_figure_once_a_table_and_a_bar():
     ],
 )
 def test_messages_in_python_name_keywords(typed, expected):
-    assert option(typed) == expected
+    assert spell(option(typed)) == expected and Note(option(typed)) == typed
+
+
+def test_python_shows_keywords_and_what_is_saved_names_flags(caplog):
+    result = glitchfit.fit("vela", until=45000, min_size=100, method="abc", simulations=100_000, seed=1)
+    result.save("out", plots=False)
+    shown = [*result.warnings, str(result), result._repr_html_(), caplog.text]
+    saved = [
+        *result.record.notes,
+        *(path.read_bytes().decode(errors="ignore") for path in Path("out").glob("*.[hjt]*")),
+    ]
+    assert (
+        not re.search(r"\ue000|\\ue000", " ".join(shown + saved))
+        and b"ue000" not in Path("out/posterior.nc").read_bytes()
+    )
+    assert "`until`" in result.warnings[1] and "--until" in result.summary()["warnings"][1] == result.record.notes[1]
+    assert "--" not in re.sub("---+|-- ", "", " ".join(shown))
 
 
 def test_a_message_leaves_the_users_text_alone_and_advises_what_can_be_typed():

@@ -61,7 +61,7 @@ def test_gap_option(cli, gap):
 
 
 def test_a_long_wait_is_pointed_out_and_known_gaps_apply_to_any_catalogue():
-    assert any("gaps=[(42447.26, 46663.69)]" in note for note in glitchfit.load("crab").notes)
+    assert any("--gap 42447.26:46663.69" in note for note in glitchfit.load("crab").notes)
     assert not glitchfit.load("crab", gaps=[(42447.26, 46663.69)]).notes
     Path("own.csv").write_text("mjd,dnu/nu (1e-9)\n55000,100\n59000,200\n")
     assert list(glitchfit.load("own.csv", "0537-6910").after_gap) == [False, True]

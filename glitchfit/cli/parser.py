@@ -32,12 +32,12 @@ class Parser(argparse.ArgumentParser):
         for action in self._actions:
             if action.dest in ("eta", "rate", "process"):
                 from glitchfit.model.jumps import FAMILIES
-                from glitchfit.model.processes.registry import MECHANISMS
+                from glitchfit.model.processes.registry import mechanism_names
                 from glitchfit.model.rates import RATES
 
                 rates = (name if rate.has_likelihood else f"{name} (simulation only)" for name, rate in RATES.items())
                 action.help = str(action.help).format(
-                    families=", ".join(FAMILIES), rates=", ".join(rates), kinds=", ".join(MECHANISMS)
+                    families=", ".join(FAMILIES), rates=", ".join(rates), kinds=", ".join(mechanism_names())
                 )
         return super().format_help()
 

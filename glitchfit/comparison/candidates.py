@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 from glitchfit.inference.model import Model, refuse_unknown
 from glitchfit.inference.problem import Problem, fittable_events
 from glitchfit.model.jumps import FAMILIES
-from glitchfit.model.options import Options, flag
-from glitchfit.model.processes.registry import MECHANISMS, forms_of, refuse
+from glitchfit.model.options import Options
+from glitchfit.model.processes.registry import forms_of, mechanism_names, refuse
 from glitchfit.model.processes.rival import factors
 from glitchfit.model.rates import RATES
 from glitchfit.model.rules import Eta, family_of, is_built_in
@@ -56,9 +56,12 @@ class Candidates:
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two families are named {twice[0]}. Give each function its own name.")
         forms = [
-            form for name in mechanisms or MECHANISMS for form in forms_of(name) if options.scatter or not form.scatters
+            form
+            for name in mechanisms or mechanism_names()
+            for form in forms_of(name)
+            if options.scatter or not form.scatters
         ]
-        if all("rate" in form.refusals for form in forms):
+        if all("rate" not in form.supports for form in forms):
             refuse(forms[0], rate=rates != ["standard"])
         if options.scatter and not any(form.scatters for form in forms):
             refuse(forms[0], scatter=True)
@@ -68,7 +71,7 @@ class Candidates:
             Model(form.of(eta, rate), replace(options, scatter=form.scatters), priors, fixed)
             for form in forms
             for eta in named or form.families or FAMILIES
-            for rate in (["standard"] if "rate" in form.refusals else rates)
+            for rate in (["standard"] if "rate" not in form.supports else rates)
         ]
         return cls(tuple(stress), _laws(stress), options, bool(named), bool(mechanisms))
 
@@ -108,8 +111,8 @@ class Candidates:
         for process in (model.stress for model in self.stress):
             if self.mechanisms_named:
                 refuse(process, **given)
-            for name in (name for name, value in given.items() if value and name in process.refusals):
-                reasons[process.mechanism] = f"it cannot honour {option(flag(name))}: {process.refusals[name]}"
+            if refusal := process.refusal(**given):
+                reasons[process.mechanism] = f"it {refusal}"
             if process.clash:
                 reasons[process.name] = process.clash
         return reasons

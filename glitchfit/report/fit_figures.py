@@ -126,12 +126,14 @@ def eta_figure(posterior: Posterior) -> Figure:
 def model_drawings(posterior: Posterior, checks: Checks) -> dict[str, Callable[[], Figure]]:
     """Those that this model has. A saved fit of a user's family lacks the code for all but the first."""
     process = posterior.problem.process
-    drawings = {"corner": partial(corner_figure, [fit_draws(posterior)])} if posterior.samples else {}
+    drawings: dict[str, Callable[[], Figure]] = (
+        {"corner": partial(corner_figure, [fit_draws(posterior)])} if posterior.samples else {}
+    )
     if not process.has_code:
-        return dict(drawings)
-    name, draw = ("waits", waits_figure) if isinstance(process, SizeDriven) else ("lag", lag_figure)
-    eta = {"eta": partial(eta_figure, posterior)} if isinstance(process, StressProcess) else {}
-    return {**drawings, name: partial(draw, posterior), **eta, "checks": partial(checks_figure, posterior, checks)}
+        return drawings
+    own = {"lag": (StateDependent, lag_figure), "waits": (SizeDriven, waits_figure), "eta": (StressProcess, eta_figure)}
+    drawings |= {name: partial(draw, posterior) for name, (kind, draw) in own.items() if isinstance(process, kind)}
+    return drawings | {"checks": partial(checks_figure, posterior, checks)}
 
 
 def checks_figure(posterior: Posterior, checks: Checks) -> Figure:

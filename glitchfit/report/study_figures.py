@@ -10,7 +10,7 @@ import numpy as np
 
 from glitchfit.comparison.outcome import Outcome
 from glitchfit.inference.posterior import Interval
-from glitchfit.model.processes.registry import MECHANISMS
+from glitchfit.model.processes.registry import mechanism_names
 from glitchfit.records.record import Record
 from glitchfit.report.style import (
     BLUE,
@@ -79,7 +79,9 @@ def evidence_figure(pulsar: str, outcome: Outcome) -> Figure:
     figure = titled_figure(f"{pulsar}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
     axes = figure.subplots()
     names = [model.name for model in models]
-    for mechanism, colour in zip((*MECHANISMS, "predictable", "memoryless"), cycle((BLUE, GREEN, PURPLE, ORANGE))):
+    for mechanism, colour in zip(
+        (*mechanism_names(), "predictable", "memoryless"), cycle((BLUE, GREEN, PURPLE, ORANGE))
+    ):
         chosen = [(i, m.log_bayes_factor, m.log_evidence_err) for i, m in enumerate(models) if m.mechanism == mechanism]
         if chosen:
             rows, factors, errors = zip(*chosen, strict=True)

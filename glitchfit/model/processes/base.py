@@ -10,12 +10,14 @@ from numpy.random import Generator
 
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.events import NO_EVENTS, Events
+from glitchfit.model.options import flag
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Priors
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.rules import Eta, Rules
 from glitchfit.model.simulator import CHUNK, Glitches
 from glitchfit.support.arrays import Array, Values
+from glitchfit.support.notes import option
 
 FURTHEST = 36_525.0
 """Days. A forecast looks no further for a glitch that reaches the size limit."""
@@ -153,14 +155,27 @@ class StressProcess(Process):
 
     rules: Rules
     mechanism: ClassVar[str]
-    refusals: ClassVar[dict[str, str]] = {}
-    """The options that it cannot honour, each with the reason."""
+    supports: ClassVar[tuple[str, ...]] = ()
+    """The options that it honours, of "rate", "scatter", "epoch_errors", "min_size" and "method"."""
+    reasons: ClassVar[dict[str, str]] = {}
+    """Optional: why it refuses an option."""
     families: ClassVar[tuple[str, ...] | None] = None
     """Those with which it enters a comparison that names none; by default all."""
 
     @classmethod
     def of(cls, eta: Eta, rate: str) -> Self:
-        return cls(Rules.named(eta, rate))
+        return cls(Rules.named(eta, rate if "rate" in cls.supports else "threshold"))
+
+    @classmethod
+    def refusal(cls, **given: object) -> str | None:
+        """Why it cannot be used, if one of these options is set and is not one that it supports."""
+        for name in (name for name, value in given.items() if value and name not in cls.supports):
+            return f"cannot honour {option(flag(name))}: {cls.reasons.get(name, 'it does not support that option')}"
+        return None
+
+    @property
+    def name(self) -> str:
+        return f"{self.rules.eta.name}/{self.mechanism}"
 
     @property
     def clash(self) -> str | None:
@@ -183,7 +198,7 @@ class StressProcess(Process):
 
     @property
     def labels(self) -> Labels:
-        return Labels(self.mechanism, self.rules.eta.name, None if "rate" in self.refusals else self.rules.rate.name)
+        return Labels(self.mechanism, self.rules.eta.name, self.rules.rate.name if "rate" in self.supports else None)
 
     @property
     def digest(self) -> str:

@@ -16,7 +16,6 @@ from glitchfit.model.processes.base import StressProcess
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.first_passage import draw_passage, log_passage
 from glitchfit.model.processes.size_driven import SizeDriven
-from glitchfit.model.rules import Eta, Rules
 from glitchfit.model.simulator import CHUNK, Glitches, run_chains, size_unit
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
@@ -38,21 +37,13 @@ RELEASE = Parameter(
 class Brownian(SizeDriven, StressProcess):
     mechanism = "brownian"
     families = ("free-power-law", "gaussian", "lognormal", "two-part")
-    refusals: ClassVar = {
+    reasons: ClassVar = {
         "rate": "it fires at a threshold, and has no rate",
         "scatter": "its lag wanders already",
         "epoch_errors": "its likelihood takes the epochs as exact",
         "min_size": "its likelihood needs every glitch",
         "method": "only its exact likelihood is implemented",
     }
-
-    @classmethod
-    def of(cls, eta: Eta, rate: str) -> Self:
-        return cls(Rules.named(eta, "threshold"))
-
-    @property
-    def name(self) -> str:
-        return f"{self.rules.eta.name}/{self.mechanism}"
 
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
         return (MU, *self.rules.parameters, IC_IS, TAU, RELEASE)

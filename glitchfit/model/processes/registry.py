@@ -1,6 +1,5 @@
 """The stress processes. Nothing else knows the list."""
 
-from glitchfit.model.options import flag
 from glitchfit.model.processes.base import StressProcess
 from glitchfit.model.processes.brownian import Brownian
 from glitchfit.model.processes.state_dependent.rigid import Rigid
@@ -9,26 +8,24 @@ from glitchfit.model.rules import Eta
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import option
 
-PROCESSES: tuple[type[StressProcess], ...] = (Rigid, Scattered, Brownian)
-MECHANISMS = tuple(dict.fromkeys(process.mechanism for process in PROCESSES))
+PROCESSES: list[type[StressProcess]] = [Rigid, Scattered, Brownian]
 STATE_DEPENDENT = Rigid.mechanism
+
+
+def mechanism_names() -> list[str]:
+    return list(dict.fromkeys(process.mechanism for process in PROCESSES))
 
 
 def forms_of(mechanism: str) -> list[type[StressProcess]]:
     """The one without scatter first."""
-    if mechanism not in MECHANISMS:
-        raise unknown_name("process", mechanism, MECHANISMS)
+    if mechanism not in mechanism_names():
+        raise unknown_name("process", mechanism, mechanism_names())
     return [process for process in PROCESSES if process.mechanism == mechanism]
 
 
 def refuse(process: type[StressProcess] | StressProcess, **given: object) -> None:
-    """If any of these options is in use, and is one that the process cannot honour."""
-    for name, value in given.items():
-        if value and name in process.refusals:
-            raise InputError(
-                f"{option(f'--process {process.mechanism}')} cannot honour {option(flag(name))}: "
-                f"{process.refusals[name]}. Leave one of them out."
-            )
+    if refusal := process.refusal(**given):
+        raise InputError(f"{option(f'--process {process.mechanism}')} {refusal}. Leave one of them out.")
 
 
 def process_named(mechanism: str, eta: Eta, rate: str = "standard", scatter: bool = False) -> StressProcess:

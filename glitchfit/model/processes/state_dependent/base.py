@@ -26,6 +26,7 @@ class History(NamedTuple):
 
 class StateDependent(StressProcess):
     mechanism = "state-dependent"
+    supports = ("rate", "scatter", "epoch_errors", "min_size", "method")
     sees_small_glitches = True
 
     @abstractmethod

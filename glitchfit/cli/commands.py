@@ -4,10 +4,9 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import nullcontext
 from dataclasses import fields
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
@@ -15,6 +14,7 @@ import glitchfit
 from glitchfit.api.loading import load
 from glitchfit.cli.console import Console
 from glitchfit.cli.idle import idle_options
+from glitchfit.cli.second_process import second_process
 from glitchfit.model.options import Options
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.differences import differences
@@ -30,7 +30,7 @@ from glitchfit.support.errors import InputError, NotSaved
 from glitchfit.support.files import check_folder, safe_name, stage_file, unused_path
 from glitchfit.support.notes import Code, as_note
 from glitchfit.support.progress import log
-from glitchfit.support.workers import Helper, job_count
+from glitchfit.support.workers import job_count
 
 if TYPE_CHECKING:
     from glitchfit.results.base import Result, Style
@@ -165,7 +165,7 @@ def _study(options: Namespace, console: Console) -> Output:
     if not keeps_nothing:
         check_folder(folder or unused_path(default), RESULT_FILES[command], options.overwrite)
     draws_aside = command in ("fit", "compare", "analyse") and not options.no_plots and job_count(options.jobs) > 1
-    with closing(Helper(_prepare_to_draw if draws_aside else None)) as helper:
+    with second_process() if draws_aside else nullcontext() as aside:
         result = _call(options, console, **{"like" if command == "calibrate" else "record": record})
         if keeps_nothing:
             return Output.of(result)
@@ -173,7 +173,7 @@ def _study(options: Namespace, console: Console) -> Output:
         while True:
             target, overwrite = folder or unused_path(default), options.overwrite and bool(folder)
             try:
-                result._save(target, overwrite, _style(options), helper)
+                result._save(target, overwrite, _style(options), aside=aside)
                 return _saved_in(target, result, options, console)
             except InputError as error:
                 if (
@@ -195,13 +195,6 @@ def _plot(options: Namespace, console: Console) -> Output:
     return Output(
         json_writer.figures_json(files), f"Saved {', '.join(file.name for file in files)} in {files[0].parent}"
     )
-
-
-def _prepare_to_draw() -> None:
-    import_module("glitchfit.results.opening")
-    import_module("glitchfit.report.corner_plot").prepare_corner()
-    import_module("h5netcdf")
-    import_module("xarray")
 
 
 def _call(options: Namespace, console: Console, **own: Any) -> "Result":

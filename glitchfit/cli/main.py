@@ -16,7 +16,6 @@ from glitchfit.cli.parser import build_parser
 from glitchfit.records.values import with_today_dated
 from glitchfit.report.blocks import encodable
 from glitchfit.support.errors import InputError
-from glitchfit.support.host import tune_own_process
 from glitchfit.support.notes import on_command_line
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -52,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors=SPELL_OUT)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are cleared away
-        tune_own_process()
+        gc.set_threshold(200_000)  # imports and figures make many objects and little garbage
     console, logger = Console(), logging.getLogger("glitchfit")
     logger.addHandler(console)
     propagated, logger.propagate = logger.propagate, False

@@ -4,6 +4,8 @@ import copy
 import json
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -21,7 +23,6 @@ from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
 from glitchfit.support.files import Earlier, check_figure_format, stage_files
 from glitchfit.support.notes import spell
-from glitchfit.support.workers import Helper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,25 +125,27 @@ class Result:
             figure_format: "png", "pdf" or "svg".
             titles: whether the figures have titles.
         """
-        return self._save(Path(folder).expanduser(), overwrite, Style(plots, figure_format, titles), Helper())
+        return self._save(Path(folder).expanduser(), overwrite, Style(plots, figure_format, titles))
 
     def _save(
         self,
         folder: Path,
         overwrite: bool,
         style: Style,
-        helper: Helper,
         earlier: Callable[[Path], Earlier] = result_in,
+        aside: Executor | None = None,
     ) -> Path:
-        """The helper takes the data and the main figure, which need the slowest imports."""
+        """`aside` takes the data and the main figure, which need the slowest imports. If it fails they are made here."""
         check_figure_format(ending := style.figure_format)
         drawings = {n: partial(draw_figure, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
         first, others = list(drawings.values())[:1], list(drawings.values())[1:]
         try:
             with stage_files(folder, self._files, overwrite, partial(earlier, folder)) as stage:
-                with helper.doing(self._main_part, stage.absolute(), first, ending) as main_part:
-                    images = [render_figure(draw, ending) for draw in others]
-                    images = [*main_part(), *images]
+                main_part, job = partial(self._main_part, stage.absolute(), first, ending), None
+                with suppress(BrokenExecutor):
+                    job = aside.submit(main_part) if aside else None
+                images = [render_figure(draw, ending) for draw in others]
+                images = [*(job.result() if job and job.exception() is None else main_part()), *images]
                 pictures = {}
                 for name, image in zip(drawings, images, strict=True):
                     pictures[name] = page.Picture(image["png"], CAPTIONS.get(name, ""))

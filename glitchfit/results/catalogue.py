@@ -15,7 +15,6 @@ from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.studies.population.study import PARAMETERS, Population, PopulationDraws
 from glitchfit.studies.survey import Survey
 from glitchfit.support.files import Earlier
-from glitchfit.support.workers import Helper
 
 
 class CatalogueResult(Result):
@@ -29,7 +28,7 @@ class CatalogueResult(Result):
                 same = False
             return result_in(folder)._replace(is_kept=not (same and same_result(saved_summary(folder), self._summary)))
 
-        self._save(folder, True, style, Helper(), earlier)
+        self._save(folder, True, style, earlier)
 
     def _tables(self) -> dict[str, str]:
         return {}

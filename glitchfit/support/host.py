@@ -1,6 +1,5 @@
-"""Process-wide settings. The library borrows them and gives them back; only its own processes keep them."""
+"""Process-wide settings. The library borrows them and gives them back."""
 
-import gc
 import threading
 import warnings
 from collections.abc import Iterator
@@ -39,11 +38,3 @@ def one_blas_thread() -> Iterator[None]:
             _blas["users"] -= 1
             if not _blas["users"]:
                 _blas["limit"].restore_original_limits()
-
-
-def tune_own_process() -> None:
-    """For the command line and its workers, never for a host."""
-    gc.set_threshold(200_000)  # imports and figures make many objects and little garbage
-    # Once it has freed one large block, glibc keeps smaller ones for reuse. Otherwise it hands each batch's arrays
-    # back to the system, and the page faults cost a quarter of a long run.
-    bytes(30_000_000)

@@ -3,27 +3,27 @@
 Every task carries its own data and seed, so where it runs changes nothing and no disk is shared.
 """
 
-import gc
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import loky
 
 from glitchfit.support.errors import InputError
-from glitchfit.support.host import tune_own_process
 from glitchfit.support.notes import on_command_line, option
 from glitchfit.support.progress import announce
 from glitchfit.support.version import code_digest
 
 CONNECT_SECONDS, WORKER_SECONDS = 10, 120
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+WORKER_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A worker grows when it first compiles, which loky would take for a leak.
+WORKER_ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e18"
 Task = tuple[Any, ...]
 """A function and its arguments."""
 
@@ -55,15 +55,11 @@ def _attempt(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
         return Failure(f"{type(error).__name__}: {error}")
     finally:
         on_command_line.reset(token)
-        gc.collect(0)  # a worker seldom collects by itself, and a sampler's cycles hold large arrays
 
 
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tune_own_process()
-    # A worker grows when it first compiles, which loky would take for a leak, and warn the parent of.
-    loky.process_executor._MAX_MEMORY_LEAK_SIZE = 2**62
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -74,36 +70,11 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _pool(workers: int) -> Any:
+def new_pool(workers: int) -> Any:
     # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
-    return loky.ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD)
-
-
-class Helper:
-    """A second process that runs `prepare` at once and one task later. If there is none, the task runs here."""
-
-    def __init__(self, prepare: Callable[[], None] | None = None) -> None:
-        self.pool: Any = None
-        if prepare:
-            with suppress(OSError):
-                self.pool = _pool(1)
-                self.pool.submit(prepare)
-
-    def close(self) -> None:
-        if self.pool is not None:
-            self.pool.shutdown(kill_workers=True)
-            self.pool = None
-
-    @contextmanager
-    def doing(self, function: Callable[..., Any], *arguments: Any) -> Iterator[Callable[[], Any]]:
-        """Gives a function that waits for the result."""
-        future = None
-        with suppress(BrokenExecutor):
-            future = self.pool and self.pool.submit(function, *arguments)
-        try:
-            yield lambda: future.result() if future and future.exception() is None else function(*arguments)
-        finally:
-            self.close()
+    return loky.ProcessPoolExecutor(
+        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=WORKER_ENVIRONMENT
+    )
 
 
 class Workers:
@@ -112,6 +83,7 @@ class Workers:
     def __init__(self, jobs: int | None, scheduler: str | None = None) -> None:
         self.jobs, self.scheduler = job_count(jobs), scheduler
         self.pool: Any = None
+        self.size = 0
 
     def __enter__(self) -> "Workers":
         return self
@@ -132,11 +104,14 @@ class Workers:
     def _in_processes(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
         pending, errors = dict(enumerate(tasks)), {}
         for _ in range(2):  # a worker that is killed breaks the whole pool, so what is left gets a second one
-            pool = self.pool = self.pool or _pool(min(self.jobs, len(tasks)))
+            if self.pool is None or self.size < min(self.jobs, len(tasks)):
+                self.__exit__()
+                self.size = min(self.jobs, len(tasks))
+                self.pool = new_pool(self.size)
             futures = {}
             with suppress(BrokenExecutor):
                 for index, task in pending.items():
-                    futures[pool.submit(_attempt, code_digest(), *task)] = index
+                    futures[self.pool.submit(_attempt, code_digest(), *task)] = index
             for future in as_completed(futures):
                 if (error := future.exception()) is None:
                     del pending[futures[future]]

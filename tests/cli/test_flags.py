@@ -80,9 +80,9 @@ def outcome(monkeypatch, capsys):
 
     for name in set(COMMANDS) & set(dir(glitchfit)) - {"simulate"}:
         monkeypatch.setitem(vars(glitchfit), name, spy)
-    monkeypatch.setattr(Result, "_save", lambda self, *arguments: calls.append(arguments[:3]))
+    monkeypatch.setattr(Result, "_save", lambda self, *arguments, **_: calls.append(arguments[:3]))
     monkeypatch.setattr(commands, "download", lambda *given: calls.append(given[:3]) or Download("", "", "", 0))
-    monkeypatch.setattr(commands, "_prepare_to_draw", None)
+    monkeypatch.setattr(commands, "second_process", nullcontext)
     monkeypatch.setattr(plotting, "open_result", lambda path: Result("summary", {}, [], {"lag": lambda: "lag"}))
     monkeypatch.setattr(
         plotting, "render_figure", lambda draw, ending: calls.append((draw.args[-2:], draw.keywords)) or {ending: b""}

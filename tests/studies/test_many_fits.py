@@ -14,7 +14,7 @@ import pytest
 import glitchfit
 from glitchfit.model.processes.state_dependent.rigid import Rigid
 from glitchfit.studies.calibration import Trial
-from glitchfit.support.workers import Failure, run_tasks
+from glitchfit.support.workers import Failure, Workers, run_tasks
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
 SMALL_SURVEY = "survey --eta uniform --until 47000 --no-plots"
@@ -193,6 +193,18 @@ def test_a_survey_reuses_only_what_is_the_same_and_outlives_a_bad_pulsar(cli, mo
         assert run()["fits_reused"] == 0
     write(1001)
     assert run()["fits_reused"] == 0
+
+
+def test_a_small_first_batch_does_not_starve_a_larger_one():
+    def meet(count):  # it ends only if so many run at once
+        Path(f"here-{count}-{os.getpid()}").touch()
+        deadline = time.monotonic() + 60
+        while len(list(Path().glob(f"here-{count}-*"))) < count and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return os.getpid()
+
+    with Workers(3) as workers:
+        assert [len({pid for _, pid in workers.run([(meet, n)] * n)}) for n in (2, 3)] == [2, 3]
 
 
 def test_a_task_that_kills_its_worker_is_a_failure_not_a_hang():

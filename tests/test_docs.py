@@ -111,5 +111,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_names_the_public_api_and_the_citation_has_its_version():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert [name for name in glitchfit.__all__ if name not in text] == ["__version__"]
+    python = text[text.index("## Python") : text.index("## Surveys")]
+    assert [name for name in glitchfit.__all__ if not re.search(rf"`(glitchfit\.)?{name}[`(.]", python)] == [
+        "__version__"
+    ]
     assert f"version: {glitchfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from difflib import get_close_matches
+from functools import cached_property
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -18,7 +19,7 @@ from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
 from glitchfit.records.formats.vizier import described_tables, read_described
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
-from glitchfit.records.record import SIMULATED, Glitch, Record, Source
+from glitchfit.records.record import SIMULATED, Record, Source
 from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.listing import Glitches, Listing
@@ -77,14 +78,20 @@ class Catalogue:
 
     def counts(self) -> dict[str, int]:
         """Glitches per pulsar, by name."""
-        return {name or self._stand_in_name: len(self._distinct(name)[0]) for name in sorted(self._glitches)}
+        return {name or self._stand_in_name: count for name, (count, _) in self._distinct.items()}
 
     def repeats(self) -> list[str]:
         """Which rows the counts leave out as duplicates."""
-        return [note for name in sorted(self._glitches) for note in self._distinct(name)[1]]
+        return [note for _, notes in self._distinct.values() for note in notes]
 
-    def _distinct(self, pulsar: str) -> tuple[list[Glitch], list[str]]:
-        return without_repeats(sorted(chain(*self._glitches[pulsar]), key=lambda glitch: glitch.mjd))
+    @cached_property
+    def _distinct(self) -> dict[str, tuple[int, list[str]]]:
+        """Each pulsar's number of distinct glitches, and the notes on its repeated ones."""
+        return {
+            name: (len(kept), notes)
+            for name in sorted(self._glitches)
+            for kept, notes in [without_repeats(sorted(chain(*self._glitches[name]), key=lambda glitch: glitch.mjd))]
+        }
 
     def lines(self) -> set[int | None]:
         """Those that hold a glitch."""

@@ -135,7 +135,7 @@ class Result:
         earlier: Callable[[Path], Earlier] = result_in,
         aside: Executor | None = None,
     ) -> Path:
-        """`aside` takes the data and the main figure, which need the slowest imports. If it fails they are made here."""
+        """`aside` takes the data and the main figure, whose imports are slowest. If it fails they are made here."""
         check_figure_format(ending := style.figure_format)
         drawings = {n: partial(draw_figure, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
         first, others = list(drawings.values())[:1], list(drawings.values())[1:]

@@ -85,7 +85,10 @@ def test_shuffled_sizes_establish_nothing():
     sizes = np.random.default_rng(1).permutation(record.size)
     shuffled = replace(record, glitches=tuple(replace(g, size=y) for g, y in zip(record.glitches, sizes, strict=True)))
     result = glitchfit.compare(shuffled, "uniform", sensitivity=False, seed=1, jobs=1)
-    assert result.summary()["reservoir"]["verdict"] != "established" and "no number to quote" in str(result)
+    true = glitchfit.compare(record, "uniform", sensitivity=False, seed=1, jobs=1).summary()["reservoir"]
+    found = result.summary()["reservoir"]
+    assert (true["verdict"], found["verdict"]) == ("established", "undecided") and found["log_bayes_factor"] < 3
+    assert "no number to quote" in str(result)
 
 
 def test_classes_are_means_and_scatter_replaces_the_rigid_models():

@@ -106,15 +106,12 @@ def test_a_steep_pole_and_a_narrow_peak_are_integrated(log_k, log_lag, share):
 
 
 @pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-4, 1e-5])
-def test_a_spike_on_a_floor_is_integrated_or_reported(width):
+def test_a_spike_on_a_floor_is_integrated(width):
     @glitchfit.family()
     def spiked(jump, lag):
         return np.log(1 + stats.norm.pdf(jump, 0.3712, width))
 
-    try:
-        assert density(Rules.named(spiked).eta, 0.7, 0.9) == pytest.approx(-np.log(1.9), abs=5e-3)
-    except glitchfit.InputError as error:
-        assert "spiked has a peak or a pole too narrow" in str(error)
+    assert density(Rules.named(spiked).eta, 0.7, 0.9) == pytest.approx(-np.log(1.9), abs=5e-3)
 
 
 @pytest.mark.parametrize(

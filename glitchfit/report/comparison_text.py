@@ -19,8 +19,8 @@ PRIOR_NOTE = (
 RELAXED = "the rivals get wider priors, freer laws, or one change in their typical wait or size"
 CUT_SHORT_NOTE = (
     f"A model is cut short if a quick estimate of its own evidence is more than {CUT_SHORT:g} behind the best. "
+    "Its ln Z is that estimate."
 )
-"Its ln Z is that estimate."
 
 
 def evidence_table(outcome: Outcome, whole: bool = False) -> Table:

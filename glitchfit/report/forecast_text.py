@@ -9,7 +9,7 @@ from glitchfit.report.comparison_text import failure_warnings
 from glitchfit.report.record_text import record_line
 from glitchfit.studies.backtest import Backtest, Skill
 from glitchfit.studies.outlook import Forecast, Outlook
-from glitchfit.support.notes import Code, Note, option
+from glitchfit.support.notes import Code, Note, option, with_marks
 
 NEVER = "perhaps never"
 SHOWN_WEIGHT = 0.005
@@ -109,7 +109,7 @@ def chances(record: Record, forecast: Forecast) -> list[Block]:
             f"{_chance(window.probability)}, and {window.expected_count:.3g} are expected."
         )
     if overdue := _overdue(forecast):
-        return [text, Alert(f"T{overdue[1:]}.")]
+        return [text, Alert(f"T{with_marks(overdue)[1:]}.")]
     if record.observed_until is None and forecast.quiet_until_mjd < today_mjd() - 1:
         return [
             text,

@@ -72,7 +72,7 @@ def write_contents(folder: Path, contents: Contents, groups: Groups) -> None:
         details["models"], columns = {}, [np.zeros(0)]
         for name, fit in contents.models.items():
             if isinstance(fit, Failure):
-                details["models"][name] = {"error": fit.message}
+                details["models"][name] = {"error": to_json(fit.message)}
                 continue
             shapes = {parameter: draws.shape for parameter, draws in fit.posterior.samples.items()}
             own = {"depth": fit.depth, "checks": to_json(fit.checks), "shapes": shapes}

@@ -16,7 +16,7 @@ from typing import Any
 import loky
 
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import on_command_line, option
+from glitchfit.support.notes import option, with_marks
 from glitchfit.support.progress import announce
 from glitchfit.support.version import code_digest
 
@@ -46,15 +46,12 @@ def job_count(jobs: int | None) -> int:
 def _attempt(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
     if digest != code_digest():
         return Failure("a worker runs other code than this glitchfit. Install the same on each, or restart Python")
-    token = on_command_line.set(True)  # a saved message names the flags, wherever it ran
     try:
         return function(*arguments)
     except InputError as error:
-        return Failure(str(error), bad_input=True)
+        return Failure(with_marks(error.args[0]), bad_input=True)
     except Exception as error:  # one task's failure must not lose the others
         return Failure(f"{type(error).__name__}: {error}")
-    finally:
-        on_command_line.reset(token)
 
 
 def _follow_parent(parent: int) -> None:

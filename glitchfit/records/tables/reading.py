@@ -17,7 +17,7 @@ from glitchfit.records.tables.headings import Hints, Unit, is_numeric
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import measurement, symmetric, without_marks
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import as_note, option
+from glitchfit.support.notes import as_note, option, with_marks
 
 
 def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:
@@ -40,7 +40,7 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:
     if others:
         listing.remark(f"only {title} was read; glitches also seem to be listed in {', '.join(others)}")
     if not len(listing):
-        reasons = "".join([f" L{note[1:]}." for _, note in listing.notes if as_note(note).line][:2])
+        reasons = "".join([f" L{with_marks(note)[1:]}." for _, note in listing.notes if as_note(note).line][:2])
         raise InputError(f"it lists no glitch that can be read.{reasons} Give a table with a row for each glitch.")
     return listing
 

@@ -25,7 +25,7 @@ REFERENCE = reference("brownian")
 
 @pytest.mark.parametrize("row", REFERENCE["posteriors"], ids=label)
 def test_the_brownian_posterior_matches_the_reference(row):
-    model = Model.of(row["eta"], kind="brownian", fixed=row.get("set"))
+    model = Model.of(row["eta"], mechanism="brownian", fixed=row.get("set"))
     found = weigh_problem(Problem.of(glitchfit.load(row["pulsar"]), model), 11).posterior(16_000)
     assert found.converged and found.log_evidence == pytest.approx(row["log_evidence"], abs=0.1)
     assert_quantiles_agree({name: quantiles(x)._asdict() for name, x in found.samples.items()}, row["parameters"])

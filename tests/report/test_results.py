@@ -49,6 +49,8 @@ def holds(found, saved):
     """Everything that was saved is still there. A remark may have grown."""
     if isinstance(saved, dict):
         return all(key in found and holds(found[key], value) for key, value in saved.items())
+    if isinstance(saved, list):
+        return len(found) == len(saved) and all(map(holds, found, saved))
     return found.startswith(saved) if isinstance(saved, str) else found == saved
 
 

@@ -1,4 +1,4 @@
-"""Writes docs/nine-pulsars.md: each bundled pulsar's contest and its backtests.
+"""Writes docs/nine-pulsars.md: each bundled pulsar's comparison and its backtests.
 
 python analyses/nine_pulsars.py
 
@@ -39,13 +39,13 @@ TEXT = """# The nine bundled pulsars
 
 {verdicts}
 
-The contest is `compare --scatter`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
+The comparison is `compare --scatter`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
 either way. The mechanism, its probability and the checks are those of the likeliest mechanism and its best model.
 I_c/I_s is the median and 90 % interval, mixed over the reservoir's models, and is given only where the reservoir is
 established. Beside it is the value from the glitch activity, which needs no model but assumes that the catalogued
 sizes repay all of the spin-down. The last column sets the best state-dependent model against the best rival.
 
-{contests}
+{comparisons}
 
 ## How well are glitches forecast?
 
@@ -74,17 +74,17 @@ def interval(found: Summary) -> str:
     return f"{median} ({low}..{high})"
 
 
-def contest_row(pulsar: str, contest: Summary) -> list[str]:
-    found = contest["reservoir"]
+def comparison_row(pulsar: str, comparison: Summary) -> list[str]:
+    found = comparison["reservoir"]
     first, failed = found["mechanisms"][0], ", ".join(f"`{name}`" for name in found["failed_checks"]) or "none"
     answer = [f"{first['name']}, {100 * first['probability']:.0f} %", f"`{found['best_model']}`", failed]
     return [
         COMMON.get(pulsar, pulsar),
-        str(contest["n_glitches"]),
+        str(comparison["n_glitches"]),
         f"{found['log_bayes_factor']:+.1f}",
         *([*answer, interval(found["ic_is"])] if found["verdict"] == "established" else [""] * 4),
         interval(found["ic_is_from_activity"]),
-        f"{contest['stress_log_bayes_factor']:+.1f}",
+        f"{comparison['stress_log_bayes_factor']:+.1f}",
     ]
 
 
@@ -110,7 +110,7 @@ def main() -> None:
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
     compare = partial(glitchfit.compare, scatter=True, sensitivity=False, seed=1)
     forecast = partial(glitchfit.forecast, average=True, backtest=True, seed=1)
-    contests = {pulsar: kept(f"{pulsar}-compare", partial(compare, pulsar)) for pulsar in PULSARS}
+    comparisons = {pulsar: kept(f"{pulsar}-compare", partial(compare, pulsar)) for pulsar in PULSARS}
     tests = {pulsar: kept(f"{pulsar}-backtest", partial(forecast, pulsar))["backtest"] for pulsar in PULSARS}
     meanings = {
         "established": "**A reservoir is established**",
@@ -118,7 +118,7 @@ def main() -> None:
         "disfavoured": "**A reservoir is disfavoured**",
         None: "**No verdict, since a fit did not converge**",
     }
-    verdicts = {COMMON.get(pulsar, pulsar): found["reservoir"]["verdict"] for pulsar, found in contests.items()}
+    verdicts = {COMMON.get(pulsar, pulsar): found["reservoir"]["verdict"] for pulsar, found in comparisons.items()}
     groups = {key: [name for name, verdict in verdicts.items() if verdict == key] for key in meanings}
     pooled = [trial for test in tests.values() for trial in test["trials"]]
     coverage = np.mean(inside(pooled))
@@ -130,7 +130,7 @@ def main() -> None:
     )
     page = TEXT.format(
         verdicts="\n".join(f"- {meanings[key]}: {', '.join(names)}." for key, names in groups.items() if names),
-        contests=table(
+        comparisons=table(
             [
                 "pulsar",
                 "glitches",
@@ -142,7 +142,7 @@ def main() -> None:
                 "from activity",
                 "paper's model, ln B",
             ],
-            [contest_row(*item) for item in contests.items()],
+            [comparison_row(*item) for item in comparisons.items()],
         ),
         backtests=table(
             ["pulsar", "forecasts", "average", *(f"`{law}`" for law in LAWS)],

@@ -130,7 +130,7 @@ def ratio(comparison: Comparison) -> list[Block]:
 
 
 def absences(absent: Mapping[str, str]) -> list[Alert]:
-    return [Alert(f"The contest goes on without {name}: {why}.") for name, why in absent.items()]
+    return [Alert(f"The comparison goes on without {name}: {why}.") for name, why in absent.items()]
 
 
 def answers(record: Record, comparison: Comparison) -> list[Block]:

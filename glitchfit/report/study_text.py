@@ -116,7 +116,7 @@ def survey_blocks(survey: Survey) -> list[Block]:
         f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g}, against relaxed rivals too, the "
         "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "
         "The last verdict sets the best state-dependent model against the best rival. "
-        "An incomplete contest has no verdict. "
+        "An incomplete comparison has no verdict. "
         + ("" if survey.options.scatter else f"{rigid_caveat()} ")
         + f"{NUDOT_CAVEAT} {SNAPSHOT}",
     ]

@@ -52,7 +52,7 @@ def assert_matches_reference(found):
     assert sum(model["probability"] for model in found["models"]) == pytest.approx(1)
 
 
-def contest(record, etas="uniform", **options):
+def compared(record, etas="uniform", **options):
     return glitchfit.compare(record, etas, sensitivity=False, seed=1, jobs=1, **options)
 
 
@@ -82,14 +82,14 @@ def test_the_baselines_match_the_reference(row):
 
 
 def test_a_prior_reaches_the_rivals_and_cannot_make_a_verdict():
-    found = contest("J1048-5832", "two-part", priors={"ic_is": "log-uniform:30:100"}).summary()
+    found = compared("J1048-5832", "two-part", priors={"ic_is": "log-uniform:30:100"}).summary()
     assert found["stress_log_bayes_factor"] == pytest.approx(1.25, abs=0.1) and found["verdict"] == "tie"
     assert found["default_priors"]["stress_log_bayes_factor"] == pytest.approx(1.04, abs=0.1)
     assert not any("your priors" in warning for warning in found["warnings"])
 
 
 def test_priors_that_change_the_verdict_are_pointed_out():
-    result = contest("vela", priors={"alpha": "log-uniform:30:100"})
+    result = compared("vela", priors={"alpha": "log-uniform:30:100"})
     assert result.summary()["verdict"] == "rival" and result.summary()["default_priors"]["verdict"] == "lag"
     assert any("your priors change the verdict" in warning for warning in result.warnings)
 
@@ -106,7 +106,7 @@ def test_a_fixed_value_reaches_the_rivals_and_may_rule_one_out():
 
     vela = glitchfit.load("vela")
     assert fixed("free-power-law") == {"delta": 1.0, "ic_is": 60} and fixed(own) == {"ic_is": 60}
-    result = contest(vela, "power-law", fixed={"beta": 2e-4})  # Vela's sizes span more than 1/β
+    result = compared(vela, "power-law", fixed={"beta": 2e-4})  # Vela's sizes span more than 1/β
     pareto = next(model for model in result.summary()["models"] if model["name"] == "poisson-pareto")
     assert pareto["ruled_out"] and pareto["probability"] == 0 and result.summary()["verdict"] == "rival"
     result.save("out")
@@ -137,13 +137,13 @@ def without_a_lag(seed, shape, sizes, n=30):
     ids=range(4),
 )
 def test_records_without_a_lag_get_no_verdict_for_one(shape, sizes, eta):
-    result = contest(without_a_lag(1, shape, sizes), eta)
+    result = compared(without_a_lag(1, shape, sizes), eta)
     assert result.summary()["verdict"] in ("tie", "rival") and "not established" in " ".join(str(result).split())
 
 
-def test_two_glitches_on_one_day_leave_the_contest_incomplete():
+def test_two_glitches_on_one_day_leave_the_comparison_incomplete():
     vela = glitchfit.load("vela")
-    result = contest(replace(vela, glitches=(*vela.glitches, Glitch(vela.mjd[-1], size=5e-9))))
+    result = compared(replace(vela, glitches=(*vela.glitches, Glitch(vela.mjd[-1], size=5e-9))))
     found = result.summary()
     assert not found["converged"] and found["verdict"] is found["stress_log_bayes_factor"] is None
     assert "No verdict" in str(result) and any("gamma-gamma" in w and "drop_lines" in w for w in result.warnings)
@@ -151,7 +151,7 @@ def test_two_glitches_on_one_day_leave_the_contest_incomplete():
 
 def test_a_model_with_scatter_has_the_evidence_of_its_own_fit():
     record, fixed = glitchfit.load("vela", until=47000), {"alpha": 0.6, "scatter": 0.1}
-    found = contest(record, scatter=True, fixed=fixed).summary()
+    found = compared(record, scatter=True, fixed=fixed).summary()
     lagged = {
         model["name"]: model["log_evidence"] for model in found["models"] if model["mechanism"] == "state-dependent"
     }
@@ -163,11 +163,11 @@ def test_a_model_with_scatter_has_the_evidence_of_its_own_fit():
 @pytest.mark.slow
 def test_scatter_is_cut_short_only_on_its_own_evidence():
     etas = ["gaussian", "uniform", "increasing-power-law"]
-    record, contest = (
+    record, candidates = (
         glitchfit.load("J0537-6910"),
         Candidates.of(etas, None, "state-dependent", Options(scatter=True), {}, {}),
     )
-    fits = RecordFits.of(record, replace(contest, stress=contest.stress[3:], laws=()))
+    fits = RecordFits.of(record, replace(candidates, stress=candidates.stress[3:], laws=()))
     Schedule(1, Workers(1)).run([fits])
     best, near, far = fits.main.fits.values()
     assert best.log_evidence == pytest.approx(-757.1, abs=0.1) and near.log_evidence == pytest.approx(-766.84, abs=0.1)
@@ -206,21 +206,21 @@ def test_the_true_kind_is_preferred(eta, values):
 def test_a_model_that_cannot_make_the_record_is_ruled_out_and_the_others_go_on():
     record = glitchfit.load("vela", until=50000)
     record = replace(record, glitches=(*record.glitches, Glitch(50500, size=1e-15)))
-    result = contest(record, ["free-power-law", "uniform"])
+    result = compared(record, ["free-power-law", "uniform"])
     found = result.summary()
     ruled_out = {model["name"] for model in found["models"] if model["ruled_out"] and not model["baseline"]}
     assert ruled_out == {"free-power-law", "free-power-law/brownian"}
     assert found["converged"] and found["reservoir"]["verdict"] and found["verdict"]
     result.save("out")
     with pytest.raises(glitchfit.InputError, match=r"no stress model could be fitted: .*beta must lie below"):
-        contest(record, "power-law")
+        compared(record, "power-law")
     others = glitchfit.forecast(record, "power-law", average=True, seed=1, jobs=1)
     assert others.converged and others.summary()["model"] is None
 
 
 def test_one_failed_model_loses_the_verdict_but_not_the_others(monkeypatch):
     monkeypatch.setattr("glitchfit.model.jumps.PowerLaw.log_density", lambda *_: 1 / 0)
-    result = contest("vela", ["power-law", "uniform"], process="state-dependent")
+    result = compared("vela", ["power-law", "uniform"], process="state-dependent")
     models = result.summary()["models"]
     assert (models[0]["name"], models[-1]["name"], models[-1]["log_evidence"]) == ("uniform", "power-law", None)
     assert "ZeroDivision" in models[-1]["error"] and any("power-law failed" in warning for warning in result.warnings)

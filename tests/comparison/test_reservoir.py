@@ -54,7 +54,7 @@ def test_a_brownian_fit_is_saved_with_its_figures_and_opens_again(cli):
         ("crab", -2.2, "undecided", None),
     ],
 )
-def test_the_default_contest_matches_the_reference(pulsar, log_bayes_factor, verdict, mechanism):
+def test_the_default_comparison_matches_the_reference(pulsar, log_bayes_factor, verdict, mechanism):
     found = glitchfit.compare(pulsar, sensitivity=False, seed=1).summary()["reservoir"]
     assert found["log_bayes_factor"] == pytest.approx(log_bayes_factor, abs=0.3) and found["verdict"] == verdict
     assert mechanism in (None, found["mechanisms"][0]["name"])
@@ -92,8 +92,8 @@ def test_shuffled_sizes_establish_nothing():
 
 
 def test_classes_are_means_and_scatter_replaces_the_rigid_models():
-    contest = Candidates.of(["uniform", "gaussian"], None, None, Options(scatter=True), {}, {})
-    evidences = Evidences(contest.problems(glitchfit.load("vela")))
+    candidates = Candidates.of(["uniform", "gaussian"], None, None, Options(scatter=True), {}, {})
+    evidences = Evidences(candidates.problems(glitchfit.load("vela")))
     given = {
         "uniform": (900, 5),
         "uniform+scatter": (60, 10),
@@ -114,7 +114,7 @@ def test_classes_are_means_and_scatter_replaces_the_rigid_models():
     assert reservoir(evidences, evidences.models).verdict is None
 
 
-def test_a_contest_goes_on_without_a_process_that_cannot_honour_an_option(cli):
+def test_a_comparison_goes_on_without_a_process_that_cannot_honour_an_option(cli):
     found = cli("compare vela --until 50000 --eta uniform --min-size 100 --no-sensitivity --no-plots --jobs 1 --json")
     assert "--min-size" in found["reservoir"]["absent"]["brownian"] and len(found["reservoir"]["mechanisms"]) == 2
     alone = cli(

@@ -102,8 +102,8 @@ def test_the_filter_is_never_nan_or_infinite(eta, rate, min_size, seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_rough_search_finds_the_narrow_mode_of_a_nearly_rigid_lag(seed):
-    contest = Candidates.of("horseshoe", None, "state-dependent", Options(scatter=True), {}, {})
-    problem = contest.problems(glitchfit.load("vela"))["horseshoe+scatter"]
+    candidates = Candidates.of("horseshoe", None, "state-dependent", Options(scatter=True), {}, {})
+    problem = candidates.problems(glitchfit.load("vela"))["horseshoe+scatter"]
     rigid = -403.17  # of the reference; the broad modes alone give under -409
     assert fit_model(Request(problem, Depth.ROUGH), seed).log_evidence == pytest.approx(rigid, abs=2 * ROUGH_ERROR)
 

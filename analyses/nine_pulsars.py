@@ -39,7 +39,7 @@ TEXT = """# The nine bundled pulsars
 
 {verdicts}
 
-The comparison is `compare --scatter`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
+These are from `compare --scatter`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
 either way. The mechanism, its probability and the checks are those of the likeliest mechanism and its best model.
 I_c/I_s is the median and 90 % interval, mixed over the reservoir's models, and is given only where the reservoir is
 established. Beside it is the value from the glitch activity, which needs no model but assumes that the catalogued

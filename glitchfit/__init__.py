@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from glitchfit.api.comparisons import analyse, analyze, compare, forecast
     from glitchfit.api.fits import calibrate, fit, likelihood, scan, simulate, summary
     from glitchfit.api.loading import load
-    from glitchfit.api.saved import corner, load_result
+    from glitchfit.api.saved import corner, load_result, star
     from glitchfit.model.custom.family import family
     from glitchfit.records.record import Record
     from glitchfit.results.base import Result
@@ -25,7 +25,7 @@ _HOMES = {
     "api.comparisons": ("analyse", "analyze", "compare", "forecast"),
     "api.fits": ("calibrate", "fit", "likelihood", "scan", "simulate", "summary"),
     "api.loading": ("load",),
-    "api.saved": ("corner", "load_result"),
+    "api.saved": ("corner", "load_result", "star"),
     "model.custom.family": ("family",),
     "records.record": ("Record",),
     "results.base": ("Result",),

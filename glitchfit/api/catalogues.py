@@ -5,7 +5,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.api.common import Fixed, Priors, ShowProgress, command_for, log_warnings, progress_function
+from glitchfit.api.common import (
+    Edge,
+    Fixed,
+    Numbers,
+    Priors,
+    ShowProgress,
+    command_for,
+    log_warnings,
+    progress_function,
+)
 from glitchfit.api.keywords import public
 from glitchfit.comparison.cache import Cache, FolderCache
 from glitchfit.comparison.candidates import Candidates, Etas, Names, as_list
@@ -19,6 +28,7 @@ from glitchfit.report.json_writer import population_json, with_warnings
 from glitchfit.results.base import Style
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.studies.population import study as pooling
+from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
 from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_figure_format, check_writable
@@ -80,6 +90,9 @@ def population(
     min_glitches: int = pooling.MIN_GLITCHES,
     exclude: Names = None,
     shuffles: int = 0,
+    radius: Numbers = None,
+    entrainment: Numbers = None,
+    crust_edge: Edge = None,
     eta: Etas = None,
     priors: Priors = None,
     fixed: Fixed = None,
@@ -111,6 +124,7 @@ def population(
     if folder:
         check_writable(folder)
     check_figure_format(figure_format)
+    star = StarOptions().changed(radius, entrainment, crust_edge)
     design = pooling.Design.of(eta, Options(**likelihood_options), priors or {}, fixed or {})
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
     opened = open_catalogue(catalogue, **reading)
@@ -127,13 +141,14 @@ def population(
         for name in excluded
         if name not in (m.name for m in chosen)
     ]
-    shared = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
+    shared: dict[str, Any] = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
+    shared |= {"radius": radius, "entrainment": entrainment, "crust_edge": crust_edge}
     units = {name: unit for name in together.parameters if (unit := pooling.PARAMETERS[name].unit)}
     command = command_for(population, catalogue, design, seed, **reading, **cuts, **shared)
     summary = with_warnings(
         population_json(together, units), notes + population_text.population_warnings(together), command
     )
-    result = log_warnings(PopulationResult(together, draws, summary))
+    result = log_warnings(PopulationResult(together, draws, summary, star))
     if folder:
         result._save_keeping_earlier(folder, Style(plots, figure_format, titles))
     return result

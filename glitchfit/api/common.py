@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from os import PathLike
 from typing import Any, Protocol, TypeVar
@@ -22,6 +22,8 @@ R = TypeVar("R", bound=Result)
 Priors = Mapping[str, Any] | None
 """Each is text, such as "uniform:0:1", or a frozen scipy.stats distribution."""
 Fixed = Mapping[str, float] | None
+Numbers = float | Sequence[float] | None
+Edge = tuple[float, float] | None
 ShowProgress = Progress | bool | None
 
 command_line: ContextVar[str | None] = ContextVar("command_line", default=None)

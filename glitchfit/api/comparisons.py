@@ -3,7 +3,9 @@
 from typing import Any
 
 from glitchfit.api.common import (
+    Edge,
     Fixed,
+    Numbers,
     Priors,
     ShowProgress,
     command_for,
@@ -23,6 +25,7 @@ from glitchfit.records.selection import Epoch
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.outlook import Question, look_ahead, outlook_from
+from glitchfit.studies.star import StarOptions
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 from glitchfit.support.workers import Workers
@@ -40,6 +43,9 @@ def analyse(
     fixed: Fixed = None,
     within: float = WITHIN,
     between: tuple[Epoch, Epoch] | None = None,
+    radius: Numbers = None,
+    entrainment: Numbers = None,
+    crust_edge: Edge = None,
     sensitivity: bool = True,
     seed: int | None = None,
     jobs: int | None = None,
@@ -49,14 +55,14 @@ def analyse(
     """The careful answer: the comparison with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
     source, record, seed = record, record_of(record, **selection), chosen_seed(seed)
     candidates = Candidates.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
-    question = Question.of(record, within, between)
+    question, star = Question.of(record, within, between), StarOptions().changed(radius, entrainment, crust_edge)
     with Workers(jobs) as workers:
         models, comparison = compare_models(record, candidates, seed, sensitivity, workers, progress_function(progress))
-    command = command_for(
-        analyse, source, candidates, seed, within=within, between=between, sensitivity=sensitivity, **selection
-    )
+    others = {"within": within, "between": between, "sensitivity": sensitivity} | selection
+    others |= {"radius": radius, "entrainment": entrainment, "crust_edge": crust_edge}
+    command = command_for(analyse, source, candidates, seed, **others)
     ahead = ForecastResult.of(outlook_from(question, candidates, models, seed), command)
-    return log_warnings(AnalysisResult(models, comparison, command, ahead), record)
+    return log_warnings(AnalysisResult(models, comparison, command, ahead, star), record)
 
 
 analyze = analyse

@@ -197,6 +197,17 @@ def _plot(options: Namespace, console: Console) -> Output:
     )
 
 
+def _star(options: Namespace, console: Console) -> Output:
+    result = glitchfit.star(options.folder, **{name: getattr(options, name) for name in _STAR})
+    if not options.out:
+        return Output.of(result)
+    folder = Path(options.out).expanduser()
+    if (folder / "posterior.nc").exists():
+        raise InputError(f"{folder} holds a fit, which this would replace. Give another folder with --out.")
+    result.save(folder, overwrite=options.overwrite, figure_format=options.figure_format, titles=not options.no_titles)
+    return _saved_in(folder, result, options, console)
+
+
 def _call(options: Namespace, console: Console, **own: Any) -> "Result":
     from glitchfit.api.common import command_line
 
@@ -225,10 +236,11 @@ def _folder_name(options: Namespace, record: Record | None) -> str:
     return safe_name("-".join(parts))
 
 
+_STAR = ("radius", "entrainment", "crust_edge")
 _SAME_NAME = (
     *("eta", "rate", "process", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
     *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),
-    *("exclude", "shuffles", "between"),
+    *("exclude", "shuffles", "between", *_STAR),
     *(option.name for option in fields(Options)),
 )
 
@@ -255,6 +267,7 @@ _COMMANDS: dict[str, Callable[[Namespace, Console], Output]] = {
     "show": _show,
     "download": _download,
     "plot": _plot,
+    "star": _star,
     "simulate": _simulate,
     "survey": _survey,
     "population": _survey,

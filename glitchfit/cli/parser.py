@@ -214,6 +214,24 @@ def _add_horizon(parser: Parser) -> None:
     )
 
 
+def _add_star(parser: Parser) -> None:
+    group = parser.add_argument_group("the limit on the star's mass")
+    group.add_argument("--radius", type=number, action="append", metavar="KM", help="repeatable (default: 12)")
+    group.add_argument(
+        "--entrainment",
+        type=number,
+        action="append",
+        metavar="FACTOR",
+        help="the crust must hold this times I_s/I; repeatable (default: 1 and 4.3)",
+    )
+    group.add_argument(
+        "--crust-edge",
+        type=_pair("PRESSURE:DENSITY", ":"),
+        metavar="PRESSURE:DENSITY",
+        help="at the crust's base, in MeV/fm^3 and baryons/fm^3 (default: 0.317:0.0763)",
+    )
+
+
 def build_parser() -> Parser:
     parser = Parser(
         prog="glitchfit",
@@ -236,6 +254,7 @@ def build_parser() -> Parser:
         "--rate", action="append", help="repeat to choose (default: standard): {rates}"
     )
     analyse.add_argument("--no-sensitivity", action="store_true", help="skip the runs with wider and narrower priors")
+    _add_star(analyse)
     _add_run(analyse)
 
     _add_selection(command("list", "list the pulsars in a catalogue"))
@@ -304,6 +323,7 @@ def build_parser() -> Parser:
         "--shuffles", type=whole_number, default=0, metavar="N", help="test the members' memory against N shuffles"
     )
     _add_selection(population)
+    _add_star(population)
     _add_model(population, "free-power-law and gaussian", process=False)
     pooled_run = _add_run(
         population, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True
@@ -315,6 +335,13 @@ def build_parser() -> Parser:
     plot.add_argument("--out", metavar="PATH", help="folder for the figures (default: the result's, or a new one)")
     plot.add_argument("--overwrite", action="store_true", help="replace earlier figures")
     _add_style(plot)
+
+    star = command("star", "a saved analysis's or population's limit on the mass, for other values")
+    star.add_argument("folder", metavar="FOLDER")
+    _add_star(star)
+    star.add_argument("--out", metavar="PATH", help="folder for the figure and the table (default: none are saved)")
+    star.add_argument("--overwrite", action="store_true", help="replace an earlier result of `star` at --out")
+    _add_style(star)
 
     calibrate = command("calibrate", "simulation-based calibration of the intervals")
     calibrate.add_argument("--trials", type=whole_number, default=200, metavar="N", help="default: 200")

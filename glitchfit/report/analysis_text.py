@@ -4,11 +4,12 @@ from glitchfit.comparison.outcome import Comparison, Outcome
 from glitchfit.comparison.verdicts import DECISIVE
 from glitchfit.inference.checks import LEVEL
 from glitchfit.records.record import Record
-from glitchfit.report import forecast_text, reservoir_text
+from glitchfit.report import forecast_text, reservoir_text, star_text
 from glitchfit.report.blocks import Alert, Block, with_interval
 from glitchfit.report.comparison_text import prior_changes
 from glitchfit.report.fit_text import extension_remark
 from glitchfit.studies.outlook import Forecast
+from glitchfit.studies.star import Star
 from glitchfit.support.notes import option
 from glitchfit.support.version import __version__
 
@@ -32,16 +33,24 @@ def _ratio(record: Record, comparison: Comparison) -> list[Block]:
     return [Alert(" ".join([text, *doubts])) if doubts else text]
 
 
-def screen(record: Record, comparison: Comparison, forecast: Forecast) -> list[Block]:
+def _joined(*paragraphs: Block) -> Block:
+    """As one, so that the answers fit a screen."""
+    text = " ".join(p.text if isinstance(p, Alert) else str(p) for p in paragraphs)
+    return Alert(text) if any(isinstance(p, Alert) for p in paragraphs) else text
+
+
+def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Star) -> list[Block]:
     outcome, (chance, *advice) = comparison.outcome, forecast_text.chances(record, forecast)
     low, median, high = forecast_text.dates(forecast)
+    opening = f"{record.pulsar}: {len(record)} glitches from {record.source.name}."
+    mass, *mass_table = star_text.short_answer(star)
     return [
-        f"{record.pulsar}: {len(record)} glitches from {record.source.name}.",
-        reservoir_text.memory(record, outcome),
+        _joined(opening, reservoir_text.memory(record, outcome)),
         *(Alert(f"W{change[1:]}.") for change in prior_changes(outcome, reservoir_only=True)),
         *reservoir_text.absences(outcome.reservoir.absent),
         reservoir_text.mechanism(outcome.reservoir),
-        *_ratio(record, comparison),
+        _joined(*_ratio(record, comparison), mass),
+        *mass_table,
         f"When is the next glitch? {median} (90 %: {low} to {high}). {chance}",
         *advice,
     ]

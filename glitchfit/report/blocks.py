@@ -47,7 +47,7 @@ def terminal_width() -> int | None:
 
 def wrap(text: str, first: str = "", later: str = "", width: int | None = None) -> str:
     width = width or min(terminal_width() or WIDTH, WIDTH)
-    text = re.sub(r"(?<=\d) (?=%|± |\(\d)|(?<=±) |(?<=ln) (?=[BZL]\b)", "\0", text)  # these stay on one line
+    text = re.sub(r"(?<=\d) (?=%|M☉|± |\(\d)|(?<=±) |(?<=ln) (?=[BZL]\b)", "\0", text)  # these stay on one line
     lines = textwrap.fill(
         text, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False, break_long_words=False
     )
@@ -138,6 +138,7 @@ def with_interval(interval: Sequence[float] | None) -> str:
 
 
 _SPELLED = {"ν̇": "nudot", "R̂": "R-hat", "≥": ">=", "≳": ">~", "≲": "<~", "−": "-", "±": "+-", "×": "x"}
+_SPELLED |= {"☉": "sun", "³": "^3"}
 _SPELLED |= {"₀": "0", "₁": "1", "†": "+", "\u0302": "-hat", "\u0307": "dot"}
 
 

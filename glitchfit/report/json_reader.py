@@ -24,6 +24,7 @@ _MARKS = {
     "mean_wait": "summary",
     "trials": "calibrate",
     "ess_min": "fit",
+    "star": "star",
 }
 _VOLATILE = ("fits_run", "fits_reused", "command", "warnings", "source")
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.studies.population.study import Population
     from glitchfit.studies.scan import Scan
     from glitchfit.studies.simulation import Simulation
+    from glitchfit.studies.star import Star
 
 Json = dict[str, Any]
 RENAMED = {
@@ -161,9 +162,18 @@ def comparison_json(
     }
 
 
-def analysis_json(compared: Json, comparison: Comparison, forecast: Json) -> Json:
+def with_star(summary: Json, star: Star) -> Json:
+    return summary | {"star": star.limits}
+
+
+def star_json(star: Star, converged: bool) -> Json:
+    return with_star({"subject": star.subject, "is_fraction": star.is_fraction, "converged": converged}, star)
+
+
+def analysis_json(compared: Json, comparison: Comparison, forecast: Json, star: Star) -> Json:
     reservoir = comparison.outcome.reservoir
-    return compared | {"forecast": forecast, "ic_is_to_quote": reservoir.ic_is if reservoir.is_established else None}
+    quoted = reservoir.ic_is if reservoir.is_established else None
+    return with_star(compared | {"forecast": forecast, "ic_is_to_quote": quoted}, star)
 
 
 def forecast_json(outlook: Outlook) -> Json:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from glitchfit.report.blocks import round_interval
 from glitchfit.support.notes import spell
@@ -24,6 +24,19 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 _GREEK = ("alpha", "beta", "delta", "eta", "lambda", "mu", "nu", "sigma", "tau", "Delta")
 _LATEX |= {letter: rf"$\{name}$" for letter, name in zip("αβδηλμνστΔ", _GREEK, strict=True)}
 _LATEX |= {"±": r"$\pm$", "×": r"$\times$", "≥": r"$\geq$", "−": "$-$"}
+_SYMBOLS = {
+    "I_c/I_s": r"$I_\mathrm{c}/I_\mathrm{s}$",
+    "I_s/I": r"$I_\mathrm{s}/I$",
+    "Δν/ν": r"$\Delta\nu/\nu$",
+    "ν̇": r"$\dot\nu$",
+    "ln B": r"$\ln B$",
+    "|ln B|": r"$|\ln B|$",
+    " M☉": r"\,$M_\odot$",
+    " %": r"\,\%",
+    "fm³": "fm$^3$",
+    "> ": "$>$ ",
+}
+_SIGNED_OR_POWER = r"(?<= )(?:[-+]?\d+(?:\.\d+)?e[-+]\d+|[-+]\d+(?:\.\d+)?)\b"
 MOST_ROWS = 44
 
 
@@ -34,6 +47,21 @@ def latex_text(text: str) -> str:
     return "".join(_LATEX.get(c, c if " " <= c <= "~" else "?") for c in plain)
 
 
+def latex_prose(text: str, commands: Mapping[str, str] | None = None) -> str:
+    """As `latex_text`, with our symbols and numbers typeset. `commands` gives the LaTeX of further phrases."""
+    phrases = _SYMBOLS | dict(commands or {})
+    known = "|".join(map(re.escape, sorted(phrases, key=len, reverse=True)))
+    parts = re.split(rf"({known}|{_SIGNED_OR_POWER})", spell(text, flags=True))
+    return "".join(
+        phrases.get(part) or latex_number(part, trim=True) if index % 2 else _ranges(latex_text(part))
+        for index, part in enumerate(parts)
+    )
+
+
+def _ranges(text: str) -> str:
+    return re.sub(r"(?<=\d)\.\.(?=\d)", "--", text)
+
+
 def latex_interval(interval: Sequence[float] | None) -> str:
     return "{} ({}--{})".format(*map(latex_number, round_interval(interval))) if interval else "--"
 
@@ -42,7 +70,7 @@ def latex_number(text: str, trim: bool = False) -> str:
     """`trim` drops the zeros that end a mantissa, and a mantissa of one."""
     if not (parts := re.fullmatch(r"(.+)e([-+]\d+)", text)):
         return "--" if text == "-" else f"${text}$" if text else ""
-    mantissa = parts[1].rstrip("0").rstrip(".") if trim else parts[1]
+    mantissa = parts[1].rstrip("0").rstrip(".") if trim and "." in parts[1] else parts[1]
     factor = "" if trim and mantissa == "1" else rf"{mantissa}\times"
     return f"${factor}10^{{{int(parts[2])}}}$"
 

@@ -12,12 +12,14 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, round_interval
 from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
 from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
-from glitchfit.report.latex import latex_interval, latex_number, latex_table, latex_text
+from glitchfit.report.latex import latex_interval, latex_number, latex_prose, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.reservoir_text import withheld_reason
+from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
 from glitchfit.report.study_text import brownian_winners
 from glitchfit.studies.population.pooling import MemberRow
 from glitchfit.studies.population.study import PARAMETERS, Population
+from glitchfit.studies.star import Star
 from glitchfit.studies.survey import Survey, SurveyRow
 
 RATIO = r"$I_\mathrm{c}/I_\mathrm{s}$"
@@ -121,6 +123,26 @@ def ratio_table(record: Record, reservoir: Reservoir) -> str:
         *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
     return latex_table(f"{record.pulsar} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
+
+
+def star_table(star: Star) -> str:
+    rows = [
+        [
+            f"{limit.radius:g}",
+            f"{limit.entrainment:g}",
+            latex_interval(percentage(limit.needed)),
+            mass_interval(limit.max_mass),
+            mass_span(limit.max_mass_by_edge),
+        ]
+        for limit in star.limits
+    ]
+    caption = [
+        f"The greatest mass of {star.subject}, if the crust holds the reservoir.",
+        *star.cautions,
+        assumptions(star),
+    ]
+    header = ["$R$ (km)", "Entrainment", r"Needed (\% of $I$)", r"Greatest mass ($M_\odot$)", "Over crust edges"]
+    return latex_table(f"{star.subject} mass", map(latex_prose, caption), "rrrrr", header, rows, wide=True)
 
 
 def glitch_table(record: Record) -> str:

@@ -39,6 +39,7 @@ CAPTIONS = {
     "forecast": "The next glitch's epoch and size.",
     "probability": "The chance that the next glitch has come by each date.",
     "population": "Each member's pooled interval, and the band that holds 90 % of the population.",
+    "star": "Below the curve, the crust has moment of inertia enough. The dots are the table's limits.",
     "survey": "I_s/I and α against spin-down rate.",
 }
 
@@ -49,6 +50,10 @@ class Style(NamedTuple):
     plots: bool = True
     figure_format: str = "png"
     titles: bool = True
+
+
+def shown(pictures: Pictures, *names: str) -> list[page.Picture]:
+    return [pictures[name] for name in names if name in pictures]
 
 
 def saved_summary(folder: Path) -> Json:

@@ -4,15 +4,17 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from glitchfit.inference.groups import Groups
-from glitchfit.report import exports, latex_tables, page, population_figures, population_text, study_text
+from glitchfit.report import exports, latex_tables, page, population_figures, population_text, star_text, study_text
 from glitchfit.report.blocks import Table
 from glitchfit.report.corner_plot import corner_figure
 from glitchfit.report.json_reader import same_result
-from glitchfit.report.json_writer import Json
+from glitchfit.report.json_writer import Json, to_json, with_star
 from glitchfit.report.study_figures import survey_figure
-from glitchfit.results.base import DrawnResult, Pictures, Result, Style, result_in, saved_summary
+from glitchfit.results.base import Drawings, DrawnResult, Pictures, Result, Style, result_in, saved_summary, shown
 from glitchfit.results.files import Contents, as_group, write_contents
+from glitchfit.results.star import star_drawings, star_tables, typical_star
 from glitchfit.studies.population.study import PARAMETERS, Population, PopulationDraws
+from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
 from glitchfit.support.files import Earlier
 
@@ -62,15 +64,21 @@ class SurveyResult(CatalogueResult):
 class PopulationResult(CatalogueResult, DrawnResult):
     """The population's parameters, and each member alone and pooled."""
 
-    def __init__(self, population: Population, draws: PopulationDraws, summary: Json) -> None:
+    def __init__(self, population: Population, draws: PopulationDraws, summary: Json, star: StarOptions) -> None:
         self._population, self._all_draws = population, draws
+        self._star = typical_star(population, star)
         self._draws = population_figures.population_draws(population, draws.parameters)
-        drawings = {
+        drawings: Drawings = {
             "population": partial(population_figures.population_figure, population, draws.parameters),
             "corner": partial(corner_figure, [self._draws]),
+            **star_drawings(self._star),
         }
-        blocks = population_text.population_blocks(population) + population_text.member_blocks(population)
-        super().__init__("population", summary, blocks, drawings)
+        blocks = [
+            *population_text.population_blocks(population),
+            *star_text.short_answer(self._star, "a typical member"),
+            *population_text.member_blocks(population),
+        ]
+        super().__init__("population", with_star(summary, self._star), blocks, drawings)
 
     @cached_property
     def _groups(self) -> Groups:
@@ -83,20 +91,22 @@ class PopulationResult(CatalogueResult, DrawnResult):
         }
 
     def _write_data(self, folder: Path) -> None:
-        write_contents(folder, Contents("population", self._summary), self._groups)
+        write_contents(folder, Contents("population", self._summary, star=to_json(self._star.options)), self._groups)
 
     def _tables(self) -> dict[str, str]:
         return {
             "population.csv": exports.population_csv(self._population.pulsars),
             "table.tex": latex_tables.population_table(self._population),
             "members.tex": latex_tables.member_table(self._population),
+            **star_tables(self._star),
         }
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         population = self._population
         sections: page.Sections = {
-            "Result": [*population_text.population_blocks(population), *pictures.values()],
+            "Result": [*population_text.population_blocks(population), *shown(pictures, "population", "corner")],
             "Warnings": self._alerts(),
+            "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
             "Members": population_text.member_blocks(population, whole=True),
             "Priors": [Table(["parameter", "prior"], list(population.priors.items()), left=(0, 1))],
             **page.closing_sections(population.source, self._headline.command),

@@ -13,16 +13,27 @@ from glitchfit.inference.checks import Checks
 from glitchfit.inference.groups import Groups, plain_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
-from glitchfit.report import analysis_text, comparison_text, fit_figures, fit_text, forecast_text, latex_tables, page
+from glitchfit.report import (
+    analysis_text,
+    comparison_text,
+    fit_figures,
+    fit_text,
+    forecast_text,
+    latex_tables,
+    page,
+    star_text,
+)
 from glitchfit.report.blocks import Alert, Block
 from glitchfit.report.json_writer import analysis_json, comparison_json, to_json, with_warnings
 from glitchfit.report.record_text import record_line
 from glitchfit.report.reservoir_text import answers
 from glitchfit.report.study_figures import evidence_figure
-from glitchfit.results.base import Drawings, DrawnResult, Pictures
+from glitchfit.results.base import Drawings, DrawnResult, Pictures, shown
 from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.results.fit import FitResult, check_section
 from glitchfit.results.forecast import ForecastResult
+from glitchfit.results.star import pulsars_star, star_drawings, star_tables
+from glitchfit.studies.star import StarOptions
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import Code, Note, as_note, with_marks
 
@@ -90,9 +101,6 @@ class ComparisonResult(DrawnResult):
         write_contents(folder, self._contents(), self._groups)
 
     def _sections(self, pictures: Pictures) -> dict[str, list[Any]]:
-        def shown(*names: str) -> list[page.Picture]:
-            return [pictures[name] for name in names if name in pictures]
-
         record, outcome = self.record, self._comparison.outcome
         closing = page.closing_sections(
             record.source, self._headline.command, record, [m.mechanism for m in outcome.models]
@@ -103,10 +111,10 @@ class ComparisonResult(DrawnResult):
             "Warnings": self._alerts(),
             "Best model with a reservoir": [
                 *self._best_model(explained=True),
-                *shown("corner", "lag", "waits", "eta", "checks"),
+                *shown(pictures, "corner", "lag", "waits", "eta", "checks"),
                 *check_section(self._best[1]),
             ],
-            "Ranking": [*comparison_text.ranking_blocks(outcome, whole=True), *shown("evidence")],
+            "Ranking": [*comparison_text.ranking_blocks(outcome, whole=True), *shown(pictures, "evidence")],
             "Priors": [priors, comparison_text.PRIOR_NOTE] if outcome.prior_sensitivity else [priors],
             **{heading: list(blocks) for heading, blocks in closing.items()},
         }
@@ -125,24 +133,31 @@ class ComparisonResult(DrawnResult):
 class AnalysisResult(ComparisonResult):
     """A comparison with scatter, and under `forecast` the forecast from the same fits."""
 
-    def __init__(self, models: Fits, comparison: Comparison, command: str, forecast: ForecastResult) -> None:
+    def __init__(
+        self, models: Fits, comparison: Comparison, command: str, forecast: ForecastResult, star: StarOptions
+    ) -> None:
         super().__init__(forecast.record, models, comparison, command)
         self.forecast = forecast
+        self._star = pulsars_star(self.record.pulsar, comparison.outcome.reservoir, star)
         # The screen shows no parameter of the best model, and itself says if the forecast's date has passed.
         warnings = map(as_note, (*self._headline.warnings, *forecast._headline.warnings))
         kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.OVERDUE))
-        summary = with_warnings(analysis_json(self._summary, comparison, forecast.summary()), dict.fromkeys(kept))
+        summary = with_warnings(
+            analysis_json(self._summary, comparison, forecast.summary(), self._star), dict.fromkeys(kept)
+        )
         corner_first = dict(sorted(self._drawings.items(), key=lambda item: item[0] != "corner"))
-        blocks = analysis_text.screen(self.record, comparison, forecast._forecast)
-        DrawnResult.__init__(self, "analyse", summary, blocks, corner_first | dict(forecast._drawings))
+        blocks = analysis_text.screen(self.record, comparison, forecast._forecast, self._star)
+        drawings = {**corner_first, **forecast._drawings, **star_drawings(self._star)}
+        DrawnResult.__init__(self, "analyse", summary, blocks, drawings)
 
     def _write_data(self, folder: Path) -> None:
-        contents = self._contents()._replace(kind="analyse", forecast=self.forecast._summary)
+        contents = self._contents()._replace(
+            kind="analyse", forecast=self.forecast._summary, star=to_json(self._star.options)
+        )
         write_contents(folder, contents, self._groups | {"predictions": as_group(self.forecast._samples)})
 
     def _sections(self, pictures: Pictures) -> dict[str, list[Any]]:
         sections, record, ahead = super()._sections(pictures), self.record, self.forecast._forecast
-        figures = [pictures[name] for name in self.forecast.figures if name in pictures]
         return {
             "Answers": [
                 *sections.pop("Answers"),
@@ -150,11 +165,15 @@ class AnalysisResult(ComparisonResult):
                 *forecast_text.chances(record, ahead),
             ],
             "Warnings": sections.pop("Warnings"),
+            "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
             "Method, for a paper": [
                 analysis_text.method(record, self._comparison.outcome),
                 *sections.pop("What to cite"),
             ],
             "Best model with a reservoir": sections.pop("Best model with a reservoir"),
-            "Forecast": [*figures, forecast_text.weight_table(ahead)],
+            "Forecast": [*shown(pictures, *self.forecast.figures), forecast_text.weight_table(ahead)],
             **sections,
         }
+
+    def _texts(self, pictures: Pictures) -> dict[str, str]:
+        return super()._texts(pictures) | star_tables(self._star)

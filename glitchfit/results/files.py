@@ -36,6 +36,7 @@ class Contents(NamedTuple):
     record: Record | None = None
     models: Fits | None = None
     forecast: Json | None = None
+    star: Json | None = None
 
 
 def as_group(samples: Values, units: dict[str, str] | None = None) -> "xr.Dataset":

@@ -19,6 +19,7 @@ from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.population.study import Population, PopulationDraws
+from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
 from glitchfit.support.errors import InputError
 from glitchfit.support.replacing import settle
@@ -47,17 +48,20 @@ def _from_summary(folder: Path) -> Result:
 
 
 def _from_contents(contents: Contents, groups: Groups) -> Result:
-    _, summary, command, record, models, ahead = contents
+    _, summary, command, record, models, ahead, saved_star = contents
+    star = from_json(StarOptions, saved_star or {})
     if record is None:
         population, parameters = from_json(Population, summary), from_group(groups["posterior"])
         members = {str(name): draws.to_numpy() for name, draws in groups["members"].items()}
         draws = PopulationDraws({name: parameters[name] for name in population.parameters}, members)
-        return PopulationResult(population, draws, summary or {})
+        return PopulationResult(population, draws, summary or {}, star)
     if ahead is None:
         return ComparisonResult(record, models or {}, from_json(Comparison, summary), str(command))
     ahead = with_warnings(ahead, forecast_warnings(ahead))
     forecast = ForecastResult(record, from_json(Forecast, ahead), ahead, from_group(groups["predictions"]))
-    return AnalysisResult(models, from_json(Comparison, summary), str(command), forecast) if models else forecast
+    if not models:
+        return forecast
+    return AnalysisResult(models, from_json(Comparison, summary), str(command), forecast, star)
 
 
 def open_result(path: Path) -> Result:

@@ -21,6 +21,7 @@ BASES = {
     "calibrate": ["calibrate", "calibrate --like vela"],
     "survey": ["survey"],
     "plot": ["plot saved"],
+    "star": ["star saved", "star saved --out other"],
     "population": ["population"],
 }
 VALUES = {
@@ -47,6 +48,7 @@ VALUES = {
     "--add": "60900:100",
     "--between": "62000:62100",
     "--parameter": "alpha",
+    "--crust-edge": "0.4:0.08",
     "--set": "alpha=2",
     "--prior": "alpha=uniform:1:2",
     "--method": "abc",
@@ -66,6 +68,8 @@ NUMBERS = {
     "--min-glitches",
     "--timeout",
     "--shuffles",
+    "--radius",
+    "--entrainment",
 }
 
 

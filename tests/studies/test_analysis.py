@@ -49,7 +49,9 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
     fitted, weighed = [], fits.weigh_problem
     monkeypatch.setattr(fits, "weigh_problem", counted)
     monkeypatch.setenv("COLUMNS", "80")
-    text = cli("analyze vela --eta uniform --no-sensitivity --between 61500:61700 --seed 1 --jobs 1 --out out")
+    text = cli(
+        "analyze vela --eta uniform --no-sensitivity --between 61500:61700 --radius 11 --seed 1 --jobs 1 --out out"
+    )
     assert len(fitted) == len(set(fitted)) >= 11
     assert len(text.splitlines()) <= 24 and max(map(len, text.splitlines())) <= 80
     restored = glitchfit.load_result("out")
@@ -60,6 +62,8 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
         page.index("Answers") < page.index("We analysed the 26 glitches") < page.index("Ranking")
         and "2004.00168" in page
     )
+    assert found["star"][0]["max_mass"]["median"] == pytest.approx(1.566, abs=0.005) and "1.57 M☉" in text
+    assert glitchfit.star("out", entrainment=1).summary()["star"] == found["star"][:1]
     rival = restored.model("poisson-lognormal")
     assert np.median(rival.samples["wait_mean"]) == pytest.approx(806, rel=0.05) and len(rival.summary()["checks"]) == 7
 
@@ -73,6 +77,8 @@ def test_without_a_reservoir_there_is_no_number_to_quote():
     )
     assert result.summary()["ic_is_to_quote"] is None and "no number to quote" in str(result)
     assert all(words in " ".join(str(result).split()) for words in ("already past", "observed_until", "WHEN:SIZE"))
+    assert result.summary()["star"] == [] == glitchfit.star(result, radius=11).summary()["star"]
+    assert "since no I_c/I_s is established" in " ".join(str(result).split()) and "star" not in result.figures
     result.save("out", plots=False)
     assert "not to be quoted" in Path("out/parameters.tex").read_text() and not Path("out/ratio.tex").exists()
 

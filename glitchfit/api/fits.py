@@ -26,6 +26,7 @@ from glitchfit.model.rules import Eta, Rules
 from glitchfit.records.record import Record
 from glitchfit.report import record_text, study_figures, study_text
 from glitchfit.report.json_writer import description_json, scan_json, with_warnings
+from glitchfit.report.references import Credits
 from glitchfit.results.base import Result
 from glitchfit.results.fit import FitResult
 from glitchfit.results.opening import calibration_result
@@ -161,6 +162,7 @@ def summary(
         with_warnings(numbers, record.notes),
         record_text.description_blocks(description),
         {"summary": figure},
+        Credits.of(record),
     )
 
 
@@ -183,7 +185,13 @@ def scan(
         record, Rules.named(eta, rate), fixed or {}, chosen_seed(seed), n, jobs, progress_function(progress)
     )
     numbers, figure = scan_json(record, grid), partial(study_figures.scan_figure, record, grid, histograms)
-    return Result("scan", with_warnings(numbers, record.notes), record_text.scan_blocks(record, grid), {"scan": figure})
+    return Result(
+        "scan",
+        with_warnings(numbers, record.notes),
+        record_text.scan_blocks(record, grid),
+        {"scan": figure},
+        Credits.of(record),
+    )
 
 
 @public

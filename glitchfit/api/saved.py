@@ -37,7 +37,7 @@ def star(
     if not isinstance(opened, AnalysisResult | PopulationResult):
         raise InputError("a limit on the mass needs the I_c/I_s of `analyse` or `population`. Give a result of either.")
     options = opened._star.options.changed(radius, entrainment, crust_edge)
-    return StarResult(opened._star._replace(options=options), opened.converged)
+    return StarResult(opened._star._replace(options=options), opened.converged, opened._credits)
 
 
 @public

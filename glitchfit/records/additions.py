@@ -14,6 +14,8 @@ from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 ADDED = "added"
+WITH_ADDITIONS = ", with "
+"""Follows the catalogue's name."""
 LIKELY_A_FRACTION = 1e-3
 
 
@@ -66,5 +68,5 @@ def with_additions(record: Record, additions: Iterable[Any], hints: Mapping[str,
     if not added:
         return record
     glitches = tuple(sorted((*record.glitches, *added), key=lambda glitch: glitch.mjd))
-    source = replace(record.source, name=f"{record.source.name}, with {len(added)} added")
+    source = replace(record.source, name=f"{record.source.name}{WITH_ADDITIONS}{len(added)} added")
     return replace(record, glitches=glitches, source=source, notes=tuple(notes))

@@ -96,6 +96,10 @@ class Record:
         return self.column("size")
 
     @property
+    def references(self) -> list[str]:
+        return list(dict.fromkeys(glitch.reference for glitch in (*self.glitches, *self.unscored) if glitch.reference))
+
+    @property
     def size_err(self) -> Array:
         return self.column("size_err")
 

@@ -1,17 +1,13 @@
-"""An analysis in words: one screen of answers, and its method for a paper."""
+"""An analysis in words: one screen of answers."""
 
-from glitchfit.comparison.outcome import Comparison, Outcome
-from glitchfit.comparison.verdicts import DECISIVE
-from glitchfit.inference.checks import LEVEL
+from glitchfit.comparison.outcome import Comparison
 from glitchfit.records.record import Record
 from glitchfit.report import forecast_text, reservoir_text, star_text
 from glitchfit.report.blocks import Alert, Block, with_interval
 from glitchfit.report.comparison_text import prior_changes
-from glitchfit.report.fit_text import extension_remark
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.star import Star
 from glitchfit.support.notes import option
-from glitchfit.support.version import __version__
 
 
 def _ratio(record: Record, comparison: Comparison) -> list[Block]:
@@ -54,41 +50,3 @@ def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Sta
         f"When is the next glitch? {median} (90 %: {low} to {high}). {chance}",
         *advice,
     ]
-
-
-def method(record: Record, outcome: Outcome) -> str:
-    reservoir = outcome.reservoir
-    wordings = {
-        "state-dependent": (
-            "the state-dependent Poisson process of Fulgenzi, Melatos & Hughes (2017) and Carlin & Melatos (2019), "
-            "with scatter in the lag"
-        ),
-        "brownian": "the Brownian process of Carlin & Melatos (2020), extended by an unseen release of lag",
-        "predictable": "a model in which each wait grows in proportion to the preceding size",
-    }
-    named = "; ".join(wordings.get(m.name, m.name) for m in sorted(reservoir.mechanisms, key=lambda m: m.name))
-    text = (
-        f"We analysed the {len(record)} glitches of {record.pulsar} (MJD {record.mjd[0]:.0f} to {record.mjd[-1]:.0f}) "
-        f"with glitchfit {__version__}, taking ν = {record.nu:.8g} Hz and ν̇ = {record.nudot:.6g} Hz/s. We compared "
-        f"models with a reservoir of stress ({named}) against models with independent waits and sizes. Each model's "
-        "evidence was computed from its likelihood by annealing and importance sampling, and the evidence of a class "
-        f"is the mean of its members'. We require |ln B| > {DECISIVE:g} for a verdict. "
-    )
-    if reservoir.verdict is None:
-        return text + "Not every fit converged, so there is no verdict."
-    text += f"The reservoir has ln B = {reservoir.log_bayes_factor:+.1f}"
-    if reason := reservoir_text.withheld_reason(outcome):
-        text += f", but {reason}"
-    if not reservoir.is_established:
-        return text + ", so it is not established, and we quote no I_c/I_s."
-    text += f". Its best model, {reservoir.best_model}, {reservoir_text.checks_phrase(reservoir.failed_checks)}"
-    text += f" (posterior predictive, at p = {LEVEL:g})."
-    if reservoir.unseen_share:
-        text += f" {extension_remark(reservoir.unseen_share)}"
-    if ratio := reservoir.ic_is:
-        error = "includes the error" if record.nudot_err else "does not include any error"
-        text += (
-            f" Mixed over these models by evidence, I_c/I_s = {with_interval(ratio)}; this 90 % interval {error} in ν̇."
-        )
-        text += " That ν̇ is a catalogued value at one epoch." if record.nudot_is_catalogued else ""
-    return text

@@ -37,7 +37,18 @@ RENAMED = {
     "RankedModel": {"is_rival": "baseline"},
     "RelaxedRivals": {"preference": "verdict"},
 }
-MERGED = {"Activity", "Averages", "Labels", "LagTest", "Options", "Outcome", "Prediction", "Skill", "StressDetails"}
+MERGED = {
+    "Activity",
+    "Averages",
+    "Labels",
+    "LagTest",
+    "Options",
+    "Outcome",
+    "Prediction",
+    "Skill",
+    "StressDetails",
+    "Used",
+}
 """As fields, these put their keys among their owner's."""
 LEFT_OUT_IF_NONE = {
     "Forecast": {"window", "models", "mechanism", "backtest"},

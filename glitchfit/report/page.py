@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +14,8 @@ from glitchfit.records.record import Record, Source
 from glitchfit.report.blocks import Alert, Block, Table
 from glitchfit.report.fit_text import prior_text
 from glitchfit.report.record_text import glitch_table, record_line
+from glitchfit.report.references import Credits, citation_table
 from glitchfit.support.notes import spell
-from glitchfit.support.version import __version__
-
-PAPER = "Fulgenzi, Melatos & Hughes 2017; Carlin & Melatos 2019, arXiv:1901.01633"
-BROWNIAN_PAPER = "Carlin & Melatos 2020, MNRAS 494, 3383, arXiv:2004.00168; the unseen release is glitchfit's extension"
 
 
 class Picture(NamedTuple):
@@ -52,22 +49,12 @@ def prior_table(problems: Sequence[Problem]) -> Table:
     return Table(["parameter", "meaning", "prior", "unit"], list(rows.values()), left=(0, 1, 2, 3))
 
 
-def closing_sections(
-    source: Source, command: str, record: Record | None = None, mechanisms: Iterable[str | None] = ()
-) -> Sections:
-    cited = [
-        ["the state-dependent model", PAPER],
-        *([["the Brownian model", BROWNIAN_PAPER]] if "brownian" in mechanisms else []),
-        ["this software", f"glitchfit {__version__}"],
-        ["the sampler", "emcee: Foreman-Mackey et al. 2013, PASP 125, 306"],
-    ]
-    cited.append(["the glitches", "; ".join(filter(None, [source.credit, "the papers that measured each glitch"]))])
-    data: list[Block] = (
-        [record_line(record), source_line(source), glitch_table(record)] if record else [source_line(source)]
-    )
+def closing_sections(credits: Credits, command: str, record: Record | None = None, method: str = "") -> Sections:
+    origin: list[Block] = [source_line(credits.source)] if credits.source else []
     return {
-        "Data": data,
-        "What to cite": [Table(["for", "cite"], cited, left=(0, 1))],
+        "Method, for a paper": [method] if method else [],
+        "What to cite": [citation_table(credits)],
+        "Data": [record_line(record), *origin, glitch_table(record)] if record else origin,
         "To repeat this": [Command(command)],
     }
 

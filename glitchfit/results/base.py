@@ -17,8 +17,9 @@ from glitchfit.report.blocks import Alert, Block, as_text, encodable
 from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.json_reader import Headline, from_json, kind_of
 from glitchfit.report.json_writer import Json, strict_json, to_json
+from glitchfit.report.references import Credits, bibtex
 from glitchfit.report.style import draw_figure, render_figure
-from glitchfit.results.folder import RESULT_FILES, SUMMARY
+from glitchfit.results.folder import REFERENCES, RESULT_FILES, SUMMARY
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
 from glitchfit.support.files import Earlier, check_figure_format, stage_files
@@ -71,8 +72,11 @@ def result_in(folder: Path) -> Earlier:
 class Result:
     """`summary()` is what --json prints, and `str()` what the terminal shows."""
 
-    def __init__(self, kind: str, summary: Json, blocks: list[Block], drawings: Drawings) -> None:
-        self._files = RESULT_FILES[kind]
+    def __init__(
+        self, kind: str, summary: Json, blocks: list[Block], drawings: Drawings, credits: Credits | None = None
+    ) -> None:
+        self._files, self._credits = RESULT_FILES[kind], credits or Credits()
+        self._bibliography = {REFERENCES: bibtex(credits)} if credits else {}
         self._summary, self._blocks, self._drawings = to_json(summary), blocks, drawings
         self._headline = from_json(Headline, summary)
 
@@ -155,7 +159,8 @@ class Result:
                 for name, image in zip(drawings, images, strict=True):
                     pictures[name] = page.Picture(image["png"], CAPTIONS.get(name, ""))
                     (stage / f"{name}.{ending}").write_bytes(image[ending])
-                for name, text in {SUMMARY: strict_json(self._summary) + "\n", **self._texts(pictures)}.items():
+                texts = {SUMMARY: strict_json(self._summary) + "\n"} | self._bibliography | self._texts(pictures)
+                for name, text in texts.items():
                     (stage / name).write_text(text, encoding="utf-8", errors="replace")
         except NotSaved as error:
             error.result = self

@@ -4,14 +4,25 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from glitchfit.inference.groups import Groups
-from glitchfit.report import exports, latex_tables, page, population_figures, population_text, star_text, study_text
+from glitchfit.report import (
+    exports,
+    latex_tables,
+    methods,
+    page,
+    population_figures,
+    population_text,
+    star_text,
+    study_text,
+)
 from glitchfit.report.blocks import Table
 from glitchfit.report.corner_plot import corner_figure
 from glitchfit.report.json_reader import same_result
 from glitchfit.report.json_writer import Json, to_json, with_star
+from glitchfit.report.references import Credits
 from glitchfit.report.study_figures import survey_figure
 from glitchfit.results.base import Drawings, DrawnResult, Pictures, Result, Style, result_in, saved_summary, shown
 from glitchfit.results.files import Contents, as_group, write_contents
+from glitchfit.results.folder import METHODS
 from glitchfit.results.star import star_drawings, star_tables, typical_star
 from glitchfit.studies.population.study import PARAMETERS, Population, PopulationDraws
 from glitchfit.studies.star import StarOptions
@@ -41,8 +52,10 @@ class SurveyResult(CatalogueResult):
 
     def __init__(self, survey: Survey, summary: Json) -> None:
         self._survey = survey
+        mechanisms = [model.mechanism for row in survey.pulsars for model in row.outcome.models]
+        credits = Credits(survey.source, *survey.used, mechanisms, emcee=True)
         super().__init__(
-            "survey", summary, study_text.survey_blocks(survey), {"survey": partial(survey_figure, survey)}
+            "survey", summary, study_text.survey_blocks(survey), {"survey": partial(survey_figure, survey)}, credits
         )
 
     def _tables(self) -> dict[str, str]:
@@ -52,11 +65,10 @@ class SurveyResult(CatalogueResult):
         }
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
-        mechanisms = [model.mechanism for row in self._survey.pulsars for model in row.outcome.models]
         sections: page.Sections = {
             "Result": [*self._blocks, *pictures.values()],
             "Warnings": self._alerts(),
-            **page.closing_sections(self._survey.source, self._headline.command, None, mechanisms),
+            **page.closing_sections(self._credits, self._headline.command),
         }
         return self._tables() | {"survey.html": page.render("Glitch survey", sections)}
 
@@ -78,7 +90,8 @@ class PopulationResult(CatalogueResult, DrawnResult):
             *star_text.short_answer(self._star, "a typical member"),
             *population_text.member_blocks(population),
         ]
-        super().__init__("population", with_star(summary, self._star), blocks, drawings)
+        credits = Credits(population.source, *population.used, emcee=True, star=bool(self._star.is_fraction))
+        super().__init__("population", with_star(summary, self._star), blocks, drawings, credits)
 
     @cached_property
     def _groups(self) -> Groups:
@@ -103,12 +116,18 @@ class PopulationResult(CatalogueResult, DrawnResult):
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         population = self._population
+        method = methods.with_star(
+            methods.population_method(population, self._headline.command, self._credits), self._star
+        )
         sections: page.Sections = {
             "Result": [*population_text.population_blocks(population), *shown(pictures, "population", "corner")],
             "Warnings": self._alerts(),
             "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
             "Members": population_text.member_blocks(population, whole=True),
             "Priors": [Table(["parameter", "prior"], list(population.priors.items()), left=(0, 1))],
-            **page.closing_sections(population.source, self._headline.command),
+            **page.closing_sections(self._credits, self._headline.command, method=method),
         }
-        return self._tables() | {"report.html": page.render("The pulsars as a population", sections)}
+        return self._tables() | {
+            METHODS: methods.as_latex(method, self._credits),
+            "report.html": page.render("The pulsars as a population", sections),
+        }

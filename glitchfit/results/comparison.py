@@ -20,17 +20,20 @@ from glitchfit.report import (
     fit_text,
     forecast_text,
     latex_tables,
+    methods,
     page,
     star_text,
 )
 from glitchfit.report.blocks import Alert, Block
 from glitchfit.report.json_writer import analysis_json, comparison_json, to_json, with_warnings
 from glitchfit.report.record_text import record_line
+from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import answers
 from glitchfit.report.study_figures import evidence_figure
 from glitchfit.results.base import Drawings, DrawnResult, Pictures, shown
 from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.results.fit import FitResult, check_section
+from glitchfit.results.folder import METHODS
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.results.star import pulsars_star, star_drawings, star_tables
 from glitchfit.studies.star import StarOptions
@@ -66,7 +69,8 @@ class ComparisonResult(DrawnResult):
             "evidence": partial(evidence_figure, record.pulsar, outcome),
             **fit_figures.model_drawings(best, checks),
         }
-        super().__init__("compare", summary, blocks + self._best_model(), drawings)
+        credits = Credits.of(record, [model.mechanism for model in outcome.models], emcee=True)
+        super().__init__("compare", summary, blocks + self._best_model(), drawings, credits)
 
     def _with_checks(self, name: str) -> tuple[Posterior, Checks]:
         return self._fits[name].posterior.with_nudot_error(), self._fits[name].checks or {}
@@ -100,11 +104,12 @@ class ComparisonResult(DrawnResult):
     def _write_data(self, folder: Path) -> None:
         write_contents(folder, self._contents(), self._groups)
 
+    def _method(self) -> str:
+        return methods.comparison_method(list(self._fits.values()), self._comparison, self._credits)
+
     def _sections(self, pictures: Pictures) -> dict[str, list[Any]]:
         record, outcome = self.record, self._comparison.outcome
-        closing = page.closing_sections(
-            record.source, self._headline.command, record, [m.mechanism for m in outcome.models]
-        )
+        closing = page.closing_sections(self._credits, self._headline.command, record, self._method())
         priors = page.prior_table([fit.problem for fit in self._fits.values()])
         return {
             "Answers": [record_line(record), *answers(record, self._comparison)],
@@ -126,6 +131,7 @@ class ComparisonResult(DrawnResult):
             "parameters.tex": latex_tables.fit_table(*self._best, self._cautions),
             "glitches.tex": latex_tables.glitch_table(record),
             **({} if self._cautions else {"ratio.tex": latex_tables.ratio_table(record, outcome.reservoir)}),
+            METHODS: methods.as_latex(self._method(), self._credits),
             "report.html": page.render(f"{record.pulsar}: does it remember its glitches?", self._sections(pictures)),
         }
 
@@ -148,7 +154,12 @@ class AnalysisResult(ComparisonResult):
         corner_first = dict(sorted(self._drawings.items(), key=lambda item: item[0] != "corner"))
         blocks = analysis_text.screen(self.record, comparison, forecast._forecast, self._star)
         drawings = {**corner_first, **forecast._drawings, **star_drawings(self._star)}
-        DrawnResult.__init__(self, "analyse", summary, blocks, drawings)
+        DrawnResult.__init__(
+            self, "analyse", summary, blocks, drawings, self._credits._replace(star=bool(self._star.is_fraction))
+        )
+
+    def _method(self) -> str:
+        return methods.with_star(super()._method(), self._star)
 
     def _write_data(self, folder: Path) -> None:
         contents = self._contents()._replace(
@@ -166,11 +177,10 @@ class AnalysisResult(ComparisonResult):
             ],
             "Warnings": sections.pop("Warnings"),
             "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
-            "Method, for a paper": [
-                analysis_text.method(record, self._comparison.outcome),
-                *sections.pop("What to cite"),
-            ],
-            "Best model with a reservoir": sections.pop("Best model with a reservoir"),
+            **{
+                name: sections.pop(name)
+                for name in ("Method, for a paper", "What to cite", "Best model with a reservoir")
+            },
             "Forecast": [*shown(pictures, *self.forecast.figures), forecast_text.weight_table(ahead)],
             **sections,
         }

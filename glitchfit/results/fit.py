@@ -8,11 +8,13 @@ from glitchfit.inference.checks import LEVEL, Checks
 from glitchfit.inference.groups import Groups, plain_groups, predictive_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
-from glitchfit.report import fit_figures, fit_text, latex_tables, page
+from glitchfit.report import fit_figures, fit_text, latex_tables, methods, page
 from glitchfit.report.blocks import Block
 from glitchfit.report.json_writer import fit_json, with_warnings
+from glitchfit.report.references import Credits
 from glitchfit.results.base import DrawnResult, Pictures
 from glitchfit.results.files import write_fit
+from glitchfit.results.folder import METHODS
 
 
 def check_section(checks: Checks) -> list[Block]:
@@ -33,7 +35,8 @@ class FitResult(DrawnResult):
         summary = with_warnings(
             fit_json(posterior, checks), [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)], command
         )
-        super().__init__("fit", summary, fit_text.fit_blocks(posterior, checks), drawings)
+        credits = Credits.of(self.record, [posterior.problem.model.mechanism], emcee=posterior.method != "abc")
+        super().__init__("fit", summary, fit_text.fit_blocks(posterior, checks), drawings, credits)
 
     @property
     def record(self) -> Record:
@@ -51,16 +54,18 @@ class FitResult(DrawnResult):
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         problem, record = self._posterior.problem, self.record
+        method = methods.fit_method(self._posterior, self._checks, self._credits)
         sections: page.Sections = {
             "Result": fit_text.fit_blocks(self._posterior, self._checks, explained=True),
             "Warnings": self._alerts(),
             "Figures": list(pictures.values()),
             "Predictive checks": check_section(self._checks),
             "Priors": [page.prior_table([problem])],
-            **page.closing_sections(record.source, self._headline.command, record, [problem.model.mechanism]),
+            **page.closing_sections(self._credits, self._headline.command, record, method),
         }
         return {
             "table.tex": latex_tables.fit_table(self._posterior, self._checks),
             "glitches.tex": latex_tables.glitch_table(record),
+            METHODS: methods.as_latex(method, self._credits),
             "report.html": page.render(f"{record.pulsar}: fit of the {problem.model.name} model", sections),
         }

@@ -7,6 +7,7 @@ from typing import Self
 from glitchfit.records.record import Record
 from glitchfit.report import forecast_figures, forecast_text, page
 from glitchfit.report.json_writer import Json, forecast_json, with_warnings
+from glitchfit.report.references import Credits
 from glitchfit.results.base import Pictures, Result
 from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.studies.outlook import Forecast, Outlook
@@ -22,7 +23,9 @@ class ForecastResult(Result):
             "forecast": partial(forecast_figures.forecast_figure, record.pulsar, samples, forecast),
             "probability": partial(forecast_figures.probability_figure, record.pulsar, samples, forecast),
         }
-        super().__init__("forecast", summary, forecast_text.forecast_blocks(record, forecast), drawings)
+        mechanisms = [model.mechanism for model in forecast.models] if forecast.models else [forecast.mechanism]
+        credits = Credits.of(record, mechanisms, emcee=True)
+        super().__init__("forecast", summary, forecast_text.forecast_blocks(record, forecast), drawings, credits)
 
     @classmethod
     def of(cls, outlook: Outlook, command: str) -> Self:
@@ -42,11 +45,10 @@ class ForecastResult(Result):
         write_contents(folder, contents, {"predictions": as_group(self._samples)})
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
-        record, forecast = self.record, self._forecast
-        mechanisms = [model.mechanism for model in forecast.models] if forecast.models else [forecast.mechanism]
+        record = self.record
         sections: page.Sections = {
             "Forecast": [*self._blocks, *pictures.values()],
             "Warnings": self._alerts(),
-            **page.closing_sections(record.source, self._headline.command, record, mechanisms),
+            **page.closing_sections(self._credits, self._headline.command, record),
         }
         return {"report.html": page.render(f"{record.pulsar}: the next glitch", sections)}

@@ -9,6 +9,7 @@ from glitchfit.inference.groups import Groups
 from glitchfit.report import study_figures, study_text
 from glitchfit.report.json_reader import completed_survey, forecast_warnings, from_json, kind_of
 from glitchfit.report.json_writer import Json, with_warnings
+from glitchfit.report.references import Credits
 from glitchfit.results.base import Result, saved_summary
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
@@ -27,7 +28,8 @@ from glitchfit.support.replacing import settle
 
 def calibration_result(calibration: Calibration, summary: Json) -> Result:
     drawings = {"calibration": partial(study_figures.calibration_figure, calibration)}
-    return Result("calibrate", summary, study_text.calibration_blocks(calibration), drawings)
+    credits = Credits(mechanisms=[calibration.labels.mechanism], emcee=calibration.method != "abc")
+    return Result("calibrate", summary, study_text.calibration_blocks(calibration), drawings, credits)
 
 
 def _from_summary(folder: Path) -> Result:

@@ -5,6 +5,7 @@ from functools import partial
 from glitchfit.comparison.verdicts import Reservoir
 from glitchfit.report import latex_tables, star_text
 from glitchfit.report.json_writer import star_json, with_warnings
+from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase
 from glitchfit.report.star_figures import mass_radius_figure
 from glitchfit.results.base import Drawings, Pictures, Result
@@ -44,10 +45,10 @@ def star_tables(star: Star) -> dict[str, str]:
 class StarResult(Result):
     """The greatest mass, for each radius and entrainment."""
 
-    def __init__(self, star: Star, converged: bool) -> None:
+    def __init__(self, star: Star, converged: bool, credits: Credits) -> None:
         self._star = star
         summary = with_warnings(star_json(star, converged), star.cautions)
-        super().__init__("star", summary, star_text.whole_answer(star), star_drawings(star))
+        super().__init__("star", summary, star_text.whole_answer(star), star_drawings(star), credits)
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         return star_tables(self._star)

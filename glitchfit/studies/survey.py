@@ -27,6 +27,18 @@ class Member(NamedTuple):
     error: str | None = None
 
 
+class Used(NamedTuple):
+    """What the members' records were made from, for their credit."""
+
+    references: Sequence[str] = ()
+    catalogued_spin: bool = False
+
+    @classmethod
+    def by(cls, records: Sequence[Record]) -> "Used":
+        references = list(dict.fromkeys(text for record in records for text in record.references))
+        return cls(references, any(record.nudot_is_catalogued for record in records))
+
+
 class SurveyRow(NamedTuple):
     name: str
     n_glitches: int
@@ -52,6 +64,7 @@ class Survey(NamedTuple):
     fits_reused: int
     fits_run: int
     source: Source
+    used: Used = Used()
 
 
 def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> list[Member]:
@@ -115,4 +128,14 @@ def run_survey(
         bool(fitted) and all(own.converged for own in fitted),
         sum(len(f.main.fits) for f in records) - run,
     )
-    return Survey(rows, min_glitches, schedule.seed, candidates.options, converged, reused, run, catalogue.source)
+    return Survey(
+        rows,
+        min_glitches,
+        schedule.seed,
+        candidates.options,
+        converged,
+        reused,
+        run,
+        catalogue.source,
+        Used.by([member.record for member in chosen]),
+    )

@@ -104,7 +104,7 @@ def test_an_older_result_without_draws_opens_whole(folder):
 def test_every_table_fits_a_journals_column():
     compared().save("out", plots=False)
     glitchfit.load_result(FIXTURES / "format-2/survey").save("survey", plots=False)
-    tables = [path.read_text() for path in Path().glob("*/*.tex")]
+    tables = [path.read_text() for path in Path().glob("*/*.tex") if path.name != "methods.tex"]
     assert len(tables) == 5 and all(r"\label{tab:" in table and "$-$6" in table for table in tables)
     Path("paper.tex").write_text(
         r"\documentclass[twocolumn]{article}\begin{document}" + "".join(tables) + r"\end{document}"
@@ -115,8 +115,8 @@ def test_every_table_fits_a_journals_column():
 
 def test_every_output_that_uses_the_disputed_sizes_says_so(cli):
     compared().save("out", plots=False)
-    files = [path for path in Path("out").iterdir() if path.suffix != ".nc"]
-    assert len(files) == 6 and [path.name for path in files if "3078.2" not in path.read_text(encoding="utf-8")] == []
+    files = [path for path in Path("out").iterdir() if path.suffix not in (".nc", ".bib")]
+    assert len(files) == 7 and [path.name for path in files if "3078.2" not in path.read_text(encoding="utf-8")] == []
     cli("show J1341-6220 --until 54500")
     assert "3078.2" in cli.err and "3066.7" not in cli.err
     assert "Jodrell" not in " ".join(glitchfit.load("J1341-6220", until=54000).notes)

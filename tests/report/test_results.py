@@ -17,7 +17,7 @@ from glitchfit.report.blocks import round_interval
 from glitchfit.results.files import BIASED_CUT
 
 FILES = {"posterior.nc", "summary.json", "corner.png", "checks.png", "lag.png", "report.html", "table.tex"}
-FILES |= {"eta.png", "glitches.tex"}
+FILES |= {"eta.png", "glitches.tex", "methods.tex", "references.bib"}
 
 
 def contents(folder):

@@ -21,7 +21,7 @@ from glitchfit.studies.population.hierarchy import PIVOT, SHARED, population_par
 from glitchfit.studies.population.members import Fitter
 from glitchfit.studies.population.pooling import MemberRow, Pooled, member_summary, pool_members
 from glitchfit.studies.population.shuffles import Memory, memory
-from glitchfit.studies.survey import Member
+from glitchfit.studies.survey import Member, Used
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -98,6 +98,7 @@ class Population(NamedTuple):
     min_glitches: int
     excluded: list[str]
     source: Source
+    used: Used = Used()
 
     @property
     def members(self) -> list[MemberRow]:
@@ -182,5 +183,6 @@ def fit_population(
         fitter.run,
         fitter.reused,
         *origin,
+        Used.by([member.record for member in fitted]),
     )
     return population, PopulationDraws(samples, {name: np.array([own[name] for own in draws]) for name in draws[0]})

@@ -1,0 +1,197 @@
+"""A methods paragraph for a paper, made from what a result really used. It is written once, for the page and LaTeX."""
+
+from collections.abc import Iterable, Sequence
+
+from glitchfit.comparison.fits import ModelFit
+from glitchfit.comparison.outcome import Comparison, Outcome
+from glitchfit.comparison.verdicts import DECISIVE
+from glitchfit.inference.checks import LEVEL, Checks, failed_checks
+from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.problem import Problem
+from glitchfit.model.options import Options
+from glitchfit.model.priors import Prior, parse_prior
+from glitchfit.model.processes.rival import Rival
+from glitchfit.records.additions import WITH_ADDITIONS
+from glitchfit.records.bundled import disputed_sizes
+from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.report import references as works
+from glitchfit.report.blocks import with_interval
+from glitchfit.report.fit_text import extension_remark, prior_text
+from glitchfit.report.latex import latex_prose
+from glitchfit.report.references import Credits
+from glitchfit.report.reservoir_text import checks_phrase, withheld_reason
+from glitchfit.studies.population.study import Population
+from glitchfit.studies.star import Star
+from glitchfit.support.notes import Code, as_note
+
+PROCESSES = {
+    "state-dependent": f"the state-dependent Poisson process of {works.FULGENZI.label} and {works.PAPER.label}",
+    "brownian": f"the Brownian process of {works.BROWNIAN.label}, extended by an unseen release of lag",
+    "predictable": "a model in which each wait grows in proportion to the preceding size",
+    "memoryless": "a model with independent waits and sizes",
+}
+SAMPLERS = {
+    "exact": "The evidence was computed from the likelihood by annealing and importance sampling, and the posterior "
+    f"was sampled with the emcee of {works.EMCEE.label}.",
+    "abc": "The posterior is approximate: it comes from approximate Bayesian computation.",
+    "kde": "The posterior is approximate: its likelihood is a kernel density estimate from simulations.",
+}
+
+
+def _listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _software(seed: int, version: str) -> str:
+    return f"glitchfit {version} (seed {seed})"
+
+
+def _origin(name: str, credits: Credits) -> str:
+    if not credits.catalogue:
+        return name
+    _, *additions = name.partition(WITH_ADDITIONS)
+    return f"the catalogue of {_listed(own.label for own in credits.catalogue)}{''.join(additions)}"
+
+
+def _data(record: Record, credits: Credits, software: str) -> list[str]:
+    error = f", with an error of {record.nudot_err:g} Hz/s" if record.nudot_err else ""
+    sentences = [
+        f"We analysed the {len(record)} glitches of {record.pulsar} (MJD {record.mjd[0]:.0f} to {record.mjd[-1]:.0f}) "
+        f"from {_origin(record.source.name, credits)}, using {software}.",
+        *(
+            ["Others that it lists were left out."]
+            if any(as_note(n).code is Code.LEFT_OUT for n in record.notes)
+            else []
+        ),
+        f"We took ν = {record.nu:.8g} Hz and ν̇ = {record.nudot:.6g} Hz/s{error}.",
+    ]
+    if record.nudot_is_catalogued:
+        sentences.append(f"That ν̇ is a value at one epoch, from the catalogue of {works.ATNF.label}.")
+    if record.min_size:
+        sentences.append(f"Only glitches with Δν/ν ≥ {record.min_size * SIZE_UNIT:.3e} were counted.")
+    if record.gaps:
+        sentences.append(f"It was not watched from {_listed(f'MJD {a:.10g} to {b:.10g}' for a, b in record.gaps)}.")
+    if record.observed_until is not None:
+        sentences.append(f"No further glitch came before MJD {record.observed_until:.7g}.")
+    return [*sentences, f"{disputed[0].upper()}{disputed[1:]}."] if (disputed := disputed_sizes(record)) else sentences
+
+
+def _likelihood(options: Options) -> list[str]:
+    if options.scatter:
+        return ["The state-dependent process had scatter in its lag at each glitch."]
+    return ["The errors of the epochs were integrated over."] if options.epoch_errors else []
+
+
+def _own_priors(problem: Problem) -> dict[str, Prior | float]:
+    """Those that are not today's defaults."""
+    defaults = {name: parse_prior(name, p.prior, p.domain) for name, p in problem.parameters.items()}
+    return {name: prior for name, prior in problem.priors.items() if str(prior) != str(defaults[name])}
+
+
+def _priors(problems: Iterable[Problem]) -> str:
+    own = {name: prior for problem in problems for name, prior in _own_priors(problem).items()}
+    changes = "; ".join(f"{name} {prior_text(prior)}" for name, prior in own.items())
+    return f"The priors were the defaults{f', but for these: {changes}' if own else ''}."
+
+
+def _families(problems: Iterable[Problem]) -> list[str]:
+    labels = [problem.model.process.labels for problem in problems]
+    etas, rates = (
+        list(dict.fromkeys(filter(None, names))) for names in ([x.eta for x in labels], [x.rate for x in labels])
+    )
+    sentences = [f"The jumps in the lag were drawn from {_listed(etas)} distributions."] if etas else []
+    if set(rates) - {"standard"}:
+        sentences.append(f"The glitch rate followed the {_listed(rates)} law of the lag.")
+    return sentences
+
+
+def fit_method(posterior: Posterior, checks: Checks, credits: Credits) -> str:
+    problem, model = posterior.problem, posterior.problem.model
+    sentences = _data(problem.record, credits, _software(posterior.seed, posterior.version))
+    sentences.append(f"We fitted {PROCESSES.get(model.mechanism, model.name)}.")
+    sentences += [*_families([problem]), *_likelihood(model.options), _priors([problem])]
+    if not isinstance(model.process, Rival):
+        sentences.append(SAMPLERS[posterior.method])
+    sentences += [] if posterior.converged else ["The fit did not converge."]
+    if checks:
+        sentences.append(f"The model {checks_phrase(failed_checks(checks))} (posterior predictive, at p = {LEVEL:g}).")
+    return " ".join(sentences)
+
+
+def _verdict(record: Record, outcome: Outcome) -> list[str]:
+    reservoir = outcome.reservoir
+    if reservoir.verdict is None:
+        return ["Not every fit converged, so there is no verdict."]
+    factor = f"The reservoir has ln B = {reservoir.log_bayes_factor:+.1f}"
+    factor += f", but {reason}" if (reason := withheld_reason(outcome)) else ""
+    if not reservoir.is_established:
+        return [f"{factor}, so it is not established, and we quote no I_c/I_s."]
+    sentences = [
+        f"{factor}.",
+        f"Its best model, {reservoir.best_model}, {checks_phrase(reservoir.failed_checks)} (posterior predictive, at "
+        f"p = {LEVEL:g}).",
+        *([extension_remark(reservoir.unseen_share)] if reservoir.unseen_share else []),
+    ]
+    if ratio := reservoir.ic_is:
+        error = "includes the error" if record.nudot_err else "does not include any error"
+        sentences.append(
+            f"Mixed over these models by evidence, I_c/I_s = {with_interval(ratio)}; this 90 % interval {error} in ν̇."
+        )
+    return sentences
+
+
+def comparison_method(fits: Sequence[ModelFit], comparison: Comparison, credits: Credits) -> str:
+    outcome, problems, version = comparison.outcome, [fit.problem for fit in fits], fits[0].posterior.version
+    record, names = problems[0].record, sorted(mechanism.name for mechanism in outcome.reservoir.mechanisms)
+    sentences = [
+        *_data(record, credits, _software(comparison.seed, version)),
+        f"We compared models with a reservoir of stress ({'; '.join(PROCESSES.get(name, name) for name in names)}) "
+        "against models with independent waits and sizes.",
+        *_families(problems),
+        *_likelihood(comparison.options),
+        _priors(problems),
+        "Each model's evidence was computed from its likelihood by annealing and importance sampling, and the evidence "
+        f"of a class is the mean of its members'. We require |ln B| > {DECISIVE:g} for a verdict"
+        + (", also when the rivals' laws are relaxed." if outcome.relaxed_rivals else "."),
+        *_verdict(record, outcome),
+    ]
+    if others := outcome.prior_sensitivity:
+        same = all(other.reservoir.verdict == outcome.reservoir.verdict for other in others.values())
+        sentences.append(f"With {_listed(others)} priors the verdict {'is the same' if same else 'does not hold'}.")
+    return " ".join(sentences)
+
+
+def population_method(population: Population, command: str, credits: Credits) -> str:
+    left_out = f", leaving out {_listed(population.excluded)}" if population.excluded else ""
+    sentences = [
+        f"With glitchfit we fitted {PROCESSES['state-dependent']} to the {len(population.members)} pulsars with at "
+        f"least {population.min_glitches} glitches in {_origin(population.source.name, credits)}{left_out}.",
+        f"The priors and the selection were the defaults, but for what this command sets: {command}.",
+        f"The jumps in the lag were drawn from {_listed(family.name for family in population.families)} distributions.",
+        *_likelihood(population.options),
+        "Across pulsars, I_c/I_s, τ and α are lognormal about power laws in the spin-down rate, with a share of "
+        "outliers.",
+        "The population's likelihood reweights each pulsar's own posterior, and does not allow for their selection.",
+    ]
+    if population.memory:
+        sentences.append(f"Their memory was tested against {population.memory.shuffles} shuffles of each record.")
+    return " ".join(sentences if population.converged else [*sentences, "The fit did not converge."])
+
+
+def with_star(method: str, star: Star) -> str:
+    if not star.is_fraction:
+        return method
+    radii, entrainments, (pressure, density) = star.options
+    return (
+        f"{method} For the greatest mass we took the crust's moment of inertia from {works.LINK.label} and "
+        f"{works.LATTIMER.label}, with a radius of {_listed(f'{r:g}' for r in radii)} km, an entrainment factor of "
+        f"{_listed(f'{e:g}' for e in entrainments)}, and the crust's edge at {pressure:g} MeV/fm³ and {density:g} "
+        "baryons/fm³."
+    )
+
+
+def as_latex(method: str, credits: Credits) -> str:
+    """Under natbib, \\cite prints the authors and the year, as these sentences need."""
+    cited = {own.label: rf"\cite{{{key}}}" for key, own in reversed(credits.keyed().items()) if own.year}
+    return latex_prose(method, cited) + "\n"

@@ -1,0 +1,151 @@
+"""What a result should cite, as a table and as BibTeX. A field that could not be checked is left out."""
+
+import calendar
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple, Self
+
+from glitchfit.records.additions import ADDED
+from glitchfit.records.formats import atnf, jbo
+from glitchfit.records.record import SIMULATED, Record, Source
+from glitchfit.report.blocks import Table
+from glitchfit.report.latex import latex_text
+from glitchfit.support.version import __version__
+
+OTHERS = "others"
+
+
+class Reference(NamedTuple):
+    authors: Sequence[str]
+    """Surnames, perhaps ending in OTHERS."""
+    year: str = ""
+    journal: str = ""
+    volume: str = ""
+    pages: str = ""
+    eprint: str = ""
+    title: str = ""
+    note: str = ""
+
+    @property
+    def label(self) -> str:
+        """As a sentence names it."""
+        *first, last = self.authors or [self.note]
+        names = f"{first[0]} et al." if last == OTHERS and first else " & ".join(filter(None, [", ".join(first), last]))
+        return f"{names} ({self.year})" if self.year else names
+
+    @property
+    def key(self) -> str:
+        return re.sub("[^A-Za-z0-9]", "", latex_text((*self.authors, self.note)[0]))[:30] + self.year or "source"
+
+    def __str__(self) -> str:
+        place = self.journal and f"{self.journal} {self.volume}, {self.pages}"
+        return ", ".join(filter(None, [self.label, place, self.eprint and f"arXiv:{self.eprint}"]))
+
+
+FULGENZI = Reference(("Fulgenzi", "Melatos", "Hughes"), "2017")
+PAPER = Reference(
+    ("Carlin", "Melatos"),
+    "2019",
+    eprint="1901.01633",
+    title="Generating quasiperiodic pulsar glitches using a state-dependent Poisson process",
+)
+BROWNIAN = Reference(("Carlin", "Melatos"), "2020", "MNRAS", "494", "3383", "2004.00168")
+EMCEE = Reference(("Foreman-Mackey", OTHERS), "2013", "PASP", "125", "306")
+SOFTWARE = Reference(("glitchfit",), title=f"glitchfit, version {__version__}")
+LINK = Reference(("Link", "Epstein", "Lattimer"), "1999", "Phys. Rev. Lett.", "83", "3362", "astro-ph/9909146")
+LATTIMER = Reference(("Lattimer", "Prakash"), "2001", "ApJ", "550", "426", "astro-ph/0002232")
+GRAMS = Reference(("Grams", OTHERS), "2022")
+ATNF = Reference(("Manchester", OTHERS), "2005", "AJ", "129", "1993")
+JODRELL_BANK = (
+    Reference(("Espinoza", OTHERS), "2011", "MNRAS", "414", "1679"),
+    Reference(("Basu", OTHERS), "2022", "MNRAS", "510", "4049"),
+)
+_NAME = r"[^\W\d_](?:[^\W\d_]|['-])+"
+_CITED = re.compile(rf"({_NAME})(?: (?:&|and) ({_NAME})|(\+| et al\.?))?,? ?\(?((?:19|20)\d\d[a-z]?)\)?")
+_MONTHS = {*calendar.month_name, *calendar.month_abbr}
+
+
+def _as_listed(text: str) -> Iterator[Reference]:
+    """Authors and a year where the catalogue plainly gives them, and otherwise its own words."""
+    for part in filter(None, map(str.strip, text.partition(" [")[0].split(";"))):
+        if (cited := _CITED.fullmatch(part)) and cited[1][0].isupper() and cited[1] not in _MONTHS:
+            authors = tuple(filter(None, [cited[1], cited[2], cited[3] and OTHERS]))
+            yield Reference(authors, cited[4], note="As the catalogue cites it")
+        else:
+            yield Reference((), note=part)
+
+
+class Credits(NamedTuple):
+    """What a result used."""
+
+    source: Source | None = None
+    glitch_references: Sequence[str] = ()
+    catalogued_spin: bool = False
+    mechanisms: Collection[str | None] = ()
+    emcee: bool = False
+    star: bool = False
+
+    @classmethod
+    def of(cls, record: Record, mechanisms: Collection[str | None] = (), emcee: bool = False) -> Self:
+        return cls(record.source, record.references, record.nudot_is_catalogued, mechanisms, emcee)
+
+    @property
+    def catalogue(self) -> list[Reference]:
+        credit = self.source.credit if self.source else ""
+        return list(JODRELL_BANK) if jbo.CREDIT in credit else [ATNF] if atnf.CREDIT in credit else []
+
+    def by_purpose(self) -> dict[str, list[Reference]]:
+        listed = (r for text in self.glitch_references if text not in (ADDED, SIMULATED) for r in _as_listed(text))
+        named = {reference.label for reference in self.catalogue}
+        purposes = {
+            "the state-dependent model": [FULGENZI, PAPER],
+            "the Brownian model, which glitchfit extends by an unseen release": [BROWNIAN]
+            * ("brownian" in self.mechanisms),
+            "this software": [SOFTWARE],
+            "the sampler, emcee": [EMCEE] * self.emcee,
+            "the crust's moment of inertia": [LINK, LATTIMER, GRAMS] * self.star,
+            "ν and ν̇": [ATNF] * self.catalogued_spin,
+            "the catalogue": self.catalogue,
+            "the glitches": [reference for reference in dict.fromkeys(listed) if reference.label not in named],
+        }
+        return {purpose: references for purpose, references in purposes.items() if references}
+
+    def keyed(self) -> dict[str, Reference]:
+        """Each once, under keys that differ even to BibTeX, which ignores their case."""
+        keyed, taken = {}, set()
+        for reference in dict.fromkeys(own for references in self.by_purpose().values() for own in references):
+            key, number = reference.key, 1
+            while key.lower() in taken:
+                key = f"{reference.key}-{(number := number + 1)}"
+            keyed[key] = reference
+            taken.add(key.lower())
+        return keyed
+
+
+def citation_table(credits: Credits) -> Table:
+    def shown(references: Iterable[Reference]) -> str:
+        return "; ".join(SOFTWARE.title if own is SOFTWARE else str(own) for own in references)
+
+    cited = {purpose: shown(references) for purpose, references in credits.by_purpose().items()}
+    cited.setdefault("the glitches", "the papers that measured each glitch")
+    return Table(["for", "cite"], list(cited.items()), left=(0, 1))
+
+
+def _bibtex_text(text: str) -> str:
+    """BibTeX counts even escaped braces, and some readers take any @ for the start of an entry."""
+    return latex_text(text.translate(str.maketrans("{}", "()"))).replace("@", r"{\char64}")
+
+
+def _entry(key: str, reference: Reference) -> str:
+    texts = {name: _bibtex_text(text) for name, text in reference._asdict().items() if name != "authors" and text}
+    names = (name if name == OTHERS else f"{{{_bibtex_text(name)}}}" for name in reference.authors)
+    fields = {"author": " and ".join(names)} if reference.authors else {"key": key}
+    fields |= texts | ({"title": f"{{{texts['title']}}}"} if reference.title else {})
+    if reference.eprint:
+        fields |= {"archivePrefix": "arXiv"} | ({} if reference.journal else {"note": f"arXiv:{reference.eprint}"})
+    lines = "".join(f"  {name} = {{{text}}},\n" for name, text in fields.items())
+    return f"@{'article' if reference.journal else 'misc'}{{{key},\n{lines}}}\n"
+
+
+def bibtex(credits: Credits) -> str:
+    return "\n".join(_entry(key, reference) for key, reference in credits.keyed().items())

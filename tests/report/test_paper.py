@@ -1,0 +1,94 @@
+"""What an author takes from a result."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from conftest import FIXTURES
+from hypothesis import given
+from hypothesis import strategies as st
+
+import glitchfit
+from glitchfit.report.references import Credits, bibtex
+
+needs_latex = pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("bibtex")), reason="no LaTeX")
+AWKWARD = [
+    "Smith & Jones 2019",
+    "Müller+2020b",
+    "smith2019",
+    "50% {off} @home #1 \\input{x}",
+    "}",
+    "Dec 2019",
+    "张 2020",
+]
+
+
+def compile_folder(folder, preamble=r"\usepackage{natbib}", style="plainnat"):
+    """Every .tex file with every entry of the .bib. Returns the bibliography."""
+    inputs = "".join(rf"\input{{{path.name}}}" for path in sorted(Path(folder).glob("*.tex")))
+    Path(folder, "paper.ltx").write_text(
+        rf"\documentclass[twocolumn]{{article}}{preamble}\begin{{document}}{inputs}\nocite{{*}}"
+        rf"\bibliographystyle{{{style}}}\bibliography{{references}}\end{{document}}"
+    )
+    latex = ["pdflatex", "-halt-on-error", "paper.ltx"]
+    for command in (latex, ["bibtex", "paper"], latex, latex):
+        run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
+        assert run.returncode == 0, run.stdout[-1500:]
+    assert "undefined" not in run.stdout
+    return Path(folder, "paper.bbl").read_text()
+
+
+def keys(folder):
+    return set(re.findall(r"^@\w+\{(.*),$", Path(folder, "references.bib").read_text(), re.MULTILINE))
+
+
+@needs_latex
+@pytest.mark.parametrize("kind", ["analyse", "population", "brownian"])
+def test_the_latex_and_the_bib_compile_together(kind):
+    glitchfit.load_result(FIXTURES / "format-3" / kind).save("out", plots=False)
+    assert compile_folder("out").count(r"\bibitem") == len(keys("out")) > 4
+    assert r"\cite{Espinoza2011}" in Path("out/methods.tex").read_text()
+
+
+@needs_latex
+def test_a_users_references_stay_text_and_need_no_package():
+    table = pd.DataFrame({"mjd": range(50000, 57000, 1000), "size (1e-9)": [9, 12, 20, 8, 15, 11, 17], "ref": AWKWARD})
+    table["pulsar"] = "my_star #1 & 50%"
+    glitchfit.fit(table, "uniform", nu=10, nudot=-1e-13, fixed={"alpha": 1}, seed=1, jobs=1).save("out", plots=False)
+    bibliography = compile_folder("out", "", "plain")
+    assert r"{Smith} and {Jones}" in bibliography and r"50\% (off)" in bibliography
+    assert not keys("out") & {"Espinoza2011", "Manchester2005", "Link1999", "Carlin2020"}
+    assert "{Dec}" not in Path("out/references.bib").read_text()
+
+
+@given(st.lists(st.text(min_size=1) | st.sampled_from(AWKWARD), max_size=6))
+def test_any_reference_makes_a_whole_entry_with_its_own_key(references):
+    text = bibtex(Credits(glitch_references=references))
+    found = [key.lower() for key in re.findall(r"^@\w+\{([\w-]+),$", text, re.MULTILINE)]
+    assert text.isascii() and text.count("@") == len(found) == len(set(found))
+    assert all(line.count("{") == line.count("}") for line in text.splitlines() if line.startswith(" "))
+
+
+def test_only_the_sources_of_the_glitches_that_were_used_are_cited():
+    glitchfit.summary("vela", until=47000).save("early", plots=False)
+    glitchfit.survey(until=47000, min_glitches=8, eta="uniform", process="brownian", out="all", plots=False, jobs=1)
+    glitchfit.load_result("all").save("again", plots=False)
+    for folder in ("early", "all", "again"):
+        assert {"Downs1981", "Cordes1988", "Carlin2019"} <= keys(folder) and "Dodson2002" not in keys(folder)
+    assert "Carlin2020" in keys("all") - keys("early")
+
+
+def test_the_methods_paragraph_follows_the_options():
+    plain = {"until": 48600, "seed": 5, "jobs": 1}
+    options = {"min_size": 500, "gaps": [(45300, 45400)], "nudot_err": 2e-13, "add": [(48700, 900)], "rate": "fast"}
+    options |= {"priors": {"tau": "log-uniform:500:1e5"}, "fixed": {"alpha": 1}, "observed_until": 48800}
+    phrases = [r"$5\times10^{-7}$", "MJD 45300 to 45400", r"$2\times10^{-13}$", "with 1 added", "fast law", "48800"]
+    phrases += ["tau log-uniform 500", "alpha fixed at 1", "errors of the epochs"]
+    glitchfit.fit("vela", "uniform", **plain).save("plain", plots=False)
+    glitchfit.fit("vela", "uniform", epoch_errors=True, **plain | {"until": 48800}, **options).save("own", plots=False)
+    usual, own = (Path(folder, "methods.tex").read_text() for folder in ("plain", "own"))
+    assert [phrase for phrase in phrases if phrase in usual or phrase not in own] == []
+    assert all(words in usual for words in ("priors were the defaults.", "(seed 5)", "uniform", "left out"))

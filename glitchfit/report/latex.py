@@ -1,8 +1,10 @@
 """LaTeX: text that stays text, numbers, and the frame of a table."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
 
 from glitchfit.report.blocks import round_interval
 from glitchfit.support.notes import spell
@@ -65,6 +67,22 @@ def _ranges(text: str) -> str:
 
 def latex_interval(interval: Sequence[float] | None) -> str:
     return "{} ({}--{})".format(*map(latex_number, round_interval(interval))) if interval else "--"
+
+
+def latex_measurement(value: float, error: float | None) -> str:
+    """The error has at most two digits, and the value ends where the error does."""
+    if not error or not math.isfinite(error):
+        return latex_number(f"{value:.10g}")
+    rounded = Decimal(f"{abs(error):.2g}")
+    last = min(int(rounded.as_tuple().exponent), max(rounded.adjusted() - 1, 0))
+    last = min(last, Decimal(value).adjusted()) if value else last  # a value under its error keeps a digit
+    return r"${:f}$\,$\pm$\,${:f}$".format(
+        *(_ending_at(number, last) for number in (Decimal(f"{value:.15g}"), rounded))
+    )
+
+
+def _ending_at(number: Decimal, power: int) -> Decimal:
+    return number.quantize(Decimal(1).scaleb(power), context=Context(prec=MAX_PREC, rounding=ROUND_HALF_UP))
 
 
 def latex_number(text: str, trim: bool = False) -> str:

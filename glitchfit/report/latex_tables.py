@@ -12,7 +12,7 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, round_interval
 from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
 from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
-from glitchfit.report.latex import latex_interval, latex_number, latex_prose, latex_table, latex_text
+from glitchfit.report.latex import latex_interval, latex_measurement, latex_number, latex_prose, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.reservoir_text import withheld_reason
 from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
@@ -68,7 +68,10 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
         caption.append(f"The method ({posterior.method.upper()}) is approximate.")
     else:
         caption.append(rf"$\ln Z = {posterior.log_evidence:.2f} \pm {evidence_error(posterior.log_evidence_err)}$.")
-    caption += [f"Fixed: ${problem.parameter(name).symbol} = {value:g}$." for name, value in problem.fixed.items()]
+    caption += [
+        f"Fixed: ${problem.parameter(name).symbol}$ = {latex_number(f'{value:g}', trim=True)}."
+        for name, value in problem.fixed.items()
+    ]
     doubts = [*cautions, *([] if posterior.converged else ["the fit did not converge"]), *posterior.remarks]
     doubts += [f"the model fails on the {STATISTICS[name]}" for name in failed_checks(checks)]
     doubts += _extension(posterior.unseen_share)
@@ -147,11 +150,7 @@ def star_table(star: Star) -> str:
 
 def glitch_table(record: Record) -> str:
     def with_error(value: float | None, error: float | None, unit: float = 1.0) -> str:
-        if value is None:
-            return "--"
-        return latex_number(f"{value / unit:.10g}") + (
-            r"\,$\pm$\," + latex_number(f"{error / unit:.2g}") if error else ""
-        )
+        return "--" if value is None else latex_measurement(value / unit, error and error / unit)
 
     references = list(dict.fromkeys(glitch.reference for glitch in record.glitches if glitch.reference))
     numbers = {reference: str(place) for place, reference in enumerate(references, 1)}

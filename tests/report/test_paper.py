@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import FIXTURES
+from conftest import FIXTURES, PULSARS
 from hypothesis import given
 from hypothesis import strategies as st
 
 import glitchfit
+from glitchfit.report.latex import latex_measurement
+from glitchfit.report.latex_tables import glitch_table
 from glitchfit.report.references import Credits, bibtex
 
 needs_latex = pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("bibtex")), reason="no LaTeX")
@@ -92,3 +94,32 @@ def test_the_methods_paragraph_follows_the_options():
     usual, own = (Path(folder, "methods.tex").read_text() for folder in ("plain", "own"))
     assert [phrase for phrase in phrases if phrase in usual or phrase not in own] == []
     assert all(words in usual for words in ("priors were the defaults.", "(seed 5)", "uniform", "left out"))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "printed"),
+    [
+        (49363, 130, "49360 130"),
+        (49363, 99.7, "49360 100"),
+        (2338.44, 3, "2338 3"),
+        (1805.21, 0.8, "1805.2 0.8"),
+        (57734.484991, 2.9e-5, "57734.484991 0.000029"),
+        (51559.319, 0.0005, "51559.3190 0.0005"),
+        (0.4, 2, "0.4 2.0"),
+    ],
+)
+def test_a_measurement_is_printed_as_a_journal_does(value, error, printed):
+    assert latex_measurement(value, error) == r"${}$\,$\pm$\,${}$".format(*printed.split())
+
+
+@given(st.floats(1e-6, 1e9), st.floats(1e-9, 1e9))
+def test_rounding_moves_no_value_by_much_of_its_error(value, error):
+    shown, shown_error = re.findall(r"[\d.]+", latex_measurement(value, error))
+    assert abs(float(shown) - value) <= 0.55 * error + 1e-14 * value and float(shown) > 0
+    assert float(shown_error) == pytest.approx(error, rel=0.05)
+    assert len(shown.partition(".")[2]) == len(shown_error.partition(".")[2])
+
+
+@pytest.mark.parametrize("pulsar", PULSARS)
+def test_no_bundled_glitch_is_printed_with_a_power_of_ten(pulsar):
+    assert r"\times" not in glitch_table(glitchfit.load(pulsar))

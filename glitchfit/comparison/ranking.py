@@ -14,6 +14,7 @@ from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.processes.rival import Rival, rivals
+from glitchfit.support.arrays import Array
 from glitchfit.support.workers import Failure
 
 AVERAGED = ("alpha", "ic_is", "is_fraction")
@@ -117,14 +118,18 @@ def ranking(models: Fits) -> list[RankedModel]:
     return rows + [RankedModel(name, name in rival_names, error=failure.message) for name, failure in failures]
 
 
-def mixture_interval(parts: Iterable[tuple[ModelFit, float]], name: str) -> Interval | None:
-    """Of a parameter over the models that fit it, each given with ln of its weight."""
+def mixture_draws(parts: Iterable[tuple[ModelFit, float]], name: str) -> tuple[Array, Array] | None:
+    """A parameter's draws and their weights, over the models that fit it, each given with ln of its weight."""
     reported = [(fit.posterior.with_nudot_error().reported, log_weight) for fit, log_weight in parts]
     if not (having := [(values[name].ravel(), log_weight) for values, log_weight in reported if name in values]):
         return None
     sizes = np.array([len(draws) for draws, _ in having])
     weights = np.repeat(normalise(np.array([log_weight for _, log_weight in having])) / sizes, sizes)
-    return quantiles(np.concatenate([draws for draws, _ in having]), weights)
+    return np.concatenate([draws for draws, _ in having]), weights
+
+
+def mixture_interval(parts: Iterable[tuple[ModelFit, float]], name: str) -> Interval | None:
+    return quantiles(*mixed) if (mixed := mixture_draws(parts, name)) else None
 
 
 def averages(models: Fits) -> Averages:

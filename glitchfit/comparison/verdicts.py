@@ -125,12 +125,17 @@ def reservoir_test(evidences: Evidences) -> ReservoirTest:
     return ReservoirTest(factor, verdict if all_converged(counted) else None, best)
 
 
+def reservoir_parts(evidences: Evidences, models: Fits) -> dict[str, list[tuple[ModelFit, float]]]:
+    """Each mechanism's models, best first, with ln of their weights in the mixture."""
+    classes = {name: fits for name, fits in _classes(evidences, models).items() if name != MEMORYLESS}
+    return {name: [(fit, fit.log_evidence - math.log(len(fits))) for fit in fits] for name, fits in classes.items()}
+
+
 def reservoir(evidences: Evidences, models: Fits) -> Reservoir:
     """`models` are those of `evidences`, with any checks that were added since."""
-    classes = {name: fits for name, fits in _classes(evidences, models).items() if name != MEMORYLESS}
-    if not classes:
+    if not (parts := reservoir_parts(evidences, models)):
         return Reservoir()
-    parts = {name: [(fit, fit.log_evidence - math.log(len(fits))) for fit in fits] for name, fits in classes.items()}
+    classes = {name: [fit for fit, _ in own] for name, own in parts.items()}
     everything, best = [part for own in parts.values() for part in own], next(iter(classes.values()))[0]
     shares = normalise(np.array(list(map(_class_evidence, classes.values()))))
     return Reservoir(

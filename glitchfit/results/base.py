@@ -37,6 +37,8 @@ CAPTIONS = {
     "eta": "The fitted distribution of jumps in the lag.",
     "checks": "The record (black) against records simulated from the fit (blue).",
     "evidence": "Each model's evidence against the best.",
+    "activity": "The summed sizes. A glitch that emptied the reservoir would reach the ceiling.",
+    "ratio": "The I_c/I_s that is quoted, with its median and 90 % interval. Each part's area is its probability.",
     "forecast": "The next glitch's epoch and size.",
     "probability": "The chance that the next glitch has come by each date.",
     "population": "Each member's pooled interval, and the band that holds 90 % of the population.",

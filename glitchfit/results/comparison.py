@@ -14,6 +14,7 @@ from glitchfit.inference.groups import Groups, plain_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
 from glitchfit.report import (
+    analysis_figures,
     analysis_text,
     comparison_text,
     fit_figures,
@@ -153,10 +154,19 @@ class AnalysisResult(ComparisonResult):
         )
         corner_first = dict(sorted(self._drawings.items(), key=lambda item: item[0] != "corner"))
         blocks = analysis_text.screen(self.record, comparison, forecast._forecast, self._star)
-        drawings = {**corner_first, **forecast._drawings, **star_drawings(self._star)}
+        drawings = {**corner_first, **self._paper_drawings(), **forecast._drawings, **star_drawings(self._star)}
         DrawnResult.__init__(
             self, "analyse", summary, blocks, drawings, self._credits._replace(star=bool(self._star.is_fraction))
         )
+
+    def _paper_drawings(self) -> Drawings:
+        reservoir, lagged = self._comparison.outcome.reservoir, analysis_figures.model_with_a_lag(self._fits)
+        drawings = {
+            "activity": partial(analysis_figures.activity_figure, self.record, lagged, reservoir.is_established)
+        }
+        if reservoir.is_established and reservoir.ic_is:
+            drawings["ratio"] = partial(analysis_figures.ratio_figure, self.record.pulsar, self._fits, reservoir)
+        return drawings
 
     def _method(self) -> str:
         return methods.with_star(super()._method(), self._star)
@@ -174,6 +184,7 @@ class AnalysisResult(ComparisonResult):
                 *sections.pop("Answers"),
                 forecast_text.next_glitch_table(ahead),
                 *forecast_text.chances(record, ahead),
+                *shown(pictures, "ratio", "activity"),
             ],
             "Warnings": sections.pop("Warnings"),
             "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],

@@ -18,7 +18,7 @@ _OWN = {
     "scan": _figures("scan"),
     "fit": (*_MODEL, "report.html"),
     "compare": (*_COMPARISON, "report.html"),
-    "analyse": (*_COMPARISON, *_FORECAST, *_STAR, "report.html"),
+    "analyse": (*_COMPARISON, *_figures("activity", "ratio"), *_FORECAST, *_STAR, "report.html"),
     "star": _STAR,
     "forecast": ("posterior.nc", *_FORECAST, "report.html"),
     "calibrate": _figures("calibration"),

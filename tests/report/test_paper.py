@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from conftest import FIXTURES, PULSARS
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import glitchfit
+from glitchfit.report.analysis_figures import activity_figure, ceiling
 from glitchfit.report.latex import latex_measurement
 from glitchfit.report.latex_tables import glitch_table
 from glitchfit.report.references import Credits, bibtex
@@ -123,3 +125,21 @@ def test_rounding_moves_no_value_by_much_of_its_error(value, error):
 @pytest.mark.parametrize("pulsar", PULSARS)
 def test_no_bundled_glitch_is_printed_with_a_power_of_ten(pulsar):
     assert r"\times" not in glitch_table(glitchfit.load(pulsar))
+
+
+def test_a_rigid_ceiling_rises_at_the_reservoirs_share_of_the_spin_down():
+    fit = glitchfit.fit("vela", "uniform", fixed={"ic_is": 60}, seed=1, jobs=1)
+    record, heights = fit.record, ceiling(fit._posterior)
+    per_day = -record.nudot / record.nu * 86400 / 61 / 1e-9
+    assert np.diff(heights, axis=0) / np.diff(record.mjd)[:, None] == pytest.approx(per_day)
+    assert (heights >= np.cumsum(record.size / 1e-9)[:, None]).all()
+
+
+def test_the_activity_figure_shows_the_record_and_its_activity():
+    record = glitchfit.load("J0537-6910")
+    lines = activity_figure(record, None, False).axes[0].lines
+    stairs, trends = ([x for x in lines if x.get_label().startswith(word)] for word in ("glitches", "activity"))
+    assert stairs[-1].get_ydata()[-1] == pytest.approx(np.nansum(record.size) * 1e6)
+    assert not any(x.get_xdata()[0] < record.gaps[0][0] < x.get_xdata()[-1] for x in stairs)
+    slope = np.polyfit(*trends[0].get_data(), 1)[0] * 1e-6 * record.nu / 86400
+    assert slope / -record.nudot == pytest.approx(glitchfit.summary(record).summary()["activity"])

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import label, reference
-from scipy import stats
+from scipy import integrate, stats
 
 import glitchfit
 from glitchfit.comparison import fits
@@ -64,6 +64,9 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
     )
     assert found["star"][0]["max_mass"]["median"] == pytest.approx(1.566, abs=0.005) and "1.57 M☉" in text
     assert glitchfit.star("out", entrainment=1).summary()["star"] == found["star"][:1]
+    ratios, density = restored.figure("ratio").axes[0].lines[0].get_data()
+    quoted = np.linspace(found["ic_is_to_quote"]["q05"], found["ic_is_to_quote"]["q95"])
+    assert integrate.trapezoid(np.interp(quoted, ratios, density), quoted) == pytest.approx(0.9, abs=0.015)
     rival = restored.model("poisson-lognormal")
     assert np.median(rival.samples["wait_mean"]) == pytest.approx(806, rel=0.05) and len(rival.summary()["checks"]) == 7
 
@@ -78,7 +81,10 @@ def test_without_a_reservoir_there_is_no_number_to_quote():
     assert result.summary()["ic_is_to_quote"] is None and "no number to quote" in str(result)
     assert all(words in " ".join(str(result).split()) for words in ("already past", "observed_until", "WHEN:SIZE"))
     assert result.summary()["star"] == [] == glitchfit.star(result, radius=11).summary()["star"]
-    assert "since no I_c/I_s is established" in " ".join(str(result).split()) and "star" not in result.figures
+    assert "since no I_c/I_s is established" in " ".join(str(result).split()) and not {"star", "ratio"} & set(
+        result.figures
+    )
+    assert "no reservoir is established" in result.figure("activity").legends[0].get_title().get_text()
     result.save("out", plots=False)
     assert "not to be quoted" in Path("out/parameters.tex").read_text() and not Path("out/ratio.tex").exists()
 

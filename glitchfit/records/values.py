@@ -41,7 +41,7 @@ _MEASUREMENT = re.compile(
     rf"([-+]?{_DIGITS})(?:\s*\(({_DIGITS})\)?)?(?:{_POWER})?(?:\s*(?:±|\+/?-)\s*({_DIGITS})(?:{_POWER})?)?", re.ASCII
 )
 _MARKED = re.compile(
-    r"^[~≈]\s*(?=\d)|(?<=[\d)])\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]+|[abcdf]|\([a-z]\)|\[\w{1,2}\]|\^[a-z*†‡§,]{1,5}|(?<![^\d.]10)(?<!^10)\^\d)$"
+    r"^[~≈]\s*(?=\d)|(?<=[\d)])\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]+|[abcdf]|\([a-z]\)|\^?\[\w{1,2}\]|\^[a-z*†‡§,]{1,5}|(?<![^\d.]10)(?<!^10)\^\d)$"
 )
 _LOPSIDED = re.compile(rf"([-+]?{_DIGITS})[\s^_({{]*([-+])({_DIGITS})[\s^_/,{{}}]*([-+])({_DIGITS})[\s}})]*", re.ASCII)
 FIRST_YEAR, LAST_YEAR = 1900, 2200

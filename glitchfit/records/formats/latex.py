@@ -1,98 +1,48 @@
 """A paper's tables: tabular, longtable and deluxetable. astropy reads no spans, marks or second header rows."""
 
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
+from glitchfit.records.formats.tex_markup import ARGUMENT, OPTION, plain, printed
+from glitchfit.records.names import Names, is_pulsar_name
+from glitchfit.support.notes import Note
 
-_ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
-_OPTION = r"(?:\[[^\]\n]*\])?"
 _BEGIN = re.compile(
-    rf"\\begin\{{(?:(?:tabular\*|tabular[xy])\}}{_OPTION}{_ARGUMENT}|(?:tabular|longtable|(?:split)?deluxetable)\*?\}})"
-    rf"\s*{_OPTION}\s*({_ARGUMENT})?"
+    rf"\\begin\{{(?:(?:tabular\*|tabular[xy])\}}{OPTION}{ARGUMENT}|(?:tabular|longtable|(?:split)?deluxetable)\*?\}})"
+    rf"\s*{OPTION}\s*({ARGUMENT})?"
 )
-_STACKED = re.compile(rf"\\begin\{{tabular\}}{_OPTION}{_ARGUMENT}((?:(?!\\begin|\\end)[^&])*)\\end\{{tabular\}}")
-_COLUMN_TYPE = re.compile(rf"([@!<>]|[A-Za-z])\s*{_OPTION}((?:{_ARGUMENT})*)")
+_STACKED = re.compile(rf"\\begin\{{tabular\}}{OPTION}{ARGUMENT}((?:(?!\\begin|\\end)[^&])*)\\end\{{tabular\}}")
+_COLUMN_TYPE = re.compile(rf"([@!<>]|[A-Za-z])\s*{OPTION}((?:{ARGUMENT})*)")
 _END = re.compile(r"\\enddata|\\end\{(?:tabular|longtable|deluxetable)")
-_TITLE = re.compile(rf"\\(?:tablecaption|caption|cutinhead|sidehead){_OPTION}({_ARGUMENT})")
-_DROPPED = re.compile(
-    rf"\\(?:label|[hv]?phantom|[hv]space|c(?:mid)?(?:line|rule)(?:\(\w+\))?|noalign|rowcolor|table(?:width|typesize|num|columns))"
-    rf"\*?{_OPTION}{_ARGUMENT}|\\rule{_OPTION}{_ARGUMENT}{_ARGUMENT}|\\multirow{_OPTION}{_ARGUMENT}(?:{_ARGUMENT}|\*)|\\(?:makecell|shortstack|thead|si|unit|num|SI|qty)\[[^\]]*\]|^\s*\*?\[[^\]]*\d\w\w\]"
-)
-_MARK = re.compile(
-    rf"\\(?:tablenotemark|tablefootmark|tnote|textsuperscript)\s*|\\footnotemark{_OPTION}|\\footnote{_ARGUMENT}"
-)
-_SIGNS = {
-    "Delta": "Δ",
-    "delta": "δ",
-    "nu": "ν",
-    "mu": "μ",
-    "upmu": "μ",
-    "micro": "μ",
-    "Omega": "Ω",
-    "sigma": "σ",
-    "pm": "±",
-    "times": "×",
-    "cdot": "×",
-    "sim": "~",
-    "approx": "~",
-    "dagger": "†",
-    "dag": "†",
-    "ddagger": "‡",
-    "ast": "*",
-    "star": "*",
-    "lesssim": "<",
-    "leq": "<",
-    "le": "<",
-    "gtrsim": ">",
-    "geq": ">",
-    "ge": ">",
-    **dict.fromkeys(("nodata", "ldots", "dots", "cdots"), "..."),
-    "dot": "dot",
-    "ddot": "ddot",
-    "prime": "'",
-    "textminus": "-",
-    "textendash": "-",
-    "log": "log",
-    "nano": "n",
-    "milli": "m",
-    "hertz": "Hz",
-    "per": "/",
-    "day": "d",
-    "hour": "h",
-    "second": "s",
-    "percent": "%",
-}
+_TITLE = re.compile(rf"\\(?:tablecaption|caption|cutinhead|sidehead){OPTION}({ARGUMENT})")
+_DROPPED = re.compile(rf"\\c(?:mid)?(?:line|rule)(?:\(\w+\))?\*?{OPTION}{ARGUMENT}|^\s*\*?\[[^\]]*\d\w\w\]")
+_MULTIROW = re.compile(rf"\\multirow{OPTION}\{{\s*(-?\d*\.?\d*)[^{{}}]*\}}{OPTION}(?:{ARGUMENT}|\*){OPTION}")
+_RULE = re.compile(r"\\(?:h(?:dash)?line|\w+rule|tableline|addlinespace)")
+
+
+class _Line(NamedTuple):
+    row: Row
+    spans: dict[int, int]
+    """By column: how many rows its cell spans, upwards if negative."""
+    after_rule: bool
 
 
 def is_latex(content: Content) -> bool:
     return bool(_BEGIN.search(content.head)) or len(re.findall(r"&[^&\n]*\\\\[ \t]*$", content.head, re.M)) > 1
 
 
-def _macro(word: re.Match[str]) -> str:
-    """An unknown macro is taken for markup, unless it may be a unit: it names hertz, or stands alone in brackets."""
-    alone = (
-        word.string[: word.start()].rstrip("$ {")[-1:] == "(" and word.string[word.end() :].lstrip("$ {}")[:1] == ")"
-    )
-    return _SIGNS.get(word[1], word[1] if alone or word[1].lower().endswith(("hz", "hertz")) else "")
-
-
-def _plain(cell: str) -> str:
-    cell = _MARK.sub(lambda mark: "*" if "footnote" in mark[0][:9] else "^", cell)
-    cell = re.sub(rf"\\frac({_ARGUMENT})({_ARGUMENT})", r"\1/\2", cell.replace("~", " "))
-    cell = re.sub(r"\\[,;:!]|(?<!\\)[${}]", "", re.sub(r"\\([A-Za-z]+) ?", _macro, cell))
-    return " ".join(re.sub(r"\\(.)", r"\1", cell.replace("\\\\", " ")).replace("---", "-").replace("--", "-").split())
-
-
 def _separators(layout: str) -> dict[int, str]:
     """What `@{...}` prints before each column."""
-    layout = re.sub(rf"\*\{{(\d\d?)\}}({_ARGUMENT})", lambda many: many[2][1:-1] * int(many[1]), layout[1:-1][:2000])
+    layout = re.sub(rf"\*\{{(\d\d?)\}}({ARGUMENT})", lambda many: many[2][1:-1] * int(many[1]), layout[1:-1][:2000])
     places, column = {}, 0
     for kind, argument in _COLUMN_TYPE.findall(layout):
         if kind in "@!":
-            places[column] = _plain(_DROPPED.sub("", argument))
+            places[column] = plain(argument)
         column += kind.isalpha()
     return places
 
@@ -113,15 +63,19 @@ def _rejoin(cells: list[str], separators: dict[int, str]) -> list[str]:
     return cells
 
 
-def _cells(text: str) -> list[str]:
-    cells: list[str] = []
+def _cells(text: str, line: int, unknown: dict[str, int]) -> tuple[list[str], dict[int, int]]:
+    cells, spans = list[str](), {}
     for cell in re.split(r"(?<!\\)&", _DROPPED.sub("", text))[:MAX_COLUMNS]:
-        span = re.search(rf"\\multicolumn\s*\{{?(\d{{1,2}})\}}?\s*{_ARGUMENT}|\\(twocolhead)", cell)
-        cells += [_plain(cell[span.end() :]), *[""] * (int(span[1] or 2) - 1)] if span else [_plain(cell)]
-    return cells
+        if (tall := _MULTIROW.search(cell)) and tall[1].strip("-."):
+            spans[len(cells)] = int(math.copysign(math.ceil(abs(float(tall[1][:6]))), float(tall[1][:6])))
+        cell = _MULTIROW.sub("", cell)
+        wide = re.search(rf"\\multicolumn\s*\{{?(\d{{1,2}})\}}?\s*{ARGUMENT}|\\(twocolhead)", cell)
+        cells.append(plain(cell[wide.end() if wide else 0 :], lambda name: unknown.setdefault(name, line)))
+        cells += [""] * (int(wide[1] or 2) - 1) if wide else []
+    return cells, spans
 
 
-def _rows(text: str, start: int, stop: int, separators: dict[int, str]) -> Iterator[Row]:
+def _lines(text: str, start: int, stop: int, separators: dict[int, str], unknown: dict[str, int]) -> Iterator[_Line]:
     """A row ends at a double backslash outside braces. The braces of tablehead do not count."""
     line, depth = text.count("\n", 0, start) + 1, 0
     for token in re.compile(r"\\tablehead\s*\{|\\\\|\\startdata|\\tabularnewline|\\.|[{}]|\Z").finditer(
@@ -132,20 +86,53 @@ def _rows(text: str, start: int, stop: int, separators: dict[int, str]) -> Itera
         elif not token[0] or (not depth and (token[0] == "\\\\" or len(token[0]) > 2)):
             row = text[start : token.start()]
             here = line + row.count("\n", 0, max(row.find("&"), 0))
-            yield from (Row(here, [_plain(title)]) for title in _TITLE.findall(row))
-            yield Row(here, _rejoin(_cells(_TITLE.sub("", row)), separators))
+            yield from (_Line(Row(here, [plain(title)]), {}, True) for title in _TITLE.findall(row))
+            cells, spans = _cells(_TITLE.sub("", row), here, unknown)
+            yield _Line(Row(here, _rejoin(cells, separators)), spans, bool(_RULE.search(row)))
             line, start = line + text.count("\n", start, token.end()), token.end()
 
 
+def _block(lines: list[_Line], index: int, column: int, span: int) -> list[list[str]]:
+    """The rows that a cell spans. A count is often a rough one that only centres it, so rules have the last word."""
+    step, rows = 1 if span > 0 else -1, list[list[str]]()
+    while 0 <= index + step < len(lines) and not lines[index + max(step, 0)].after_rule:
+        if (cells := lines[(index := index + step)].row.cells)[column:][:1] != [""]:
+            return rows[: abs(span) - 1]
+        rows.append(cells)
+    return rows
+
+
+def _with_tall_cells(lines: list[_Line]) -> Iterator[Row]:
+    """A name is repeated in every row that it spans. Anything else stands once, in the first."""
+    for index, (row, spans, _) in enumerate(lines):
+        for column, span in spans.items():
+            block, text = _block(lines, index, column, span), row.cells[column]
+            if is_pulsar_name(text):
+                for cells in block:
+                    cells[column] = text
+            elif span < 0 and block:
+                block[: -span - 1 or 1][-1][column], row.cells[column] = text, ""
+    return (line.row for line in lines)
+
+
+def _rows(text: str, start: int, stop: int, layout: str, notes: list[tuple[Names, str]]) -> Iterator[Row]:
+    lines = _lines(text, start, stop, _separators(layout), unknown := dict[str, int]())
+    yield from _with_tall_cells(list(lines)) if text.find(r"\multirow", start, stop) >= 0 else (x.row for x in lines)
+    for name, line in unknown.items():
+        remark = (
+            f"\\{name[:40]} is not understood, and is ignored around numbers from here on. Check that it changes none"
+        )
+        notes.append((Names(), Note(remark, line=line)))
+
+
 def read_latex(content: Content) -> Iterator[Sheet]:
-    text = re.sub(r"(?<!\\)%.*", "", content.text)
-    text = _STACKED.sub(lambda lines: "{" + lines[1] + "}", text)  # a heading set on several lines
+    text = _STACKED.sub(lambda lines: "{" + lines[1] + "}", printed(content.text))  # a heading set on several lines
     earlier, tables = 0, [(begin.end(), begin[1] or "") for begin in _BEGIN.finditer(text)]
     for number, (start, layout) in enumerate(tables or [(0, "")], 1):
-        stop = end.start() if (end := _END.search(text, start)) else len(text)
+        stop, notes = end.start() if (end := _END.search(text, start)) else len(text), list[tuple[Names, str]]()
         captions = [
-            Row(text.count("\n", 0, start) + 1, [_plain(title)]) for title in _TITLE.findall(text, earlier, start)
+            Row(text.count("\n", 0, start) + 1, [plain(title)]) for title in _TITLE.findall(text, earlier, start)
         ]
-        rows = chain(captions[-1:], _rows(text, start, stop, _separators(layout)))
-        yield Sheet("LaTeX table", rows, f"table {number}")
+        rows = chain(captions[-1:], _rows(text, start, stop, layout, notes))
+        yield Sheet("LaTeX table", rows, f"table {number}", notes=notes)
         earlier = stop

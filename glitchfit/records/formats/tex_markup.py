@@ -1,0 +1,216 @@
+"""From LaTeX to what its reader sees. Line breaks are kept throughout, so that rows keep their numbers."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from glitchfit.support.errors import InputError
+
+ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+OPTION = r"(?:\[[^\]\n]*\])?"
+DEEPEST_MACRO, MOST_GROWTH = 8, 20
+_COMMAND = re.compile(r"\\([A-Za-z]+)\*?|\\.", re.S)
+_BRACE = re.compile(r"\\.|[{}]", re.S)
+_OPTIONS = re.compile(r"(?:\s*\[[^\]\n]*\])*")
+_NEXT_ARGUMENT = re.compile(r"\s*(\\[A-Za-z]+|[^\s&\\}])")
+_DEFINITION = re.compile(
+    r"\\(?:(?:re)?new|provide|DeclareRobust)(?i:command)\*?\s*\{?\\([A-Za-z]+)\}?\s*(?:\[(\d)\])?(?=\s*\{)"
+    r"|\\g?def\s*\\([A-Za-z]+)\s*((?:#\d)*)(?=\s*\{)"
+)
+_UNPRINTED = re.compile(r"\\begin\{(comment|verbatim|lstlisting)\}.*?\\end\{\1\}|\\end\{document\}.*", re.S)
+_CONDITIONAL = re.compile(r"\\(newif\s*\\if[A-Za-z]+|if(?!f\b|thenelse)[A-Za-z]*0?|else|fi|[A-Za-z]+)")
+
+
+class Macro(NamedTuple):
+    arguments: int
+    body: str = ""
+
+    def filled(self, arguments: list[str]) -> str:
+        return re.sub(r"#([1-9])", lambda place: "".join(arguments[int(place[1]) - 1 :][:1]), self.body)
+
+
+_STRUCK = "sout st xout cancel bcancel xcancel deleted remove DIFdel DIFdelFL todo marginpar explain"
+_STYLING = "color cellcolor rowcolor arrayrulecolor label phantom hphantom vphantom hspace vspace noalign"
+_STYLING += " tablewidth tabletypesize tablenum tablecolumns"
+_MACROS = {
+    **dict.fromkeys(f"{_STRUCK} {_STYLING}".split(), Macro(1)),
+    **dict.fromkeys(("rule", "fontsize", "setlength"), Macro(2)),
+    **dict.fromkeys(
+        ("textcolor", "colorbox", "href", "raisebox", "scalebox", "rotatebox", "parbox", "change", "edit"),
+        Macro(2, "{#2}"),
+    ),
+    **dict.fromkeys(
+        ("added", "add", "makebox", "makecell", "shortstack", "thead", "num", "si", "unit"), Macro(1, "{#1}")
+    ),
+    **dict.fromkeys(("SI", "qty"), Macro(2, "{#1}{#2}")),
+    "fcolorbox": Macro(3, "{#3}"),
+    "cancelto": Macro(2, "{#1}"),
+    "frac": Macro(2, "{#1}/{#2}"),
+}
+_HARMLESS = re.compile(
+    r"(?:text|math)(?:bf|it|rm|sf|tt|sl|sc|up|normal)?|bf|it|rm|sf|tt|sl|em|emph|bm|pmb|bold(?:math|symbol)|\w\wseries|\w\wshape"
+    r"|[mfh]box|ensuremath|u(?:nder)?line|uwave|hl|DIF(?:add|del)\w*|object|colhead|h(?:dash)?line|tableline|\w+rule|addlinespace"
+    r"|tiny|small|[lL]arge|\w+size|centering|ragged\w+|h?fill?|q?quad|ph[nds]|left|right|relax|protect|xspace|strut|\w+style"
+    r"|end(?:first)?head|end(?:last)?foot"
+)
+_MARK = re.compile(
+    rf"\\(?:tablenotemark|tablefootmark|tnote|textsuperscript)\s*|\\footnotemark{OPTION}|\\footnote{ARGUMENT}"
+)
+_SIGNS = {
+    "Delta": "Δ",
+    "delta": "δ",
+    "nu": "ν",
+    "mu": "μ",
+    "upmu": "μ",
+    "micro": "μ",
+    "Omega": "Ω",
+    "pi": "π",
+    **dict.fromkeys(("vert", "lvert", "rvert"), "|"),
+    "radian": "rad",
+    "to": " to ",
+    "sigma": "σ",
+    "pm": "±",
+    "times": "×",
+    "cdot": "×",
+    "sim": "~",
+    "approx": "~",
+    "dagger": "†",
+    "dag": "†",
+    "ddagger": "‡",
+    "ast": "*",
+    "star": "*",
+    "lesssim": "<",
+    "leq": "<",
+    "le": "<",
+    "gtrsim": ">",
+    "geq": ">",
+    "ge": ">",
+    **dict.fromkeys(("nodata", "ldots", "dots", "cdots"), "..."),
+    "dot": "dot",
+    "ddot": "ddot",
+    "prime": "'",
+    "textminus": "-",
+    "textendash": "-",
+    "log": "log",
+    "nano": "n",
+    "milli": "m",
+    "hertz": "Hz",
+    "per": "/",
+    "day": "d",
+    "hour": "h",
+    "second": "s",
+    "percent": "%",
+}
+_SIGN_WORDS = re.compile(rf"\\(?:{'|'.join(_SIGNS)})(?![A-Za-z])")
+
+
+def _breaks(text: str) -> str:
+    return "\n" * text.count("\n")
+
+
+def _argument(text: str, start: int) -> tuple[str, int] | None:
+    """The next group or token, and where it ends."""
+    if not (first := _NEXT_ARGUMENT.match(text, start)):
+        return None
+    if first[1] != "{":
+        return first[1], first.end()
+    depth = 0
+    for brace in _BRACE.finditer(text, first.start(1), first.start(1) + 100_000):
+        if not (depth := depth + (brace[0] == "{") - (brace[0] == "}")):
+            return text[first.end() : brace.start()], brace.end()
+    return None
+
+
+def _take_definitions(text: str) -> tuple[str, dict[str, Macro]]:
+    kept, macros, done = [], {}, 0
+    for match in _DEFINITION.finditer(text):
+        if match.start() >= done and (body := _argument(text, match.end())):
+            count = int(match[2] or 0) + (match[4] or "").count("#")
+            macros[match[1] or match[3]] = Macro(count, " ".join(body[0].split()))
+            kept += [text[done : match.start()], _breaks(text[match.start() : body[1]])]
+            done = body[1]
+    return "".join([*kept, text[done:]]), macros
+
+
+def _without_false_branches(text: str) -> str:
+    """A condition that the file does not settle is taken to be true."""
+    kept, branches, done, flags = [], list[bool](), 0, {"iffalse": False, "if0": False}
+    for match in _CONDITIONAL.finditer(text):
+        word, is_shown = match[1], all(branches)
+        if word.startswith("newif"):
+            flags[word.rpartition("\\")[2]] = False
+        elif re.match(r"if(?!f$|thenelse)", word):
+            branches.append(flags.get(word, True))
+        elif word in ("else", "fi") and branches:
+            branches[-1:] = [not branches[-1]] if word == "else" else []
+        elif (setting := re.fullmatch("(.+?)(true|false)", word)) and f"if{setting[1]}" in flags and is_shown:
+            flags[f"if{setting[1]}"] = setting[2] == "true"
+        else:
+            continue
+        kept.append(text[done : match.start()] if is_shown else _breaks(text[done : match.start()]))
+        done = match.end()
+    return "".join([*kept, text[done:] if all(branches) else _breaks(text[done:])])
+
+
+def _expand_once(text: str, macros: dict[str, Macro], room: int) -> str:
+    kept, done = [], 0
+    for match in _COMMAND.finditer(text):
+        if match.start() < done or not (macro := macros.get(match[1])):
+            continue
+        end, arguments = match.end(), list[str]()
+        while len(arguments) < macro.arguments and (options := _OPTIONS.match(text, end)):
+            if not (argument := _argument(text, options.end())):
+                break
+            arguments.append(argument[0])
+            end = argument[1]
+        if len(arguments) == macro.arguments:
+            body = macro.filled(arguments)
+            lost = text.count("\n", match.start(), end) - body.count("\n")
+            kept += [text[done : match.start()], body, "{}" * body[-1:].isalpha(), "\n" * lost]
+            done, room = end, room - len(body)
+            if room < 0:
+                raise InputError("its macros expand without end. Give the table without their definitions.")
+    return "".join([*kept, text[done:]])
+
+
+def _replaced(text: str) -> dict[str, Macro]:
+    """The changes package puts the new text first, and AASTeX the old. With no sign of either, it stays unread."""
+    if re.search(r"\\usepackage[^{]*\{[^}]*\bchanges\b|\\replaced\[", text):
+        return {"replaced": Macro(2, "{#1}")}
+    return {"replaced": Macro(2, "{#2}")} if re.search(r"aastex|deluxetable", text) else {}
+
+
+def printed(text: str) -> str:
+    """Without what is not printed or is struck out, and with the file's own macros expanded."""
+    text = re.sub(r"(?<!\\)((?:\\\\)*)%.*", r"\1", text)
+    text, own = _take_definitions(_UNPRINTED.sub(lambda match: _breaks(match[0]), text))
+    macros = _MACROS | _replaced(text) | {name: macro for name, macro in own.items() if name not in _SIGNS}
+    room = MOST_GROWTH * len(text) + 10_000
+    for _ in range(DEEPEST_MACRO):
+        earlier, text = text, _expand_once(_without_false_branches(text), macros, room - len(text))
+        if text == earlier:
+            break
+    return text
+
+
+def _sign(word: re.Match[str]) -> str:
+    """An unknown macro is taken for markup, unless it may be a unit: it names hertz, or stands alone in brackets."""
+    alone = (
+        word.string[: word.start()].rstrip("$ {")[-1:] == "(" and word.string[word.end() :].lstrip("$ {}")[:1] == ")"
+    )
+    return _SIGNS.get(word[1], word[1] if alone or word[1].lower().endswith(("hz", "hertz")) else "")
+
+
+def plain(cell: str, on_unknown: Callable[[str], object] = lambda name: None) -> str:
+    """`on_unknown` is told of each command that is ignored around a number. One inside a number stays in it."""
+    cell = _MARK.sub(lambda mark: "*" if "footnote" in mark[0][:9] else "^", cell).replace("~", " ")
+    text = re.sub(r"\\[,;:!]|(?<!\\)[${}]", "", re.sub(r"\\([A-Za-z]+) ?", _sign, cell))
+    text = " ".join(re.sub(r"\\(.)", r"\1", text.replace("\\\\", " ")).replace("---", "-").replace("--", "-").split())
+    if "\\" not in cell or not re.fullmatch(r"[-+~<>]? ?\.?\d(?:[^A-Za-z]|[eEdD][-+]?\d)*[a-z]?", text):
+        return text
+    unknown = [m[1] for m in _COMMAND.finditer(cell) if m[1] and m[1] not in _SIGNS and not _HARMLESS.fullmatch(m[1])]
+    if unknown and re.search(r"[\d).][\s$]*(?:[{}]|\\[A-Za-z]+)(?:[\s${}]|\\[A-Za-z]+)*\d", _SIGN_WORDS.sub("±", cell)):
+        return " ".join(cell.split())
+    for name in unknown:
+        on_unknown(name)
+    return text

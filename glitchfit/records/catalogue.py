@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from difflib import get_close_matches
@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from glitchfit.records import bundled, download
 from glitchfit.records.duplicates import without_repeats
@@ -19,44 +19,86 @@ from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
 from glitchfit.records.formats.vizier import described_tables, read_described
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
-from glitchfit.records.record import SIMULATED, Record, Source
+from glitchfit.records.record import SIMULATED, Glitch, Record, Source
 from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.listing import Glitches, Listing
-from glitchfit.records.tables.reading import read_sheets
+from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.records.unpacking import read_content
 from glitchfit.records.writing import Settings, split_settings
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import option
+from glitchfit.support.notes import Note, as_note, option, with_marks
 from glitchfit.support.progress import announce
 
 UNNAMED = ""
 SLOW_BYTES = 5_000_000
-SpinTable = tuple[str, Mapping[Names, Spin]]
+SpinTable = tuple[str, Mapping[Names, Spin], bool]
+"""Its label, its values, and whether they are the glitch table's own."""
+
+
+class Entry(NamedTuple):
+    """Some of one pulsar's glitches, and the table that lists them."""
+
+    glitches: Glitches
+    listing: Listing
+
+    def as_fractions(self, nu: float | None) -> Iterator[Glitch]:
+        if not (nu and self.listing.size_unit.hertz):
+            return iter(self.glitches)
+        return (replace(g, size=g.size and g.size / nu, size_err=g.size_err and g.size_err / nu) for g in self.glitches)
 
 
 class Catalogue:
-    def __init__(self, listing: Listing, source: Source, spin_tables: list[SpinTable], settings: Settings) -> None:
+    """A pulsar's glitches are those of the first table that lists it, with that table's continuations."""
+
+    def __init__(self, parts: Parts, source: Source, spin_tables: list[SpinTable], settings: Settings) -> None:
         """`spin_tables` are in order of precedence."""
-        self.source, self._settings = source, settings
-        self._sizes_in_hz, self._title, self._columns = listing.sizes_in_hz, listing.title, listing.columns
+        self.source, self._settings, self._first = source, settings, parts.first
+        self._unread, self._has_several = parts.unread, parts.are_several
         self._aliases: dict[str, str] = {}
         self._spellings: dict[str, dict[str, str]] = defaultdict(dict)
-        pairs = [names for _, table in reversed(spin_tables) for names in table]
-        for names in sorted(dict.fromkeys([*pairs, *listing.glitches]), key=lambda n: not n.j_name):
+        pairs = [names for _, table, _ in reversed(spin_tables) for names in table]
+        pairs += [self._owner(own, names) for own in chain(*parts.tables) for names in own.glitches]
+        for names in sorted(dict.fromkeys(pairs), key=lambda n: not n.j_name):
             pulsar = self._identify(names)
             for name, is_j_name in zip(names, (False, True), strict=True):
                 if name and self._aliases.setdefault(key := self._key(name, is_j_name), pulsar) == pulsar:
                     self._spellings[pulsar].setdefault(key, display_name(name, key.startswith("J")))
 
         self._spins = [
-            (label, {self._identify(n): s for n, s in table.items()}, table is listing.spins)
-            for label, table in spin_tables
+            (label, {self._identify(n): s for n, s in table.items()}, own) for label, table, own in spin_tables
         ]
-        self._glitches: dict[str, list[Glitches]] = defaultdict(list)
-        for names, glitches in listing.glitches.items():
-            self._glitches[self._identify(names)].append(glitches)
-        self._notes = [(self._identify(names), note) for names, note in listing.notes]
+        self._glitches: dict[str, list[Entry]] = {}
+        self._notes = [(UNNAMED, note) for note in parts.unread]
+        for table in parts.tables:
+            self._add(table)
+
+    def _owner(self, listing: Listing, names: Names) -> Names:
+        """A lone table's title leaves it of whichever pulsar the user names."""
+        return listing.title if self._has_several and not any(names) else names
+
+    def _add(self, table: list[Listing]) -> None:
+        listed, is_first = defaultdict[str, list[Entry]](list), not self._glitches
+        for listing in table:
+            for names, glitches in listing.glitches.items():
+                listed[self._identify(self._owner(listing, names))].append(Entry(glitches, listing))
+        new = {name: own for name, own in listed.items() if name not in self._glitches and (name or is_first)}
+        for name in (name for name in listed if name not in new):
+            which = (
+                f"{name}, but only {self._glitches[name][0].listing.part} was read"
+                if name
+                else "no named pulsar, and was not read"
+            )
+            self._notes.append((name, f"{table[0].part} also lists glitches of {which}"))
+        for listing in table:
+            place = f"{listing.part}: " if self._has_several else ""
+            for names, note in listing.notes:
+                if not self._has_several:
+                    self._notes.append((self._identify(names), note))
+                elif (owner := self._identify(names)) in new or owner not in listed or not owner:
+                    placed = Note(place + with_marks(note), as_note(note).code)
+                    self._notes += [(name, placed) for name in ([owner] if owner else new)]
+        self._glitches |= new
 
     def _key(self, name: str, is_j_name: bool) -> str:
         """A name without its B or J is whichever of the two is known."""
@@ -76,6 +118,9 @@ class Catalogue:
     def _stand_in_name(self) -> str:
         return display_name(Path(self.source.name).stem)
 
+    def _listed(self, pulsar: str) -> Iterator[Glitch]:
+        return chain.from_iterable(entry.glitches for entry in self._glitches[pulsar])
+
     def counts(self) -> dict[str, int]:
         """Glitches per pulsar, by name."""
         return {name or self._stand_in_name: count for name, (count, _) in self._distinct.items()}
@@ -90,12 +135,12 @@ class Catalogue:
         return {
             name: (len(kept), notes)
             for name in sorted(self._glitches)
-            for kept, notes in [without_repeats(sorted(chain(*self._glitches[name]), key=lambda glitch: glitch.mjd))]
+            for kept, notes in [without_repeats(sorted(self._listed(name), key=lambda glitch: glitch.mjd))]
         }
 
     def lines(self) -> set[int | None]:
         """Those that hold a glitch."""
-        return {glitch.line for parts in self._glitches.values() for glitch in chain(*parts)}
+        return {glitch.line for pulsar in self._glitches for glitch in self._listed(pulsar)}
 
     def knows(self, name: str) -> bool:
         return self._identify(Names.of(name)) in self._glitches
@@ -106,11 +151,16 @@ class Catalogue:
     def notes(self, pulsar: str | None = None) -> list[str]:
         """Remarks on this pulsar's rows, and on rows that belong to no pulsar that is known."""
         strays = {owner for owner, _ in self._notes} - set(self._aliases.values())
-        return [note for owner, note in self._notes if pulsar in (None, owner) or owner in strays]
+        return list(dict.fromkeys(note for owner, note in self._notes if pulsar in (None, owner) or owner in strays))
+
+    @property
+    def _lends_its_first_table(self) -> bool:
+        """To a pulsar that it does not name."""
+        return set(self._glitches) == {UNNAMED} or (self._has_several and UNNAMED in self._glitches)
 
     def resolve(self, name: str | None) -> str:
         if name is None:
-            if len(self._glitches) > 1:
+            if len(self._first.glitches if self._has_several else self._glitches) > 1:
                 raise InputError(
                     f"{self.source.name} holds {len(self._glitches)} pulsars. Name one; `list` shows them."
                 )
@@ -119,7 +169,7 @@ class Catalogue:
         both = list(dict.fromkeys(self._aliases.get(name_key(name, is_j_name)) for is_j_name in (False, True)))
         if len(both) == 2 and all(candidate in self._glitches for candidate in both):
             raise InputError(f"{name!r} may be {both[0]} or {both[1]}, which are different pulsars. Write its B or J.")
-        if pulsar and (pulsar in self._glitches or set(self._glitches) == {UNNAMED}):
+        if pulsar and (pulsar in self._glitches or self._lends_its_first_table):
             return pulsar
         known = {key: target for key, target in self._aliases.items() if target in self._glitches}
         keys = [
@@ -128,37 +178,39 @@ class Catalogue:
         keys += get_close_matches(name_key(name), known, n=3, cutoff=0.6)
         nearest = dict.fromkeys(f"{k.title()} ({known[k]})" if k.isalpha() else known[k] for k in keys[:3])
         hint = f" Did you mean {' or '.join(nearest)}?" if nearest else ""
-        damage = "".join(f" ({note})" for owner, note in self._notes if owner == pulsar and owner)[:300]
+        damage = "".join(
+            f" ({note})" for owner, note in self._notes if (owner == pulsar and owner) or note in self._unread
+        )[:300]
         raise InputError(f"no pulsar {name!r} in {self.source.name}{damage}.{hint} `glitchfit list` shows them all.")
 
     def record(self, name: str | None = None, nu: float | None = None, nudot: float | None = None) -> Record:
         pulsar = self.resolve(name)
-        parts = self._glitches.get(pulsar) or self._glitches[UNNAMED]
-        glitches = sorted(chain(*parts), key=lambda g: (g.mjd, g.size or 0, g.line))
-        simulated = all(glitch.reference == SIMULATED for glitch in glitches)
+        owner = pulsar if pulsar in self._glitches else UNNAMED
+        first = (entries := self._glitches[owner])[0].listing
+        simulated = all(glitch.reference == SIMULATED for glitch in self._listed(owner))
         offers = [
             Offer(label, spin, doubted=own and not (simulated or self._settings.spin_as_given))
             for label, table, own in self._spins
-            if (spin := table.get(pulsar) or table.get(UNNAMED))
+            if (spin := table.get(pulsar) or (table.get(UNNAMED) if not (self._has_several and owner) else None))
         ]
         spin, spin_source, spin_notes = choose_spin(offers, nu, nudot)
-        if any(self._title) and name and (titled := self._identify(self._title)) != pulsar:
+        if not owner and any(first.title) and name and (titled := self._identify(first.title)) != pulsar:
             spin_notes.append(f"the table's title names {titled}, but it is read as the record of {pulsar}")
-        if self._sizes_in_hz:
-            if spin.nu is None:
-                raise InputError(
-                    f"the sizes are in hertz, and ν of {pulsar} is not known. Give {option('--nu')}, or "
-                    f"{option('--psrcat')}." + "".join(f" ({note})" for note in spin_notes)
-                )
-            glitches = [
-                replace(g, size=g.size and g.size / spin.nu, size_err=g.size_err and g.size_err / spin.nu)
-                for g in glitches
-            ]
+        if self._has_several and len(self._glitches) > 1 and not (name and owner):
+            spin_notes.append(f"only {first.part} was read; `glitchfit list` shows the pulsars of the other tables")
+        if spin.nu is None and any(entry.listing.size_unit.hertz for entry in entries):
+            raise InputError(
+                f"the sizes are in hertz, and ν of {pulsar} is not known. Give {option('--nu')}, or "
+                f"{option('--psrcat')}." + "".join(f" ({note})" for note in spin_notes)
+            )
+        glitches = sorted(
+            chain(*(entry.as_fractions(spin.nu) for entry in entries)), key=lambda g: (g.mjd, g.size or 0, g.line)
+        )
         gaps = tuple(sorted({*self._settings.gaps, *(() if simulated else bundled.gaps(pulsar))}))
         notes = tuple(self.notes(pulsar) + spin_notes)
         _, quiet_until, min_size, _ = self._settings
         record = Record(pulsar, tuple(glitches), *spin, spin_source, gaps, quiet_until, self.source, notes, min_size)
-        return replace(record, columns=self._columns)
+        return replace(record, columns=first.columns)
 
 
 def open_catalogue(
@@ -170,11 +222,11 @@ def open_catalogue(
 ) -> Catalogue:
     """`source` is None (the bundled catalogue), "atnf" or "jbo" (as downloaded), a path or a table in memory."""
     hints = Hints.of(columns, size_unit)
-    spin_tables: list[SpinTable] = [(str(psrcat), read_psrcat_file(Path(psrcat).expanduser()))] if psrcat else []
+    spin_tables: list[SpinTable] = [(str(psrcat), read_psrcat_file(Path(psrcat).expanduser()), False)] if psrcat else []
     packed, settings = dict[Names, Spin](), Settings()
     if source is not None and not isinstance(source, str | PathLike):
-        listing = read_sheets([read_frame(source)], hints)
-        origin, neighbour = Source(listing.format, listing.format), None
+        parts = read_sheets([read_frame(source)], hints)
+        origin, neighbour = Source(parts.first.format, parts.first.format), None
     else:
         path, neighbour = _locate(source)
         data = read_bytes(path)
@@ -182,22 +234,25 @@ def open_catalogue(
             announce(f"reading {path.name}, {len(data) / 1e6:.0f} MB, which may take a minute or two")
         try:
             if described := described_tables(path, data):
-                listing = read_sheets(read_described(described), hints)
-                data = read_bytes(path := path.with_name(listing.part))
+                parts = read_sheets(read_described(described), hints)
+                data = read_bytes(path := path.with_name(parts.first.part))
             else:
                 settings, table = split_settings(data)
-                listing, packed = read_content(table, hints)
+                parts, packed = read_content(table, hints)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         digest = hashlib.sha256(data).hexdigest()
         changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).date().isoformat()
-        origin = Source(path.name, listing.format, digest, changed, listing.credit)
+        origin = Source(path.name, parts.first.format, digest, changed, parts.first.credit)
         if source is None:
-            origin = Source("the bundled catalogue", listing.format, digest, "2026-10", bundled.CREDIT)
-    spin_tables += [(f"the columns of {origin.name}", listing.spins), (f"psrcat.db in {origin.name}", packed)]
+            origin = Source("the bundled catalogue", parts.first.format, digest, "2026-10", bundled.CREDIT)
+    spin_tables += [
+        (f"the columns of {origin.name}", parts.spins, True),
+        (f"psrcat.db in {origin.name}", packed, False),
+    ]
     if neighbour and not psrcat and not packed:
-        spin_tables.append((neighbour.name, read_psrcat_file(neighbour)))
-    return Catalogue(listing, origin, [*spin_tables, ("the bundled catalogue", bundled.spins())], settings)
+        spin_tables.append((neighbour.name, read_psrcat_file(neighbour), False))
+    return Catalogue(parts, origin, [*spin_tables, ("the bundled catalogue", bundled.spins(), False)], settings)
 
 
 def _locate(source: str | PathLike[str] | None) -> tuple[Path, Path | None]:

@@ -93,7 +93,7 @@ def download(
         raise InputError(f"cannot write to the cache {path.parent}. Set GLITCHFIT_CACHE to another folder.") from None
     try:
         data = _fetch(url, timeout, progress)
-        listing, _ = read_content(data, Hints())
+        listing = read_content(data, Hints())[0].first
         if not listing.format.startswith(SITES[site].format):
             raise InputError(f"it is {listing.format}, not the {SITES[site].format} catalogue.")
         if any(as_note(note).code is Code.CUT_OFF for _, note in listing.notes):

@@ -5,12 +5,11 @@ from glitchfit.records.formats.content import gunzip, is_tar, tar_members
 from glitchfit.records.formats.registry import sheets_in
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.headings import Hints
-from glitchfit.records.tables.listing import Listing
-from glitchfit.records.tables.reading import read_sheets
+from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.support.errors import InputError
 
 
-def read_content(data: bytes, hints: Hints) -> tuple[Listing, dict[Names, Spin]]:
+def read_content(data: bytes, hints: Hints) -> tuple[Parts, dict[Names, Spin]]:
     """The glitches, and the spin parameters of a psrcat.db packed with them."""
     data, spins = gunzip(data), {}
     if is_tar(data):

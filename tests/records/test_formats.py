@@ -9,6 +9,7 @@ import sys
 import zipfile
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import openpyxl
@@ -25,6 +26,15 @@ CASES = json.loads((FIXTURES / "tables" / "expected.json").read_text())
 NU = 11.1946499395
 
 
+class Word(NamedTuple):
+    """One argument, though it may hold spaces."""
+
+    text: str
+
+    def __str__(self):
+        return self.text
+
+
 def read(data, pulsar="J1234-5612", **options):
     Path("table").write_bytes(data if isinstance(data, bytes) else data.encode())
     return glitchfit.load(pulsar, catalogue="table", **options)
@@ -32,7 +42,7 @@ def read(data, pulsar="J1234-5612", **options):
 
 @pytest.mark.parametrize("case", [c for c in CASES if "refusal" not in c["expect"]], ids=lambda case: case["file"])
 def test_ordinary_files(cli, case):
-    shown = cli("show --json --catalogue", FIXTURES / "tables" / case["file"], *case["args"])
+    shown = cli("show --json --catalogue", FIXTURES / "tables" / case["file"], *map(Word, case["args"]))
     glitches = shown["glitches"]
     found = {"n": len(glitches), "nu": shown["nu"], "nudot": shown["nudot"]}
     found |= {f"{end}_{key}": value for end, i in (("first", 0), ("last", -1)) for key, value in glitches[i].items()}

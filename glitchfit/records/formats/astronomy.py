@@ -37,7 +37,7 @@ def read_fits(content: Content) -> list[Sheet]:
     with _reading("FITS"):
         parts = enumerate(fits.open(io.BytesIO(content.data)))
         tables = {n: part for n, part in parts if isinstance(part, fits.BinTableHDU | fits.TableHDU)}
-        sheets = [astropy_sheet(Table.read(part), "FITS", f"extension {n}") for n, part in tables.items()]
+        sheets = [astropy_sheet(Table.read(part), "FITS", f"extension {n}", part.name) for n, part in tables.items()]
     if not sheets:
         raise InputError("it is FITS, but holds no table. Give a table with a row for each glitch.")
     return sheets
@@ -54,7 +54,10 @@ def read_votable(content: Content) -> list[Sheet]:
         raise InputError("it is a VOTable whose data lie elsewhere, and nothing is fetched. Save it with its data.")
     with _reading("a VOTable"):
         tables = enumerate(votable.parse(io.BytesIO(content.data), verify="ignore").iter_tables(), 1)
-        return [astropy_sheet(table.to_table(use_names_over_ids=True), "VOTable", f"table {n}") for n, table in tables]
+        return [
+            astropy_sheet(table.to_table(use_names_over_ids=True), "VOTable", f"table {n}", table.name)
+            for n, table in tables
+        ]
 
 
 def _read_text(content: Content, format: str, name: str) -> list[Sheet]:

@@ -1,12 +1,12 @@
 """The ATNF glitch table, `glitch.db`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Row, Sheet
-from glitchfit.records.names import Names
+from glitchfit.records.names import Names, is_pulsar_name
 from glitchfit.records.values import plain_signs
 from glitchfit.support.notes import Code, Note, option
 
@@ -24,11 +24,24 @@ def is_atnf(content: Content) -> bool:
     return bool(_header_line(content))
 
 
+def has_its_columns(cells: list[str]) -> bool:
+    """Two names, an epoch, four numbers that may be unknown, and the code of a reference."""
+    if len(cells) < COLUMNS or not (cells[:4] == ["-"] * 4 or re.match(r"\d{5}\b", cells[2])):
+        return False
+    numbers = all(re.fullmatch(r"[-+−*]?[\d.()\[\]s]*(?:e0)?", cell) for cell in cells[3:7])
+    return numbers and (cells[1] == "-" or is_pulsar_name(cells[1])) and bool(re.match(r"[a-z]+\+?\d\d|-$", cells[7]))
+
+
 def read_atnf(content: Content) -> list[Sheet]:
+    lines = islice(content.lines(), _header_line(content), None)
+    return [as_sheet(Row(number, line.split()) for number, line in lines)]
+
+
+def as_sheet(listed: Iterable[Row]) -> Sheet:
     def rows() -> Iterator[Row]:
         yield Row(0, ["name", "J-name", "MJD", "dF/F (1e-9)", "reference"])
-        for number, line in islice(content.lines(), _header_line(content), None):
-            cells = plain_signs(line).split()
+        for number, given, _ in listed:
+            cells, line = [plain_signs(cell) or "-" for cell in given], " ".join(given)
             is_heading = "(MJD)" in line or _HEADER.match(line) or not line.strip("_-= \t")
             if not cells or is_heading or cells[0].startswith("#") or cells[:4] == ["-"] * 4:
                 continue  # dashes only add a term to the recovery fit of the glitch above
@@ -46,4 +59,4 @@ def read_atnf(content: Content) -> list[Sheet]:
 
     sheet = Sheet("ATNF glitch.db", rows(), credit=f"glitch table of the {CREDIT}", own_header=True)
     sheet.labels = ["Name", "J2000 Name", "Glitch Epoch", "Frac Freq Incr", "Ref", "Frac Freq Deriv Incr", "Q", "T_d"]
-    return [sheet]
+    return sheet

@@ -19,10 +19,10 @@ def _astropy_values(column: Any) -> Iterable[Any]:
     return getattr(column, "value", column)
 
 
-def astropy_sheet(table: Any, format: str = "astropy Table", title: str = "") -> Sheet:
+def astropy_sheet(table: Any, format: str = "astropy Table", title: str = "", caption: str = "") -> Sheet:
     sheet = _sheet(format, list(table.colnames), [_astropy_values(table[name]) for name in table.colnames])
     sheet.units = {name: str(unit) for name in table.colnames if (unit := getattr(table[name], "unit", None))}
-    sheet.title = title
+    sheet.title, sheet.caption = title, caption or title
     return sheet
 
 

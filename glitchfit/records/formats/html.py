@@ -1,16 +1,29 @@
 """HTML tables."""
 
+import math
 import re
 from collections.abc import Iterator
 from html.parser import HTMLParser
+from itertools import chain, pairwise, takewhile
+from typing import NamedTuple
 
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.html_cells import Cell, is_left_out, is_unseen, unseen_classes
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
+from glitchfit.records.names import NAME, Names
+from glitchfit.records.values import DASHES
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import Code, Note
 
 CHUNK = 1 << 16
-_TITLES = ("caption", "h1", "h2", "h3", "h4")
+_TITLES = ("caption", "figcaption", "h1", "h2", "h3", "h4")
+
+
+class Boundary(NamedTuple):
+    """Where a table or a figure starts or ends, with what was last said outside any table."""
+
+    tag: str
+    prose: str = ""
 
 
 class _Rows(HTMLParser):
@@ -18,11 +31,12 @@ class _Rows(HTMLParser):
 
     def __init__(self) -> None:
         super().__init__()
-        self.done: list[Row] = []
+        self.done: list[Row | Boundary] = []
         self.line, self.has_table = 0, False
         self.cells: list[Cell] = []
         self.cell: Cell | None = None
         self.hidden_classes, self.row_is_unseen = set[str](), False
+        self.unseen_lines, self.prose = list[int](), ""
         self.above: dict[int, tuple[Cell, int]] = {}
         """By column: a cell that spans rows, and how many more."""
 
@@ -38,12 +52,19 @@ class _Rows(HTMLParser):
             while len(self.cells) <= max(self.above, default=-1):
                 self._inherit()
                 self.cells += [Cell()] * (len(self.cells) < max(self.above, default=-1))
-            self.done.append(Row(self.line, ["" if self.row_is_unseen else str(cell) for cell in self.cells]))
+            if self.row_is_unseen:
+                self.unseen_lines.append(self.line)
+            else:
+                self.done.append(Row(self.line, list(map(str, self.cells))))
         self.cells, self.cell = [], None
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         unseen = is_unseen(tag, dict(attrs), self.hidden_classes)
-        if tag == "tr" or (tag in _TITLES and self.cell is None):
+        if tag in ("table", "figure"):
+            self.end_row()
+            self.done.append(Boundary(tag, " ".join(self.prose.split())))
+            self.prose = ""
+        elif tag == "tr" or (tag in _TITLES and self.cell is None):
             self.end_row()
             self.row_is_unseen = unseen
             self.line, self.has_table = self.getpos()[0], self.has_table or tag == "tr"
@@ -62,12 +83,15 @@ class _Rows(HTMLParser):
                 self.cells.append(cell)
         elif self.cell is not None:
             self.cell.start(tag, unseen)
+        elif tag == "p":
+            self.prose = ""
 
     def handle_endtag(self, tag: str) -> None:
         if tag in ("td", "th", "tr", *_TITLES):
             self.cell = None
-        elif tag in ("table", "thead", "tbody"):
+        elif tag in ("table", "thead", "tbody", "figure"):
             self.end_row()
+            self.done += [Boundary(f"/{tag}")] if tag in ("table", "figure") else []
             self.above = {}
         elif self.cell is not None:
             self.cell.end(tag)
@@ -77,6 +101,8 @@ class _Rows(HTMLParser):
             self.hidden_classes |= unseen_classes(data)
         elif self.cell is not None:
             self.cell.add(data)
+        elif not self.cdata_elem:
+            self.prose = (self.prose + data)[-300:]
 
 
 def is_html(content: Content) -> bool:
@@ -85,8 +111,8 @@ def is_html(content: Content) -> bool:
     )
 
 
-def html_rows(content: Content) -> Iterator[Row]:
-    parser, text = _Rows(), content.text
+def _parsed(content: Content, parser: _Rows) -> Iterator[Row | Boundary]:
+    text = content.text
     try:
         for start in range(0, len(text), CHUNK):
             parser.feed(text[start : start + CHUNK])
@@ -101,5 +127,35 @@ def html_rows(content: Content) -> Iterator[Row]:
     yield from parser.done
 
 
+def html_rows(content: Content) -> Iterator[Row]:
+    return (row for row in _parsed(content, _Rows()) if isinstance(row, Row))
+
+
+def _sheet(rows: list[Row], prose: str, unseen_lines: list[int]) -> Sheet:
+    titles = list(takewhile(lambda row: len(row.cells) == 1, rows))
+    # Pages often break one table up under subheadings, so only a change of pulsar or columns starts another.
+    caption = " ".join(NAME.findall((titles[-1].cells[0] if titles else prose).translate(DASHES).replace("_", " ")))
+    sheet = Sheet("HTML table", rows, f"the table at line {rows[len(titles)].line}", caption=caption)
+    sheet.notes = [(Names(), Note("skipped: the page hides it", Code.SKIPPED, line)) for line in unseen_lines]
+    return sheet
+
+
 def read_html(content: Content) -> list[Sheet]:
-    return [Sheet("HTML table", html_rows(content))]
+    """Headings and captions go with the table that follows them or, at the end of a figure, with its table."""
+    parser, tables, rows, prose, in_figure = _Rows(), list[tuple[list[Row], str]](), list[Row](), "", 0
+    for item in chain(_parsed(content, parser), [Boundary("/table")]):
+        if isinstance(item, Row):
+            rows.append(item)
+        elif any(len(row.cells) > 1 for row in rows):
+            tables.append((rows, prose))
+            rows, prose = [], item.prose
+        elif item.tag == "/figure" and len(tables) > in_figure:
+            tables[in_figure][0][:0], rows = rows, []
+        else:
+            prose = item.prose or prose
+        in_figure = len(tables) if isinstance(item, Boundary) and item.tag == "figure" else in_figure
+    starts = [0, *(own[0].line for own, _ in tables[1:]), math.inf]
+    return [
+        _sheet(own, said, [line for line in parser.unseen_lines if start <= line < stop])
+        for (own, said), (start, stop) in zip(tables, pairwise(starts), strict=False)
+    ]

@@ -1,8 +1,8 @@
-"""JSON: a list of records, alone or under a key; one record on each line; or a list or mapping for each column."""
+"""JSON: a list of records, alone or under a key; one record on each line; or mappings by row, pulsar or column."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, zip_longest
 from typing import Any
 
@@ -20,6 +20,28 @@ def _is_list_of(value: Any, kind: type) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, kind) for item in value)
 
 
+def _labelled(key: str) -> dict[str, str]:
+    """What a row's key says of it."""
+    return {"pulsar": key} if is_pulsar_name(key) else {"t": key} if re.fullmatch(r"[4-6]\d{4}(\.\d*)?", key) else {}
+
+
+def _is_keyed_by_row(value: Any) -> bool:
+    """Rather than by column: its own keys count or date something, and those inside do not."""
+
+    def counts(keys: Iterable[str]) -> bool:
+        return all(re.search(r"\d[a-z]?$", key) for key in keys)
+
+    is_nested = isinstance(value, dict) and bool(value) and all(isinstance(item, dict) for item in value.values())
+    return is_nested and counts(value) and not counts(next(iter(value.values())))
+
+
+def _holds_records(value: Any) -> bool:
+    by_name = isinstance(value, dict) and any(
+        is_pulsar_name(k) and isinstance(v, list | dict) for k, v in value.items()
+    )
+    return by_name or _is_list_of(value, dict) or _is_keyed_by_row(value)
+
+
 def _records(value: Any) -> Iterator[dict[str, Any]]:
     """A record inherits the plain values that stand beside its list, such as the pulsar's name."""
     if _is_list_of(value, list):
@@ -30,15 +52,18 @@ def _records(value: Any) -> Iterator[dict[str, Any]]:
         return
     elif _is_list_of(value.get("data"), list) and isinstance(value.get("columns"), list):
         yield from _records([value["columns"], *value["data"]])
-    elif value and all(is_pulsar_name(key) for key in value):
-        yield from ({"pulsar": name} | record for name, own in value.items() for record in _records(own))
-    elif lists := [key for key, item in value.items() if _is_list_of(item, dict)]:
+    elif names := [key for key, item in value.items() if is_pulsar_name(key) and isinstance(item, list | dict)]:
+        yield from ({"pulsar": name} | record for name in names for record in _records(value[name]))
+    elif _is_keyed_by_row(value):
+        for key, item in value.items():
+            yield from (_labelled(key) | record for record in _records(item))
+    elif lists := [key for key, item in value.items() if _holds_records(item)]:
         shared = {key: item for key, item in value.items() if not isinstance(item, list | dict)}
         for key in ["glitches"] if "glitches" in lists else lists:
             yield from (shared | record for record in _records(value[key]))
     elif value and all(isinstance(item, dict) for item in value.values()):
         for index in dict.fromkeys(chain(*value.values())):
-            yield {key: column.get(index) for key, column in value.items()}
+            yield _labelled(index) | {key: column.get(index) for key, column in value.items()}
     elif sum(isinstance(item, list) for item in value.values()) > 1:
         columns = {key: item for key, item in value.items() if isinstance(item, list)}
         yield from (value | dict(zip(columns, row, strict=True)) for row in zip_longest(*columns.values()))

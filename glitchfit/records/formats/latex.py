@@ -9,7 +9,7 @@ from typing import NamedTuple
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
 from glitchfit.records.formats.tex_markup import ARGUMENT, OPTION, plain, printed
-from glitchfit.records.names import Names, is_pulsar_name
+from glitchfit.records.names import NAME, Names, is_pulsar_name
 from glitchfit.support.notes import Note
 
 _BEGIN = re.compile(
@@ -19,9 +19,13 @@ _BEGIN = re.compile(
 _STACKED = re.compile(rf"\\begin\{{tabular\}}{OPTION}{ARGUMENT}((?:(?!\\begin|\\end)[^&])*)\\end\{{tabular\}}")
 _COLUMN_TYPE = re.compile(rf"([@!<>]|[A-Za-z])\s*{OPTION}((?:{ARGUMENT})*)")
 _END = re.compile(r"\\enddata|\\end\{(?:tabular|longtable|deluxetable)")
-_TITLE = re.compile(rf"\\(?:tablecaption|caption|cutinhead|sidehead){OPTION}({ARGUMENT})")
+_TITLE = re.compile(
+    rf"\\(?:tablecaption|(?:cont)?caption\*?|captionof\{{table\}}|cutinhead|sidehead){OPTION}({ARGUMENT})"
+)
 _DROPPED = re.compile(rf"\\c(?:mid)?(?:line|rule)(?:\(\w+\))?\*?{OPTION}{ARGUMENT}|^\s*\*?\[[^\]]*\d\w\w\]")
 _MULTIROW = re.compile(rf"\\multirow{OPTION}\{{\s*(-?\d*\.?\d*)[^{{}}]*\}}{OPTION}(?:{ARGUMENT}|\*){OPTION}")
+_FLOAT = re.compile(r"\\(?:begin|end)\{(?:sideways)?table\*?\}")
+_NO_PROSE = re.compile(rf"\\(?:begin|end)(?:{ARGUMENT}|\[[^\]\n]*\])*")
 _RULE = re.compile(r"\\(?:h(?:dash)?line|\w+rule|tableline|addlinespace)")
 
 
@@ -125,14 +129,28 @@ def _rows(text: str, start: int, stop: int, layout: str, notes: list[tuple[Names
         notes.append((Names(), Note(remark, line=line)))
 
 
+def _caption(text: str, earlier: int, start: int, stop: int) -> str:
+    """Its float's, wherever that stands; with none, what was last said before it."""
+    opened = max((match.end() for match in _FLOAT.finditer(text, 0, start)), default=0)
+    in_float = bool(opened) and text[text.rfind("\\", 0, opened) :].startswith(r"\begin")
+    closed = end.start() if in_float and (end := _FLOAT.search(text, stop)) else stop
+    above, own = _TITLE.findall(text, max(earlier, opened), start), _TITLE.findall(text, start, stop)[:1]
+    below = _TITLE.findall(text, stop, closed)[:1]
+    if in_float and _TITLE.search(text, opened, begin.start() if (begin := _BEGIN.search(text, opened)) else start):
+        below = []  # this float sets its captions above
+    marks = re.findall(r"\\(ContinuedFloat|contcaption)", text[max(earlier, opened) : start])
+    if titles := (own or below or above[-1:]) + marks:
+        return plain(" ".join(titles))
+    said = plain(_NO_PROSE.sub("", text[earlier:start]).rstrip().rpartition("\n\n")[2])
+    return said if NAME.search(said) or "ontinued" in said else ""
+
+
 def read_latex(content: Content) -> Iterator[Sheet]:
     text = _STACKED.sub(lambda lines: "{" + lines[1] + "}", printed(content.text))  # a heading set on several lines
     earlier, tables = 0, [(begin.end(), begin[1] or "") for begin in _BEGIN.finditer(text)]
     for number, (start, layout) in enumerate(tables or [(0, "")], 1):
         stop, notes = end.start() if (end := _END.search(text, start)) else len(text), list[tuple[Names, str]]()
-        captions = [
-            Row(text.count("\n", 0, start) + 1, [plain(title)]) for title in _TITLE.findall(text, earlier, start)
-        ]
-        rows = chain(captions[-1:], _rows(text, start, stop, layout, notes))
-        yield Sheet("LaTeX table", rows, f"table {number}", notes=notes)
+        caption = _caption(text, earlier, start, stop)
+        rows = chain([Row(text.count("\n", 0, start) + 1, [caption])], _rows(text, start, stop, layout, notes))
+        yield Sheet("LaTeX table", rows, f"table {number}", notes=notes, caption=caption)
         earlier = stop

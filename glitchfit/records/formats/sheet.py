@@ -57,6 +57,8 @@ class Sheet:
     """The reader wrote the header, since the format fixes its columns."""
     labels: list[str] = field(default_factory=list)
     """With such a header: what the file calls each column, and then those that are not read."""
+    caption: str = ""
+    """What the file says that it is: a caption, or a sheet's name. `title` only says which it is."""
 
     def readings(self, head: Sequence[Row], index: int) -> Iterator[tuple[str, Row]]:
         """One of the first rows, split in each way that is possible."""

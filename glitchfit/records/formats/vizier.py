@@ -50,5 +50,5 @@ def read_described(tables: dict[Path, str]) -> Iterator[Sheet]:
     for path, description in tables.items():
         rows = Content(gunzip(read_bytes(path))).text
         (sheet,) = read_cds(Content(f"{description}\n{rows}".encode()))
-        sheet.title = path.name
+        sheet.title = sheet.caption = path.name
         yield sheet

@@ -56,7 +56,7 @@ def read_xlsx(content: Content) -> list[Sheet]:
     with _reading("xlsx"), without_warnings():  # about styles, which are not read
         _archive(content)
         book = openpyxl.load_workbook(io.BytesIO(content.data), read_only=True, data_only=True)
-    return [Sheet("xlsx", rows(sheet), f"sheet {sheet.title!r}") for sheet in book.worksheets]
+    return [Sheet("xlsx", rows(sheet), f"sheet {sheet.title!r}", caption=sheet.title) for sheet in book.worksheets]
 
 
 def is_ods(content: Content) -> bool:
@@ -97,4 +97,4 @@ def _ods_rows(content: Content) -> Iterator[tuple[str, Row]]:
 
 def read_ods(content: Content) -> Iterator[Sheet]:
     for title, rows in groupby(_ods_rows(content), lambda item: item[0]):
-        yield Sheet("ods", (row for _, row in rows), f"sheet {title!r}")
+        yield Sheet("ods", (row for _, row in rows), f"sheet {title!r}", caption=title)

@@ -1,6 +1,6 @@
 """Which column of a table plays which role."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from glitchfit.records.tables.headings import Heading, Hints, is_derivative, read_heading
 from glitchfit.support.errors import InputError
@@ -61,6 +61,13 @@ class Columns:
     @property
     def used(self) -> dict[int, str]:
         return {indices[0]: role for role, indices in self.claims.items()}
+
+    def with_units_of(self, earlier: "Columns") -> "Columns":
+        """A continued table need not repeat the unit of its sizes."""
+        own, theirs, headings = self.heading("size"), earlier.heading("size"), list(self.headings)
+        if not own.unit and own.stem == theirs.stem:
+            headings[self.claims["size"][0]] = replace(own, unit=theirs.unit)
+        return Columns(headings, self.claims)
 
     def choose(self, hints: Hints) -> set[int]:
         return {index for role in hints.columns for index in self.claims.get(role, [])}

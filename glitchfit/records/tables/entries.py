@@ -70,7 +70,7 @@ def _is_header(row: Row, columns: Columns) -> bool:
     )
 
 
-def entries_of(table: Table, listing: Listing) -> Entries:
+def entries_of(table: Table, listing: Listing, inherited: Names) -> Entries:
     """Each row's cells by role. A row whose cells may have slipped is reported and skipped."""
     columns, delimiter = table.columns, table.delimiter
     width = max(index for index, heading in enumerate(columns.headings) if heading.text or index == 0) + 1
@@ -80,7 +80,7 @@ def entries_of(table: Table, listing: Listing) -> Entries:
     needed = max(index for role, index in place.items() if role not in ("reference", "size_limit")) + 1
     has_names = any(role in place for role in NAME_ROLES)
     entries = Entries({role: Cells() for role in place if role not in NAME_ROLES})
-    current = next(filter(None, map(title_in, reversed(table.above))), Names())
+    current = next(filter(None, map(title_in, reversed(table.above))), inherited)
 
     for row in table.rows:
         line, cells, is_data = row.line, row.cells, looks_like_data(row, columns)
@@ -130,6 +130,7 @@ def entries_of(table: Table, listing: Listing) -> Entries:
             column.append(by_role[role])
         if len(entries.lines) > MAX_ROWS:
             raise too_many_rows()
+    listing.last_named = current
     _settle_names(entries, has_names, listing)
     return entries
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
 from glitchfit.records.tables.columns import Columns
@@ -34,6 +34,8 @@ class Table:
     """Empty where the cells came ready-made, as from a spreadsheet."""
     sample: list[Row]
     """The first rows of data."""
+    preamble: list[Row]
+    """All that stands before the data."""
 
 
 def looks_like_data(row: Row, columns: Columns) -> bool:
@@ -159,9 +161,8 @@ def _is_units_row(row: Row, columns: Columns, delimiter: str) -> bool:
     )
 
 
-def find_table(sheet: Sheet, hints: Hints) -> Table:
-    rows = (row for row in sheet.rows if any(row.cells))
-    head = list(islice(rows, HEADER_SEARCH_ROWS))
+def find_table(sheet: Sheet, head: list[Row], rows: Iterator[Row], hints: Hints) -> Table:
+    """`head` are the sheet's first rows, and `rows` the rest."""
     index, way, header = _search(sheet, head, hints)
     line, columns = head[max(index, 0)].line, Columns.of(header, hints)
     columns = _with_units(columns, [sheet.units.get(heading, "") for heading in header], line, hints)
@@ -190,4 +191,5 @@ def find_table(sheet: Sheet, hints: Hints) -> Table:
             )
         columns.headings[columns.claims["size"][0]] = replace(columns.heading("size"), unit=next(iter(stated), None))
     columns = with_name_columns(columns, data, chosen=any(role in hints.columns for role in NAME_ROLES))
-    return Table(columns, above, chain(first, body), delimiter, data)
+    preamble = list(takewhile(lambda row: row not in data[:1], head)) if not delimiter else []
+    return Table(columns, above, chain(first, body), delimiter, data, preamble)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.record import ColumnUse, Glitch
+from glitchfit.records.tables.headings import Unit
 from glitchfit.support.notes import Code, Note
 
 MOST_NOTES = 10_000
@@ -42,9 +43,10 @@ class Listing:
     notes: list[tuple[Names, str]] = field(default_factory=list)
     """A note under no name concerns every pulsar."""
     spins: dict[Names, Spin] = field(default_factory=dict)
-    sizes_in_hz: bool = False
+    size_unit: Unit = field(default_factory=lambda: Unit(0))
     title: Names = field(default_factory=Names)
     """The pulsar that the title of a table without names is about."""
+    last_named: Names = field(default_factory=Names)
     part: str = ""
     """The sheet, extension or table that was read."""
     columns: tuple[ColumnUse, ...] = ()

@@ -51,3 +51,11 @@ def title_in(row: Row) -> Names | None:
 def mention_in(row: Row) -> str | None:
     match = NAME.search(" ".join(row.cells)[:300].translate(DASHES))
     return match[0] if match and is_pulsar_name(match[0]) else None
+
+
+def only_mention_in(caption: str) -> Names:
+    """The pulsar that a caption is about, if it names just one. A name in brackets after it is an alias."""
+    text = re.sub(r"(?<=\w)_|_(?=\w)", " ", caption[:1000].translate(DASHES))
+    text = re.sub(rf"({NAME.pattern})(?: pulsar)?\s*\([^)]*\)", r"\1", text, flags=re.I)
+    named = {name_key(name): name for name in NAME.findall(text) if is_pulsar_name(name)}
+    return Names.of(*named.values()) if len(named) == 1 else Names()

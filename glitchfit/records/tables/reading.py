@@ -1,7 +1,7 @@
 """From a sheet's cells to glitches."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from glitchfit.records.formats.sheet import Sheet
 from glitchfit.records.names import Names, Spin
@@ -12,40 +12,16 @@ from glitchfit.records.tables.conventions import DecimalMark, size_unit
 from glitchfit.records.tables.entries import Cells, Entries, entries_of
 from glitchfit.records.tables.epochs import use_mjd
 from glitchfit.records.tables.glitch_row import GlitchRow
-from glitchfit.records.tables.header import NoHeader, Table, find_table
+from glitchfit.records.tables.header import Table
 from glitchfit.records.tables.headings import Hints, Unit, is_numeric
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import measurement, symmetric, without_marks
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import as_note, option, with_marks
+from glitchfit.support.notes import as_note, option
 
 
-def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Listing:
-    """The first sheet that lists glitches."""
-    listing, title, others, refusals = None, "", [], []
-    for sheet in sheets:
-        try:
-            table = find_table(sheet, Hints() if sheet.own_header else hints)
-        except InputError as error:
-            if listing is None and not isinstance(error, NoHeader):
-                raise
-            refusals.append(InputError(f"{sheet.title}: {error}") if sheet.title else error)
-            continue
-        if listing is None:
-            listing, title = _read(sheet, table, hints), sheet.title
-        else:
-            others.append(sheet.title)
-    if listing is None:
-        raise refusals[0] if refusals else InputError("it holds no table. Give a table with a row for each glitch.")
-    if others:
-        listing.remark(f"only {title} was read; glitches also seem to be listed in {', '.join(others)}")
-    if not len(listing):
-        reasons = "".join([f" L{with_marks(note)[1:]}." for _, note in listing.notes if as_note(note).line][:2])
-        raise InputError(f"it lists no glitch that can be read.{reasons} Give a table with a row for each glitch.")
-    return listing
-
-
-def _read(sheet: Sheet, table: Table, hints: Hints) -> Listing:
+def read_table(sheet: Sheet, table: Table, hints: Hints, inherited: Names) -> Listing:
+    """`inherited` is the pulsar of any first rows that name none."""
     listing, columns = Listing(sheet.format, sheet.credit), table.columns
     if sheet.own_header and hints:
         listing.remark(f"{option('--column')} and {option('--size-unit')} do not apply to the {sheet.format} format")
@@ -57,13 +33,13 @@ def _read(sheet: Sheet, table: Table, hints: Hints) -> Listing:
             f"each size is the whole step, {columns.heading('size').text!r} plus {' plus '.join(parts)}; "
             f"for the permanent part alone, choose its column with {option('--column size=HEADING')}"
         )
-    entries = entries_of(table, listing)
+    entries = entries_of(table, listing, inherited)
     _use_plain_numbers(entries, table, listing)
     epoch_unit = use_mjd(entries, columns, listing)
     unit = _size_unit(entries, columns, hints, listing, sheet.own_header)
     units = {role: _unit_of(role, columns, unit, hints) for role in columns.claims if role[:4] in ("size", "deca")}
     listing.part, listing.columns = sheet.title, _account(sheet, columns, epoch_unit, units)
-    listing.sizes_in_hz = unit.hertz
+    listing.size_unit = unit
     for line, names, *row in zip(entries.lines, entries.names, *entries.cells.values(), strict=True):
         cells = dict(zip(entries.cells, row, strict=True))
         GlitchRow(listing, names, line, cells, columns, units).add()

@@ -1,6 +1,7 @@
 """A catalogue: the rows of one file, gathered by pulsar whatever name each row uses."""
 
 import hashlib
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -45,6 +46,7 @@ class Entry(NamedTuple):
     def as_fractions(self, nu: float | None) -> Iterator[Glitch]:
         if not (nu and self.listing.size_unit.hertz):
             return iter(self.glitches)
+        nu *= math.tau if self.listing.size_unit.angular else 1
         return (replace(g, size=g.size and g.size / nu, size_err=g.size_err and g.size_err / nu) for g in self.glitches)
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -36,7 +37,7 @@ MJD_ZERO = datetime(1858, 11, 17)
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋", "0123456789.+")
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)"
-_POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?)([-+]?\d{1,4})\}?"
+_POWER = r"(?:[ed]|\s*[x×*·]\s*10\^\{?|\s?\[(?=[-+]\d+\])|\s?\((?=-\d+\)))([-+]?\d{1,4})[}\])]?"
 _MEASUREMENT = re.compile(
     rf"([-+]?{_DIGITS})(?:\s*\(({_DIGITS})\)?)?(?:{_POWER})?(?:\s*(?:±|\+/?-)\s*({_DIGITS})(?:{_POWER})?)?", re.ASCII
 )
@@ -44,6 +45,12 @@ _MARKED = re.compile(
     r"^[~≈]\s*(?=\d)|(?<=[\d)])\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]+|[abcdf]|\([a-z]\)|\^?\[\w{1,2}\]|\^[a-z*†‡§,]{1,5}|(?<![^\d.]10)(?<!^10)\^\d)$"
 )
 _LOPSIDED = re.compile(rf"([-+]?{_DIGITS})[\s^_({{]*([-+])({_DIGITS})[\s^_/,{{}}]*([-+])({_DIGITS})[\s}})]*", re.ASCII)
+_EPOCH = r"\d{4}-\d\d-\d\d|\d{2,7}(?:\.\d+)?"
+_WINDOW = re.compile(
+    rf"[\[(]?({_EPOCH})(?: ?(?:--?|\.\.|/|~|to|→|<[^<]{{1,5}}<) ?|(?<=\d{{5}})[,;] |(?<=\.\d)[,;] )({_EPOCH})[\])]?"
+)
+WIDEST_WINDOW = 5000
+"""Days."""
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 CLOCK = re.compile(r"([01]?\d|2[0-4])[:h] ?([0-5]\d)(?:[:m] ?(\d\d(?:\.\d*)?)s?)?m? ?([ap]m)? ?(?:z|utc?)?", re.I)
 _CLOCK = r"(?:[ T,]+(\d{1,2}:\d{2}(?::\d{2})?))?"
@@ -100,6 +107,20 @@ def symmetric(cell: str) -> str:
     if not match or match[2] == match[4]:
         return cell
     return f"{match[1]} ± {max(match[3], match[5], key=float)}"
+
+
+def middle_of_window(cell: str) -> str:
+    """55167.5 ± 9.5 for 55158-55177, 55158-77 or a pair of dates. Any other cell is returned as it is."""
+    if not (match := _WINDOW.fullmatch(plain_signs(cell).replace("e0", ""))) or ("-" in match[1]) != ("-" in match[2]):
+        return cell
+    first, last = match.groups()
+    if len(first) == 5 and first.isdecimal() and len(last) < 4 and last.isdecimal():
+        last = first[: -len(last)] + last
+    try:
+        start, end = (Decimal(repr(date_to_mjd(text)) if "-" in text else text) for text in (first, last))
+    except ValueError:
+        return cell
+    return f"{(start + end) / 2:f} ± {(end - start) / 2:f}" if 0 <= end - start <= WIDEST_WINDOW else cell
 
 
 def day_and_month(cell: str) -> tuple[int, int] | None:

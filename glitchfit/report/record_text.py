@@ -24,6 +24,7 @@ READ_AS = {
     "mjd": "epoch",
     "date": "epoch",
     "clock": "time of day",
+    "window_end": "end of the epoch's window",
     "mjd_err": "error of the epoch",
     "size": "size",
     "size_err": "error of the size",

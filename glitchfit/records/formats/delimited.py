@@ -11,7 +11,9 @@ from glitchfit.records.formats.sheet import Row, Sheet, is_comment, without_comm
 from glitchfit.support.errors import InputError
 
 DELIMITERS = {",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "text with bars"}
-_WORD = re.compile(r'"[^"]*"|(?:PSR )?\S+(?: (?:±|\+/-) [\d.]\S*| \([\d.]+\))?')
+_WORD = re.compile(
+    r'"[^"]*"|(?:PSR )?\S+(?: (?:±|\+/-) [\d.]\S*| \([-−]?[\d.]+\)| \[[-+−]\d+\]|(?<=\d) (?:to|–) \d\S{4,})?'
+)
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _HEADING_PATTERNS = {
     "phrases": _PHRASE,

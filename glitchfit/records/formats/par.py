@@ -19,6 +19,10 @@ from glitchfit.support.notes import Code, Note
 
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1"]
 _NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH")
+_SUFFIXED = re.compile(
+    r"((?:PSR_?)?[JB]?\d{4}[-+]\d{2,4}(?!\d)[A-Z]{0,2}|(?i:vela|crab))(?:[-+_.:](?![A-Z]{1,2}$).+|[a-z]{3}.*)"
+)
+"""A label after the name. One or two capitals would be a cluster's pulsar."""
 _ALIASES = {"F": "F0", "P": "P0", "PDOT": "P1"}
 _LABELS = ["PSR", "PSRJ", "GLEP", "its uncertainty", "GLF0 + GLF0D", "their uncertainties", "F0", "F1"]
 LARGEST_PERIOD_DERIVATIVE = 1e-8
@@ -96,6 +100,10 @@ def read_par(content: Content) -> list[Sheet]:
             )
         if "PEPOCH" not in spin and any(spin.get(f"F{order}") for order in range(2, 10)):
             notes.append("there is no PEPOCH, so F2 and higher terms are left out of ν̇")
+    for key, name in names.items():
+        if own := _SUFFIXED.fullmatch(name):
+            names[key] = own[1]
+            notes.append(f"the name {name[:60]} is read as {own[1]}")
     rows = [Row(0, _HEADER)]
     for mjd, shared in epochs.items():
         steps = []

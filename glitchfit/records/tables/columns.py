@@ -33,6 +33,9 @@ class Columns:
         claims |= {role: indices for role, indices in chosen.items() if indices}
         if "mjd" in claims and "date" in claims:
             del claims[max(EPOCH_ROLES, key=lambda role: headings[claims[role][0]].rank)]
+        starts, ends = (claims.pop(role, []) for role in ("window_start", "window_end"))
+        if len(starts) == len(ends) == 1 and not any(role in claims for role in EPOCH_ROLES):
+            claims |= {"mjd": starts, "window_end": ends}
         if "source" in claims:  # a star, unless another column names it
             claims.setdefault("reference" if {"pulsar", "j_name"} & set(claims) else "pulsar", claims.pop("source"))
 

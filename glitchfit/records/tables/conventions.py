@@ -18,7 +18,7 @@ from glitchfit.support.notes import option
 PHYSICAL = {False: (1e-10, 1e-4), True: (1e-10, 1e-3)}
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?![\de])", re.I) for mark in ".,"}
 _GROUP_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))|(?<=^\d) (?=\d{3}\b)|(?<=^\d\d) (?=\d{3}\b)")
-_NUMERIC = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+−]?\d+)?(?:\s*[(±].*)?")
+_NUMERIC = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+−]?\d+)?(?:\s*[(\[±].*)?")
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,12 @@ def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Un
     if stated := heading.unit:
         if stated.hertz and heading.is_fraction:
             raise InputError(f"the heading {heading.text!r} names both a fraction and hertz. {remedy}")
+        if stated.angular and re.search("d(nu|f)|glf0", heading.stem):
+            raise InputError(f"cannot square the unit rad/s with {heading.text!r}, which is no ΔΩ. {remedy}")
         assumed = heading.is_step and not stated.hertz
-        if assumed and stated.exponent == -9:  # the customary unit of Δν/ν
+        if assumed and stated.exponent == -9 and not heading.is_angular:  # the customary unit of Δν/ν
             raise InputError(f"the heading {heading.text!r} may mean Δν/ν in 1e-9 or Δν in nHz. {remedy}")
-        stated = Unit(stated.exponent, stated.hertz or heading.is_step)
+        stated = Unit(stated.exponent, stated.hertz or heading.is_step, heading.is_angular)
         scale = 10.0**stated.exponent
         if len(sizes) and not trusted and (sizes.max() * scale < 1e-13 or np.median(sizes) * scale > 0.1):
             raise InputError(
@@ -103,7 +105,11 @@ def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Un
             if assumed
             else None,
         )
-    candidates = [Unit(0, True), Unit(-6, True)] if heading.is_step else [Unit(0), Unit(-6), Unit(-9)]
+    candidates = (
+        [Unit(power, True, heading.is_angular) for power in (0, -6)]
+        if heading.is_step
+        else [Unit(0), Unit(-6), Unit(-9)]
+    )
     if not len(sizes):
         return candidates[0], None
     low, high = PHYSICAL[heading.is_step]

@@ -11,11 +11,26 @@ from glitchfit.records.tables.conventions import day_comes_first, numbers_in
 from glitchfit.records.tables.entries import Cells, Entries
 from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
 from glitchfit.records.tables.listing import Listing
-from glitchfit.records.values import CLOCK, date_to_mjd, is_unknown, today_mjd
+from glitchfit.records.values import CLOCK, date_to_mjd, is_unknown, middle_of_window, today_mjd
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 MJD_OF_SPREADSHEET_ZERO = 15018
+
+
+def use_middles(entries: Entries, listing: Listing) -> None:
+    """Of the epochs that are given as windows, in one cell or two."""
+    role, changed = "mjd" if "mjd" in entries.cells else "date", False
+
+    def middle(cell: str, end: str) -> str:
+        nonlocal changed
+        window = cell if is_unknown(end) else f"{cell} to {end}"
+        changed |= (plain := middle_of_window(window)) != window
+        return plain
+
+    entries.cells[role] = Cells(map(middle, entries.cells[role], entries.cells.pop("window_end", None) or repeat("")))
+    if changed:
+        listing.remark("an epoch that is given as a window is read as its middle, with half its width as the error")
 
 
 def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
@@ -40,7 +55,12 @@ def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
         offset = Decimal(0)
     elif all_between(1960, 2100):
         raise InputError(f"{label} seems to hold years. Give the epochs as MJD or as YYYY-MM-DD.")
-    elif role == "date" and len(numbers) and not compact_dates:
+    elif (
+        role == "date"
+        and len(numbers)
+        and not compact_dates
+        and not all("±" in cell for cell in cells if numbers_in([cell]).size)
+    ):
         if not (all_between(0, today_mjd() + 1) and numbers.max() + MJD_OF_SPREADSHEET_ZERO > today_mjd() + 1):
             raise InputError(
                 f"{label} holds plain numbers, which may be MJD or a spreadsheet's count of days. "

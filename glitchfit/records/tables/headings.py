@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from enum import Enum, auto
 from functools import lru_cache
 
 from glitchfit.records.values import plain_signs
@@ -15,6 +16,8 @@ ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "refe
 JD_OF_MJD_ZERO = Decimal("2400000.5")
 _ROLE_ALIASES = {"epoch": "mjd", "epoch_err": "mjd_err", "name": "pulsar"}
 
+_WHEN = "(?:mjd|epoch|window|date){1,2}"
+_START, _END = "(?:start|min|from|lo|low|lower|earliest|before)", "(?:end|stop|max|to|hi|high|upper|latest|after)"
 # Headings as `_stem` reduces them. Where two columns claim one role, the earlier entry here wins.
 _MEANINGS = [
     ("pulsar", r"(pulsar|psr)(name|id)?"),
@@ -26,13 +29,15 @@ _MEANINGS = [
     ("mjd", r"(epoch|glep|tg|tgl|jd){1,2}"),
     ("date", r"(calendar|iso|utc|epoch)?date(time)?(utc?|iso|yyyymmdd)?|(epoch|time)?utc"),
     ("mjd", r"time|t|t0"),
+    ("window_start", rf"{_WHEN}{_START}|{_START}{_WHEN}"),
+    ("window_end", rf"{_WHEN}{_END}|{_END}{_WHEN}"),
     ("size", r"(size)?(d(nu|f|v|omega)[g0]?(over)?(nu|f|v|omega)0?|lostgreek)(size)?"),
     ("size", r"(frac(tional)?|rel(ative)?)(freq(uency)?)?(size|jump|step|incr(ease|ement)?|change|amplitude)"),
     ("size", r"size|amplitude|magnitude"),
-    ("step", r"(size)?d(nu|f|v)[g0]?|glf0|freq(uency)?(jump|step|change)"),
+    ("step", r"(size)?d(nu|f|v|omega)[g0]?|domega2pi|glf0|freq(uency)?(jump|step|change)"),
     ("decay", r"glf0d\d*|d(nu|f)d\d?"),
-    ("nu", r"nu0?|f0|(spin)?freq(uency)?"),
-    ("nudot", r"nudot|dotnu|f1|fdot"),
+    ("nu", r"(nu|omega)0?|f0|(spin)?freq(uency)?"),
+    ("nudot", r"(minus|neg(ative)?|abs)?((nu|f|omega)dot|dot(nu|f|omega)|f1)(abs)?"),
     ("reference", r"ref(erence)?s?|citations?|paper"),
     ("reference", r"catalog(ue)?"),
     ("source", r"source"),
@@ -48,10 +53,20 @@ _OFFSET = re.compile(
 _POWER = re.compile(
     r"(?:[x×*]\s*)?(?:(?<![\d.])10\s*(?:\^|\*\*)?\s*\(?|1(?:\.0*)?e|(?<![a-z])e)\s*[-+_]?(\d{1,2})(?!\d)"
 )
-_HERTZ = re.compile(r"(?<![a-z?])(micro|milli|nano|mu|[umn])?\s*-?(?:hz|hertz)(?![a-z])")
+_HERTZ = re.compile(r"(?<![a-z?])(micro|milli|nano|mu|[umn])?\s*-?(hz|hertz|radianhz)(?![a-z])")
 _PREFIXES = {None: 0, "m": 3, "milli": 3, "u": 6, "mu": 6, "micro": 6, "n": 9, "nano": 9}
 _NAMED_UNITS = {"ppb": -9, "ppm": -6}
-_SPELLED = {"δ": "d", "∆": "d", "ν": "nu", "ω": "omega", "σ": " sigma ", "μ": "u", "\u0307": "dot", "\u02d9": "dot"}
+_SPELLED = {
+    "δ": "d",
+    "∆": "d",
+    "ν": "nu",
+    "ω": "omega",
+    "σ": " sigma ",
+    "μ": "u",
+    "π": "pi",
+    "\u0307": "dot",
+    "\u02d9": "dot",
+}
 _TIME = re.compile(
     r"(?<![a-z/'’])(?<!/ )(?<!hz_per_)(s|secs?|seconds?|min|minutes?|h|hrs?|hours?|weeks?|yrs?|years?)[)\]]?\s*$"
 )
@@ -65,11 +80,22 @@ class Unit:
 
     exponent: int
     hertz: bool = False
+    angular: bool = False
+    """ΔΩ = 2πΔν, in rad/s."""
 
     def __str__(self) -> str:
+        if self.angular:
+            return f"ΔΩ in {f'units of 1e{self.exponent} ' if self.exponent else ''}rad/s"
         if self.hertz:
             return "Δν in " + {0: "Hz", -6: "μHz"}.get(self.exponent, f"units of 1e{self.exponent} Hz")
         return f"Δν/ν in units of 1e{self.exponent}" if self.exponent else "Δν/ν itself"
+
+
+class Sign(Enum):
+    """How a column of ν̇ departs from ν̇ itself."""
+
+    NEGATED = auto()
+    MAGNITUDE = auto()
 
 
 @dataclass(frozen=True)
@@ -95,6 +121,18 @@ class Heading:
     offset: Decimal | None = None
     """The MJD from which its days are counted."""
 
+    @property
+    def is_angular(self) -> bool:
+        """Ω is, unless it is divided by Ω or 2π."""
+        return bool(self.unit and self.unit.angular) or (self.stem.count("omega") == 1 and "2pi" not in self.stem)
+
+    @property
+    def sign(self) -> Sign | None:
+        text = _plain_spelling(self.text)
+        if re.search(r"abs|\|.+\|", text):
+            return Sign.MAGNITUDE
+        return Sign.NEGATED if re.search(r"^\W*(?:-|minus|neg)|[(\[x×]\s*-\s*1(?:0|e)", text) else None
+
 
 def is_numeric(role: str | None) -> bool:
     return bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot", role))
@@ -109,6 +147,7 @@ def _plain_spelling(text: str) -> str:
 
 def _take_unit(text: str) -> tuple[str, Unit | None]:
     # "10^9 Δν/ν" and "Δν/ν (10^-9)" say the same, and no unit above one is physical.
+    text = re.sub(r"rad(?:ians?)?(?:[\s._]*(?:/|per)?[\s_]*s(?:ec)?(?![a-z])(?:\s*\^?-?[12])?)", "radianhz", text)
     text = re.sub(r"s\s*\^?-[12]|/\s*s\b(\^?2)?", " ", text)
     power, hertz = _POWER.search(text), _HERTZ.search(text)
     named = next((word for word in _NAMED_UNITS if word in text), None)
@@ -117,7 +156,9 @@ def _take_unit(text: str) -> tuple[str, Unit | None]:
     if not power and not hertz:
         return text, None
     exponent = -(int(power[1]) if power else 0) - (_PREFIXES[hertz[1]] if hertz else 0)
-    return _HERTZ.sub(" ", _POWER.sub(" ", text, count=1), count=1), Unit(exponent, bool(hertz))
+    return _HERTZ.sub(" ", _POWER.sub(" ", text, count=1), count=1), Unit(
+        exponent, bool(hertz), bool(hertz and hertz[2] == "radianhz")
+    )
 
 
 def _meaning(stem: str) -> tuple[str, int] | None:
@@ -193,7 +234,7 @@ def size_unit_option(text: str | float) -> Unit:
         return Unit(0)
     heading = read_heading(str(text))
     if not heading.unit or not heading.is_bare:
-        raise InputError(f"{option('--size-unit')}: unknown unit {text!r}. Choose from: 1, 1e-6, 1e-9, Hz, uHz.")
+        raise InputError(f"{option('--size-unit')}: unknown unit {text!r}. Choose from: 1, 1e-6, 1e-9, Hz, uHz, rad/s.")
     return heading.unit
 
 

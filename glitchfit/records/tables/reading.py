@@ -1,7 +1,9 @@
 """From a sheet's cells to glitches."""
 
+import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 from glitchfit.records.formats.sheet import Sheet
 from glitchfit.records.names import Names, Spin
@@ -10,10 +12,10 @@ from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.companions import doubtful_columns
 from glitchfit.records.tables.conventions import DecimalMark, size_unit
 from glitchfit.records.tables.entries import Cells, Entries, entries_of
-from glitchfit.records.tables.epochs import use_mjd
+from glitchfit.records.tables.epochs import use_middles, use_mjd
 from glitchfit.records.tables.glitch_row import GlitchRow
 from glitchfit.records.tables.header import Table
-from glitchfit.records.tables.headings import Hints, Unit, is_numeric
+from glitchfit.records.tables.headings import Hints, Sign, Unit, is_numeric
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import measurement, symmetric, without_marks
 from glitchfit.support.errors import InputError
@@ -34,6 +36,7 @@ def read_table(sheet: Sheet, table: Table, hints: Hints, inherited: Names) -> Li
             f"for the permanent part alone, choose its column with {option('--column size=HEADING')}"
         )
     entries = entries_of(table, listing, inherited)
+    use_middles(entries, listing)
     _use_plain_numbers(entries, table, listing)
     epoch_unit = use_mjd(entries, columns, listing)
     unit = _size_unit(entries, columns, hints, listing, sheet.own_header)
@@ -105,7 +108,7 @@ def _unit_of(role: str, columns: Columns, sizes: Unit, hints: Hints) -> Unit:
         raise InputError(
             f"the sizes are fractions but their errors are in hertz. Choose with {option('--column size_err=HEADING')}."
         )
-    return Unit(unit.exponent, sizes.hertz)
+    return replace(sizes, exponent=unit.exponent)
 
 
 def _account(sheet: Sheet, columns: Columns, epoch_unit: str, units: dict[str, Unit]) -> tuple[ColumnUse, ...]:
@@ -116,7 +119,9 @@ def _account(sheet: Sheet, columns: Columns, epoch_unit: str, units: dict[str, U
         if role.startswith("mjd_err"):
             return f"{heading.days:.6g} d" if heading.days else "d"
         scale = f"1e{heading.unit.exponent} " if heading.unit and heading.unit.exponent else ""
-        known = {"mjd": epoch_unit, "date": epoch_unit, "clock": "UTC", "nu": f"{scale}Hz", "nudot": f"{scale}Hz/s"}
+        known = {"mjd": epoch_unit, "date": epoch_unit, "clock": "UTC", "window_end": epoch_unit}
+        known |= {"nu": "rad/s", "nudot": "rad/s²"} if heading.is_angular else {"nu": "Hz", "nudot": "Hz/s"}
+        known |= {own: f"{'-' * bool(heading.sign)}{scale}{known[own]}" for own in ("nu", "nudot")}
         return known.get(role, "")
 
     labels, used = sheet.labels or [heading.text for heading in columns.headings], columns.used
@@ -131,10 +136,13 @@ def _spin(cells: dict[str, str], columns: Columns) -> Spin:
     def number(role: str) -> float | None:
         if role not in cells:
             return None
-        unit = columns.heading(role).unit
+        heading = columns.heading(role)
         try:
-            return measurement(cells[role], unit.exponent if unit else 0)[0]
+            value = measurement(cells[role], heading.unit.exponent if heading.unit else 0)[0]
         except ValueError:
             return None
+        if value and role == "nudot" and heading.sign:
+            value = -abs(value) if heading.sign is Sign.MAGNITUDE else -value
+        return value and value / (math.tau if heading.is_angular else 1)
 
     return Spin(number("nu") or None, number("nudot") or None)

@@ -27,7 +27,7 @@ def test_the_tutorial_runs_and_fails_no_check(cli, capsys):
         else:
             printed += [cli(line.removeprefix("glitchfit ")) for line in code.splitlines()]
     assert "reservoir of stress is established" in printed[0] and Path("corner.pdf").exists()
-    assert len(printed) == 9 and [text for text in printed if " fails " in " ".join(text.split())] == []
+    assert len(printed) == 10 and [text for text in printed if " fails " in " ".join(text.split())] == []
 
 
 def shortened(code):

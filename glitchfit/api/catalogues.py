@@ -51,6 +51,7 @@ def survey(
     until: Epoch | None = None,
     min_size: float | None = None,
     drop_lines: Iterable[int] = (),
+    permanent: bool = False,
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
@@ -70,6 +71,7 @@ def survey(
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
     opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
+    cuts |= {"permanent": permanent}
     candidates = Candidates.of(eta, rate, process, Options(**likelihood_options), priors or {}, fixed or {})
     selection = Selection.of(**cuts)
     with Workers(jobs, scheduler) as workers:
@@ -100,6 +102,7 @@ def population(
     until: Epoch | None = None,
     min_size: float | None = None,
     drop_lines: Iterable[int] = (),
+    permanent: bool = False,
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
@@ -129,6 +132,7 @@ def population(
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
     opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
+    cuts |= {"permanent": permanent}
     selection, excluded = Selection.of(**cuts), [opened.resolve(name) for name in as_list(exclude)]
     chosen = members(opened, selection, min_glitches)
     with Workers(jobs, scheduler) as workers:

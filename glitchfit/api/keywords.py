@@ -23,6 +23,7 @@ SELECTION = {
     "observed_until": f"no further glitch came before this epoch: {WHEN}",
     "drop_lines": "the numbers of the catalogue's lines to leave out",
     "add": "glitches to add: a list of pairs (epoch, Δν/ν in units of 1e-9), paths or tables",
+    "permanent": "whether to count only the part of each size that did not recover, where its Q is known",
     "nu": "the spin frequency, Hz",
     "nudot": "the spin-down rate, Hz/s (negative)",
     "nudot_err": "the standard deviation of ν̇, Hz/s, to carry into I_c/I_s",

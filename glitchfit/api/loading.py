@@ -12,6 +12,7 @@ from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
 from glitchfit.records.names import Spin
 from glitchfit.records.record import Record
+from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.support.errors import InputError
@@ -61,6 +62,7 @@ def load(
     observed_until: Epoch | None = None,
     drop_lines: Iterable[int] = (),
     add: Any = None,
+    permanent: bool = False,
     nu: float | None = None,
     nudot: float | None = None,
     nudot_err: float | None = None,
@@ -76,7 +78,7 @@ def load(
             pulsar = source
         else:
             raise InputError("give one pulsar and one catalogue, as in load('vela', catalogue='glitch.db').")
-    selection = Selection.of(since, until, min_size, gaps, observed_until, drop_lines)
+    selection = Selection.of(since, until, min_size, gaps, observed_until, drop_lines, permanent)
     hints: dict[str, Any] = {"columns": columns, "size_unit": size_unit}
     if isinstance(catalogue, Record):
         if psrcat or pulsar:
@@ -99,6 +101,8 @@ def load(
             f"too few glitches: the selection leaves none of {record.pulsar}. Widen {option('--since')}, "
             f"{option('--until')} or {option('--min-size')}."
         )
+    if permanent:
+        require_q([record], record.pulsar)
     if nudot_err is not None:
         if not 0 <= nudot_err < -record.spin()[1] / 2:
             raise InputError(

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
@@ -20,6 +20,7 @@ from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.differences import differences
 from glitchfit.records.download import download
 from glitchfit.records.record import Record
+from glitchfit.records.recoveries import unusable_q
 from glitchfit.records.selection import Selection
 from glitchfit.records.writing import write_record
 from glitchfit.report import json_writer
@@ -60,6 +61,7 @@ def _cuts(options: Namespace) -> dict[str, Any]:
         "until": options.until,
         "min_size": options.min_size,
         "drop_lines": options.drop_line,
+        "permanent": options.permanent,
     }
 
 
@@ -98,6 +100,9 @@ def _write_csv(options: Namespace, write: Callable[[TextIO], None]) -> Path:
 
 def _show(options: Namespace, console: Console) -> Output:
     record = _record(options)
+    if not record.permanent and (strays := unusable_q(record)):
+        log.warning(strays[0])
+        record = replace(record, notes=(*record.notes, *strays))
     other = _other_record(options, record) if options.against else None
     against = None if other is None else (other.source, differences(record, other))
     path = _write_csv(options, partial(write_record, record=record)) if options.out else None
@@ -117,7 +122,7 @@ def _other_record(options: Namespace, record: Record) -> Record:
     )
     for note in other.notes:
         log.warning(f"{other.source.name}: {note}")
-    return Selection.of(options.since, options.until, options.min_size).apply(other)
+    return Selection.of(options.since, options.until, options.min_size, permanent=options.permanent).apply(other)
 
 
 def _download(options: Namespace, console: Console) -> Output:

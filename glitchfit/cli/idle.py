@@ -14,6 +14,7 @@ _RECORD = (
     "--gap",
     "--observed-until",
     "--add",
+    "--permanent",
 )
 _PAIRS = {"set": "--set", "prior": "--prior", "column": "--column"}
 
@@ -25,7 +26,10 @@ def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
         if options.pulsar is None:
             yield (*_RECORD, *(["--min-size"] if command == "simulate" else [])), "it describes the pulsar of --like"
         else:
-            yield ("--gap", "--observed-until"), "a simulated record has no gaps and no quiet time"
+            yield (
+                ("--gap", "--observed-until", "--permanent"),
+                "a simulated record has no gaps, quiet time or recoveries",
+            )
             if options.n is not None:
                 yield ("--until", "--drop-line", "--add"), "-n sets the number of glitches"
     if command == "simulate":
@@ -34,6 +38,8 @@ def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("--jobs",), f"{command} uses one core"
     if command in ("summary", "scan"):
         yield ("--observed-until",), f"{command} does not use the quiet time"
+    if command == "list" and "--min-size" not in given:
+        yield ("--permanent",), "it changes no count without --min-size"
     if command == "scan":
         yield ("--nudot",), "the scan has no physical units"
         if "--catalogue" not in given:  # a table's sizes may be in hertz

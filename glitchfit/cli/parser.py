@@ -81,7 +81,7 @@ def _add_catalogue(parser: Parser) -> Any:
         action="append",
         default=[],
         metavar="ROLE=HEADING",
-        help="which column (by heading or number) holds pulsar, mjd, date, mjd_err, size, size_err or reference",
+        help="which column (by heading or number) holds pulsar, mjd, date, mjd_err, size, size_err, q or reference",
     )
     group.add_argument("--size-unit", metavar="UNIT", help="of a table's sizes: 1, 1e-6, 1e-9, Hz or uHz")
     return group
@@ -97,6 +97,7 @@ def _add_selection(parser: Parser) -> Any:
     group.add_argument(
         "--drop-line", type=int, action="append", default=[], metavar="N", help="leave out the glitch on this line"
     )
+    group.add_argument("--permanent", action="store_true", help="count only the part of each size that did not recover")
     return group
 
 

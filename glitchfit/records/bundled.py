@@ -1,12 +1,14 @@
 """The catalogue that ships with the package."""
 
 import csv
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from glitchfit.records.formats import atnf, jbo
 from glitchfit.records.names import Names, Spin
-from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.records.record import SIZE_UNIT, Glitch, Record
 from glitchfit.support.notes import Code, Note
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -33,6 +35,11 @@ def spins() -> dict[Names, Spin]:
 
 def gaps(pulsar: str) -> tuple[tuple[float, float], ...]:
     return tuple((float(r["start_mjd"]), float(r["end_mjd"])) for r in _rows("gaps.csv") if r["pulsar"] == pulsar)
+
+
+def with_recoveries(pulsar: str, glitches: Iterable[Glitch]) -> list[Glitch]:
+    known = {float(row["mjd"]): float(row["q"]) for row in _rows("recoveries.csv") if row["pulsar"] == pulsar}
+    return [replace(glitch, q=known.get(glitch.mjd)) for glitch in glitches]
 
 
 def disputed_sizes(record: Record) -> str | None:

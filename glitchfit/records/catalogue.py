@@ -208,6 +208,8 @@ class Catalogue:
         glitches = sorted(
             chain(*(entry.as_fractions(spin.nu) for entry in entries)), key=lambda g: (g.mjd, g.size or 0, g.line)
         )
+        if self.source.credit == bundled.CREDIT:
+            glitches = bundled.with_recoveries(pulsar, glitches)
         gaps = tuple(sorted({*self._settings.gaps, *(() if simulated else bundled.gaps(pulsar))}))
         notes = tuple(self.notes(pulsar) + spin_notes)
         _, quiet_until, min_size, _ = self._settings

@@ -29,6 +29,8 @@ class Glitch:
     size_err: float | None = None
     reference: str = ""
     line: int | None = None
+    q: float | None = None
+    """The share of the size that recovered."""
 
     @property
     def has_size(self) -> bool:
@@ -73,6 +75,8 @@ class Record:
     nudot_err: float | None = None
     columns: tuple[ColumnUse, ...] = field(default=(), compare=False)
     """Of the file that it was read from. They are not saved with a result."""
+    permanent: bool = False
+    """Whether each size has been cut by its Q."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))

@@ -10,6 +10,7 @@ import numpy as np
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
+from glitchfit.records.recoveries import permanent_part, permanent_remark, unusable_q
 from glitchfit.records.values import epoch_option, today_mjd
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note, as_note, option
@@ -29,6 +30,7 @@ class Selection:
     gaps: tuple[tuple[float, float], ...] = ()
     observed_until: float | None = None
     drop_lines: frozenset[int] = frozenset()
+    permanent: bool = False
 
     @classmethod
     def of(
@@ -39,6 +41,7 @@ class Selection:
         gaps: Iterable[tuple[Epoch, Epoch]] = (),
         observed_until: Epoch | None = None,
         drop_lines: Iterable[int] = (),
+        permanent: bool = False,
     ) -> "Selection":
         first = -math.inf if since is None else epoch_option(since, "--since")
         last = math.inf if until is None else epoch_option(until, "--until", whole_day=True)
@@ -52,7 +55,7 @@ class Selection:
         if any(start >= end for start, end in spans):
             raise InputError(f"{option('--gap')} START:END must start before it ends.")
         watched = None if observed_until is None else epoch_option(observed_until, "--observed-until")
-        return cls(first, last, min_size, spans, watched, frozenset(drop_lines))
+        return cls(first, last, min_size, spans, watched, frozenset(drop_lines), bool(permanent))
 
     def _wrong_unit(self) -> list[str]:
         if not self.min_size or self.min_size > LIKELY_A_FRACTION:
@@ -92,6 +95,8 @@ class Selection:
         # Lines are dropped first, so that the user can choose which of two duplicates stays.
         dropped = [glitch for glitch in record.glitches if glitch.line in self.drop_lines]
         listed, repeated = without_repeats(g for g in record.glitches if g.line not in self.drop_lines)
+        if cuts_sizes := self.permanent and not record.permanent:
+            listed, record = list(map(permanent_part, listed)), replace(record, permanent=True)
         kept, notes = listed, list(record.notes)
         if dropped:
             notes.append(Note(f"{where(dropped)}: left out by {option('--drop-line')}", Code.LEFT_OUT))
@@ -120,6 +125,7 @@ class Selection:
         notes += self._wrong_unit()
         gaps = tuple(sorted({*record.gaps, *self.gaps}))
         chosen = replace(record, glitches=tuple(kept), gaps=gaps, observed_until=self.observed_until)
+        notes += [permanent_remark(chosen), *unusable_q(chosen)] if cuts_sizes else []
         if self.min_size and kept:
             end = self.observed_until or kept[-1].mjd
             small = (g for g in listed if g.has_size and self._too_small(g))

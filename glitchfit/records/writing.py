@@ -26,10 +26,10 @@ def _in_size_unit(size: float | None) -> Decimal | None:
 
 
 def write_catalogue(
-    file: TextIO, pulsar: str, glitches: Iterable[Glitch], nu: float | None, nudot: float | None
+    file: TextIO, pulsar: str, glitches: Iterable[Glitch], nu: float | None, nudot: float | None, with_q: bool = False
 ) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(HEADER)
+    writer.writerow([*HEADER, *["q"] * with_q])
     writer.writerows(
         (
             inert(pulsar),
@@ -40,6 +40,7 @@ def write_catalogue(
             nu,
             nudot,
             inert(g.reference),
+            *[g.q] * with_q,
         )
         for g in glitches
     )
@@ -60,7 +61,8 @@ def write_record(file: TextIO, record: Record) -> None:
     settings += ["spin_as_given"] if {"--nu", "--nudot"} & set(record.spin_sources) else []
     file.writelines(f"# glitchfit {setting}\n" for setting in settings)
     glitches = sorted((*record.glitches, *record.unscored), key=lambda glitch: glitch.mjd)
-    write_catalogue(file, record.pulsar, glitches, record.nu, record.nudot)
+    with_q = any(glitch.q is not None for glitch in glitches) and not record.permanent  # or it could be cut twice
+    write_catalogue(file, record.pulsar, glitches, record.nu, record.nudot, with_q)
 
 
 def split_settings(data: bytes) -> tuple[Settings, bytes]:

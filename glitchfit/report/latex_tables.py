@@ -51,6 +51,7 @@ def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Int
 def _selection(record: Record) -> list[str]:
     limit = latex_number(f"{record.min_size * SIZE_UNIT:.3e}", trim=True)
     counted = [rf"Only glitches with $\Delta\nu/\nu \geq$ {limit} are counted."] if record.min_size else []
+    counted += ["Where its recovery is known, only the permanent part of a glitch is counted."] * record.permanent
     return counted + _sentences(filter(None, [disputed_sizes(record)]))
 
 

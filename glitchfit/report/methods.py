@@ -14,6 +14,7 @@ from glitchfit.model.processes.rival import Rival
 from glitchfit.records.additions import WITH_ADDITIONS
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.records.recoveries import permanent_remark
 from glitchfit.report import references as works
 from glitchfit.report.blocks import with_interval
 from glitchfit.report.fit_text import extension_remark, prior_text
@@ -70,6 +71,8 @@ def _data(record: Record, credits: Credits, software: str) -> list[str]:
         sentences.append(f"That ν̇ is a value at one epoch, from the catalogue of {works.ATNF.label}.")
     if record.min_size:
         sentences.append(f"Only glitches with Δν/ν ≥ {record.min_size * SIZE_UNIT:.3e} were counted.")
+    if record.permanent:
+        sentences.append(f"We counted only what did not recover: {permanent_remark(record)}.")
     if record.gaps:
         sentences.append(f"It was not watched from {_listed(f'MJD {a:.10g} to {b:.10g}' for a, b in record.gaps)}.")
     if record.observed_until is not None:

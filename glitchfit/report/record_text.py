@@ -33,6 +33,7 @@ READ_AS = {
     "decay": "decaying part of the size, added",
     "decay_err": "error of that part",
     "reference": "reference",
+    "q": "Q, the share that recovered",
     "nu": "ν",
     "nudot": "ν̇",
 }
@@ -62,6 +63,8 @@ def record_line(record: Record) -> str:
     parts += [f"Monitoring gap: MJD {start:.10g} to {end:.10g}." for start, end in record.gaps]
     if record.min_size:
         parts.append(f"Only glitches with Δν/ν of {record.min_size * SIZE_UNIT:g} or more are counted.")
+    if record.permanent:
+        parts.append("Where Q is known, only the permanent part of a size is counted.")
     if record.observed_until is not None:
         parts.append(f"Observed until MJD {record.observed_until:.7g}.")
     return " ".join(parts)
@@ -76,6 +79,7 @@ def glitch_table(record: Record) -> Table:
     def size(value: float | None) -> str:
         return number(None if value is None else value / SIZE_UNIT, ".7g")
 
+    has_q = any(glitch.q is not None for glitch in record.glitches)
     rows = [
         [
             number(g.line, "d"),
@@ -84,13 +88,14 @@ def glitch_table(record: Record) -> Table:
             mjd_to_date(g.mjd) or "-",
             size(g.size),
             size(g.size_err),
+            *([number(g.q, ".4g")] * has_q),
             g.reference,
         ]
         for g in record.glitches[:MOST_ROWS]
     ]
     if len(record) > MOST_ROWS:
-        rows.append([*[""] * 6, f"and {len(record) - MOST_ROWS} more: see them with {option('--since')}"])
-    return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", "reference"], rows, left=(6,))
+        rows.append([*[""] * (6 + has_q), f"and {len(record) - MOST_ROWS} more: see them with {option('--since')}"])
+    return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", *["Q"] * has_q, "reference"], rows, left=(6 + has_q,))
 
 
 def column_blocks(record: Record) -> list[Block]:

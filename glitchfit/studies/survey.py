@@ -12,6 +12,7 @@ from glitchfit.model.options import Options
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import Record, Source
+from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import Selection
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -82,6 +83,8 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
         raise InputError(
             f"no pulsar in {catalogue.source.name} has {min_glitches} glitches. Lower {option('--min-glitches')}."
         )
+    if selection.permanent:
+        require_q((member.record for member in chosen), f"any pulsar of {catalogue.source.name}")
     return chosen
 
 

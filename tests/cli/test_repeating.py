@@ -23,7 +23,11 @@ STAR = {"radius": [11, 13], "entrainment": 2, "crust_edge": (0.4, 0.08)}
 WINDOW = {"within": 100, "between": (58100, 58200)}
 CASES = [
     ("fit", "vela", RECORD | MODEL | {"rate": "fast", "nudot_err": 1e-13, "epoch_errors": True}),
-    ("fit", "vela", MODEL | {"until": 45000, "method": "abc", "distance": "ks", "simulations": 100_000}),
+    (
+        "fit",
+        "vela",
+        MODEL | {"until": 45000, "permanent": True, "method": "abc", "distance": "ks", "simulations": 100_000},
+    ),
     ("compare", "vela", {"until": 44000, "eta": "uniform", "process": "brownian", "sensitivity": False}),
     ("analyse", "vela", MODEL | WINDOW | STAR | {"until": 44000, "sensitivity": False}),
     ("forecast", "vela", MODEL | WINDOW | {"until": 48600, "average": True, "backtest": True}),

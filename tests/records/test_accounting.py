@@ -146,7 +146,7 @@ def test_an_error_that_dwarfs_its_size_is_named_and_does_not_swamp_a_fit():
         ("dnu_d (uHz)", "0.3", True),
         ("", "7", True),
         ("upper", "9", True),
-        ("Q", "0.1", False),
+        ("τ", "0.1", False),
         ("RA", "08:35:20", False),
         ("recovery timescale", "30", False),
         ("dF1/F1 err", "0.1", False),
@@ -206,16 +206,16 @@ def test_a_vizier_pair_is_read_from_either_file():
 
 
 def test_show_accounts_for_every_column(cli):
-    Path("t.csv").write_text("No.,Epoch,err,dnu,err,Q\n,(JD-2400000),(h),(nHz),,\n1,55000.5,6,20,1,0.1\n")
+    Path("t.csv").write_text("No.,Epoch,err,dnu,err,TOAs\n,(JD-2400000),(h),(nHz),,\n1,55000.5,6,20,1,0.1\n")
     assert [tuple(column.values()) for column in cli("show vela --catalogue t.csv --json")["columns"]] == [
         ("No.", None, ""),
         ("Epoch", "mjd", "days from MJD -0.5"),
         ("err", "mjd_err", "0.0416667 d"),
         ("dnu", "size", "Δν in units of 1e-9 Hz"),
         ("err", "size_err", "Δν in units of 1e-9 Hz"),
-        ("Q", None, ""),
+        ("TOAs", None, ""),
     ]
-    assert "Columns not used: No., Q." in cli("show vela --catalogue t.csv")
+    assert "Columns not used: No., TOAs." in cli("show vela --catalogue t.csv")
 
 
 def test_a_glitch_listed_twice_counts_once():

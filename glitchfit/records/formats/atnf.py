@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Row, Sheet
 from glitchfit.records.names import Names, is_pulsar_name
-from glitchfit.records.values import plain_signs
+from glitchfit.records.values import measurement, plain_signs
 from glitchfit.support.notes import Code, Note, option
 
 CREDIT = "ATNF Pulsar Catalogue (Manchester et al. 2005, AJ 129, 1993)"
@@ -37,14 +38,34 @@ def read_atnf(content: Content) -> list[Sheet]:
     return [as_sheet(Row(number, line.split()) for number, line in lines)]
 
 
+def _total(terms: list[str]) -> str:
+    values = []
+    for term in terms:
+        with suppress(ValueError):
+            values.append(measurement(term)[0])
+    known = [value for value in values if value is not None]
+    return f"{sum(known):.10g}" if known else ""
+
+
+def _glitches(listed: Iterable[Row]) -> Iterator[tuple[Row, list[str]]]:
+    """Each row with its terms of Q. A row of dashes only adds a term to the recovery of the glitch above."""
+    last: tuple[Row, list[str]] | None = None
+    for number, given, _ in listed:
+        cells, line = [plain_signs(cell) or "-" for cell in given], " ".join(given)
+        if not cells or cells[0].startswith("#") or "(MJD)" in line or _HEADER.match(line):
+            continue
+        if cells[:4] == ["-"] * 4:
+            last = last and (last[0], last[1] + cells[5:6])
+        elif line.strip("_-= \t"):
+            yield from [last] if last else []
+            last = (Row(number, cells), cells[5:6])
+    yield from [last] if last else []
+
+
 def as_sheet(listed: Iterable[Row]) -> Sheet:
     def rows() -> Iterator[Row]:
-        yield Row(0, ["name", "J-name", "MJD", "dF/F (1e-9)", "reference"])
-        for number, given, _ in listed:
-            cells, line = [plain_signs(cell) or "-" for cell in given], " ".join(given)
-            is_heading = "(MJD)" in line or _HEADER.match(line) or not line.strip("_-= \t")
-            if not cells or is_heading or cells[0].startswith("#") or cells[:4] == ["-"] * 4:
-                continue  # dashes only add a term to the recovery fit of the glitch above
+        yield Row(0, ["name", "J-name", "MJD", "dF/F (1e-9)", "Q", "reference"])
+        for (number, cells, _), terms in _glitches(listed):
             names = Names.of(*cells[:2])
             if len(cells) < COLUMNS or not any(names):
                 note = f"skipped: expected a name and {COLUMNS} columns in all, found {len(cells)}"
@@ -54,9 +75,15 @@ def as_sheet(listed: Iterable[Row]) -> Sheet:
                 note = f"a slow glitch, kept as if it were sudden; {option('--drop-line')} leaves it out"
                 sheet.notes.append((names, Note(note, Code.SLOW_GLITCH, number)))
             yield Row(
-                number, [*cells[:2], *(cell.replace(_SLOW, "") for cell in cells[2:4]), " ".join(cells[COLUMNS - 1 :])]
+                number,
+                [
+                    *cells[:2],
+                    *(cell.replace(_SLOW, "") for cell in cells[2:4]),
+                    _total(terms),
+                    " ".join(cells[COLUMNS - 1 :]),
+                ],
             )
 
     sheet = Sheet("ATNF glitch.db", rows(), credit=f"glitch table of the {CREDIT}", own_header=True)
-    sheet.labels = ["Name", "J2000 Name", "Glitch Epoch", "Frac Freq Incr", "Ref", "Frac Freq Deriv Incr", "Q", "T_d"]
+    sheet.labels = ["Name", "J2000 Name", "Glitch Epoch", "Frac Freq Incr", "Q", "Ref", "Frac Freq Deriv Incr", "T_d"]
     return sheet

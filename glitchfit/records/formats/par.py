@@ -17,14 +17,24 @@ from glitchfit.records.values import measurement
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note
 
-_HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1"]
+_HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1", "Q"]
 _NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH")
 _SUFFIXED = re.compile(
     r"((?:PSR_?)?[JB]?\d{4}[-+]\d{2,4}(?!\d)[A-Z]{0,2}|(?i:vela|crab))(?:[-+_.:](?![A-Z]{1,2}$).+|[a-z]{3}.*)"
 )
 """A label after the name. One or two capitals would be a cluster's pulsar."""
 _ALIASES = {"F": "F0", "P": "P0", "PDOT": "P1"}
-_LABELS = ["PSR", "PSRJ", "GLEP", "its uncertainty", "GLF0 + GLF0D", "their uncertainties", "F0", "F1"]
+_LABELS = [
+    "PSR",
+    "PSRJ",
+    "GLEP",
+    "its uncertainty",
+    "GLF0 + GLF0D",
+    "their uncertainties",
+    "F0",
+    "F1",
+    "GLF0D over the step",
+]
 LARGEST_PERIOD_DERIVATIVE = 1e-8
 """TEMPO and TEMPO2 give P1 in units of 1e-15. Below this it can only be in s/s, as psrcat writes it."""
 NOTABLE_DRIFT = 1e-4
@@ -106,16 +116,17 @@ def read_par(content: Content) -> list[Sheet]:
             notes.append(f"the name {name[:60]} is read as {own[1]}")
     rows = [Row(0, _HEADER)]
     for mjd, shared in epochs.items():
-        steps = []
+        steps, decaying = [], 0.0
         for group in shared:
             for key, entry in ((key, entry) for key, entry in group.items() if key.startswith("GLF0") and entry.value):
                 if key == "GLF0" or ((decay := group.get(key.replace("F0D", "TD"))) and decay.value):
                     steps.append(entry)
+                    decaying += 0.0 if key == "GLF0" else entry.value
                 else:
                     notes.append(Note(f"{key} has no decay time, so it has no effect and is left out", line=entry.line))
         size = math.fsum(step.value for step in steps) if steps else None
         error = math.hypot(*(step.error or 0.0 for step in steps)) or None
-        numbers = (mjd, shared[0]["GLEP"].error, size, error, nu, nudot)
+        numbers = (mjd, shared[0]["GLEP"].error, size, error, nu, nudot, decaying / size if decaying and size else None)
         rows.append(
             Row(
                 shared[0]["GLEP"].line,

@@ -36,6 +36,8 @@ class Columns:
         starts, ends = (claims.pop(role, []) for role in ("window_start", "window_end"))
         if len(starts) == len(ends) == 1 and not any(role in claims for role in EPOCH_ROLES):
             claims |= {"mjd": starts, "window_end": ends}
+        if "q" in claims:  # the total stands for its terms
+            claims = {role: own for role, own in claims.items() if role not in ("q1", "q2", "q3", "q4")}
         if "source" in claims:  # a star, unless another column names it
             claims.setdefault("reference" if {"pulsar", "j_name"} & set(claims) else "pulsar", claims.pop("source"))
 

@@ -76,8 +76,11 @@ def entries_of(table: Table, listing: Listing, inherited: Names) -> Entries:
     width = max(index for index, heading in enumerate(columns.headings) if heading.text or index == 0) + 1
     width = max(width, *(indices[0] + 1 for indices in columns.claims.values()))
     place = {role: indices[0] for role, indices in columns.claims.items()}
-    ends_in_text = not is_numeric(last := columns.used.get(width - 1)) and last != "date"
-    needed = max(index for role, index in place.items() if role not in ("reference", "size_limit")) + 1
+    last = columns.used.get(width - 1, "")
+    ends_in_text = last.startswith("q") or not (is_numeric(last) or last == "date")
+    needed = (
+        max(index for role, index in place.items() if role not in ("reference", "size_limit") and role[0] != "q") + 1
+    )
     has_names = any(role in place for role in NAME_ROLES)
     entries = Entries({role: Cells() for role in place if role not in NAME_ROLES})
     current = next(filter(None, map(title_in, reversed(table.above))), inherited)

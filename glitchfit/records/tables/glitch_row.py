@@ -1,6 +1,7 @@
 """One row's cells as a glitch."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from glitchfit.records.names import Names
@@ -34,21 +35,32 @@ class GlitchRow:
     def _note(self, text: str, code: Code = Code.OTHER) -> None:
         self.listing.note(self.names, self.line, text, code)
 
-    def _size(self) -> Measured:
+    def _size(self) -> tuple[float | None, float | None, float | None]:
+        """With its error and its Q."""
         if LIMIT.fullmatch(flag := self.cells.get("size_limit", "")):
             self._note(f"the size is flagged as a limit ({flag}); taken as unknown")
-            return None, None
+            return None, None, None
         if (stated := read_heading(self.cells["size_unit"]).unit if "size_unit" in self.cells else None) and (
             stated.exponent != (self.columns.heading("size").unit or stated).exponent
         ):
             self._note(f"the size is in another unit ({self.cells['size_unit'][:40]}) than the rest; taken as unknown")
-            return None, None
-        size, error = self._with_error("size", "size")
+            return None, None, None
+        (size, error), decaying = self._with_error("size", "size"), 0.0
         for role in self.units:
             if role.startswith("decay") and "_" not in role and size is not None:
                 part, part_error = self._with_error("decaying step", role)
                 size, error = size + (part or 0), math.hypot(error or 0, part_error or 0) or None
-        return size, error
+                decaying += part or 0
+        return size, error, self._q(decaying / size if decaying and size else None)
+
+    def _q(self, of_the_steps: float | None) -> float | None:
+        """The sum of its columns, one for each term of the recovery."""
+        terms = []
+        for role in (role for role in self.cells if re.fullmatch(r"q\d?", role)):
+            percent = self.columns.heading(role).is_percent or self.cells[role].endswith("%")
+            terms.append(self._measure("Q", self.cells[role].rstrip("% "), -2 * percent)[0])
+        known = [term for term in terms if term is not None]
+        return math.fsum(known) if known else of_the_steps
 
     def _with_error(self, what: str, role: str) -> Measured:
         """The error is that of its own column, the larger if there are two, or else that in the value's cell."""

@@ -12,7 +12,7 @@ from glitchfit.records.values import plain_signs
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import option
 
-ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot")
+ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot", "q")
 JD_OF_MJD_ZERO = Decimal("2400000.5")
 _ROLE_ALIASES = {"epoch": "mjd", "epoch_err": "mjd_err", "name": "pulsar"}
 
@@ -38,6 +38,8 @@ _MEANINGS = [
     ("decay", r"glf0d\d*|d(nu|f)d\d?"),
     ("nu", r"(nu|omega)0?|f0|(spin)?freq(uency)?"),
     ("nudot", r"(minus|neg(ative)?|abs)?((nu|f|omega)dot|dot(nu|f|omega)|f1)(abs)?"),
+    ("q", r"q(tot(al)?)?|(recover(y|ed)|healing)(fraction|parameter|share)?q?|q(recover(y|ed))"),
+    *((f"q{term}", f"q{term}") for term in "1234"),
     ("reference", r"ref(erence)?s?|citations?|paper"),
     ("reference", r"catalog(ue)?"),
     ("source", r"source"),
@@ -135,7 +137,7 @@ class Heading:
 
 
 def is_numeric(role: str | None) -> bool:
-    return bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot", role))
+    return bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot|q\d?", role))
 
 
 def _plain_spelling(text: str) -> str:

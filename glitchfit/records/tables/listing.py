@@ -24,15 +24,15 @@ class Glitches:
         return len(self.references)
 
     def append(self, line: int, reference: str, *values: float | None) -> None:
-        """`values` are the epoch, its error, the size and its error."""
+        """`values` are the epoch, its error, the size, its error and Q."""
         self.numbers.extend([line, *(math.nan if value is None else value for value in values)])
         self.references.append(self.references[-1] if self.references[-1:] == [reference] else reference)
 
     def __iter__(self) -> Iterator[Glitch]:
         for index, reference in enumerate(self.references):
-            line, mjd, *others = self.numbers[5 * index : 5 * index + 5]
-            mjd_err, size, size_err = (None if math.isnan(value) else value for value in others)
-            yield Glitch(mjd, mjd_err, size, size_err, reference, int(line))
+            line, mjd, *others = self.numbers[6 * index : 6 * index + 6]
+            mjd_err, size, size_err, q = (None if math.isnan(value) else value for value in others)
+            yield Glitch(mjd, mjd_err, size, size_err, reference, int(line), q)
 
 
 @dataclass

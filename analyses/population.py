@@ -17,7 +17,7 @@ from nine_pulsars import interval, table
 from selection import rows
 
 import glitchfit
-from glitchfit.studies.population.shuffles import shuffle
+from glitchfit.records.shuffling import shuffle
 
 OUT, PAGE = Path("results/population"), Path(__file__).parents[1] / "docs" / "population.md"
 SHUFFLES = 19

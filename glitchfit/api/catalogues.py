@@ -119,11 +119,6 @@ def population(
     folder, seed = None if out is None else Path(out).expanduser(), chosen_seed(seed or 0)
     if not 0 <= shuffles <= 10_000 or shuffles != int(shuffles):
         raise InputError(f"{option(f'--shuffles {shuffles}')} is out of range: give a whole number from 0 to 10000.")
-    if shuffles and min_size:
-        raise InputError(
-            f"{option('--shuffles')} cannot honour {option('--min-size')}: the smaller glitches have no place in a "
-            "shuffled record."
-        )
     if folder:
         check_writable(folder)
     check_figure_format(figure_format)

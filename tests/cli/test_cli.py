@@ -82,7 +82,6 @@ from glitchfit.records import bundled
         ("survey --min-glitches 500", "--min-glitches"),
         ("population --exclude vella", "Did you mean Vela"),
         ("population --set alpha_slop=0", "Did you mean alpha_slope"),
-        ("population --shuffles 5 --min-size 10", "cannot honour"),
         ("calibrate --trials 0", "--trials"),
         ("download jbo --url own.csv", "https://"),
         ("frobnicate", "invalid choice"),

@@ -14,9 +14,9 @@ from glitchfit.comparison import schedule
 from glitchfit.inference.groups import arviz
 from glitchfit.model.priors import log_uniform
 from glitchfit.records.record import SIMULATED
+from glitchfit.records.shuffling import shuffle
 from glitchfit.studies.population import pooling
 from glitchfit.studies.population.hierarchy import Cloud
-from glitchfit.studies.population.shuffles import shuffle
 
 SMALL = "population --catalogue own.csv --eta uniform --set alpha=1 --set tau_slope=0 --jobs 1 --out out --json"
 
@@ -148,3 +148,17 @@ def test_the_atnf_pulsars_match_the_reference():
         [p["name"] for p in run["pulsars"] if (p["outlier_probability"] or 0) > 0.5] for run in (found, expected)
     )
     assert ours == theirs and sum(not row["error"] for row in found["pulsars"]) == 44
+
+
+def test_a_glitch_under_the_size_limit_moves_with_its_wait():
+    def small_ones(record):
+        waits = np.searchsorted(record.mjd, [glitch.mjd for glitch in record.unscored], "right")
+        ends = np.r_[record.mjd, record.observed_until]
+        return sorted(
+            (g.size, g.mjd - ends[i - 1], ends[i] - g.mjd) for g, i in zip(record.unscored, waits, strict=True)
+        )
+
+    record = glitchfit.load("J1740-3015", min_size=20, observed_until=61000)
+    other = shuffle(record, np.random.default_rng(1))
+    assert len(record.unscored) > 10 and list(other.mjd) != list(record.mjd)
+    np.testing.assert_allclose(small_ones(other), small_ones(record), atol=1e-6)

@@ -7,11 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from scipy.special import logsumexp
 
 from glitchfit.comparison.fits import ModelFit, Request
-from glitchfit.records.record import Record
+from glitchfit.records.shuffling import shuffle
 from glitchfit.studies.population.members import FittedMember, Fitter
 
 KEPT_DRAWS = 20
@@ -24,19 +23,6 @@ class Memory(NamedTuple):
     p_value: float
     failed: int
     not_converged: int
-
-
-def shuffle(record: Record, rng: Generator) -> Record:
-    """The counted waits in another order, and the known sizes in another. Gaps stay between the same glitches."""
-    waits, counted, after_gap = np.diff(record.mjd, prepend=0.0), record.has_wait, record.after_gap
-    waits[counted] = rng.permutation(waits[counted])
-    mjd, order = np.cumsum(waits).tolist(), np.arange(len(record))
-    order[record.size > 0] = rng.permutation(order[record.size > 0])
-    glitches = tuple(
-        replace(glitch, mjd=epoch, size=record.glitches[other].size, size_err=record.glitches[other].size_err)
-        for glitch, epoch, other in zip(record.glitches, mjd, order, strict=True)
-    )
-    return replace(record, glitches=glitches, gaps=tuple((mjd[i - 1], mjd[i]) for i in np.flatnonzero(after_gap)))
 
 
 def memory(

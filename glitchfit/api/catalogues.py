@@ -14,6 +14,7 @@ from glitchfit.api.common import (
     command_for,
     log_warnings,
     progress_function,
+    shuffle_count,
 )
 from glitchfit.api.keywords import public
 from glitchfit.comparison.cache import Cache, FolderCache
@@ -30,7 +31,6 @@ from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.studies.population import study as pooling
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
-from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_figure_format, check_writable
 from glitchfit.support.notes import option
 from glitchfit.support.workers import Workers
@@ -117,8 +117,7 @@ def population(
 ) -> PopulationResult:
     """The pulsars of a catalogue, fitted together. With `out`, each member's fits are saved and used again."""
     folder, seed = None if out is None else Path(out).expanduser(), chosen_seed(seed or 0)
-    if not 0 <= shuffles <= 10_000 or shuffles != int(shuffles):
-        raise InputError(f"{option(f'--shuffles {shuffles}')} is out of range: give a whole number from 0 to 10000.")
+    shuffles = shuffle_count(shuffles)
     if folder:
         check_writable(folder)
     check_figure_format(figure_format)
@@ -133,7 +132,7 @@ def population(
     with Workers(jobs, scheduler) as workers:
         schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder) if folder else Cache())
         taking_part, origin = [m for m in chosen if m.name not in excluded], (min_glitches, excluded, opened.source)
-        together, draws = pooling.fit_population(taking_part, design, int(shuffles), schedule, origin)
+        together, draws = pooling.fit_population(taking_part, design, shuffles, schedule, origin)
     notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines)]
     notes += [
         f"{option('--exclude')} {name} has no effect: it is no member"

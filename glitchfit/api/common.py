@@ -15,9 +15,11 @@ from glitchfit.model.options import Options
 from glitchfit.records.record import Record
 from glitchfit.records.values import with_today_dated
 from glitchfit.results.base import Result
-from glitchfit.support.notes import as_note
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import as_note, option
 from glitchfit.support.progress import Progress, log, silent
 
+MOST_SHUFFLES = 10_000
 R = TypeVar("R", bound=Result)
 Priors = Mapping[str, Any] | None
 """Each is text, such as "uniform:0:1", or a frozen scipy.stats distribution."""
@@ -62,6 +64,14 @@ def command_for(call: Callable[..., Any], source: Any, subject: Subject, seed: i
         given = {name: text for name, text in given.items() if name not in OPTIONS}  # the call sets them itself
     keywords = "".join(f"{name}={text}, " for name, text in given.items())
     return f"glitchfit.{call.__name__}({_as_source(source, first)}, {keywords}seed={seed})"
+
+
+def shuffle_count(shuffles: float) -> int:
+    if not 0 <= shuffles <= MOST_SHUFFLES or shuffles != int(shuffles):
+        raise InputError(
+            f"{option(f'--shuffles {shuffles}')} is out of range: give a whole number from 0 to {MOST_SHUFFLES}."
+        )
+    return int(shuffles)
 
 
 def progress_function(progress: ShowProgress) -> Progress:

@@ -13,8 +13,10 @@ from glitchfit.api.common import (
     progress_function,
     record_and_options,
     record_of,
+    shuffle_count,
 )
 from glitchfit.api.keywords import public
+from glitchfit.api.loading import other_record
 from glitchfit.comparison.candidates import Candidates, Etas, Names, as_list
 from glitchfit.comparison.outcome import compare_models
 from glitchfit.inference.methods import chosen_seed
@@ -24,10 +26,12 @@ from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.records.selection import Epoch
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
 from glitchfit.results.forecast import ForecastResult
+from glitchfit.studies.analysis import Questions, run_analysis
 from glitchfit.studies.outlook import Question, look_ahead, outlook_from
 from glitchfit.studies.star import StarOptions
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import option
+from glitchfit.support.notes import option, with_marks
+from glitchfit.support.progress import log
 from glitchfit.support.workers import Workers
 
 WITHIN = 365.0
@@ -46,6 +50,9 @@ def analyse(
     radius: Numbers = None,
     entrainment: Numbers = None,
     crust_edge: Edge = None,
+    robustness: bool = False,
+    against: Any = None,
+    shuffles: int = 0,
     sensitivity: bool = True,
     seed: int | None = None,
     jobs: int | None = None,
@@ -53,16 +60,25 @@ def analyse(
     **selection: Any,
 ) -> AnalysisResult:
     """The careful answer: the comparison with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
-    source, record, seed = record, record_of(record, **selection), chosen_seed(seed)
+    source, record = record, record_of(record, **selection)
+    other = None if against is None else other_record(record, against, selection)
+    for note in other.notes if other is not None else ():
+        log.warning(f"the other catalogue: {with_marks(note)}")
+    asked = Questions(robustness or other is not None, other, shuffle_count(shuffles))
+    # A fresh seed would make the fits of a run that was killed useless.
+    seed = chosen_seed(seed or 0 if asked.robustness or asked.shuffles else seed)
     candidates = Candidates.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
     question, star = Question.of(record, within, between), StarOptions().changed(radius, entrainment, crust_edge)
     with Workers(jobs) as workers:
-        models, comparison = compare_models(record, candidates, seed, sensitivity, workers, progress_function(progress))
+        models, comparison, scrutiny = run_analysis(
+            record, candidates, seed, sensitivity, asked, workers, progress_function(progress)
+        )
     others = {"within": within, "between": between, "sensitivity": sensitivity} | selection
     others |= {"radius": radius, "entrainment": entrainment, "crust_edge": crust_edge}
+    others |= {"robustness": robustness, "against": against, "shuffles": shuffles}
     command = command_for(analyse, source, candidates, seed, **others)
     ahead = ForecastResult.of(outlook_from(question, candidates, models, seed), command)
-    return log_warnings(AnalysisResult(models, comparison, command, ahead, star), record)
+    return log_warnings(AnalysisResult(models, comparison, command, ahead, star, scrutiny), record)
 
 
 analyze = analyse

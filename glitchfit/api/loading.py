@@ -114,3 +114,19 @@ def load(
         if note not in told:
             log.warning(note)
     return record
+
+
+def other_record(record: Record, against: Any, chosen: Mapping[str, Any]) -> Record:
+    """The same pulsar in another catalogue, with this record's spin and under the selection that was `chosen`."""
+    if isinstance(against, Record):
+        other = replace(against, notes=())
+    else:
+        source = None if isinstance(against, str) and against == "bundled" else against
+        catalogue = open_catalogue(source, psrcat=chosen.get("psrcat"))
+        other = catalogue.record(record.pulsar, record.nu)
+        other = replace(other, notes=tuple(catalogue.notes(other.pulsar)))
+    gaps = tuple(sorted({*other.gaps, *record.gaps}))
+    own = {name: getattr(record, name) for name in ("nu", "nudot", "nudot_err", "spin_source")}
+    since, until = chosen.get("since"), chosen.get("until")
+    selection = Selection.of(since, until, record.min_size or None, gaps, record.observed_until, (), record.permanent)
+    return selection.apply(replace(other, **own))

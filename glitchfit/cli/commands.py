@@ -171,7 +171,10 @@ def _study(options: Namespace, console: Console) -> Output:
         check_folder(folder or unused_path(default), RESULT_FILES[command], options.overwrite)
     draws_aside = command in ("fit", "compare", "analyse") and not options.no_plots and job_count(options.jobs) > 1
     with second_process() if draws_aside else nullcontext() as aside:
-        result = _call(options, console, **{"like" if command == "calibrate" else "record": record})
+        subject: dict[str, Any] = {"like" if command == "calibrate" else "record": record}
+        if record is not None and getattr(options, "against", None):  # the other catalogue is cut as this one was
+            subject |= {"against": _other_record(options, record)}
+        result = _call(options, console, **subject)
         if keeps_nothing:
             return Output.of(result)
         console.progress("saving", 1.0)
@@ -245,7 +248,7 @@ _STAR = ("radius", "entrainment", "crust_edge")
 _SAME_NAME = (
     *("eta", "rate", "process", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
     *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),
-    *("exclude", "shuffles", "between", *_STAR),
+    *("exclude", "shuffles", "between", "robustness", *_STAR),
     *(option.name for option in fields(Options)),
 )
 

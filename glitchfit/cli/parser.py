@@ -256,6 +256,14 @@ def build_parser() -> Parser:
     )
     analyse.add_argument("--no-sensitivity", action="store_true", help="skip the runs with wider and narrower priors")
     _add_star(analyse)
+    tests = analyse.add_argument_group("does the answer stand? (these resume after a kill, and use seed 0 by default)")
+    tests.add_argument(
+        "--robustness", action="store_true", help="ask again with each size unknown, each half, and more"
+    )
+    tests.add_argument("--against", metavar="PATH|atnf|jbo|bundled", help="--robustness, and with this catalogue too")
+    tests.add_argument(
+        "--shuffles", type=whole_number, default=0, metavar="N", help="give ln B for N shuffles of the sizes"
+    )
     _add_run(analyse)
 
     _add_selection(command("list", "list the pulsars in a catalogue"))

@@ -11,7 +11,8 @@ from glitchfit.inference.checks import Checks, run_checks
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
 from glitchfit.inference.exact.fit import DRAWS, Weighing, complete_fit, weigh_problem
-from glitchfit.inference.exact.mixture import effective_size, normalise
+from glitchfit.inference.exact.mixture import effective_size, normalise, resample
+from glitchfit.inference.exact.reweighting import reweight
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
@@ -93,8 +94,10 @@ class ModelFit:
         inefficiency = len(log_ratio) / effective_size(normalise(log_ratio)) - 1
         error = math.sqrt(self.error**2 + max(inefficiency, 0.0) / max(self.posterior.ess, 1.0))
         log_evidence = self.log_evidence + math.log(np.exp(log_ratio).mean())
+        chosen = resample(normalise(log_ratio), DRAWS, np.random.default_rng([self.posterior.seed, 12]))
+        samples = {name: x[chosen][None] for name, x in draws.items()}
         posterior = replace(
-            self.posterior, problem=other, samples={}, log_evidence=log_evidence, log_evidence_err=error
+            self.posterior, problem=other, samples=samples, log_evidence=log_evidence, log_evidence_err=error
         )
         return ModelFit(posterior, Depth.QUICK) if error < WORST_ERROR else None
 
@@ -110,6 +113,8 @@ class Request(NamedTuple):
     near: Weighing | None = None
     """A fit to nearly the same record."""
     draws: int = DRAWS
+    source: ModelFit | None = None
+    """A fit to nearly the same record, whose draws are reweighted if their weights allow."""
 
 
 def _rough(problem: Problem, seed: int) -> ModelFit:
@@ -130,8 +135,16 @@ def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFi
     return fit.with_checks() if depth == Depth.WHOLE else fit
 
 
+def _reweighted(request: Request, source: ModelFit) -> ModelFit | None:
+    if not (moved := reweight(source.posterior, request.problem, request.draws)):
+        return None
+    depth = min(source.depth, Depth.QUICK) if moved.is_sound else Depth.ROUGH
+    rough = moved.posterior.log_evidence if depth == Depth.ROUGH else None
+    return ModelFit(moved.posterior, depth, rough) if depth >= request.depth else None
+
+
 def _weigh_request(request: Request, seed: int) -> Weighing:
-    problem, depth, earlier, near, draws = request
+    problem, depth, earlier, near, draws, _ = request
     if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, Weighing):
         return earlier.work
     usual = target_of(problem).effort
@@ -149,6 +162,8 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
     try:
         if not problem.free:
             return _with_everything_fixed(problem, seed, depth)
+        if request.source and (reweighted := _reweighted(request, request.source)):
+            return reweighted
         if depth == Depth.ROUGH:
             return _rough(problem, seed)
         fit = _weigh_request(request, seed)

@@ -137,14 +137,20 @@ def outcome_of(
     return models, outcome._replace(default_priors=others.pop(DEFAULT_PRIORS, None), prior_sensitivity=others)
 
 
-def compare_models(
-    record: Record, candidates: Candidates, seed: int, sensitivity: bool, workers: Workers, progress: Progress = silent
-) -> tuple[Fits, Comparison]:
+def run_comparison(
+    record: Record, candidates: Candidates, sensitivity: bool, schedule: Schedule
+) -> tuple[RecordFits, Fits, Comparison]:
     fits = RecordFits.of(record, candidates, [DEFAULT_PRIORS, *(PRIOR_SCALES if sensitivity else ())])
     _refuse_at_once(fits.main)
-    schedule = Schedule(seed, workers, progress, whole_leaders=True, keep_work=True)
     schedule.run([fits])
     if reason := no_stress_model(fits.main):
         raise InputError(f"no stress model could be fitted: {reason}")
-    models, outcome = outcome_of(fits, relax_rivals(schedule, [fits])[0], candidates, seed)
-    return models, Comparison(outcome, seed, candidates.options, candidates.families_named)
+    models, outcome = outcome_of(fits, relax_rivals(schedule, [fits])[0], candidates, schedule.seed)
+    return fits, models, Comparison(outcome, schedule.seed, candidates.options, candidates.families_named)
+
+
+def compare_models(
+    record: Record, candidates: Candidates, seed: int, sensitivity: bool, workers: Workers, progress: Progress = silent
+) -> tuple[Fits, Comparison]:
+    schedule = Schedule(seed, workers, progress, whole_leaders=True, keep_work=True)
+    return run_comparison(record, candidates, sensitivity, schedule)[1:]

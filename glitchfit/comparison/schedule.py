@@ -50,7 +50,7 @@ class RecordFits:
         return cls(record, Evidences(problems), others)
 
 
-class _Job(NamedTuple):
+class Job(NamedTuple):
     owner: RecordFits
     evidences: Evidences
     name: str
@@ -73,7 +73,7 @@ def _same_test(first: Model, second: Model) -> bool:
     return not isinstance(second.process, Rival)
 
 
-def _rough_but_close(evidences: Evidences, reach: float, competes: Callable[[Model, Model], bool]) -> list[str]:
+def rough_but_close(evidences: Evidences, reach: float, competes: Callable[[Model, Model], bool]) -> list[str]:
     """The rough fits that are not clearly behind the best of those that they compete with."""
 
     def estimate(fit: ModelFit) -> float:  # the rough one, so that a resumed run decides as a fresh one does
@@ -89,17 +89,17 @@ def _rough_but_close(evidences: Evidences, reach: float, competes: Callable[[Mod
     ]
 
 
-def _jobs(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[_Job]:
+def jobs_for(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[Job]:
     jobs = []
     for name, depth in depths.items():
         earlier = fit if isinstance(fit := evidences.fits.get(name), ModelFit) else None
         jobs.append(
-            _Job(owner, evidences, name, Request(evidences.problems[name], depth, earlier, owner.near.get(name)))
+            Job(owner, evidences, name, Request(evidences.problems[name], depth, earlier, owner.near.get(name)))
         )
     return jobs
 
 
-def _under_other_priors(owner: RecordFits, label: str) -> list[_Job]:
+def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
     evidences, depths = owner.others[label], {}
     for name, problem in evidences.problems.items():
         if name in evidences.fits:
@@ -111,7 +111,9 @@ def _under_other_priors(owner: RecordFits, label: str) -> list[_Job]:
             evidences.fits[name] = fit
         else:
             depths[name] = Depth.QUICK if isinstance(problem.model.process, Rival) else Depth.ROUGH
-    return _jobs(owner, evidences, depths or dict.fromkeys(_rough_but_close(evidences, REACH, _same_test), Depth.QUICK))
+    return jobs_for(
+        owner, evidences, depths or dict.fromkeys(rough_but_close(evidences, REACH, _same_test), Depth.QUICK)
+    )
 
 
 def leaders(evidences: Evidences) -> list[str]:
@@ -157,19 +159,19 @@ class Schedule:
             self.progress("fitting", start + share * done / len(tasks))
         return [answers[index] for index in range(len(requests))]
 
-    def _next_jobs(self, owner: RecordFits) -> list[_Job]:
+    def _next_jobs(self, owner: RecordFits) -> list[Job]:
         main = owner.main
         depths = {
             name: Depth.ROUGH if problem.model.process.scatters and name not in owner.near else Depth.FULL
             for name, problem in main.problems.items()
             if name not in main.fits
         }
-        if depths := depths or dict.fromkeys(_rough_but_close(main, CUT_SHORT, _same_form), Depth.FULL):
-            return _jobs(owner, main, depths)
+        if depths := depths or dict.fromkeys(rough_but_close(main, CUT_SHORT, _same_form), Depth.FULL):
+            return jobs_for(owner, main, depths)
         # A whole fit may move the lead, and so call for another.
         names = leaders(main) if self.whole_leaders else []
         unchecked = [name for name in names if isinstance(fit := main.fits.get(name), ModelFit) and not fit.checks]
-        jobs = _jobs(owner, main, dict.fromkeys(unchecked, Depth.WHOLE))
+        jobs = jobs_for(owner, main, dict.fromkeys(unchecked, Depth.WHOLE))
         return jobs + [job for label in owner.others for job in _under_other_priors(owner, label)]
 
 

@@ -58,3 +58,15 @@ def disputed_sizes(record: Record) -> str | None:
         f"lists ten times more ({theirs}); the results depend on that choice",
         Code.DISPUTED,
     )
+
+
+def with_other_sizes(record: Record) -> Record:
+    """With Jodrell Bank's value for each disputed size."""
+    rows = (row for row in _rows("alternatives.csv") if row["pulsar"] == record.pulsar)
+    others = {(int(row["mjd"]), float(row["dnu_nu_1e-9"])): float(row["other_dnu_nu_1e-9"]) for row in rows}
+
+    def other(glitch: Glitch) -> Glitch:
+        size = others.get((round(glitch.mjd), round((glitch.size or 0) / SIZE_UNIT, 1)))
+        return replace(glitch, size=size * SIZE_UNIT) if size else glitch
+
+    return replace(record, glitches=tuple(map(other, record.glitches)), unscored=tuple(map(other, record.unscored)))

@@ -49,8 +49,12 @@ SITES = {
 }
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("GLITCHFIT_CACHE") or user_cache_path("glitchfit"))
+
+
 def cached_path(site: str) -> Path:
-    return Path(os.environ.get("GLITCHFIT_CACHE") or user_cache_path("glitchfit")) / SITES[site].file_name
+    return cache_folder() / SITES[site].file_name
 
 
 class _KeepEncryption(urllib.request.HTTPRedirectHandler):

@@ -2,9 +2,10 @@
 
 from glitchfit.comparison.outcome import Comparison
 from glitchfit.records.record import Record
-from glitchfit.report import forecast_text, reservoir_text, star_text
+from glitchfit.report import forecast_text, reservoir_text, robustness_text, star_text
 from glitchfit.report.blocks import Alert, Block, with_interval
 from glitchfit.report.comparison_text import prior_changes
+from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.star import Star
 from glitchfit.support.notes import option
@@ -35,18 +36,21 @@ def _joined(*paragraphs: Block) -> Block:
     return Alert(text) if any(isinstance(p, Alert) for p in paragraphs) else text
 
 
-def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Star) -> list[Block]:
+def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Star, scrutiny: Scrutiny) -> list[Block]:
     outcome, (chance, *advice) = comparison.outcome, forecast_text.chances(record, forecast)
     low, median, high = forecast_text.dates(forecast)
     opening = f"{record.pulsar}: {len(record)} glitches from {record.source.name}."
     mass, *mass_table = star_text.short_answer(star)
     return [
-        _joined(opening, reservoir_text.memory(record, outcome)),
+        _joined(
+            opening, reservoir_text.memory(record, outcome), *([] if scrutiny.robustness else [robustness_text.OFFER])
+        ),
         *(Alert(f"W{change[1:]}.") for change in prior_changes(outcome, reservoir_only=True)),
         *reservoir_text.absences(outcome.reservoir.absent),
         reservoir_text.mechanism(outcome.reservoir),
         _joined(*_ratio(record, comparison), mass),
         *mass_table,
+        *robustness_text.short_answer(scrutiny, outcome.reservoir),
         f"When is the next glitch? {median} (90 %: {low} to {high}). {chance}",
         *advice,
     ]

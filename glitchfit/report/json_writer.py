@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.inference.checks import Checks
     from glitchfit.inference.posterior import Posterior
     from glitchfit.records.differences import Difference
+    from glitchfit.studies.analysis import Scrutiny
     from glitchfit.studies.description import Description
     from glitchfit.studies.outlook import Outlook
     from glitchfit.studies.population.study import Population
@@ -55,6 +56,7 @@ LEFT_OUT_IF_NONE = {
     "Labels": {"waits", "sizes"},
     "MemberRow": {"log_evidence", "families", "excess"},
     "Population": {"memory"},
+    "Scrutiny": {"robustness", "shuffles"},
     "RankedModel": {"stress", "checks", "remarks"},
 }
 
@@ -181,10 +183,10 @@ def star_json(star: Star, converged: bool) -> Json:
     return with_star({"subject": star.subject, "is_fraction": star.is_fraction, "converged": converged}, star)
 
 
-def analysis_json(compared: Json, comparison: Comparison, forecast: Json, star: Star) -> Json:
+def analysis_json(compared: Json, comparison: Comparison, forecast: Json, star: Star, scrutiny: Scrutiny) -> Json:
     reservoir = comparison.outcome.reservoir
     quoted = reservoir.ic_is if reservoir.is_established else None
-    return with_star(compared | {"forecast": forecast, "ic_is_to_quote": quoted}, star)
+    return with_star(compared | {"forecast": forecast, "ic_is_to_quote": quoted} | to_json(scrutiny), star)
 
 
 def forecast_json(outlook: Outlook) -> Json:

@@ -15,10 +15,12 @@ from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_re
 from glitchfit.report.latex import latex_interval, latex_measurement, latex_number, latex_prose, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.reservoir_text import withheld_reason
+from glitchfit.report.robustness_text import RULES, row_table
 from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
 from glitchfit.report.study_text import brownian_winners
 from glitchfit.studies.population.pooling import MemberRow
 from glitchfit.studies.population.study import PARAMETERS, Population
+from glitchfit.studies.robustness import Robustness
 from glitchfit.studies.star import Star
 from glitchfit.studies.survey import Survey, SurveyRow
 
@@ -127,6 +129,26 @@ def ratio_table(record: Record, reservoir: Reservoir) -> str:
         *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
     return latex_table(f"{record.pulsar} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
+
+
+def robustness_table(record: Record, test: Robustness, whole: Reservoir) -> str:
+    rows = [
+        [latex_prose(cell) if cell != "-" else "--" for cell in (name, f" {factor}", *rest)]
+        for name, factor, *rest in row_table(test, whole).rows
+    ]
+    caption = [
+        f"The evidence for a reservoir in {record.pulsar}, and I_c/I_s with its 90 % interval, under each change.",
+        RULES,
+    ]
+    header = ["Change", r"$\ln B$", "Verdict", RATIO]
+    return latex_table(
+        f"{record.pulsar} robustness",
+        [*map(latex_prose, caption), *_selection(record)],
+        "lrlr",
+        header,
+        rows,
+        wide=True,
+    )
 
 
 def star_table(star: Star) -> str:

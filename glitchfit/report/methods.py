@@ -16,11 +16,13 @@ from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.recoveries import permanent_remark
 from glitchfit.report import references as works
-from glitchfit.report.blocks import with_interval
+from glitchfit.report.blocks import Alert, with_interval
 from glitchfit.report.fit_text import extension_remark, prior_text
 from glitchfit.report.latex import latex_prose
 from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase, withheld_reason
+from glitchfit.report.robustness_text import change_name, short_answer
+from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.population.study import Population
 from glitchfit.studies.star import Star
 from glitchfit.support.notes import Code, as_note
@@ -180,6 +182,15 @@ def population_method(population: Population, command: str, credits: Credits) ->
     if population.memory:
         sentences.append(f"Their memory was tested against {population.memory.shuffles} shuffles of each record.")
     return " ".join(sentences if population.converged else [*sentences, "The fit did not converge."])
+
+
+def with_scrutiny(method: str, scrutiny: Scrutiny, outcome: Outcome) -> str:
+    sentences = [method]
+    if test := scrutiny.robustness:
+        changes = {"each size in turn unknown" if row.mjd is not None else change_name(row): None for row in test.rows}
+        sentences.append(f"We repeated the comparison with {_listed(changes)}.")
+    answers = short_answer(scrutiny, outcome.reservoir)
+    return " ".join(sentences + [block.text if isinstance(block, Alert) else str(block) for block in answers])
 
 
 def with_star(method: str, star: Star) -> str:

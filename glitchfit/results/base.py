@@ -39,6 +39,8 @@ CAPTIONS = {
     "evidence": "Each model's evidence against the best.",
     "activity": "The summed sizes. A glitch that emptied the reservoir would reach the ceiling.",
     "ratio": "The I_c/I_s that is quoted, with its median and 90 % interval. Each part's area is its probability.",
+    "robustness": "Each change's ln B and I_c/I_s, against the whole record's in grey. Orange does not agree with it.",
+    "influence": "Each glitch's size, and the answer when that size is unknown. Orange does not agree.",
     "forecast": "The next glitch's epoch and size.",
     "probability": "The chance that the next glitch has come by each date.",
     "population": "Each member's pooled interval, and the band that holds 90 % of the population.",

@@ -23,6 +23,8 @@ from glitchfit.report import (
     latex_tables,
     methods,
     page,
+    robustness_figures,
+    robustness_text,
     star_text,
 )
 from glitchfit.report.blocks import Alert, Block
@@ -37,6 +39,7 @@ from glitchfit.results.fit import FitResult, check_section
 from glitchfit.results.folder import METHODS
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.results.star import pulsars_star, star_drawings, star_tables
+from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.star import StarOptions
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import Code, Note, as_note, with_marks
@@ -141,19 +144,32 @@ class AnalysisResult(ComparisonResult):
     """A comparison with scatter, and under `forecast` the forecast from the same fits."""
 
     def __init__(
-        self, models: Fits, comparison: Comparison, command: str, forecast: ForecastResult, star: StarOptions
+        self,
+        models: Fits,
+        comparison: Comparison,
+        command: str,
+        forecast: ForecastResult,
+        star: StarOptions,
+        scrutiny: Scrutiny,
     ) -> None:
         super().__init__(forecast.record, models, comparison, command)
-        self.forecast = forecast
+        self.forecast, self._scrutiny = forecast, scrutiny
         self._star = pulsars_star(self.record.pulsar, comparison.outcome.reservoir, star)
         # The screen shows no parameter of the best model, and itself says if the forecast's date has passed.
-        warnings = map(as_note, (*self._headline.warnings, *forecast._headline.warnings))
+        warnings = map(
+            as_note,
+            (
+                *self._headline.warnings,
+                *forecast._headline.warnings,
+                *(robustness_text.row_remarks(scrutiny.robustness) if scrutiny.robustness else ()),
+            ),
+        )
         kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.OVERDUE))
         summary = with_warnings(
-            analysis_json(self._summary, comparison, forecast.summary(), self._star), dict.fromkeys(kept)
+            analysis_json(self._summary, comparison, forecast.summary(), self._star, scrutiny), dict.fromkeys(kept)
         )
         corner_first = dict(sorted(self._drawings.items(), key=lambda item: item[0] != "corner"))
-        blocks = analysis_text.screen(self.record, comparison, forecast._forecast, self._star)
+        blocks = analysis_text.screen(self.record, comparison, forecast._forecast, self._star, scrutiny)
         drawings = {**corner_first, **self._paper_drawings(), **forecast._drawings, **star_drawings(self._star)}
         DrawnResult.__init__(
             self, "analyse", summary, blocks, drawings, self._credits._replace(star=bool(self._star.is_fraction))
@@ -166,14 +182,22 @@ class AnalysisResult(ComparisonResult):
         }
         if reservoir.is_established and reservoir.ic_is:
             drawings["ratio"] = partial(analysis_figures.ratio_figure, self.record.pulsar, self._fits, reservoir)
+        if test := self._scrutiny.robustness:
+            drawings["robustness"] = partial(robustness_figures.forest_figure, self.record.pulsar, test, reservoir)
+            drawings["influence"] = partial(robustness_figures.influence_figure, self.record, test, reservoir)
         return drawings
 
     def _method(self) -> str:
-        return methods.with_star(super()._method(), self._star)
+        return methods.with_star(
+            methods.with_scrutiny(super()._method(), self._scrutiny, self._comparison.outcome), self._star
+        )
 
     def _write_data(self, folder: Path) -> None:
         contents = self._contents()._replace(
-            kind="analyse", forecast=self.forecast._summary, star=to_json(self._star.options)
+            kind="analyse",
+            forecast=self.forecast._summary,
+            star=to_json(self._star.options),
+            scrutiny=to_json(self._scrutiny),
         )
         write_contents(folder, contents, self._groups | {"predictions": as_group(self.forecast._samples)})
 
@@ -187,6 +211,7 @@ class AnalysisResult(ComparisonResult):
                 *shown(pictures, "ratio", "activity"),
             ],
             "Warnings": sections.pop("Warnings"),
+            "Does the answer stand?": self._scrutiny_section(pictures),
             "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
             **{
                 name: sections.pop(name)
@@ -197,4 +222,14 @@ class AnalysisResult(ComparisonResult):
         }
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
-        return super()._texts(pictures) | star_tables(self._star)
+        test, reservoir = self._scrutiny.robustness, self._comparison.outcome.reservoir
+        own = {"robustness.tex": latex_tables.robustness_table(self.record, test, reservoir)} if test else {}
+        return super()._texts(pictures) | star_tables(self._star) | own
+
+    def _scrutiny_section(self, pictures: Pictures) -> list[Any]:
+        test, reservoir = self._scrutiny.robustness, self._comparison.outcome.reservoir
+        answer = robustness_text.short_answer(self._scrutiny, reservoir)
+        if not test:
+            return answer
+        figures = shown(pictures, "robustness", "influence")
+        return [*answer, robustness_text.RULES, *figures, robustness_text.row_table(test, reservoir)]

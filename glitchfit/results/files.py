@@ -37,6 +37,7 @@ class Contents(NamedTuple):
     models: Fits | None = None
     forecast: Json | None = None
     star: Json | None = None
+    scrutiny: Json | None = None
 
 
 def as_group(samples: Values, units: dict[str, str] | None = None) -> "xr.Dataset":

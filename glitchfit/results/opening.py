@@ -17,6 +17,7 @@ from glitchfit.results.files import Contents, from_group, read_contents, read_fi
 from glitchfit.results.fit import FitResult
 from glitchfit.results.folder import SUMMARY
 from glitchfit.results.forecast import ForecastResult
+from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.population.study import Population, PopulationDraws
@@ -50,7 +51,7 @@ def _from_summary(folder: Path) -> Result:
 
 
 def _from_contents(contents: Contents, groups: Groups) -> Result:
-    _, summary, command, record, models, ahead, saved_star = contents
+    _, summary, command, record, models, ahead, saved_star, scrutiny = contents
     star = from_json(StarOptions, saved_star or {})
     if record is None:
         population, parameters = from_json(Population, summary), from_group(groups["posterior"])
@@ -63,7 +64,9 @@ def _from_contents(contents: Contents, groups: Groups) -> Result:
     forecast = ForecastResult(record, from_json(Forecast, ahead), ahead, from_group(groups["predictions"]))
     if not models:
         return forecast
-    return AnalysisResult(models, from_json(Comparison, summary), str(command), forecast, star)
+    return AnalysisResult(
+        models, from_json(Comparison, summary), str(command), forecast, star, from_json(Scrutiny, scrutiny or {})
+    )
 
 
 def open_result(path: Path) -> Result:

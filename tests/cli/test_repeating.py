@@ -20,6 +20,7 @@ RECORD = READING | CUTS | {"catalogue": "own.csv", "gaps": [(51000, 51100)], "ob
 RECORD |= {"add": [(57900, 1500)], "nu": 11.2, "nudot": -1.5e-11, "min_size": 100}
 MODEL = {"eta": "uniform", "priors": {"tau": "log-uniform:500:1e5"}, "fixed": {"alpha": 1}}
 STAR = {"radius": [11, 13], "entrainment": 2, "crust_edge": (0.4, 0.08)}
+SCRUTINY = {"robustness": True, "against": "bundled", "shuffles": 1}
 WINDOW = {"within": 100, "between": (58100, 58200)}
 CASES = [
     ("fit", "vela", RECORD | MODEL | {"rate": "fast", "nudot_err": 1e-13, "epoch_errors": True}),
@@ -29,7 +30,7 @@ CASES = [
         MODEL | {"until": 45000, "permanent": True, "method": "abc", "distance": "ks", "simulations": 100_000},
     ),
     ("compare", "vela", {"until": 44000, "eta": "uniform", "process": "brownian", "sensitivity": False}),
-    ("analyse", "vela", MODEL | WINDOW | STAR | {"until": 44000, "sensitivity": False}),
+    ("analyse", "vela", MODEL | WINDOW | STAR | SCRUTINY | {"until": 44000, "sensitivity": False}),
     ("forecast", "vela", MODEL | WINDOW | {"until": 48600, "average": True, "backtest": True}),
     ("forecast", "vela", MODEL | {"until": 44000, "scatter": True}),
     ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "out": "out"}),

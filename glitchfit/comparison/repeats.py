@@ -1,0 +1,120 @@
+"""The reservoir's test, repeated on changed records. Only the models that count towards it are fitted."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request
+from glitchfit.comparison.ranking import Evidences, best_first, mixture_interval
+from glitchfit.comparison.relaxed import relax_rivals
+from glitchfit.comparison.schedule import CUT_SHORT, Answer, Job, RecordFits, Schedule, jobs_for, rough_but_close
+from glitchfit.comparison.verdicts import Verdict, reservoir_parts, reservoir_test, superseded_models
+from glitchfit.inference.exact.fit import Weighing
+from glitchfit.inference.posterior import Interval
+from glitchfit.inference.problem import Problem
+from glitchfit.model.processes.rival import Rival
+from glitchfit.records.record import Record
+from glitchfit.support.workers import Failure
+
+REWEIGHTED_DRAWS = 1000
+"""The cache knows a request by its draws too, so it never takes a reweighted fit for a fresh one."""
+
+
+class Repeat(NamedTuple):
+    log_bayes_factor: float | None = None
+    verdict: Verdict | None = None
+    ic_is: Interval | None = None
+    error: str | None = None
+
+
+def _model_key(problem: Problem) -> str:
+    return json.dumps(problem.key)
+
+
+@dataclass(frozen=True)
+class RememberingSchedule(Schedule):
+    """Keeps the latest fit of each model, for `RepeatSchedule` to start from."""
+
+    latest: dict[str, ModelFit] = field(default_factory=dict)
+
+    def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
+        answers = super().answers(requests, start, share)
+        self.latest.update({_model_key(fit.problem): fit for fit, _ in answers if isinstance(fit, ModelFit)})
+        return answers
+
+
+@dataclass(frozen=True)
+class RepeatSchedule(Schedule):
+    """Evidences to 0.1 or so, for whatever is near the lead. A model's first try reweights any source."""
+
+    sources: Mapping[str, ModelFit] = field(default_factory=dict)
+
+    def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
+        return super().answers(list(map(self._with_source, requests)), start, share)
+
+    def _with_source(self, request: Request) -> Request:
+        if not (source := self.sources.get(_model_key(request.problem))):
+            return request
+        near = source.work if isinstance(source.work, Weighing) and request.problem.process.scatters else None
+        if request.earlier:
+            return request._replace(near=near, draws=REWEIGHTED_DRAWS)
+        return request._replace(source=replace(source, work=None), draws=REWEIGHTED_DRAWS)
+
+    def _next_jobs(self, owner: RecordFits) -> list[Job]:
+        main = owner.main
+        new = {name: problem for name, problem in main.problems.items() if name not in main.fits}
+        depths = {name: Depth.ROUGH if problem.process.scatters else Depth.QUICK for name, problem in new.items()}
+        close = [] if new else rough_but_close(main, CUT_SHORT, lambda _, other: not isinstance(other.process, Rival))
+        return jobs_for(owner, main, depths or dict.fromkeys(close, Depth.QUICK))
+
+
+def counted_fits(record: Record, candidates: Candidates, known: Fits | None = None) -> RecordFits:
+    """`known` are fits to this same record. Those whose priors are unchanged are kept."""
+    problems = candidates.problems(record)
+    left_out = superseded_models(Evidences(problems))
+    problems = {name: problem for name, problem in problems.items() if name not in left_out}
+    kept = {
+        n: fit for n, fit in best_first(known or {}).items() if n in problems and fit.problem.key == problems[n].key
+    }
+    return RecordFits(record, Evidences(problems, dict(kept)))
+
+
+def missed_a_mode(records: Sequence[RecordFits], fresh: RepeatSchedule) -> list[bool]:
+    """Whether a new search of each record's best model with scatter finds much more than was got from the old fit.
+
+    Without a wrong size a record may have a narrow mode, of which the old draws and their weights show nothing.
+    """
+    leaders = [
+        next((f for f in best_first(own.main.fits).values() if f.problem.process.scatters), None) for own in records
+    ]
+    searches = iter(fresh.answers([Request(fit.problem, Depth.ROUGH) for fit in leaders if fit]))
+
+    def finds_more(leader: ModelFit) -> bool:
+        fit = next(searches).fit
+        return not isinstance(fit, ModelFit) or fit.log_evidence > leader.log_evidence + 1.5 * ROUGH_ERROR
+
+    return [leader is not None and finds_more(leader) for leader in leaders]
+
+
+def repeat_from(evidences: Evidences) -> Repeat:
+    test, models = reservoir_test(evidences), evidences.models
+    if test.verdict is None:
+        failed = next(
+            (f"{name} failed: {fit.message}" for name, fit in models.items() if isinstance(fit, Failure)), None
+        )
+        unsettled = ", ".join(name for name, fit in best_first(models).items() if not fit.posterior.converged)
+        return Repeat(error=failed or f"did not converge: {unsettled}")
+    parts = [part for own in reservoir_parts(evidences, models).values() for part in own]
+    return Repeat(test.log_bayes_factor, test.verdict, mixture_interval(parts, "ic_is"))
+
+
+def repeats(records: Sequence[RecordFits], schedule: RepeatSchedule) -> list[Repeat]:
+    """Of records that have been fitted. As in an analysis, a verdict must hold against the relaxed rivals."""
+    plain = [repeat_from(own.main) for own in records]
+    decided = [index for index, own in enumerate(plain) if own.verdict not in (None, Verdict.UNDECIDED)]
+    for index, relaxed in zip(decided, relax_rivals(schedule, [records[index] for index in decided]), strict=True):
+        if relaxed and relaxed.reservoir_verdict is not plain[index].verdict:
+            plain[index] = plain[index]._replace(verdict=Verdict.UNDECIDED)
+    return plain

@@ -1,0 +1,66 @@
+"""A posterior and its evidence for a slightly changed record, from the draws for the record as it was."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from glitchfit.inference.exact.mixture import effective_size, normalise, resample
+from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.problem import Problem
+from glitchfit.support.arrays import Array
+from glitchfit.support.host import without_warnings
+
+WORST_PARETO_K = 0.7
+ENOUGH_DRAWS, ENOUGH_FOR_A_GUESS = 100, 10
+"""Effective ones: for ln Z to about 0.1, and to about 1."""
+LEAST_TAIL = 5.0
+"""Weights that never exceed this times their mean have no tail to judge."""
+
+
+class Reweighted(NamedTuple):
+    posterior: Posterior
+    is_sound: bool
+    """If not, it is only a guess."""
+
+
+def pareto_k(weights: Array) -> float:
+    from arviz_stats.base import array_stats as az
+
+    if weights.max() < LEAST_TAIL * weights.mean():
+        return 0.0
+    try:
+        with np.errstate(all="ignore"), without_warnings():
+            return float(az.pareto_khat(weights[None], tail="right", r_eff=1.0))
+    except ValueError:  # the largest are all one draw
+        return math.inf
+
+
+def reweight(source: Posterior, problem: Problem, count: int) -> Reweighted | None:
+    """`problem` must have the same parameters and priors, and allow no values that the old record ruled out."""
+    if not source.samples or source.log_evidence is None:
+        return None
+    rng, count = np.random.default_rng([source.seed, 12]), min(count, next(iter(source.samples.values())).size)
+    values, old, new = source.draws(count, rng), source.problem.process, problem.process
+    for _ in range(source.diagnostics.refinements or 0):
+        old, new = old.finer(), new.finer()
+    with np.errstate(invalid="ignore"):
+        log_ratios = new.log_likelihood(values) - old.log_likelihood(values)
+    if (
+        not np.isfinite(log_ratios.max())
+        or (ess := effective_size(weights := normalise(log_ratios))) < ENOUGH_FOR_A_GUESS
+    ):
+        return None
+    chosen = resample(weights, count, rng)
+    posterior = Posterior(
+        problem,
+        "exact",
+        source.seed,
+        {name: values[name][chosen][None] for name in source.samples},
+        ess,
+        source.failures,
+        source.log_evidence + float(logsumexp(log_ratios)) - math.log(count),
+        math.hypot(source.log_evidence_err or 0.0, math.sqrt(max(1 / ess - 1 / count, 0.0))),
+    )
+    return Reweighted(posterior, ess >= ENOUGH_DRAWS and pareto_k(weights) < WORST_PARETO_K)

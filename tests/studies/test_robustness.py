@@ -1,0 +1,141 @@
+import math
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import glitchfit
+from glitchfit.comparison import fits
+from glitchfit.comparison.verdicts import Reservoir, Verdict
+from glitchfit.inference.exact.reweighting import pareto_k, reweight
+from glitchfit.inference.model import Model
+from glitchfit.inference.posterior import Interval, Posterior
+from glitchfit.inference.problem import Problem
+from glitchfit.model.processes.rival import Rival
+from glitchfit.model.rivals import Poisson
+from glitchfit.records.changes import Change, changed_records
+from glitchfit.records.download import cache_folder
+from glitchfit.report.robustness_text import short_answer
+from glitchfit.studies.analysis import Scrutiny
+from glitchfit.studies.robustness import ChangeRow, Robustness
+
+QUICK = {"eta": "uniform", "sensitivity": False, "seed": 1, "jobs": 1}
+PLANTED = 6
+
+
+def with_size(record, index, size):
+    glitches = list(record.glitches)
+    glitches[index] = replace(glitches[index], size=size, size_err=None)
+    return replace(record, glitches=tuple(glitches))
+
+
+@cache
+def planted():
+    """A true lag, with one size ten times too large."""
+    record = glitchfit.simulate(12, "uniform", like="vela", alpha=0.3, tau=1700, ic_is=60, seed=1)
+    record = with_size(record, PLANTED, 10 * record.size[PLANTED])
+    return record, glitchfit.analyse(record, robustness=True, **QUICK)
+
+
+def test_the_table_points_at_a_size_that_is_wrong():
+    record, result = planted()
+    found = result.summary()
+    rows = [row for row in found["robustness"]["rows"] if row["change"] == "without_size"]
+    shifts = [row["log_bayes_factor"] - found["reservoir"]["log_bayes_factor"] for row in rows]
+    assert [row["mjd"] for row in rows] == record.mjd.tolist() and np.argmax(np.abs(shifts)) == PLANTED
+    assert f"(MJD {record.mjd[PLANTED]:.0f})" in " ".join(str(result).split())
+    assert not (cache_folder() / "unfinished").exists() or not list((cache_folder() / "unfinished").iterdir())
+
+
+@pytest.mark.parametrize("index", [2, PLANTED, 9])
+def test_a_row_is_what_an_analysis_of_the_edited_record_gives(index):
+    record, result = planted()
+    row = result.summary()["robustness"]["rows"][index]
+    refit = glitchfit.analyse(with_size(record, index, None), **QUICK).summary()["reservoir"]
+    assert row["log_bayes_factor"] == pytest.approx(refit["log_bayes_factor"], abs=0.5)
+    assert row["verdict"] == refit["verdict"]
+    ours, theirs = (np.log(list(own["ic_is"].values())) for own in (row, refit))
+    assert ours == pytest.approx(theirs, abs=np.ptp(theirs) / 5)
+
+
+def test_the_rows_are_saved_drawn_and_opened_again():
+    result = planted()[1]
+    result.save("out", plots=False)
+    restored = glitchfit.load_result("out")
+    assert restored.summary() == result.summary() and str(restored) == str(result)
+    assert Path("out/robustness.tex").read_text().count("no size for") == 12
+    assert len(restored.figure("robustness").axes[0].get_yticklabels()) == 15
+    assert len(restored.figure("influence").axes[2].containers) == 12
+    assert "each size in turn unknown" in Path("out/methods.tex").read_text()
+
+
+def test_a_killed_run_resumes_and_a_half_of_three_glitches_agrees_with_nothing(monkeypatch):
+    def counted(problem, *others):
+        fitted.append(problem)
+        return weighed(problem, *others)
+
+    def kill(stage, fraction):
+        if stage == "shuffling":
+            raise KeyboardInterrupt
+
+    fitted, weighed = [], fits.weigh_problem
+    monkeypatch.setattr(fits, "weigh_problem", counted)
+    options = QUICK | {"until": 43700, "fixed": {"alpha": 1}, "robustness": True, "shuffles": 1, "seed": None}
+    with pytest.raises(KeyboardInterrupt):
+        glitchfit.analyse("vela", progress=kill, **options)
+    fitted.clear()
+    result = glitchfit.analyse("vela", **options)
+    found = result.summary()
+    assert fitted and all(list(problem.record.size) != list(result.record.size) for problem in fitted)
+    assert {len(problem.record.size[problem.record.size > 0]) for problem in fitted} == {5}
+    halves = [row for row in found["robustness"]["rows"] if row["change"].endswith("half")]
+    assert all("too few glitches" in row["error"] for row in halves) and found["robustness"]["ic_is_stands"] is False
+    assert sum("could not be made" in warning for warning in result.warnings) >= 2
+    (factor,) = found["shuffles"]["log_bayes_factors"]
+    assert found["shuffles"]["p_value"] == (1 if factor >= found["reservoir"]["log_bayes_factor"] else 0.5)
+
+
+def test_reweighting_gives_a_poisson_laws_closed_form():
+    """With a log-uniform prior, n waits that sum to T have Z ∝ Γ(n)/Tⁿ, and an inverse-gamma posterior."""
+    record = glitchfit.load("vela")
+    waits, model = np.diff(record.mjd), Model(Rival(Poisson))
+    draws = stats.invgamma.rvs(len(waits), scale=waits.sum(), size=(1, 4000), random_state=1)
+    source = Posterior(Problem(record, model), "exact", 1, {"wait_mean": draws}, 4000, (), 0.0, 0.0)
+    moved = reweight(source, Problem(with_size(record, 3, None), model), 4000)
+    n, total = len(waits) - 1, waits.sum() - waits[3]
+    expected = math.lgamma(n) - n * math.log(total) - math.lgamma(n + 1) + (n + 1) * math.log(waits.sum())
+    assert moved.is_sound and moved.posterior.log_evidence == pytest.approx(expected, abs=0.02)
+    few = reweight(source, Problem(replace(record, glitches=record.glitches[:3]), model), 4000)
+    assert few is None or not few.is_sound
+
+
+@pytest.mark.parametrize("k", [0.4, 0.9])
+def test_pareto_k_is_that_of_the_weights_tail(k):
+    assert pareto_k(stats.genpareto.rvs(k, size=20_000, random_state=1)) == pytest.approx(k, abs=0.15)
+
+
+def test_which_changes_a_record_gets():
+    def others(record):
+        return {own.change: own for own in changed_records(record, None) if own.change is not Change.WITHOUT_SIZE}
+
+    disputed, plain = others(record := glitchfit.load("J1341-6220")), others(glitchfit.load("J0537-6910"))
+    assert set(plain) == {Change.FIRST_HALF, Change.SECOND_HALF}
+    assert [len(disputed[half].record) for half in plain] == [18, 17]
+    sizes = disputed[Change.OTHER_CATALOGUE].record.size
+    assert sizes[(sizes != record.size) & (sizes > 0)] == pytest.approx([3078.2e-9, 3066.7e-9], abs=1e-12)
+    assert disputed[Change.PERMANENT].record.glitches == glitchfit.load("J1341-6220", permanent=True).glitches
+
+
+def test_the_screen_names_what_overturns_the_verdict_and_not_what_only_strengthens_it():
+    ratio = Interval(50, 60, 70)
+    rows = [
+        ChangeRow(Change.WITHOUT_SIZE, 51559.3, None, 12.0, Verdict.ESTABLISHED, Interval(71, 80, 90)),
+        ChangeRow(Change.PERMANENT, None, "", 2.0, Verdict.UNDECIDED, Interval(10, 20, 55)),
+    ]
+    whole = Reservoir(4.0, Verdict.ESTABLISHED, ic_is=ratio)
+    (alert,) = short_answer(Scrutiny(Robustness(False, False, rows)), whole)
+    verdict, _, about_ratio = alert.text.partition("I_c/I_s")
+    assert "permanent sizes" in verdict and "does not stand" in about_ratio and "2000-01-16" in about_ratio

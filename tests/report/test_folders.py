@@ -15,7 +15,7 @@ import glitchfit
 from glitchfit.results.base import Style
 from glitchfit.support import replacing
 
-MOVES = range(10)  # five files go out, and five come in
+MOVES = range(14)  # seven files go out, and seven come in
 
 
 def contents(folder):
@@ -27,7 +27,7 @@ def test_no_file_of_an_earlier_result_of_another_kind_stays():
     Path("out/scan.png").write_text("mine")
     assert "ratio.tex" in contents("out")
     glitchfit.summary("vela").save("out", plots=False, overwrite=True)
-    assert set(contents("out")) == {"summary.json", "scan.png"}
+    assert set(contents("out")) == {"summary.json", "references.bib", "scan.png"}
 
 
 @pytest.mark.parametrize("failing", MOVES)
@@ -46,7 +46,7 @@ def test_a_file_that_cannot_be_moved_leaves_the_earlier_result_whole(monkeypatch
     assert contents("out") == before
 
 
-@pytest.mark.parametrize("last", [2, 7])
+@pytest.mark.parametrize("last", [2, 9])
 def test_a_run_that_is_killed_while_replacing_is_undone_when_the_folder_is_opened(monkeypatch, last):
     code = f"""import os
 from pathlib import Path

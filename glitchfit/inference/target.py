@@ -61,8 +61,8 @@ class Effort(NamedTuple):
     """The efficiency under which the proposal is fitted again to its own draws."""
 
 
-THOROUGH = Effort(3000, 1200, 6000, 2, 0.01, 0.5)
-SPARING = Effort(800, 400, 3000, 4, 0.015, 0.7)
+THOROUGH = Effort(3000, 1800, 6000, 2, 0.01, 0.5)
+SPARING = Effort(1000, 600, 3000, 4, 0.015, 0.7)
 QUICK = Effort(1500, 600, 3000, 2, 0.03)
 
 

@@ -1,29 +1,33 @@
-"""Sequential Monte Carlo from the cube to the posterior, to find every mode."""
+"""Tempered importance sampling from the cube to the posterior, to find every mode.
+
+Each stage fits a mixture to all the points so far, and draws more from it. Every point is weighted against all the
+mixtures together (Cornuet et al. 2012), so a good one that was found early is never lost.
+"""
 
 import math
 from dataclasses import dataclass
-from types import SimpleNamespace
+from typing import NamedTuple
 
-import emcee
 import numpy as np
-from numpy.random import Generator, RandomState
+from numpy.random import Generator
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
-from glitchfit.inference.exact.moves import DifferenceMove, LogDensity, MixtureMove
 from glitchfit.inference.target import Stratum, Target, log_logistic
 from glitchfit.support.arrays import Array
 from glitchfit.support.progress import Progress, silent
 
-KEPT_FRACTION = 0.4
-MOST_STAGES = 150
-MOST_ROUNDS = 4
+KEPT_SHARE, KEPT_OF_FEW = 0.3, 0.6
+"""A stage thins the effective sample to this share of its new draws or, if it is smaller already, of itself."""
+MOST_STAGES, LAST_STAGES = 150, 12
+SETTLED = 0.15
+"""At the posterior itself, stages go on while they raise ln Z by more."""
 MOST_FIRST_DRAWS, LAST_FIRST_DRAWS = 50, 2000
 """Times the particles. The second holds once the data have allowed a point, so that a sliver is not ruled out."""
 FEWEST_POINTS = 20
-COMPONENTS = 6
-NEGLIGIBLE = 25.0
+COMPONENTS, WIDENING = 10, 1.2
+NEGLIGIBLE, NEGLIGIBLE_POINT = 25.0, 12.0
 
 
 @dataclass(frozen=True)
@@ -36,48 +40,47 @@ class Annealed:
     """Rough: a check on the importance sampling."""
 
 
-def legacy_random(rng: Generator) -> RandomState:
-    """emcee draws from a RandomState."""
-    return RandomState(rng.integers(2**32, size=4))
+class _Sample(NamedTuple):
+    points: Array
+    log_weights: Array
+    """The target's."""
+    log_cube: Array
+    log_drawn: Array
+    """ln of how densely all the stages together have drawn about each point."""
+
+    def at_power(self, power: float) -> Array:
+        return power * self.log_weights + self.log_cube - self.log_drawn
+
+    def capped(self, power: float) -> Array:
+        """The heaviest few weights are levelled, so that one lucky draw does not take the mixture over."""
+        weights, few = normalise(self.at_power(power)), int(math.sqrt(len(self.points)) / 3) + 1
+        return np.minimum(weights, np.partition(weights, -few)[-few] or 1.0)
+
+
+def _allowed(target: Target, points: Array) -> tuple[Array, Array]:
+    """The points that the data allow, and their log weights."""
+    log_weights = target.log_weight(points) if len(points) else np.empty(0)
+    return points[log_weights > -np.inf], log_weights[log_weights > -np.inf]
 
 
 def _first_points(target: Target, stratum: Stratum, count: int, rng: Generator) -> tuple[Array, Array, int]:
-    """Draws that the data allow, their log weights, and how many were tried."""
+    """And how many were tried."""
     points, log_weights, tried = np.empty((0, len(target.names))), np.empty(0), 0
     while len(points) < count / 2:
         if tried >= (LAST_FIRST_DRAWS if 0 < len(points) < FEWEST_POINTS else MOST_FIRST_DRAWS) * count:
             break
-        z = stratum.draw(count, len(target.names), rng)
-        drawn_weights = target.log_weight(z)
-        points, log_weights = (
-            np.r_[points, z[drawn_weights > -np.inf]],
-            np.r_[log_weights, drawn_weights[drawn_weights > -np.inf]],
-        )
-        tried += count
+        drawn, drawn_weights = _allowed(target, stratum.draw(count, len(target.names), rng))
+        points, log_weights, tried = np.r_[points, drawn], np.r_[log_weights, drawn_weights], tried + count
     return points, log_weights, tried
 
 
-def _next_step(log_weights: Array, remaining: float) -> float:
-    """How far the power of the weight can rise before the population thins to KEPT_FRACTION."""
+def _next_power(sample: _Sample, power: float, count: int) -> float:
+    goal = min(KEPT_SHARE * count, KEPT_OF_FEW * effective_size(sample.capped(power)))
 
-    def surplus(log_step: float) -> float:
-        return effective_size(normalise(math.exp(log_step) * log_weights)) - KEPT_FRACTION * len(log_weights)
+    def surplus(log_power: float) -> float:
+        return effective_size(sample.capped(math.exp(log_power))) - goal
 
-    if surplus(math.log(remaining)) >= 0:
-        return remaining
-    return math.exp(brentq(surplus, -720.0, math.log(remaining), xtol=0.01))
-
-
-def _move(log_density: LogDensity, state: emcee.State, mixture: Mixture, rng: Generator) -> None:
-    model = SimpleNamespace(random=legacy_random(rng))
-    jump, step = MixtureMove(log_density, mixture, ahead=2), DifferenceMove(log_density)
-    jumped = np.zeros(len(state.coords), bool)
-    for _ in range(MOST_ROUNDS):
-        jumped |= jump.propose(model, state)[1]
-        step.propose(model, state)
-        jumped |= jump.propose(model, state)[1]
-        if jumped.mean() > 0.6:
-            break
+    return 1.0 if surplus(0.0) >= 0 else math.exp(brentq(surplus, math.log(power or 1e-320), 0.0, xtol=0.02))
 
 
 def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Annealed | None:
@@ -85,37 +88,33 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
     points, log_weights, tried = _first_points(target, stratum, count, rng)
     if len(points) < FEWEST_POINTS:
         return None
-    log_evidence = math.log(len(points) / tried * stratum.volume)
-    power, warm = 0.0, None
-
-    def log_density(z: Array) -> Array:
-        log_densities, inside = np.full(len(z), -np.inf), stratum.holds(z)
-        if inside.any():
-            log_densities[inside] = power * target.log_weight(z[inside]) + log_logistic(z[inside])
-        return log_densities
-
-    for stage in range(1, MOST_STAGES + 1):
-        step = 1 - power if stage == MOST_STAGES else _next_step(log_weights, 1 - power)
-        power = 1.0 if step == 1 - power else power + step
-        log_evidence += logsumexp(step * log_weights) - math.log(len(log_weights))
-        weights = normalise(step * log_weights)
-        mixture = Mixture.fit(points, weights, COMPONENTS, rng, steps=6)
-        if warm is None or power < 0.6:
-            warm = mixture
-        chosen = resample(weights, count, rng)
-        state = emcee.State(points[chosen], log_prob=power * log_weights[chosen] + log_logistic(points[chosen]))
-        _move(log_density, state, mixture, rng)
-        points = state.coords
+    log_first = math.log(tried / stratum.volume)
+    sample = _Sample(points, log_weights, log_cube := log_logistic(points), log_cube + log_first)
+    power, mixtures, warm_stage, log_evidences = 0.0, list[Mixture](), 0, [-math.inf]
+    while True:
+        power = 1.0 if len(mixtures) >= MOST_STAGES else _next_power(sample, power, count)
+        weights, tempered = sample.capped(power), sample.at_power(power)
         if power == 1:
-            break
-        log_weights = (state.log_prob - log_logistic(points)) / power if power > 1e-6 else target.log_weight(points)
-    assert warm is not None
-    # Moves that were fitted to the population leave the annealing's own estimate too low, often by more than 1.
-    drawn = mixture.draw(count, rng)
-    log_weights = log_density(drawn) - mixture.log_density(drawn)
-    cap = logsumexp(log_weights) - math.log(count) / 2
-    weighed = logsumexp(np.minimum(log_weights, cap)) - math.log(count)
-    return Annealed(points, mixture, warm, float(max(log_evidence, weighed)))
+            log_evidences.append(float(logsumexp(tempered)))
+            settled = log_evidences[-1] < log_evidences[-2] + SETTLED and effective_size(weights) > KEPT_SHARE * count
+            if settled or len(log_evidences) > LAST_STAGES:
+                break
+        chosen, repeats = np.unique(resample(weights, count, rng), return_counts=True)
+        mixture = Mixture.fit(sample.points[chosen], repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
+        warm_stage = len(mixtures) if power < 0.6 else warm_stage
+        mixtures.append(mixture)
+
+        old = _Sample(*(column[tempered >= tempered.max() - NEGLIGIBLE_POINT] for column in sample))
+        old = old._replace(log_drawn=np.logaddexp(old.log_drawn, math.log(count) + mixture.log_density(old.points)))
+        drawn = mixture.draw(count, rng)
+        points, log_weights = _allowed(target, drawn[stratum.holds(drawn)])
+        log_cube, every = log_logistic(points), Mixture.blend(mixtures, np.ones(len(mixtures)))
+        log_drawn = np.logaddexp(log_cube + log_first, math.log(count * len(mixtures)) + every.log_density(points))
+        sample = _Sample(*map(np.concatenate, zip(old, (points, log_weights, log_cube, log_drawn), strict=True)))
+    # Cut as Ionides (2008) does, lest one draw make the importance sampling seem to have missed a mode.
+    log_evidence = logsumexp(np.minimum(tempered, log_evidences[-1] - math.log(count) / 2))
+    points = sample.points[resample(weights, count, rng)]
+    return Annealed(points, mixtures[-1], mixtures[warm_stage], float(log_evidence))
 
 
 @dataclass(frozen=True)

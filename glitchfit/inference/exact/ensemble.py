@@ -7,7 +7,6 @@ import emcee
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.inference.exact.annealing import legacy_random
 from glitchfit.inference.exact.evidence import Evidence
 from glitchfit.inference.exact.mixture import Mixture, normalise, resample
 from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
@@ -115,7 +114,7 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
         thinnings = (1, *thinnings)
     else:
         proposal.enrich(evidence.points, evidence.log_weights)
-    state = emcee.State(start, random_state=legacy_random(rng).get_state())
+    state = emcee.State(start, random_state=np.random.RandomState(rng.integers(2**32, size=4)).get_state())
     for number, thinning in enumerate(thinnings):
         moves = [
             (MixtureMove(target.log_density, proposal.mixture, 100, None if number else spare), 0.95),

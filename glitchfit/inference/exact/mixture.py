@@ -163,7 +163,8 @@ class Mixture:
         return self._parts(self._distances(points))[0]
 
     def log_density(self, points: Array) -> Array:
-        sums = [self._shares(points[start : start + _BATCH]).sum(axis=0) for start in range(0, len(points), _BATCH)]
+        starts = range(0, len(points) or 1, _BATCH)
+        sums = [self._shares(points[start : start + _BATCH]).sum(axis=0) for start in starts]
         return np.log(np.concatenate(sums)) + self._log_heights.max()
 
     def draw(self, count: int, rng: Generator | RandomState) -> Array:

@@ -1,6 +1,6 @@
 """The two Metropolis moves, each updating a whole ensemble with array operations.
 
-They are emcee moves, and the annealing uses them too. Both call the density directly, a whole array at a time.
+They are emcee moves. Both call the density directly, a whole array at a time.
 """
 
 import math

@@ -99,8 +99,8 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
             settled = log_evidences[-1] < log_evidences[-2] + SETTLED and effective_size(weights) > KEPT_SHARE * count
             if settled or len(log_evidences) > LAST_STAGES:
                 break
-        chosen, repeats = np.unique(resample(weights, count, rng), return_counts=True)
-        mixture = Mixture.fit(sample.points[chosen], repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
+        repeats = np.bincount(resample(weights, count, rng), minlength=len(weights))
+        mixture = Mixture.fit(sample.points, repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
         warm_stage = len(mixtures) if power < 0.6 else warm_stage
         mixtures.append(mixture)
 

@@ -1,38 +1,22 @@
 """A mixture of Student-t densities fitted to weighted points: the proposal of every sampler here."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator, RandomState
 
+from glitchfit.inference.exact.student import BLOCK, DEGREES, add_densities, add_moments, maximise, place
 from glitchfit.support.arrays import Array
 
-DEGREES = 6
-_BATCH = 512
-_SHARPEST = 3e4
-"""Beyond this many of its widths from the middle, a component loses its digits in an expanded quadratic."""
 
-
-@cache
-def _pairs(dimensions: int) -> tuple[Array, Array]:
-    return np.triu_indices(dimensions + 1)
-
-
-def _pad(offsets: Array) -> Array:
-    padded = np.ones((offsets.shape[1] + 1, len(offsets)))
-    padded[:-1] = offsets.T
-    return padded
-
-
-def _products(offsets: Array) -> Array:
-    """Of each pair of coordinates, with a last coordinate of one. Any quadratic is a weighted sum of these rows."""
-    (rows, columns), padded = _pairs(offsets.shape[1]), _pad(offsets)
-    products = padded[rows]
-    products *= padded[columns]
-    return products
+def _in_blocks(points: Array) -> Array:
+    """Padded with zeros. Axes: block, coordinate, point."""
+    padded = np.zeros((math.ceil(len(points) / BLOCK) * BLOCK, points.shape[1]))
+    padded[: len(points)] = points
+    return np.ascontiguousarray(padded.reshape(-1, BLOCK, points.shape[1]).swapaxes(1, 2))
 
 
 def effective_size(weights: Array) -> float:
@@ -65,40 +49,23 @@ class Mixture:
         points, weights = points[weights > 0], weights[weights > 0] / weights.sum()
         size, dimensions = effective_size(weights), points.shape[1]
         components = int(max(1, min(components, size / (fewest * dimensions))))
-        spread = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)) + 1e-12 * np.eye(dimensions)
+        offsets = points - weights @ points
+        spread = (offsets.T * weights) @ offsets + 1e-12 * np.eye(dimensions)
         factors = np.repeat(np.linalg.cholesky(spread / 2)[None], components, axis=0)
         mixture = cls(np.full(components, 1 / components), points[resample(weights, components, rng)], factors)
-        middle = weights @ points
-        products = _products(points - middle)
+        blocks, block_weights = _in_blocks(points), _in_blocks(weights[:, None])[:, 0]
         for _ in range(steps):
-            mixture = mixture._improve(points, weights, size, middle, products)
+            mixture = mixture._improve(blocks, block_weights, size)
         return mixture
 
-    def _improve(self, points: Array, weights: Array, size: float, middle: Array, products: Array) -> "Mixture":
-        dimensions, forms = points.shape[1], self._forms(middle)
-        shares, nearness = self._parts(self._distances(points) if forms is None else forms @ products)
-        shares *= weights / shares.sum(axis=0)
-        totals = shares.sum(axis=1)
-        alive = totals >= min(totals.max(), 2 / size)
-        shares *= nearness
-        pulls, totals = shares if alive.all() else shares[alive], totals[alive]
-        if forms is None:
-            means = pulls @ points / pulls.sum(axis=1)[:, None]
-            scatter = np.array(
-                [((points - mean).T * pull) @ (points - mean) for mean, pull in zip(means, pulls, strict=True)]
-            )
-        else:
-            (rows, columns), moments = _pairs(dimensions), np.empty((len(pulls), dimensions + 1, dimensions + 1))
-            moments[:, rows, columns] = moments[:, columns, rows] = pulls @ products.T
-            offsets = moments[:, -1, :-1] / moments[:, -1, -1:]
-            means, scatter = middle + offsets, moments[:, :-1, :-1] - moments[:, :-1, -1:] * offsets[:, None]
-        scatter *= (1 + dimensions / DEGREES) / totals[:, None, None]
-        # A component with few points leans on its last scale, so that it cannot collapse onto them.
-        trust = (totals * size / (totals * size + 2 * dimensions))[:, None, None]
-        earlier = self.factors[alive] @ self.factors[alive].transpose(0, 2, 1)
-        scales = trust * scatter + (1 - trust) * earlier
-        scales += np.eye(dimensions) * (1e-9 * scales + 1e-20)
-        return Mixture(totals / totals.sum(), means, np.linalg.cholesky(scales))
+    def _improve(self, blocks: Array, weights: Array, size: float) -> "Mixture":
+        components, dimensions = self.means.shape
+        masses, moments = np.zeros(components), np.zeros((components, dimensions + 1, dimensions + 1))
+        add_moments(blocks, weights, self._heights[0], self.means, self.factors, masses, moments)
+        alive = masses >= min(masses.max(), 2 / size)
+        masses, means, factors = masses[alive], self.means[alive], self.factors[alive]
+        maximise(masses, moments[alive], size, means, factors)
+        return Mixture(masses / masses.sum(), means, factors)
 
     @classmethod
     def blend(cls, parts: Sequence["Mixture"], shares: Sequence[float] | Array) -> "Mixture":
@@ -108,7 +75,7 @@ class Mixture:
 
     def reweight(self, points: Array, weights: Array) -> "Mixture":
         """The same components, their weights moved most of the way to the mass that each holds."""
-        heavy = np.argsort(weights)[-16 * _BATCH :]
+        heavy = np.argsort(weights)[-32 * BLOCK :]
         shares = self._shares(points[heavy])
         masses = shares @ (weights[heavy] / shares.sum(axis=0))
         return Mixture(0.6 * masses / masses.sum() + 0.4 * self.weights, self.means, self.factors)
@@ -121,54 +88,29 @@ class Mixture:
         return Mixture(weights / weights.sum(), points, self.factors[self._shares(points).argmax(axis=0)])
 
     @cached_property
-    def _log_heights(self) -> Array:
+    def _heights(self) -> tuple[Array, float]:
+        """Each component's weighted peak over the greatest, and ln of that greatest."""
         dimensions = self.means.shape[1]
         constant = math.lgamma((DEGREES + dimensions) / 2) - math.lgamma(DEGREES / 2)
         constant -= dimensions / 2 * math.log(DEGREES * math.pi)
-        return np.log(self.weights) + constant - np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
+        logs = np.log(self.weights) - np.log(self.factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return np.exp(logs - (greatest := logs.max())), greatest + constant
 
-    def _whitening(self, middle: Array) -> Array:
-        inverses = np.linalg.inv(self.factors) / math.sqrt(DEGREES)
-        return np.concatenate([inverses, -inverses @ (self.means - middle)[:, :, None]], axis=2)
-
-    def _forms(self, middle: Array) -> Array | None:
-        """What turns `_products` about `middle` into `_distances`; None where that would not be accurate."""
-        if np.abs(whitening := self._whitening(middle)).max() > _SHARPEST:
-            return None
-        rows, columns = _pairs(len(middle))
-        forms = (whitening.transpose(0, 2, 1) @ whitening)[:, rows, columns] * np.where(rows == columns, 1, 2)
-        forms[:, -1] += 1
-        return forms
-
-    @cached_property
-    def _distances(self) -> Callable[[Array], Array]:
-        """Points → 1 + (squared distance from each component)/DEGREES."""
-        middle = self.weights @ self.means
-        if (forms := self._forms(middle)) is not None:
-            return lambda points: forms @ _products(points - middle)
-        whitening = self._whitening(middle)
-        return lambda points: 1 + np.square(whitening @ _pad(points - middle)).sum(axis=1)
-
-    def _parts(self, distances: Array) -> tuple[Array, Array]:
-        """Each component's (rows) weighted density over the greatest height, and one over the distances."""
-        nearness = np.reciprocal(distances, out=distances)
-        power, odd = divmod(DEGREES + self.means.shape[1], 2)
-        parts = np.exp(self._log_heights - self._log_heights.max())[:, None] * (np.sqrt(nearness) if odd else nearness)
-        for _ in range(power + odd - 1):  # several times quicker than a power
-            parts *= nearness
-        parts += 1e-300
-        return parts, nearness
+    def _densities(self, points: Array, rows: int) -> Array:
+        blocks = _in_blocks(points)
+        out = np.full((rows, len(blocks), BLOCK), 1e-300)
+        add_densities(blocks, self._heights[0], self.means, self.factors, out)
+        return out.reshape(rows, -1)[:, : len(points)]
 
     def _shares(self, points: Array) -> Array:
-        return self._parts(self._distances(points))[0]
+        return self._densities(points, len(self.weights))
 
     def log_density(self, points: Array) -> Array:
-        starts = range(0, len(points) or 1, _BATCH)
-        sums = [self._shares(points[start : start + _BATCH]).sum(axis=0) for start in starts]
-        return np.log(np.concatenate(sums)) + self._log_heights.max()
+        return np.log(self._densities(points, 1)[0]) + self._heights[1]
 
     def draw(self, count: int, rng: Generator | RandomState) -> Array:
-        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))
-        normal = rng.standard_normal((count, self.means.shape[1]))
-        normal *= np.sqrt(DEGREES / rng.chisquare(DEGREES, count))[:, None]
-        return self.means[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], normal)
+        chosen = rng.permutation(np.repeat(np.arange(len(self.weights)), rng.multinomial(count, self.weights)))
+        points = rng.standard_normal((count, self.means.shape[1]))
+        points *= np.sqrt(DEGREES / rng.chisquare(DEGREES, count))[:, None]
+        place(points, chosen, self.means, self.factors)
+        return points

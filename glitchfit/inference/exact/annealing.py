@@ -27,6 +27,7 @@ MOST_FIRST_DRAWS, LAST_FIRST_DRAWS = 50, 2000
 """Times the particles. The second holds once the data have allowed a point, so that a sliver is not ruled out."""
 FEWEST_POINTS = 20
 COMPONENTS, WIDENING = 10, 1.2
+STRAY, STRAY_WIDTH, STRAY_SHARE = 3.0, 0.4, 0.3
 NEGLIGIBLE, NEGLIGIBLE_POINT = 25.0, 12.0
 
 
@@ -83,6 +84,17 @@ def _next_power(sample: _Sample, power: float, count: int) -> float:
     return 1.0 if surplus(0.0) >= 0 else math.exp(brentq(surplus, math.log(power or 1e-320), 0.0, xtol=0.02))
 
 
+def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng: Generator) -> Mixture:
+    """A point far above the cap may be the one sign of a narrow mode, so it gets a small component of its own."""
+    repeats = np.bincount(resample(capped, count, rng), minlength=len(points))
+    mixture = Mixture.fit(points, repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
+    if not (heavy := weights > STRAY * capped).any():
+        return mixture
+    strays = mixture.copied_to(points[heavy], np.sqrt(weights[heavy])).widen(STRAY_WIDTH)
+    share = min(weights[heavy].sum(), STRAY_SHARE)
+    return Mixture.blend([mixture, strays], [1 - share, share])
+
+
 def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Annealed | None:
     """None if the data allow nothing in this stratum."""
     points, log_weights, tried = _first_points(target, stratum, count, rng)
@@ -96,11 +108,11 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
         weights, tempered = sample.capped(power), sample.at_power(power)
         if power == 1:
             log_evidences.append(float(logsumexp(tempered)))
-            settled = log_evidences[-1] < log_evidences[-2] + SETTLED and effective_size(weights) > KEPT_SHARE * count
+            settled = abs(log_evidences[-1] - log_evidences[-2]) < SETTLED
+            settled = settled and effective_size(weights) > KEPT_SHARE * count and weights.sum() > 1 - SETTLED
             if settled or len(log_evidences) > LAST_STAGES:
                 break
-        repeats = np.bincount(resample(weights, count, rng), minlength=len(weights))
-        mixture = Mixture.fit(sample.points, repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
+        mixture = _next_mixture(sample.points, weights, normalise(tempered), count, rng)
         warm_stage = len(mixtures) if power < 0.6 else warm_stage
         mixtures.append(mixture)
 

@@ -15,11 +15,15 @@ from conftest import (
 )
 from quadrature import power_law_posterior
 from scipy import stats
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.inference.exact import ensemble, evidence
+from glitchfit.inference.exact.mixture import Mixture
 from glitchfit.inference.target import Target
+from glitchfit.model.priors import Prior
+from glitchfit.model.processes.state_dependent.conjugate import Conjugate
 from glitchfit.model.processes.state_dependent.rigid import Rigid
 from glitchfit.model.rules import Rules
 from glitchfit.records.selection import Selection
@@ -300,3 +304,29 @@ def test_a_small_alpha_is_resolved_until_rounding_stops_it(alpha, converged):
     low, high = np.quantile(result.samples["ic_is"], [0.001, 0.999])
     assert result.converged == converged and high - low < 1e-4
     assert low < 60 < high if converged else any("rounding" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("prior", [Prior(0.01, 1000.0, log=True), Prior(0.0, 3.0), Prior(2.0, 2.5, log=True)], ids=str)
+@pytest.mark.parametrize(("waits", "exposure"), [(1, 0.3), (25, 40.0), (25, 0.004), (25, 1e-14), (300, 3000.0)])
+def test_alpha_is_integrated_out_and_drawn_as_quadrature_has_it(prior, waits, exposure):
+    logs = np.linspace(np.log(prior.low or 1e-9), np.log(prior.high), 400_001)
+    log_density = waits * logs - exposure * np.exp(logs) + prior.log_density(np.exp(logs)) + logs
+    masses = cumulative_trapezoid(np.exp(log_density - log_density.max()), logs, initial=0)
+    law, exposures = Conjugate.of(prior, waits), np.full(3000, exposure)
+    with np.errstate(all="ignore"):
+        log_integral, draws = law.log_integral(exposures)[0], law.draw(exposures, np.random.default_rng(1))
+    assert log_integral == pytest.approx(log_density.max() + np.log(masses[-1]), abs=1e-3)
+    assert stats.kstest(np.interp(np.log(draws), logs, masses / masses[-1]), "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("dimensions", [1, 4, 7])
+def test_a_mixtures_density_and_draws_are_scipys(dimensions):
+    rng = np.random.default_rng(1)
+    points = rng.normal(size=(900, dimensions)) @ rng.normal(size=(dimensions, dimensions)) * 1e-5 + 7
+    mixture = Mixture.fit(np.r_[points, points - 7], np.repeat([3.0, 1.0], 900), 4, rng, steps=40)
+    laws = [stats.multivariate_t(m, f @ f.T, 6) for m, f in zip(mixture.means, mixture.factors, strict=True)]
+    expected = logsumexp([law.logpdf(points) for law in laws], b=mixture.weights[:, None], axis=0)
+    drawn = mixture.draw(20_000, rng)
+    assert mixture.log_density(points) == pytest.approx(expected, abs=1e-6)
+    assert np.mean(drawn[:, 0] > 3) == pytest.approx(0.75, abs=0.02)
+    assert stats.ks_2samp(drawn[drawn[:, 0] > 3, -1], points[:, -1]).statistic < 0.08

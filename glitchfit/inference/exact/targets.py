@@ -8,6 +8,7 @@ import numpy as np
 
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import SPARING, THOROUGH, Target
+from glitchfit.model.priors import Prior
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.support.arrays import Array, Values
 
@@ -24,7 +25,8 @@ class ProcessTarget(Target):
     @np.errstate(all="ignore")
     def values(self, z: Array) -> Values:
         parts = [self.coordinates.transform(part)[0] for part in np.array_split(z, math.ceil(len(z) / self.batch / 4))]
-        return {name: np.concatenate([part[name] for part in parts]) for name in self.names}
+        free = (name for name, prior in self.coordinates.priors.items() if isinstance(prior, Prior))
+        return {name: np.concatenate([part[name] for part in parts]) for name in free}
 
     def _log_weight(self, z: Array) -> Array:
         @np.errstate(all="ignore")

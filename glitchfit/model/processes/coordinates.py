@@ -45,7 +45,7 @@ class Coordinates:
         return values, np.zeros(len(z))
 
     def weighted_values(self, z: Array) -> tuple[Values, Array]:
-        """The values, and ln of prior times likelihood per unit volume of the cube."""
+        """The values, but for any integrated out, and ln of prior times likelihood per unit volume of the cube."""
         values, log_mass = self.transform(z)
         return values, log_mass + self.process.log_likelihood(values)
 

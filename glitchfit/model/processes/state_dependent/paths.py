@@ -6,7 +6,8 @@ leave open, and the prior's density on that range goes into the weight.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,7 @@ from glitchfit.model.events import ALL, Events
 from glitchfit.model.parameters import offset_name
 from glitchfit.model.priors import Prior, Priors, bounds
 from glitchfit.model.processes.coordinates import ELEMENTS_PER_BLOCK, Coordinates, logistic_about, sinh_about
+from glitchfit.model.processes.state_dependent.conjugate import Conjugate
 from glitchfit.model.processes.state_dependent.cusps import Spacing, find_cusps
 from glitchfit.model.rates import ALPHA
 from glitchfit.support.arrays import Array, Values
@@ -65,6 +67,10 @@ class PathCoordinates(Coordinates):
     def __init__(self, process: Rigid, priors: Priors, sharp: bool = False) -> None:
         super().__init__(process, priors)
         self.rules, self.events = process.rules, process.events
+        # With epoch errors α is inside an integral for each glitch.
+        separable = ALPHA in self.rules.rate.parameters and not self.events.has_windows and len(self.names) > 1
+        self.conjugate = Conjugate.of(priors[ALPHA.name], self.events.has_wait.sum()) if separable else None
+        self.names = [name for name in self.names if not (self.conjugate and name == ALPHA.name)]
         self.offsets = [offset_name(segment) for segment in range(len(self.events.starts))]
         self.batch = max(8, ELEMENTS_PER_BLOCK // (len(self.events) * (3 if self.events.has_windows else 1)))
         # The path itself keeps x1 within 0..1, so only narrower bounds bind.
@@ -169,7 +175,7 @@ class PathCoordinates(Coordinates):
         below_top = self._never_level(height[of_event] - rise) if self.is_sharp else height[of_event] - rise
         path = Path(offsets[of_event] + rise / tau, room_above[of_event] + below_top / tau, drop / tau)
 
-        for name in (parameter.name for parameter in self.rules.rate.parameters):
+        for name in (parameter.name for parameter in self.rules.rate.parameters if not self.conjugate):
             if isinstance(prior := self.priors[name], Prior) and name == ALPHA.name:
                 values[name], log_stretch = self._alpha(prior, path, tau, columns[name])
                 log_mass += log_stretch
@@ -189,15 +195,12 @@ class PathCoordinates(Coordinates):
 
     def _alpha(self, prior: Prior, path: Path, tau: Array, z: Array) -> tuple[Array, Array]:
         """Logistic about the α that suits this path, which straightens the long ridge on which α grows with τ."""
-        events, integral = self.events, self.rules.rate.integral
-        ends, count = np.flatnonzero(~events.first), np.count_nonzero(events.has_wait)
-        headroom = path.headroom
+        events, count = self.events, np.count_nonzero(self.events.has_wait)
         if events.has_windows:  # the catalogued epoch may lie past X = 1 while earlier ones do not
-            headroom = np.maximum(headroom, (headroom + events.early[:, None] / tau) / 4)
-        exposure = integral(path.lag[ends], headroom[ends], 1.0)
-        exposure -= integral((path.lag - path.jump)[ends - 1], (headroom + path.jump)[ends - 1], 1.0)
+            path = replace(path, headroom=np.maximum(path.headroom, (path.headroom + events.early[:, None] / tau) / 4))
+        exposure = self.process.summed_exposure(path, lambda *lag: self.rules.rate.integral(*lag, 1.0))
         # Under a size limit that α is only a floor: any number of small glitches may have come between.
-        return logistic_about(np.log(count / exposure.sum(axis=0)), 1.0 if events.min_size else count**-0.5, prior, z)
+        return logistic_about(np.log(count / exposure), 1.0 if events.min_size else count**-0.5, prior, z)
 
     def _smallest_fraction(self, path: Path, tau: Array) -> Array:
         """The highest cutoff on ΔX/X_p that every glitch can meet."""
@@ -206,9 +209,15 @@ class PathCoordinates(Coordinates):
         return (path.jump[sized] / lowest_lag).min(axis=0)
 
     def transform(self, z: Array) -> tuple[Values, Array]:
-        values, _, log_mass = self._transform(z)
+        values, path, log_mass = self._transform(z)
+        if self.conjugate:  # seeded by the points, so that the same ones always give the same values
+            rng = np.random.default_rng(zlib.crc32(z.tobytes()))
+            values[ALPHA.name] = self.conjugate.draw(self.process.unit_exposure(path, values), rng)
         return values, log_mass
 
     def weighted_values(self, z: Array) -> tuple[Values, Array]:
         values, path, log_mass = self._transform(z)
-        return values, log_mass + self.process.path_terms(path, values).sum(axis=0)
+        if not self.conjugate:
+            return values, log_mass + self.process.path_terms(path, values).sum(axis=0)
+        firing, exposure = self.process.without_alpha(path, values)
+        return values, log_mass + firing + self.conjugate.log_integral(exposure)

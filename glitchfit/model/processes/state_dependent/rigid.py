@@ -1,5 +1,7 @@
 """The paper's likelihood: given I_c/I_s, τ and x1, the record fixes the lag's whole path."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,6 +13,7 @@ from glitchfit.model.processes.state_dependent.base import History, StateDepende
 from glitchfit.model.processes.state_dependent.epochs import epoch_nodes, node_groups
 from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.processes.state_dependent.paths import Path, PathCoordinates
+from glitchfit.model.rates import ALPHA
 from glitchfit.support.arrays import Array, Values
 
 
@@ -41,8 +44,7 @@ class Rigid(StateDependent):
     def path_terms(self, path: Path, values: Values) -> Array:
         """Each event's share of ln L, for a path that the caller knows more accurately than x1 can say."""
         events = self.events
-        top = (path.lag + events.late[:, None] / values["tau"]).max(axis=0) if events.min_size else path.lag[0]
-        exposure = Exposure(self.rules, events, values, top, self.level)
+        exposure = self._exposure(path, values)
         if not events.has_windows:
             terms, onward = self._event_terms(ALL, path, values, exposure)
             terms[1:] += onward[:-1]
@@ -58,22 +60,51 @@ class Rigid(StateDependent):
                 terms[rows] = peak + np.log(np.exp(at_epochs - peak[:, None]).sum(axis=1))
         return terms
 
+    def without_alpha(self, path: Path, values: Values) -> tuple[Array, Array]:
+        """What ln L has besides n ln α - αA, and A. The epochs must be exact."""
+        exposure = self._exposure(path, values := values | {ALPHA.name: np.ones(len(values["tau"]))})
+        firing = self._firing_terms(ALL, path, values, exposure).sum(axis=0)
+        return firing, self.summed_exposure(path, exposure.integral)
+
+    def unit_exposure(self, path: Path, values: Values) -> Array:
+        """A alone."""
+        exposure = self._exposure(path, values | {ALPHA.name: np.ones(len(values["tau"]))})
+        return self.summed_exposure(path, exposure.integral)
+
+    def summed_exposure(self, path: Path, integral: Callable[[Array, Array], Array]) -> Array:
+        ends = np.flatnonzero(~self.events.first) if len(self.events.starts) > 1 else slice(1, None)
+        starts = ends - 1 if isinstance(ends, np.ndarray) else slice(-1)
+        lag, headroom, jump = path.lag[starts], path.headroom[starts], path.jump[starts]
+        return (integral(path.lag[ends], path.headroom[ends]) - integral(lag - jump, headroom + jump)).sum(axis=0)
+
+    def _exposure(self, path: Path, values: Values) -> Exposure:
+        events = self.events
+        top = (path.lag + events.late[:, None] / values["tau"]).max(axis=0) if events.min_size else path.lag[0]
+        return Exposure(self.rules, events, values, top, self.level)
+
     def _event_terms(self, rows: Array | slice, path: Path, values: Values, exposure: Exposure) -> tuple[Array, Array]:
         """What depends on one event's epoch: its own terms, and Λ at the start of the wait that follows it."""
+        until = _only(~self.events.first[rows], exposure.integral(path.lag, path.headroom))
+        onward = _only(self.events.has_next[rows], exposure.integral(path.lag - path.jump, path.headroom + path.jump))
+        terms = self._firing_terms(rows, path, values, exposure)
+        return np.where(terms == -np.inf, terms, terms - until), onward
+
+    def _firing_terms(self, rows: Array | slice, path: Path, values: Values, exposure: Exposure) -> Array:
+        """The rate and the size's density at each event."""
         rules, events, (lag, headroom, jump) = self.rules, self.events, (path.lag, path.headroom, path.jump)
         log_tau = np.log(values["tau"])
-
-        def only(mask: Array, term: Array) -> Array:
-            term[~mask[rows]] = 0.0
-            return term
-
         # A user's family need not be defined where the lag cannot be.
         in_range = lag if isinstance(rules.eta, type) else np.minimum(lag, rules.rate.highest_lag)
         log_scale = np.log((1 + values["ic_is"]) * events.days_per_size) - log_tau
-        terms = only(events.sized, rules.eta.log_density(jump, in_range, *rules.shape_values(values)) + log_scale)
-        terms += only(events.has_wait, rules.rate.log_rate(lag, headroom, *exposure.control) - log_tau)
-        terms -= only(~events.first, exposure.integral(lag, headroom))
+        log_eta = rules.eta.log_density(jump, in_range, *rules.shape_values(values))
+        terms = _only(events.sized[rows], log_eta + log_scale)
+        terms += _only(events.has_wait[rows], rules.rate.log_rate(lag, headroom, *exposure.control) - log_tau)
         if events.min_size and (unsized := (events.has_wait & ~events.sized)[rows]).any():
             terms[unsized] += np.log(exposure.share(in_range[unsized]))
         terms[(jump > lag) | (headroom <= 0) if rules.bounded else jump > lag] = -np.inf
-        return terms, only(events.has_next, exposure.integral(lag - jump, headroom + jump))
+        return terms
+
+
+def _only(rows: Array, terms: Array) -> Array:
+    terms[~rows] = 0.0
+    return terms

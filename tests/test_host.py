@@ -47,10 +47,10 @@ import sys
 from glitchfit.cli.main import main
 sys.argv[1:] = "fit vela --eta uniform --until 47000 --set alpha=1 --jobs 1".split()
 main()
-import arviz, corner
-print(hasattr(sys.modules["arviz_stats"], "accessors"), sys.modules["corner.corner"].arviz_corner is not None)
+import arviz
+print(hasattr(sys.modules["arviz_stats"], "accessors"))
 """
-    fresh = program[program.index("import arviz") :].replace("arviz, corner", "sys, arviz, arviz_stats, corner")
+    fresh = program[program.index("import arviz") :].replace("arviz\n", "sys, arviz, arviz_stats\n")
     after, alone = (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True) for code in (program, fresh)
     )

@@ -12,8 +12,7 @@ from glitchfit.support.workers import new_pool
 
 
 def _import_libraries() -> None:
-    import_module("glitchfit.report.corner_plot").prepare_corner()
-    for name in ("glitchfit.results.opening", "h5netcdf", "xarray"):
+    for name in ("glitchfit.results.opening", "glitchfit.report.figure", "h5netcdf", "xarray"):
         import_module(name)
 
 

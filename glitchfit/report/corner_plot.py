@@ -1,15 +1,17 @@
-"""Corner plots, of one set of draws or several."""
+"""Corner plots, of one set of draws or several.
+
+They are drawn here because the `corner` package imports all of ArviZ, which takes longer than a fit.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from itertools import cycle
-from types import ModuleType
+from itertools import cycle, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from glitchfit.inference.groups import arviz
 from glitchfit.inference.posterior import quantiles
 from glitchfit.model.parameters import Parameter
 from glitchfit.report.blocks import round_interval
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 
 PANEL_INCHES = 1.65
 SHOWN = (0.002, 0.998)
-BINS = 40
+BINS, LEVELS = 40, (0.9, 0.5)
 MARGIN = 0.04
 CONTOURS = "contours hold 50 % and 90 %"
 
@@ -40,16 +42,6 @@ class Draws(NamedTuple):
     free: Sequence[str]
     main: Sequence[str]
     """What a report shows."""
-
-
-def prepare_corner() -> ModuleType:
-    try:
-        with without_warnings(category=FutureWarning):
-            import corner
-    except OSError:  # corner imports ArviZ, which may need help with its cache
-        arviz()
-        import corner
-    return corner
 
 
 def _chosen_names(sets: Sequence[Draws], names: Sequence[str] | None) -> list[str]:
@@ -82,21 +74,37 @@ def _pad(low: float, high: float, log: bool) -> tuple[float, float]:
     return low - MARGIN * (high - low), high + MARGIN * (high - low)
 
 
-def _redraw_histograms(axes: Axes, columns: list[Array], ends: Array, log: bool, colours: list[str]) -> None:
+def _draw_histogram(axes: Axes, draws: Array, edges: Array, colour: str) -> None:
     """Each at the same height, since one may be a hundred times narrower than another."""
-    for patch in list(axes.patches):
-        patch.remove()
-    for draws, (low, high), colour in zip(columns, ends, colours, strict=True):
-        counts, edges = np.histogram(draws, (np.geomspace if log else np.linspace)(low, high, BINS + 1))
-        axes.stairs(counts / counts.max(), edges, color=colour, linewidth=1.2)
-    axes.set_ylim(0, 1.1)
+    counts = np.histogram(draws, edges)[0]
+    axes.stairs(counts / counts.max(), edges, color=colour, linewidth=1.2)
+    axes.set(ylim=(0, 1.1), yticks=[])
 
 
-def _place_ticks(axis: Axis, log: bool, ends: tuple[float, float], labelled: bool) -> None:
-    """Few, and away from the panel's edges, where they would run into the next panel's."""
+def _draw_contours(axes: Axes, draws: Sequence[Array], edges: Sequence[Array], colour: str, filled: bool) -> None:
+    counts = gaussian_filter(np.histogram2d(draws[0], draws[1], edges)[0], 1.1 if len(draws[0]) > 10_000 else 1.4)
+    ranked = np.sort(counts, axis=None)[::-1]
+    places = np.searchsorted(np.cumsum(ranked), np.multiply(LEVELS, len(draws[0])))
+    levels = np.unique(ranked[np.minimum(places, np.count_nonzero(ranked) - 1)])
+    # A border of empty cells, at the ends of the range, closes a contour that reaches them.
+    x, y = (np.r_[own[0], own[0], (own[1:] + own[:-1]) / 2, own[-1], own[-1]] for own in edges)
+    heights = np.pad(np.pad(counts, 1, "edge"), 1).T
+    if filled:
+        shades = [(colour, 0.3), (colour, 0.65)][-len(levels) :]
+        axes.contourf(x, y, heights, [*levels, 2 * ranked[0]], colors=shades)
+    axes.contour(x, y, heights, levels, colors=colour)
+
+
+def _lay_out(axis: Axis, parameter: Parameter, log: bool, ends: tuple[float, float], labelled: bool) -> None:
+    """The ticks are few, and away from the panel's edges, where they would run into the next panel's."""
     from matplotlib import ticker
 
-    low, high = ends
+    (low, high), name = ends, "x" if axis is axis.axes.xaxis else "y"
+    axis.axes.set(**({f"{name}scale": "log"} if log else {}), **{f"{name}lim": ends})
+    if labelled:
+        axis.set_label_text(f"${parameter.symbol}$" + (f" ({parameter.unit})" if parameter.unit else ""), fontsize=14)
+        axis.set_label_coords(*((0.5, -0.4) if name == "x" else (-0.4, 0.5)))
+        axis.set_tick_params(labelrotation=45 if name == "x" else 0)
     if log:
         powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
         ticks = np.outer(powers, (1, 3) if high < min(100 * low, 1e5) else (1,)).ravel()
@@ -151,48 +159,26 @@ def corner_figure(sets: Sequence[Draws], names: Sequence[str] | None = None) -> 
     if len(sets) > 1:  # so that a narrow fit at one end does not vanish in the frame
         ranges = [_pad(*ends, log) for ends, log in zip(ranges, logs, strict=True)]
     side = PANEL_INCHES * max(len(names), 2) + 1.5
-    figure, colours = (
-        blank(side, side),
-        [colour for colour, _ in zip(cycle((BLUE, ORANGE, GREEN, PURPLE, "black")), sets)],
-    )
-    for number, (draws, colour) in enumerate(zip(sets, colours, strict=True)):
-        points = np.column_stack([draws.values[name].ravel() for name in names])
-        prepare_corner().corner(
-            points,
-            fig=figure,
-            weights=np.full(len(points), 1 / len(points)),
-            labels=[f"${p.symbol}$" + (f" ({p.unit})" if p.unit else "") for p in parameters],
-            range=[tuple(ends[number]) for ends in own_ranges],  # each set has its own bins
-            axes_scale=["log" if log else "linear" for log in logs],
-            bins=BINS,
-            smooth=1.1 if len(points) > 10_000 else 1.4,
-            levels=(0.5, 0.9),
-            color=colour,
-            plot_datapoints=False,
-            plot_density=False,
-            fill_contours=len(sets) == 1,
-            no_fill_contours=len(sets) > 1,
-            max_n_ticks=0,
-            labelpad=0.1,
-            label_kwargs={"fontsize": 14},
-            quiet=True,
-        )
+    figure, colours = blank(side, side), list(islice(cycle((BLUE, ORANGE, GREEN, PURPLE, "black")), len(sets)))
+    panels = figure.subplots(len(names), len(names), squeeze=False)
     figure.subplots_adjust(1.1 / side, 1.1 / side, 1 - 0.3 / side, 1 - 0.8 / side, wspace=0.1, hspace=0.1)
-    panels = np.reshape(np.array(figure.axes), (len(names), len(names)))
-    for row, column in zip(*np.triu_indices(len(names), 1), strict=True):
-        panels[row, column].set_visible(False)  # even an empty panel takes time to draw
-    for row, column in zip(*np.tril_indices(len(names)), strict=True):
-        _place_ticks(panels[row, column].xaxis, logs[column], ranges[column], labelled=row == len(names) - 1)
-        panels[row, column].tick_params(axis="x", labelrotation=45)
-        if row == column and len(sets) > 1:
-            _redraw_histograms(panels[row, row], columns[row], own_ranges[row], logs[row], colours)
-        panels[row, column].set_xlim(ranges[column])
-        if row > column:
-            panels[row, column].set_ylim(ranges[row])
-            _place_ticks(panels[row, column].yaxis, logs[row], ranges[row], labelled=column == 0)
-            panels[row, column].tick_params(axis="y", labelrotation=0)
-        elif len(sets) == 1:
-            for value in quantiles(sets[0].values[names[row]]):
-                panels[row, row].axvline(value, color=BLUE, linestyle="--", linewidth=1)
+    bins = [
+        (np.geomspace if log else np.linspace)(ends[:, 0], ends[:, 1], BINS + 1).T
+        for ends, log in zip(own_ranges, logs, strict=True)
+    ]
+    for (row, column), axes in np.ndenumerate(panels):
+        axes.set_visible(column <= row)
+        for number, colour in enumerate(colours):
+            draws, edges = ([own[index][number] for index in (column, row)] for own in (columns, bins))
+            if row == column:
+                _draw_histogram(axes, draws[0], edges[0], colour)
+            elif row > column:
+                _draw_contours(axes, draws, edges, colour, filled=len(sets) == 1)
+        if column <= row:
+            _lay_out(axes.xaxis, parameters[column], logs[column], ranges[column], labelled=row == len(names) - 1)
+        if column < row:
+            _lay_out(axes.yaxis, parameters[row], logs[row], ranges[row], labelled=column == 0)
+        for value in quantiles(columns[row][0]) if row == column and len(sets) == 1 else ():
+            axes.axvline(value, color=BLUE, linestyle="--", linewidth=1)
     _name(figure, sets, names, colours)
     return figure

@@ -22,6 +22,7 @@ from conftest import FIXTURES, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.path import Path as Polygon
 from matplotlib.text import Text
 
 import glitchfit
@@ -65,6 +66,17 @@ def test_each_fit_of_an_overlay_has_its_own_bins():
         assert contours.get_xlim()[0] < low and high < contours.get_xlim()[1]
         assert 0.8 < histogram.get_data().values.max() / histograms.get_ylim()[1] < 1
     assert "50 % and 90 %" in figure.legends[0].get_title().get_text()
+
+
+def test_the_contours_hold_what_they_say():
+    fits = [fitted("vela", "uniform"), fitted("crab", "power-law")]
+    for fit, contours in zip(fits, glitchfit.corner(fits, ["ic_is", "alpha"]).axes[2].collections, strict=True):
+        points = np.log([fit.samples["ic_is"], fit.samples["alpha"]]).T
+        held = [
+            np.any([Polygon(np.log(line)).contains_points(points) for line in path.to_polygons()], axis=0).mean()
+            for path in contours.get_paths()
+        ]
+        assert held == pytest.approx([0.9, 0.5], abs=0.07)  # smoothing widens them a little
 
 
 def test_the_figure_of_eta_is_a_density():

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import ks_2samp
+import scipy
 
 from glitchfit.model.parameters import with_defaults
 from glitchfit.model.rates import ALPHA
@@ -84,7 +84,7 @@ def scan_alpha(
         tests, densities = list[float](), []
         for data, simulated, bins in zip((waits, sizes), (glitches.wait, glitches.size), edges, strict=True):
             scaled = simulated * (data.mean() / simulated.mean())
-            tests += map(float, ks_2samp(data, scaled))
+            tests += map(float, scipy.stats.ks_2samp(data, scaled))
             densities.append(np.histogram(scaled, BINS, (0, bins[-1]))[0] / (n * bins[1]))
         return GridPoint(float(alpha), *tests), densities
 

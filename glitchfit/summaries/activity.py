@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Array
@@ -42,7 +42,7 @@ def spin_up_rate(waits: Array, sizes: Array) -> Array:
 def spin_up_interval(waits: Array, sizes: Array, rng: np.random.Generator) -> tuple[float, float]:
     """A 90 % bootstrap interval. Each size is drawn with the wait that follows it, which keeps their correlation."""
     with without_warnings():  # a resample may hold no wait at all
-        resampled = stats.bootstrap(
+        resampled = scipy.stats.bootstrap(
             (np.roll(waits, -1), sizes),
             lambda w, s, axis: spin_up_rate(w, s),
             n_resamples=4000,

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import kernel
@@ -82,7 +82,7 @@ def correlation_tests(pairing: Pairing, waits: Array, sizes: Array) -> Correlati
     if len(x) < FEWEST_PAIRS:
         return Correlation(len(x))
     with without_warnings():  # a constant series gives NaN, which is reported as such
-        r, r_p, rho, rho_p = map(float, (*stats.pearsonr(x, y), *stats.spearmanr(x, y)))
+        r, r_p, rho, rho_p = map(float, (*scipy.stats.pearsonr(x, y), *scipy.stats.spearmanr(x, y)))
     return Correlation(len(x), r, r_p, rho, _rank_p_value(x, y, rho_p) if math.isfinite(rho) else rho_p)
 
 
@@ -90,10 +90,10 @@ def _rank_p_value(x: Array, y: Array, approximate: float) -> float:
     """SciPy's is for many pairs, and is zero whenever the ranks agree."""
     if len(x) > MOST_PERMUTED:
         return max(approximate, 2 * math.exp(-math.lgamma(len(x) + 1)))
-    ranks = stats.rankdata(y)
+    ranks = scipy.stats.rankdata(y)
     return float(
-        stats.permutation_test(
-            (stats.rankdata(x),),
+        scipy.stats.permutation_test(
+            (scipy.stats.rankdata(x),),
             lambda order, axis: order @ ranks,
             permutation_type="pairings",
             n_resamples=np.inf,

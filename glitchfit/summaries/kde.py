@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import gaussian_kde
+import scipy
 
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import kernel
@@ -40,7 +40,7 @@ class Density:
 
     data: Array
     log: bool
-    kernel: gaussian_kde | None
+    kernel: "scipy.stats.gaussian_kde | None"
     """None if all values are equal."""
 
     @classmethod
@@ -48,7 +48,7 @@ class Density:
         data = values[values > 0] if log else values[np.isfinite(values)]
         points = np.log10(data) if log else data
         spread = len(points) > 1 and np.ptp(points) > 1e-9 * np.abs(points).max()
-        return cls(data, log, gaussian_kde(points, checked_bandwidth(bandwidth)) if spread else None)
+        return cls(data, log, scipy.stats.gaussian_kde(points, checked_bandwidth(bandwidth)) if spread else None)
 
     @property
     def width(self) -> float:

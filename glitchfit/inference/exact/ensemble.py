@@ -3,13 +3,11 @@
 import math
 from dataclasses import dataclass
 
-import emcee
 import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.evidence import Evidence
 from glitchfit.inference.exact.mixture import Mixture, normalise, resample
-from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.target import Target
 from glitchfit.support.arrays import Array, Values
@@ -104,6 +102,10 @@ def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Chain
 
 def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Chains:
     """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
+    import emcee  # it imports scipy.stats, which most workers can do without
+
+    from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
+
     target = proposal.target
     walkers = max(WALKERS, 3 * len(target.names))
     start = evidence.points[resample(normalise(evidence.log_weights), walkers, rng)]

@@ -24,7 +24,7 @@ from glitchfit.support.errors import InputError, RuledOut
 from glitchfit.support.host import one_blas_thread
 from glitchfit.support.workers import Failure
 
-ROUGH_ERROR, ROUGH_DRAWS = 1.0, 400
+ROUGH_ERROR, ROUGH_DRAWS, FEWEST_ROUGH_DRAWS = 1.0, 400, 40
 
 
 class Depth(IntEnum):
@@ -83,7 +83,7 @@ class ModelFit:
     def under(self, other: Problem) -> "ModelFit | None":
         """The evidence under other priors, which must lie within these; None if too few draws would count."""
         draws = {name: x.ravel() for name, x in self.posterior.samples.items()}
-        if self.depth == Depth.ROUGH or not draws:
+        if not draws:
             return None
         log_ratio = np.zeros(len(next(iter(draws.values()))))
         for name, prior in self.problem.free.items():
@@ -94,12 +94,17 @@ class ModelFit:
         inefficiency = len(log_ratio) / effective_size(normalise(log_ratio)) - 1
         error = math.sqrt(self.error**2 + max(inefficiency, 0.0) / max(self.posterior.ess, 1.0))
         log_evidence = self.log_evidence + math.log(np.exp(log_ratio).mean())
-        chosen = resample(normalise(log_ratio), DRAWS, np.random.default_rng([self.posterior.seed, 12]))
+        chosen = resample(normalise(log_ratio), min(DRAWS, len(log_ratio)), np.random.default_rng([self.posterior.seed, 12]))
         samples = {name: x[chosen][None] for name, x in draws.items()}
         posterior = replace(
             self.posterior, problem=other, samples=samples, log_evidence=log_evidence, log_evidence_err=error
         )
-        return ModelFit(posterior, Depth.QUICK) if error < WORST_ERROR else None
+        if error < WORST_ERROR:
+            return ModelFit(posterior, Depth.QUICK)
+        if self.is_rival:  # its evidence is never left rough
+            return None
+        rough = replace(posterior, log_evidence_err=ROUGH_ERROR)
+        return ModelFit(rough, Depth.ROUGH) if len(log_ratio) / (1 + inefficiency) > FEWEST_ROUGH_DRAWS else None
 
 
 Fits: TypeAlias = dict[str, ModelFit | Failure]

@@ -23,7 +23,7 @@ DEFAULT_PRIORS = "default"
 CUT_SHORT = 10.0
 """A model may keep its rough evidence only if that is further than this behind, with room for its error."""
 REACH = 4.0
-"""The same under other priors, which can change a verdict only through the models near the lead."""
+"""A verdict hangs on the models this near the lead. They get the best evidence, and under other priors a good one."""
 
 
 @dataclass
@@ -87,6 +87,14 @@ def rough_but_close(evidences: Evidences, reach: float, competes: Callable[[Mode
         for lead in [max(estimate(other) for other in fits.values() if competes(fit.model, other.model))]
         if not -math.inf < estimate(fit) < lead - reach - 2 * ROUGH_ERROR
     ]
+
+
+def _deeper_fits(evidences: Evidences) -> dict[str, Depth]:
+    """Precision goes to the models near the lead. Only one with scatter may stop at its rough evidence."""
+    fits = {name: fit for name, fit in evidences.fits.items() if isinstance(fit, ModelFit)}
+    needed = [name for name, fit in fits.items() if fit.depth == Depth.ROUGH and not fit.model.process.scatters]
+    depths = dict.fromkeys([*needed, *rough_but_close(evidences, CUT_SHORT, _same_form)], Depth.QUICK)
+    return depths | dict.fromkeys(rough_but_close(evidences, REACH, _same_test), Depth.FULL)
 
 
 def jobs_for(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[Job]:
@@ -159,14 +167,16 @@ class Schedule:
             self.progress("fitting", start + share * done / len(tasks))
         return [answers[index] for index in range(len(requests))]
 
+    def _first_depth(self, model: Model, has_near_fit: bool) -> Depth:
+        """The small search costs nothing if its work is kept, since a deeper fit needs it as its second search."""
+        is_small = has_near_fit or isinstance(model.process, Rival)
+        return Depth.ROUGH if not is_small and (model.process.scatters or self.keep_work) else Depth.FULL
+
     def _next_jobs(self, owner: RecordFits) -> list[Job]:
         main = owner.main
-        depths = {
-            name: Depth.ROUGH if problem.model.process.scatters and name not in owner.near else Depth.FULL
-            for name, problem in main.problems.items()
-            if name not in main.fits
-        }
-        if depths := depths or dict.fromkeys(rough_but_close(main, CUT_SHORT, _same_form), Depth.FULL):
+        new = {name: problem.model for name, problem in main.problems.items() if name not in main.fits}
+        depths = {name: self._first_depth(model, name in owner.near) for name, model in new.items()}
+        if depths := depths or _deeper_fits(main):
             return jobs_for(owner, main, depths)
         # A whole fit may move the lead, and so call for another.
         names = leaders(main) if self.whole_leaders else []

@@ -94,7 +94,9 @@ class ModelFit:
         inefficiency = len(log_ratio) / effective_size(normalise(log_ratio)) - 1
         error = math.sqrt(self.error**2 + max(inefficiency, 0.0) / max(self.posterior.ess, 1.0))
         log_evidence = self.log_evidence + math.log(np.exp(log_ratio).mean())
-        chosen = resample(normalise(log_ratio), min(DRAWS, len(log_ratio)), np.random.default_rng([self.posterior.seed, 12]))
+        chosen = resample(
+            normalise(log_ratio), min(DRAWS, len(log_ratio)), np.random.default_rng([self.posterior.seed, 12])
+        )
         samples = {name: x[chosen][None] for name, x in draws.items()}
         posterior = replace(
             self.posterior, problem=other, samples=samples, log_evidence=log_evidence, log_evidence_err=error

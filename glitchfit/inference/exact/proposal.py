@@ -14,8 +14,8 @@ from glitchfit.support.arrays import Array
 
 COMPONENTS = 14
 FITTED_POINTS = 3000
-PATCHES = 32
-SHARES = (0.72, 0.2, 0.08)  # core, patches, guard
+PATCHES = 16
+SHARES = (0.84, 0.1, 0.06)  # core, patches, guard
 GUARD_WIDTH = 2.0
 MOST_ROUNDS = 3
 FAIR_EFFICIENCY = 0.25
@@ -83,7 +83,8 @@ class Proposal:
 
     def _refit(self, components: int) -> None:
         distinct, counts = np.unique(self.pool, axis=0, return_counts=True)
-        self.core = Mixture.fit(distinct, counts.astype(float), components, self.rng)
+        # Few steps and components, a little wide: a closer fit to these points serves new draws worse.
+        self.core = Mixture.fit(distinct, counts.astype(float), components, self.rng, steps=6, fewest=24).widen(1.1)
 
     def weighted_draws(self) -> tuple[Array, Array]:
         points = self.mixture.draw(self.effort.batch, self.rng)

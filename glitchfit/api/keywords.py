@@ -20,6 +20,7 @@ SELECTION = {
     "until": "the last epoch to keep",
     "min_size": "the smallest Δν/ν to count, in units of 1e-9",
     "gaps": "pairs (start, end) of epochs between which nobody was watching",
+    "observed_since": 'the pulsar was watched from this epoch, or from its "discovery", and no glitch was missed',
     "observed_until": f"no further glitch came before this epoch: {WHEN}",
     "drop_lines": "the numbers of the catalogue's lines to leave out",
     "add": "glitches to add: a list of pairs (epoch, Δν/ν in units of 1e-9), paths or tables",

@@ -59,6 +59,7 @@ def load(
     until: Epoch | None = None,
     min_size: float | None = None,
     gaps: Iterable[tuple[Epoch, Epoch]] = (),
+    observed_since: Epoch | None = None,
     observed_until: Epoch | None = None,
     drop_lines: Iterable[int] = (),
     add: Any = None,
@@ -78,7 +79,7 @@ def load(
             pulsar = source
         else:
             raise InputError("give one pulsar and one catalogue, as in load('vela', catalogue='glitch.db').")
-    selection = Selection.of(since, until, min_size, gaps, observed_until, drop_lines, permanent)
+    selection = Selection.of(since, until, min_size, gaps, observed_until, drop_lines, permanent, observed_since)
     hints: dict[str, Any] = {"columns": columns, "size_unit": size_unit}
     if isinstance(catalogue, Record):
         if psrcat or pulsar:

@@ -67,7 +67,11 @@ def _cuts(options: Namespace) -> dict[str, Any]:
 
 def _record(options: Namespace) -> Record:
     own = {"gaps": options.gap, "observed_until": options.observed_until, "nu": options.nu, "nudot": options.nudot}
-    own |= {"nudot_err": getattr(options, "nudot_err", None), "add": options.add}
+    own |= {
+        "nudot_err": getattr(options, "nudot_err", None),
+        "add": options.add,
+        "observed_since": options.observed_since,
+    }
     return load(options.pulsar, catalogue=options.catalogue, **_reading(options), **_cuts(options), **own)
 
 

@@ -12,6 +12,7 @@ _RECORD = (
     "--until",
     "--drop-line",
     "--gap",
+    "--observed-since",
     "--observed-until",
     "--add",
     "--permanent",
@@ -27,7 +28,7 @@ def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
             yield (*_RECORD, *(["--min-size"] if command == "simulate" else [])), "it describes the pulsar of --like"
         else:
             yield (
-                ("--gap", "--observed-until", "--permanent"),
+                ("--gap", "--observed-since", "--observed-until", "--permanent"),
                 "a simulated record has no gaps, quiet time or recoveries",
             )
             if options.n is not None:
@@ -37,7 +38,7 @@ def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
     if command in ("simulate", "summary"):
         yield ("--jobs",), f"{command} uses one core"
     if command in ("summary", "scan"):
-        yield ("--observed-until",), f"{command} does not use the quiet time"
+        yield ("--observed-since", "--observed-until"), f"{command} does not use the quiet time"
     if command == "list" and "--min-size" not in given:
         yield ("--permanent",), "it changes no count without --min-size"
     if command == "scan":

@@ -22,7 +22,7 @@ BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 SPELL_OUT = "glitchfit.spell-out"
 _NOT_REPEATED = {"--seed": 1, "--out": 1, "--overwrite": 0}
 """Options left out of the command that repeats a run, and how many values each takes."""
-_EPOCHS = {"--since", "--until", "--observed-until", "--gap", "--between", "--add"}
+_EPOCHS = {"--since", "--until", "--observed-since", "--observed-until", "--gap", "--between", "--add"}
 
 
 def _repeatable(arguments: Sequence[str]) -> str:

@@ -101,6 +101,15 @@ def _add_selection(parser: Parser) -> Any:
     return group
 
 
+def _add_span(group: Any) -> None:
+    group.add_argument(
+        "--observed-since", metavar="WHEN|discovery", help="the watch began then, so the first quiet years count"
+    )
+    group.add_argument(
+        "--observed-until", metavar="WHEN", help="there was no further glitch until this MJD or date, or today"
+    )
+
+
 def _add_record(parser: Parser, like: str | None = None, nudot_err: bool = False) -> None:
     if like:
         parser.add_argument("--like", dest="pulsar", metavar="PULSAR", help=like)
@@ -120,9 +129,7 @@ def _add_record(parser: Parser, like: str | None = None, nudot_err: bool = False
         metavar="START:END",
         help="a time when nobody was watching",
     )
-    group.add_argument(
-        "--observed-until", metavar="WHEN", help="there was no further glitch until this MJD or date, or today"
-    )
+    _add_span(group)
     group.add_argument(
         "--add", action="append", metavar="WHEN:SIZE|FILE", help="add a glitch (size in 1e-9), or a table of them"
     )

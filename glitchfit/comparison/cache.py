@@ -51,7 +51,14 @@ class FolderCache(Cache):
         """Named for everything that decides the fit's numbers."""
         problem, record = request.problem, request.problem.record
         data = [[(g.mjd, g.mjd_err, g.size, g.size_err) for g in part] for part in (record.glitches, record.unscored)]
-        spin_and_cover = (record.nu, record.nudot, record.gaps, record.observed_until, record.min_size)
+        spin_and_cover = (
+            record.nu,
+            record.nudot,
+            record.gaps,
+            record.observed_since,
+            record.observed_until,
+            record.min_size,
+        )
         settings = (problem.key, seed, request.draws, code_digest())
         fingerprint = hashlib.sha256(json.dumps([data, spin_and_cover, settings]).encode()).hexdigest()
         name = f"{safe_name(record.pulsar)}_{safe_name(problem.model.name)}_{fingerprint:.16}.json"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from glitchfit.inference.model import Model, refuse_unknown
-from glitchfit.inference.problem import Problem, fittable_events
+from glitchfit.inference.problem import Problem, fittable_events, refuse_without_steady_start
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import forms_of, mechanism_names, refuse
@@ -115,7 +115,19 @@ class Candidates:
                 reasons[process.mechanism] = f"it {refusal}"
             if process.clash:
                 reasons[process.name] = process.clash
-        return reasons
+        return reasons if record.observed_since is None else reasons | self._without_steady_start()
+
+    def _without_steady_start(self) -> dict[str, str]:
+        """A whole mechanism is named if none of its models has one."""
+        if all(model.process.span_refusal for model in self.stress):
+            refuse_without_steady_start(self.stress[0])
+        models = (*self.stress, *self.laws)
+        able = {model.mechanism for model in models if not model.process.span_refusal}
+        return {
+            model.name if model.mechanism in able else model.mechanism: refusal
+            for model in models
+            if (refusal := model.process.span_refusal)
+        }
 
     def problems(self, record: Record) -> dict[str, Problem]:
         self.check(len(fittable_events(record, self.options).starts))

@@ -56,7 +56,8 @@ class Method:
         if self.name == "exact":
             return
         refuse(model.stress, method=self.name)
-        asked = [*model.options.chosen, *([] if record.observed_until is None else ["observed_until"])]
+        ends = {"observed_since": record.observed_since, "observed_until": record.observed_until}
+        asked = [*model.options.chosen, *(name for name, mjd in ends.items() if mjd is not None)]
         if asked:
             raise InputError(
                 f"{' and '.join(option(flag(name)) for name in asked)} cannot be used without the exact likelihood. "

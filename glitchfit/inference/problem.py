@@ -9,7 +9,8 @@ import numpy as np
 
 from glitchfit.inference.model import Model
 from glitchfit.model.events import Events
-from glitchfit.model.options import Options
+from glitchfit.model.jumps import FAMILIES
+from glitchfit.model.options import Options, flag
 from glitchfit.model.parameters import IC_IS, Parameter, derived_parameter
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.base import Process
@@ -29,7 +30,28 @@ DERIVED = {
 }
 
 
+def check_span_options(options: Options, min_size: float | None, span_flag: str = "--observed-since") -> None:
+    """The lag's long-run law is known only where it is rigid, and every glitch is seen at its own epoch."""
+    for name in [*options.chosen, *(["min_size"] if min_size else [])]:
+        advice = " `analyse` always has scatter: use `compare`." if name == "scatter" else ""
+        raise InputError(
+            f"{option(span_flag)} cannot be combined with {option(flag(name))}: the lag's long-run law, from which "
+            f"a watched span starts, is not known then. Leave one of them out.{advice}"
+        )
+
+
+def refuse_without_steady_start(model: Model, span_flag: str = "--observed-since") -> None:
+    if model.process.span_refusal:
+        families = ", ".join(name for name, eta in FAMILIES.items() if eta.share_moments)
+        raise InputError(
+            f"{option(span_flag)} needs the lag's long-run law, which is not known for {model.name}. Use the "
+            f"state-dependent process and the standard rate, with one of these for {option('--eta')}: {families}."
+        )
+
+
 def fittable_events(record: Record, options: Options) -> Events:
+    if record.observed_since is not None:
+        check_span_options(options, record.min_size)
     record.require(FEWEST_WAITS, FEWEST_SIZES, record.series())
     events = record.events(options.epoch_errors)
     record.require(FEWEST_WAITS, FEWEST_SIZES, events.waits_and_sizes())
@@ -45,6 +67,8 @@ class Problem:
     def of(cls, record: Record, model: Model) -> "Problem":
         model.check(len(fittable_events(record, model.options).starts))
         refuse(model.stress, min_size=record.min_size)
+        if record.observed_since is not None:
+            refuse_without_steady_start(model)
         if not (problem := cls(record, model)).free:
             raise InputError(f"every parameter is fixed, so there is nothing to fit. Remove a {option('--set')}.")
         return problem.check_choices()
@@ -54,6 +78,10 @@ class Problem:
             raise InputError(
                 f"{option('--nudot-err')} cannot be combined with {option('--prior')} or {option('--set')} on ic_is. "
                 "Leave one of them out."
+            )
+        if self.events.leads and set(self.offsets) & set(self.model.priors):
+            raise InputError(
+                f"with {option('--observed-since')}, x1 has the lag's long-run law. Remove its {option('--prior')}."
             )
         return self
 

@@ -1,7 +1,9 @@
 """A glitch record reduced to the arrays that the likelihood reads."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +39,8 @@ class Events:
     days_per_size: float
     """c: the days of spin-down that one unit of size undoes."""
     min_size: float = 0.0
+    leads: tuple[float | None, ...] = ()
+    """For each segment, the days watched before its first glitch, if they are counted. Empty with no watched span."""
 
     @classmethod
     def build(
@@ -49,6 +53,7 @@ class Events:
         errors: Array | None = None,
         size_err: Array | None = None,
         min_size: float = 0.0,
+        watched_since: float | None = None,
     ) -> "Events":
         size = np.where(size > 0, size, 0.0)
         size_err = np.zeros(len(time)) if size_err is None else np.where(size_err > 0, size_err, 0.0)
@@ -64,10 +69,19 @@ class Events:
         share = np.minimum(np.diff(time) / np.where(reach > 0, reach, 1.0), 1.0)
         early, late = errors * np.r_[1.0, share], errors * np.r_[share, 1.0]
         informative = (size > 0) | ~first
+        informative[0] |= watched_since is not None
         time, size, first, is_glitch, early, late, scored, size_err = (
             a[informative] for a in (time, size, first, is_glitch, early, late, scored, size_err)
         )
-        return cls(time, size, first, is_glitch, early, late, scored, size_err, days_per_size, min_size)
+        leads = () if watched_since is None else (float(time[0] - watched_since), *[None] * (first.sum() - 1))
+        return cls(time, size, first, is_glitch, early, late, scored, size_err, days_per_size, min_size, leads)
+
+    @classmethod
+    def join(cls, spans: Sequence["Events"]) -> "Events":
+        """One pulsar's watched spans, in order."""
+        columns = ("time", "size", "first", "is_glitch", "early", "late", "scored", "size_err")
+        joined: dict[str, Any] = {name: np.concatenate([getattr(span, name) for span in spans]) for name in columns}
+        return replace(spans[0], **joined, leads=tuple(lead for span in spans for lead in span.leads))
 
     def __len__(self) -> int:
         return len(self.time)

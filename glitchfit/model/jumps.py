@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import exprel, log_ndtr, ndtri_exp
+from scipy.special import exprel, gammainc, log_ndtr, ndtri_exp
 
 from glitchfit.model.naming import register
 from glitchfit.model.parameters import Parameter
@@ -51,11 +51,14 @@ class Jumps:
     """Optional: (rng, lags, *shape) → a jump for each lag. With it, a fit's replicas need no compiler."""
     cdf: ClassVar[Callable[..., Array] | None] = None
     """Optional: (jump, lag, *shape) → P(ΔX ≤ jump). Without it, a size limit integrates `log_density`."""
+    share_moments: ClassVar[Callable[..., tuple[Array | float, Array | float]] | None] = None
+    """Optional, if η depends on ΔX/X_p alone: (*shape) → that share's mean and mean square. A watched span needs it."""
 
     def __init_subclass__(cls) -> None:
         register(FAMILIES, cls)
-        if "log_density" in vars(cls) and "at_nodes" not in vars(cls):  # an inherited one is of another density
-            cls.at_nodes = None
+        for name in ("at_nodes", "share_moments"):
+            if "log_density" in vars(cls) and name not in vars(cls):  # an inherited one is of another density
+                setattr(cls, name, None)
 
 
 class PowerLaw(Jumps):
@@ -84,6 +87,10 @@ class PowerLaw(Jumps):
         return np.maximum(beta**-0.5 - np.sqrt(lag / jump), 0.0) / (beta**-0.5 - 1)
 
     @staticmethod
+    def share_moments(beta: Array) -> tuple[Array, Array]:
+        return FreePowerLaw.share_moments(beta, np.array(1.5))
+
+    @staticmethod
     def sample(rng: Generator, lag: Array, beta: Array) -> Array:
         return lag / (1 + rng.random(len(lag)) * (beta**-0.5 - 1)) ** 2
 
@@ -107,6 +114,10 @@ class Uniform(Jumps):
         return jump / lag
 
     @staticmethod
+    def share_moments() -> tuple[float, float]:
+        return 1 / 2, 1 / 3
+
+    @staticmethod
     def sample(rng: Generator, lag: Array) -> Array:
         return lag * (1 - rng.random(len(lag)))
 
@@ -128,6 +139,10 @@ class IncreasingPowerLaw(Jumps):
     @staticmethod
     def cdf(jump: Array, lag: Array) -> Array:
         return (jump / lag) ** 2.5
+
+    @staticmethod
+    def share_moments() -> tuple[float, float]:
+        return 5 / 7, 5 / 9
 
     @staticmethod
     def sample(rng: Generator, lag: Array) -> Array:
@@ -185,6 +200,11 @@ class ExponentialStretch(Jumps):
     @staticmethod
     def cdf(jump: Array, lag: Array, beta_e: Array) -> Array:
         return np.expm1(-beta_e * jump / lag) / np.expm1(-beta_e)
+
+    @staticmethod
+    def share_moments(beta_e: Array) -> tuple[Array, Array]:
+        whole = gammainc(1, beta_e)
+        return gammainc(2, beta_e) / (beta_e * whole), 2 * gammainc(3, beta_e) / (beta_e**2 * whole)
 
     @staticmethod
     def sample(rng: Generator, lag: Array, beta_e: Array) -> Array:
@@ -250,6 +270,12 @@ class GaussianStretch(Jumps):
     @staticmethod
     def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
         return Gaussian.cdf(jump / lag, np.ones(1), mu, sigma)
+
+    @staticmethod
+    def share_moments(mu: Array, sigma: Array) -> tuple[Array, Array]:
+        at_zero, at_one = (np.exp(Gaussian.log_density(np.full(1, end), np.ones(1), mu, sigma)) for end in (0.0, 1.0))
+        mean = mu + sigma**2 / 2 * (at_zero - at_one)
+        return mean, mu * mean + sigma**2 / 2 * (1 - at_one)
 
     @staticmethod
     def sample(rng: Generator, lag: Array, mu: Array, sigma: Array) -> Array:
@@ -337,6 +363,11 @@ class FreePowerLaw(Jumps):
     def cdf(jump: Array, lag: Array, beta: Array, delta: Array) -> Array:
         part, whole = (FreePowerLaw.mass_above(np.log(r), delta) for r in (np.maximum(jump / lag, beta), beta))
         return 1 - part / whole
+
+    @staticmethod
+    def share_moments(beta: Array, delta: Array) -> tuple[Array, Array]:
+        whole, first, second = (FreePowerLaw.mass_above(np.log(beta), delta - n) for n in range(3))
+        return first / whole, second / whole
 
     @staticmethod
     def sample(rng: Generator, lag: Array, beta: Array, delta: Array) -> Array:

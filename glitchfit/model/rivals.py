@@ -87,6 +87,11 @@ class WaitLaw(Law):
         return (_log_gamma_density if ended else _log_gamma_survival)(wait, *cls.gamma(undone, *values))
 
     @classmethod
+    def mean(cls, values: tuple[Array, ...]) -> Array:
+        """Of a law with no memory."""
+        return np.multiply(*cls.gamma(np.zeros(1), *values))
+
+    @classmethod
     def draw(cls, rng: Generator, least: Array | float, undone: Array, values: tuple[Array, ...]) -> Array:
         shape, scale, _ = np.broadcast_arrays(*cls.gamma(undone, *values), undone)
         return _gamma_above(least, shape, scale, rng)
@@ -132,6 +137,10 @@ class TwoHumpedWaits(WaitLaw):
         first, second = (GammaWaits.log_wait(wait, undone, own, ended) for own in (values[:2], values[2:4]))
         return log_sum(np.log(values[4]) + first, np.log1p(-values[4]) + second)
 
+    @classmethod
+    def mean(cls, values: tuple[Array, ...]) -> Array:
+        return values[4] * values[0] + (1 - values[4]) * values[2]
+
 
 class LognormalWaits(WaitLaw):
     """Independent waits whose logarithm is normal."""
@@ -145,6 +154,10 @@ class LognormalWaits(WaitLaw):
     @classmethod
     def log_wait(cls, wait: Array, undone: Array, values: tuple[Array, ...], ended: bool = True) -> Array:
         return (Lognormal.log_density if ended else Lognormal.log_survival)(wait, *values)
+
+    @classmethod
+    def mean(cls, values: tuple[Array, ...]) -> Array:
+        return values[0] * np.exp(values[1] ** 2 / 2)
 
     @classmethod
     def draw(cls, rng: Generator, least: Array | float, undone: Array, values: tuple[Array, ...]) -> Array:

@@ -27,7 +27,9 @@ def _rows(name: str) -> list[dict[str, str]]:
 def spins() -> dict[Names, Spin]:
     """One entry for each of a pulsar's other names."""
     return {
-        Names(row[other], row["pulsar"]): Spin(float(row["nu_hz"]), float(row["nudot_hz_per_s"]))
+        Names(row[other], row["pulsar"]): Spin(
+            float(row["nu_hz"]), float(row["nudot_hz_per_s"]), int(row["discovered"])
+        )
         for row in _rows("pulsars.csv")
         for other in ("b_name", "common_name")
     }

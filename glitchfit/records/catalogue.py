@@ -212,9 +212,10 @@ class Catalogue:
             glitches = bundled.with_recoveries(pulsar, glitches)
         gaps = tuple(sorted({*self._settings.gaps, *(() if simulated else bundled.gaps(pulsar))}))
         notes = tuple(self.notes(pulsar) + spin_notes)
-        _, quiet_until, min_size, _ = self._settings
-        record = Record(pulsar, tuple(glitches), *spin, spin_source, gaps, quiet_until, self.source, notes, min_size)
-        return replace(record, columns=first.columns)
+        stated = self._settings
+        record = Record(pulsar, tuple(glitches), spin.nu, spin.nudot, spin_source, gaps, stated.observed_until)
+        record = replace(record, observed_since=stated.observed_since, min_size=stated.min_size, notes=notes)
+        return replace(record, source=self.source, columns=first.columns, discovered=spin.discovered)
 
 
 def open_catalogue(

@@ -40,6 +40,8 @@ class Names(NamedTuple):
 class Spin(NamedTuple):
     nu: float | None
     nudot: float | None
+    discovered: int | None = None
+    """The year of the discovery paper, which psrcat lists beside them."""
 
 
 def _plain_sign(text: str) -> str:

@@ -77,6 +77,9 @@ class Record:
     """Of the file that it was read from. They are not saved with a result."""
     permanent: bool = False
     """Whether each size has been cut by its Q."""
+    observed_since: float | None = None
+    discovered: int | None = None
+    """The year of the paper that announced the pulsar."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
@@ -127,6 +130,14 @@ class Record:
             return self.observed_until
         last = self.glitches[-1].mjd
         return min([self.observed_until] + [max(start, last) for start, end in self.gaps if end > last])
+
+    @property
+    def watched_since(self) -> float | None:
+        """The start of the quiet time before the first glitch: `observed_since`, or the end of a later gap."""
+        if self.observed_since is None or not self.glitches:
+            return self.observed_since
+        first = self.glitches[0].mjd
+        return max([self.observed_since] + [min(end, first) for start, end in self.gaps if start < first])
 
     def series(self) -> tuple[Array, Array]:
         """Each glitch's preceding wait (days) and its size (1e-9). NaN across a gap and for sizes that are unusable."""
@@ -187,7 +198,15 @@ class Record:
         errors = whole.column("mjd_err") if epoch_errors else None
         size, size_err = whole.size / SIZE_UNIT, whole.credible_size_err / SIZE_UNIT
         return Events.build(
-            whole.mjd, size, whole.after_gap, self.days_per_size, quiet_until, errors, size_err, self.min_size
+            whole.mjd,
+            size,
+            whole.after_gap,
+            self.days_per_size,
+            quiet_until,
+            errors,
+            size_err,
+            self.min_size,
+            self.watched_since,
         )
 
     def require(self, waits: int, sizes: int, counted: tuple[Array, Array]) -> None:

@@ -11,7 +11,7 @@ from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
 from glitchfit.records.recoveries import permanent_part, permanent_remark, unusable_q
-from glitchfit.records.values import epoch_option, today_mjd
+from glitchfit.records.values import date_to_mjd, epoch_option, today_mjd
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note, as_note, option
 
@@ -20,6 +20,7 @@ FIRST_PULSAR_MJD = 39700
 PLAUSIBLE_SIZES = (1e-13, 1e-3)
 LIKELY_A_FRACTION = 1e-3
 LARGE_ERROR = 10
+DISCOVERY, YEAR = "discovery", 365.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Selection:
     observed_until: float | None = None
     drop_lines: frozenset[int] = frozenset()
     permanent: bool = False
+    observed_since: float | None = None
+    from_discovery: bool = False
 
     @classmethod
     def of(
@@ -42,6 +45,7 @@ class Selection:
         observed_until: Epoch | None = None,
         drop_lines: Iterable[int] = (),
         permanent: bool = False,
+        observed_since: Epoch | None = None,
     ) -> "Selection":
         first = -math.inf if since is None else epoch_option(since, "--since")
         last = math.inf if until is None else epoch_option(until, "--until", whole_day=True)
@@ -55,7 +59,11 @@ class Selection:
         if any(start >= end for start, end in spans):
             raise InputError(f"{option('--gap')} START:END must start before it ends.")
         watched = None if observed_until is None else epoch_option(observed_until, "--observed-until")
-        return cls(first, last, min_size, spans, watched, frozenset(drop_lines), bool(permanent))
+        discovery = str(observed_since).strip().lower() == DISCOVERY
+        start = None if observed_since is None or discovery else epoch_option(observed_since, "--observed-since")
+        if start is not None and start >= min(last, watched or math.inf):
+            raise InputError(f"{option('--observed-since')} {observed_since} is not before the record's end. Move it.")
+        return cls(first, last, min_size, spans, watched, frozenset(drop_lines), bool(permanent), start, discovery)
 
     def _wrong_unit(self) -> list[str]:
         if not self.min_size or self.min_size > LIKELY_A_FRACTION:
@@ -89,7 +97,26 @@ class Selection:
         quiet = record.observed_until
         if self.observed_until is None and quiet is not None and glitches and glitches[-1].mjd <= quiet <= self.until:
             own["observed_until"] = quiet
+        if self.observed_since is None and record.observed_since is not None and not self.from_discovery:
+            own["observed_since"] = max(record.observed_since, self.since)
         return replace(self, **own)._apply(replace(record, glitches=glitches, unscored=(), min_size=0.0))
+
+    def _span_start(self, record: Record, listed: list[Glitch], kept: list[Glitch]) -> float | None:
+        if self.from_discovery:
+            return max(discovery_start(record, listed[0].mjd), self.since) if kept else None
+        if (start := self.observed_since) is None:
+            return None
+        if kept and kept[0].mjd < start:
+            raise InputError(
+                f"{record.pulsar} has a glitch at MJD {kept[0].mjd:g}, before {option('--observed-since')} (MJD "
+                f"{start:g}). Give an earlier date, or cut the record with {option('--since')}."
+            )
+        if hidden := [glitch for glitch in listed if start <= glitch.mjd < self.since]:
+            raise InputError(
+                f"{option('--observed-since')} claims quiet from MJD {start:g}, but {option('--since')} leaves out a "
+                f"glitch at MJD {hidden[-1].mjd:g}. Move one of the two."
+            )
+        return start
 
     def _apply(self, record: Record) -> Record:
         # Lines are dropped first, so that the user can choose which of two duplicates stays.
@@ -125,6 +152,7 @@ class Selection:
         notes += self._wrong_unit()
         gaps = tuple(sorted({*record.gaps, *self.gaps}))
         chosen = replace(record, glitches=tuple(kept), gaps=gaps, observed_until=self.observed_until)
+        chosen = replace(chosen, observed_since=self._span_start(record, listed, kept))
         notes += [permanent_remark(chosen), *unusable_q(chosen)] if cuts_sizes else []
         if self.min_size and kept:
             end = self.observed_until or kept[-1].mjd
@@ -133,6 +161,16 @@ class Selection:
                 chosen, min_size=self.min_size, unscored=tuple(g for g in small if kept[0].mjd <= g.mjd <= end)
             )
         return replace(chosen, notes=tuple(dict.fromkeys(map(as_note, notes + _concerns(chosen) if kept else notes))))
+
+
+def discovery_start(record: Record, first_glitch: float) -> float:
+    """1 January of the year before the discovery paper or, if that is earlier, a year before the first glitch."""
+    if record.discovered is None:
+        raise InputError(
+            f"it is not known when {record.pulsar} was discovered. Give {option('--psrcat')}, or a date with "
+            f"{option('--observed-since')}."
+        )
+    return min(date_to_mjd(f"{record.discovered - 1}-01-01"), first_glitch - YEAR)
 
 
 def _concerns(record: Record) -> list[str]:
@@ -169,6 +207,8 @@ def _concerns(record: Record) -> list[str]:
         notes.append("the last glitch has no size, so the quiet time after it is not in the likelihood")
     elif record.watched_until != record.observed_until:
         notes.append(f"quiet time is counted only until a gap begins, at MJD {record.watched_until:g}")
+    if record.watched_since != record.observed_since:
+        notes.append(f"quiet time is counted only from the end of a gap, at MJD {record.watched_since:g}")
     return notes + (_long_waits(record) if real else [])
 
 

@@ -63,7 +63,8 @@ def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> t
         if offer.doubted and offer.spin.nu and (offer.spin.nudot or 0) > 0:
             doubts = ["the ν and ν̇ look like a period and its derivative"] * 2
         notes += [f"in {offer.label}, {doubt}; not used" for doubt in dict.fromkeys(doubts) if doubt]
-        kept.append(Offer(offer.label, Spin(*(None if d else x for d, x in zip(doubts, offer.spin, strict=True)))))
+        sound = Spin(None if doubts[0] else offer.spin.nu, None if doubts[1] else offer.spin.nudot)
+        kept.append(Offer(offer.label, sound))
     chosen: list[tuple[str, float | None]] = []
     for index, ((symbol, flag), given) in enumerate(zip(FLAGS.items(), (nu, nudot), strict=True)):
         known = values(kept, index)
@@ -72,4 +73,9 @@ def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> t
             notes += [f"{option(flag)}: {doubt}; check its unit"] if (doubt := _doubt(symbol, given, [])) else []
         chosen.append((flag, given) if given is not None else known[0] if known else ("", None))
     notes += _unlike_the_known(*chosen[1], values(trusted, 1))
-    return Spin(chosen[0][1], chosen[1][1]), " and ".join(dict.fromkeys(label for label, _ in chosen if label)), notes
+    discovered = next((offer.spin.discovered for offer in offers if offer.spin.discovered), None)
+    return (
+        Spin(chosen[0][1], chosen[1][1], discovered),
+        " and ".join(dict.fromkeys(label for label, _ in chosen if label)),
+        notes,
+    )

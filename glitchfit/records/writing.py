@@ -11,7 +11,7 @@ from glitchfit.support.errors import InputError
 
 HEADER = ("pulsar", "mjd", "mjd_err", "dnu_nu_1e-9", "dnu_nu_err_1e-9", "nu_hz", "nudot_hz_per_s", "reference")
 _SETTING = re.compile(
-    rb'(?m)^(?:\xef\xbb\xbf)?"?# glitchfit (gap|observed_until|min_size|spin_as_given)'
+    rb'(?m)^(?:\xef\xbb\xbf)?"?# glitchfit (gap|observed_since|observed_until|min_size|spin_as_given)'
     rb'((?: \d[\d.]*(?:e[-+]\d+)?)*)"?[,;\t]*\r?$'
 )
 
@@ -53,11 +53,13 @@ class Settings(NamedTuple):
     observed_until: float | None = None
     min_size: float = 0.0
     spin_as_given: bool = False
+    observed_since: float | None = None
 
 
 def write_record(file: TextIO, record: Record) -> None:
     settings = [f"gap {start!r} {end!r}" for start, end in record.gaps]
-    settings += [f"{name} {float(x)!r}" for name in ("observed_until", "min_size") if (x := getattr(record, name))]
+    names = ("observed_since", "observed_until", "min_size")
+    settings += [f"{name} {float(x)!r}" for name in names if (x := getattr(record, name))]
     settings += ["spin_as_given"] if {"--nu", "--nudot"} & set(record.spin_sources) else []
     file.writelines(f"# glitchfit {setting}\n" for setting in settings)
     glitches = sorted((*record.glitches, *record.unscored), key=lambda glitch: glitch.mjd)
@@ -73,6 +75,8 @@ def split_settings(data: bytes) -> tuple[Settings, bytes]:
             match name, list(map(float, text.split())):
                 case b"gap", [start, end] if start < end:
                     settings = settings._replace(gaps=(*settings.gaps, (start, end)))
+                case b"observed_since", [mjd]:
+                    settings = settings._replace(observed_since=mjd)
                 case b"observed_until", [mjd]:
                     settings = settings._replace(observed_until=mjd)
                 case b"min_size", [size]:

@@ -7,6 +7,7 @@ from glitchfit.report import fit_text
 from glitchfit.report.blocks import Alert, Block, Table, number
 from glitchfit.report.comparison_text import failure_warnings
 from glitchfit.report.record_text import record_line
+from glitchfit.report.reservoir_text import by_reason
 from glitchfit.studies.backtest import Backtest, Skill
 from glitchfit.studies.outlook import Forecast, Outlook
 from glitchfit.support.notes import Code, Note, option, with_marks
@@ -36,7 +37,8 @@ def forecast_warnings(outlook: Outlook) -> list[str]:
     forecast, record, leader, warnings = outlook.forecast, outlook.record, outlook.leader, list(outlook.record.notes)
     if isinstance(outlook.subject, Candidates):
         warnings += [*failure_warnings(forecast.models or ()), *(leader.remarks if leader else ())]
-        warnings += [f"the average goes on without {n}: {why}" for n, why in outlook.subject.absent(record).items()]
+        absent = by_reason(outlook.subject.absent(record))
+        warnings += [f"the average goes on without {names}: {why}" for names, why in absent.items()]
     elif leader:
         warnings += fit_text.fit_warnings(leader)
     warnings += [*outlook.notes, *filter(None, [_overdue(forecast)])]

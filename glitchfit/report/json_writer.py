@@ -90,7 +90,8 @@ def with_warnings(value: Any, warnings: Iterable[str], command: str | None = Non
 
 
 def _provenance(record: Record) -> Json:
-    names = ("nu", "nudot", "nudot_err", "spin_source", "gaps", "observed_until", "min_size", "permanent", "source")
+    names = ["nu", "nudot", "nudot_err", "spin_source", "gaps", "observed_since", "observed_until"]
+    names += ["min_size", "permanent", "source"]
     return {"pulsar": record.pulsar, "n_glitches": len(record), "record": {n: getattr(record, n) for n in names}}
 
 

@@ -77,6 +77,8 @@ def _data(record: Record, credits: Credits, software: str) -> list[str]:
         sentences.append(f"We counted only what did not recover: {permanent_remark(record)}.")
     if record.gaps:
         sentences.append(f"It was not watched from {_listed(f'MJD {a:.10g} to {b:.10g}' for a, b in record.gaps)}.")
+    if record.observed_since is not None:
+        sentences.append(f"It was watched from MJD {record.watched_since:.7g}, when the lag had its long-run law.")
     if record.observed_until is not None:
         sentences.append(f"No further glitch came before MJD {record.observed_until:.7g}.")
     return [*sentences, f"{disputed[0].upper()}{disputed[1:]}."] if (disputed := disputed_sizes(record)) else sentences

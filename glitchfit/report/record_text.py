@@ -65,6 +65,8 @@ def record_line(record: Record) -> str:
         parts.append(f"Only glitches with Δν/ν of {record.min_size * SIZE_UNIT:g} or more are counted.")
     if record.permanent:
         parts.append("Where Q is known, only the permanent part of a size is counted.")
+    if record.observed_since is not None:
+        parts.append(f"Observed since MJD {record.observed_since:.7g}.")
     if record.observed_until is not None:
         parts.append(f"Observed until MJD {record.observed_until:.7g}.")
     return " ".join(parts)

@@ -129,8 +129,14 @@ def ratio(comparison: Comparison) -> list[Block]:
     return [*blocks, Alert(differing)] if (differing := disagreement(reservoir)) else blocks
 
 
+def by_reason(absent: Mapping[str, str]) -> dict[str, str]:
+    """With the names that share a reason joined."""
+    joined = {why: [name for name in absent if absent[name] == why] for why in absent.values()}
+    return {", ".join(names): why for why, names in joined.items()}
+
+
 def absences(absent: Mapping[str, str]) -> list[Alert]:
-    return [Alert(f"The comparison goes on without {name}: {why}.") for name, why in absent.items()]
+    return [Alert(f"The comparison goes on without {names}: {why}.") for names, why in by_reason(absent).items()]
 
 
 def answers(record: Record, comparison: Comparison) -> list[Block]:

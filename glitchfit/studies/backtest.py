@@ -235,7 +235,7 @@ def run_backtest(
     return Backtest(
         skill([(trial, trial.prediction) for trial in trials]),
         *_mean([abs(trial.poisson_median_mjd - trial.mjd) for trial in trials]),
-        rivals={law: rival_skill(trials, law) for law in WAIT_LAWS},
+        rivals={law: rival_skill(trials, law) for law in WAIT_LAWS if any(law in trial.rivals for trial in trials)},
         converged=sum(trial.converged for trial in trials) >= (1 - MOST_FLAGGED) * len(counts),
         skipped=len(record) - FIRST - len(counts),
         not_converged=sum(not trial.converged for trial in trials),

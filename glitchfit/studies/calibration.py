@@ -87,7 +87,8 @@ class Experiment:
         if n < FEWEST_SIZES:
             raise InputError(f"too few glitches: a fit needs {FEWEST_SIZES}, not {n}. Raise {option('-n')}.")
         like = TYPICAL_PULSAR if like is None else like
-        like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size, observed_until=None)
+        like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size)
+        like = replace(like, observed_since=None, observed_until=None)
         like.spin()
         if model.options.epoch_errors:
             raise InputError(

@@ -34,7 +34,7 @@ class Numerical:
     cutoff = None
     jump_powers: ClassVar[dict[str, int]] = {}
     cuts: ClassVar[dict[str, tuple[float, ...]]] = {}
-    sample = at_nodes = None
+    sample = at_nodes = share_moments = None
 
     def finer(self) -> "Numerical":
         return replace(self, level=self.level + 1)

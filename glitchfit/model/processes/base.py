@@ -21,6 +21,7 @@ from glitchfit.support.notes import option
 
 FURTHEST = 36_525.0
 """Days. A forecast looks no further for a glitch that reaches the size limit."""
+NO_STEADY_START = f"{option('--observed-since')} needs a long-run law to start from, and none is known"
 
 
 class Labels(NamedTuple):
@@ -106,6 +107,11 @@ class Process(ABC):
     def unseen_share(self, values: Values) -> Array | None:
         """The share of the lag that the glitches release and their sizes do not show, if the process has one."""
         return None
+
+    @property
+    def span_refusal(self) -> str | None:
+        """Why it cannot start a watched span from its long-run law."""
+        return NO_STEADY_START
 
     def on(self, events: Events) -> Self:
         """This process for one record, if it can score that."""

@@ -12,7 +12,7 @@ from scipy.special import expit
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Prior, Priors, log_uniform
-from glitchfit.model.processes.base import Labels
+from glitchfit.model.processes.base import NO_STEADY_START, Labels
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.size_driven import SizeDriven
 from glitchfit.model.rivals import MEMORYLESS, SIZE_LAWS, WAIT_LAWS, SizeLaw, WaitLaw
@@ -50,6 +50,10 @@ class Rival(SizeDriven):
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
         return tuple(parameter for law in self.laws for parameter in law.parameters)
 
+    @property
+    def span_refusal(self) -> str | None:
+        return None if self.labels.mechanism == MEMORYLESS else NO_STEADY_START
+
     def on(self, events: Events) -> Self:
         if self.waits and not self.waits.allows_zero_wait:
             events.refuse_zero_wait(f"the {self.waits.name} law of waits")
@@ -76,6 +80,10 @@ class Rival(SizeDriven):
         terms = np.zeros((len(events), len(next(iter(values.values())))))
         if self.waits:
             terms = self._over_epochs(values, terms) if events.has_windows else self._wait_terms(values)
+            for row, lead in zip(events.starts, events.leads, strict=False):
+                if lead is not None:  # from a random moment, a wait has the density (survival function)/(mean wait)
+                    lasting = self.log_wait(values, np.zeros(1), np.full(1, lead), ended=False)
+                    terms[row] = lasting - np.log(self.waits.mean(self.waits.own(values)))
         if self.sizes:
             own = self.sizes.own(values)
             kept = self.sizes.log_survival(events.min_size, *own) if events.min_size else 0.0

@@ -12,6 +12,9 @@ from glitchfit.support.notes import option
 
 FILE_NAME = "psrcat.db"
 _ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1)[ \t]+(\S+)", re.MULTILINE)
+_DISCOVERY = re.compile(r"^PSR[BJ][ \t]+\S+[ \t]+[A-Za-z_]+\+?(\d\d)[a-z]?[ \t\r]*$", re.MULTILINE)
+"""The reference beside a name, such as lvm68 or kbm+03."""
+FIRST_YEAR = 1967
 
 
 def is_psrcat(content: Content) -> bool:
@@ -24,7 +27,7 @@ def refuse(content: Content) -> NoReturn:
     )
 
 
-def _spin(entries: dict[str, str]) -> Spin:
+def _spin(entries: dict[str, str], block: str) -> Spin:
     def number(key: str) -> float | None:
         try:
             return measurement(entries.get(key, ""))[0]
@@ -36,15 +39,19 @@ def _spin(entries: dict[str, str]) -> Spin:
         nu = 1 / period
     if nudot is None and nu and period_dot is not None:
         nudot = -period_dot * nu * nu
-    return Spin(nu if nu and nu > 0 else None, nudot)
+    years = (FIRST_YEAR + (int(digits) - FIRST_YEAR) % 100 for digits in _DISCOVERY.findall(block))
+    return Spin(nu if nu and nu > 0 else None, nudot, min(years, default=None))
 
 
 def read_psrcat(data: bytes) -> dict[Names, Spin]:
     """`data` is the database, gzipped or not, or the tarball that holds it."""
     data = gunzip(data)
     text = decode(tar_members(data, {FILE_NAME}).get(FILE_NAME, b"") if is_tar(data) else data)
-    blocks = (dict(_ENTRY.findall(block)) for block in text.split("\n@"))
-    spins = {Names(b.get("PSRB", ""), b.get("PSRJ", "")): _spin(b) for b in blocks if "PSRJ" in b or "PSRB" in b}
+    spins = {}
+    for block in text.split("\n@"):
+        entries = dict(_ENTRY.findall(block))
+        if any(names := Names(entries.get("PSRB", ""), entries.get("PSRJ", ""))):
+            spins[names] = _spin(entries, block)
     if not spins:
         raise InputError(
             f"it is not a psrcat.db: no line starts with PSRJ. Name the right file with {option('--psrcat')}."

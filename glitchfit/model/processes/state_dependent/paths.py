@@ -67,8 +67,10 @@ class PathCoordinates(Coordinates):
     def __init__(self, process: Rigid, priors: Priors, sharp: bool = False) -> None:
         super().__init__(process, priors)
         self.rules, self.events = process.rules, process.events
-        # With epoch errors α is inside an integral for each glitch.
-        separable = ALPHA in self.rules.rate.parameters and not self.events.has_windows and len(self.names) > 1
+        # With epoch errors α is inside an integral for each glitch, and in a watched span it shapes the start.
+        entangled = self.events.has_windows or self.events.leads
+        separable = ALPHA in self.rules.rate.parameters and not entangled and len(self.names) > 1
+        self.leads = np.array([lead or 0.0 for lead in self.events.leads])[:, None]
         self.conjugate = Conjugate.of(priors[ALPHA.name], self.events.has_wait.sum()) if separable else None
         self.names = [name for name in self.names if not (self.conjugate and name == ALPHA.name)]
         self.offsets = [offset_name(segment) for segment in range(len(self.events.starts))]
@@ -99,6 +101,8 @@ class PathCoordinates(Coordinates):
         )
         height = self._highest(earliest) if self.rules.bounded else earliest[starts]
         depth = self._highest(drop - latest)
+        if events.leads:
+            depth = np.maximum(depth, self.leads)
         needs = np.maximum(height + depth, np.maximum(depth / self.offset_high, height / (1 - self.offset_low)))
         largest_jump = (drop if self.rules.bounded else drop[starts]).max(axis=0)
         return height, depth, np.maximum(needs.max(axis=0), largest_jump)
@@ -181,7 +185,8 @@ class PathCoordinates(Coordinates):
                 log_mass += log_stretch
             elif isinstance(prior, Prior):
                 values[name] = prior.at_logit(columns[name])
-        mean_jump = events.size[events.sized].mean() * (1 + values["ic_is"]) * events.days_per_size / tau
+        mean_size = events.size[events.sized].mean() if events.sized.any() else 1.0
+        mean_jump = mean_size * (1 + values["ic_is"]) * events.days_per_size / tau
         least_share = self._smallest_fraction(path, tau) if self.rules.eta.cutoff else mean_jump
         shape, log_stretch = self._shape(self.rules, columns, mean_jump, least_share)
         return values | shape, path, log_mass + log_stretch
@@ -199,6 +204,9 @@ class PathCoordinates(Coordinates):
         if events.has_windows:  # the catalogued epoch may lie past X = 1 while earlier ones do not
             path = replace(path, headroom=np.maximum(path.headroom, (path.headroom + events.early[:, None] / tau) / 4))
         exposure = self.process.summed_exposure(path, lambda *lag: self.rules.rate.integral(*lag, 1.0))
+        for row, lead in zip(events.starts, events.leads, strict=False):
+            if lead is not None:
+                count, exposure = count + 1, exposure + np.log1p(lead / (tau * path.headroom[row]))
         # Under a size limit that α is only a floor: any number of small glitches may have come between.
         return logistic_about(np.log(count / exposure), 1.0 if events.min_size else count**-0.5, prior, z)
 
@@ -206,7 +214,7 @@ class PathCoordinates(Coordinates):
         """The highest cutoff on ΔX/X_p that every glitch can meet."""
         sized = self.events.sized
         lowest_lag = np.maximum(path.lag[sized] - self.events.early[sized, None] / tau, path.jump[sized])
-        return (path.jump[sized] / lowest_lag).min(axis=0)
+        return (path.jump[sized] / lowest_lag).min(axis=0, initial=1.0)
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         values, path, log_mass = self._transform(z)

@@ -8,12 +8,14 @@ from numpy.random import Generator
 from glitchfit.model.events import ALL
 from glitchfit.model.parameters import IC_IS, TAU, Parameter, offset, offset_name
 from glitchfit.model.priors import Priors
+from glitchfit.model.processes.base import NO_STEADY_START
 from glitchfit.model.processes.coordinates import ELEMENTS_PER_BLOCK
 from glitchfit.model.processes.state_dependent.base import History, StateDependent
 from glitchfit.model.processes.state_dependent.epochs import epoch_nodes, node_groups
 from glitchfit.model.processes.state_dependent.exposure import Exposure
 from glitchfit.model.processes.state_dependent.paths import Path, PathCoordinates
-from glitchfit.model.rates import ALPHA
+from glitchfit.model.rates import ALPHA, Standard
+from glitchfit.model.steady import SteadyLag
 from glitchfit.support.arrays import Array, Values
 
 
@@ -23,6 +25,10 @@ class Rigid(StateDependent):
 
     def coordinates(self, priors: Priors) -> PathCoordinates:
         return PathCoordinates(self, priors)
+
+    @property
+    def span_refusal(self) -> str | None:
+        return None if self.rules.rate is Standard and self.rules.eta.share_moments else NO_STEADY_START
 
     def history(self, values: Values, rng: Generator) -> History:
         path = Path.of(self.events, values)
@@ -48,6 +54,8 @@ class Rigid(StateDependent):
         if not events.has_windows:
             terms, onward = self._event_terms(ALL, path, values, exposure)
             terms[1:] += onward[:-1]
+            if events.leads:
+                terms[events.starts] += self._opening_terms(path, values)
         else:
             terms = np.empty(path.lag.shape)
             for rows, count in node_groups(events):
@@ -59,6 +67,19 @@ class Rigid(StateDependent):
                 peak = at_epochs.max(axis=1)
                 terms[rows] = peak + np.log(np.exp(at_epochs - peak[:, None]).sum(axis=1))
         return terms
+
+    def _opening_terms(self, path: Path, values: Values) -> Array:
+        """For each segment of a watched span: the density of its x1, and the wait that led to it."""
+        steady, alpha, tau, terms = SteadyLag.of(self.rules, values), values[ALPHA.name], values["tau"], []
+        for row, lead in zip(self.events.starts, self.events.leads, strict=True):
+            lag, headroom = path.lag[row], path.headroom[row]
+            if lead is None:
+                terms.append(steady.log_density_before_a_glitch(lag, headroom))
+                continue
+            start = (lag - lead / tau, headroom + lead / tau)
+            exposure = Standard.integral(lag, headroom, alpha) - Standard.integral(*start, alpha)
+            terms.append(steady.log_density(*start) + Standard.log_rate(lag, headroom, alpha / tau) - exposure)
+        return np.array(terms)
 
     def without_alpha(self, path: Path, values: Values) -> tuple[Array, Array]:
         """What ln L has besides n ln α - αA, and A. The epochs must be exact."""

@@ -18,6 +18,7 @@ from glitchfit.records.duplicates import without_repeats
 from glitchfit.records.formats.content import read_bytes
 from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
+from glitchfit.records.formats.span_table import SpanTable
 from glitchfit.records.formats.vizier import described_tables, read_described
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
 from glitchfit.records.record import SIMULATED, Glitch, Record, Source
@@ -62,13 +63,13 @@ class Catalogue:
         pairs = [names for _, table, _ in reversed(spin_tables) for names in table]
         pairs += [self._owner(own, names) for own in chain(*parts.tables) for names in own.glitches]
         for names in sorted(dict.fromkeys(pairs), key=lambda n: not n.j_name):
-            pulsar = self._identify(names)
+            pulsar = self.identify(names)
             for name, is_j_name in zip(names, (False, True), strict=True):
                 if name and self._aliases.setdefault(key := self._key(name, is_j_name), pulsar) == pulsar:
                     self._spellings[pulsar].setdefault(key, display_name(name, key.startswith("J")))
 
         self._spins = [
-            (label, {self._identify(n): s for n, s in table.items()}, own) for label, table, own in spin_tables
+            (label, {self.identify(n): s for n, s in table.items()}, own) for label, table, own in spin_tables
         ]
         self._glitches: dict[str, list[Entry]] = {}
         self._notes = [(UNNAMED, note) for note in parts.unread]
@@ -83,7 +84,7 @@ class Catalogue:
         listed, is_first = defaultdict[str, list[Entry]](list), not self._glitches
         for listing in table:
             for names, glitches in listing.glitches.items():
-                listed[self._identify(self._owner(listing, names))].append(Entry(glitches, listing))
+                listed[self.identify(self._owner(listing, names))].append(Entry(glitches, listing))
         new = {name: own for name, own in listed.items() if name not in self._glitches and (name or is_first)}
         for name in (name for name in listed if name not in new):
             which = (
@@ -96,8 +97,8 @@ class Catalogue:
             place = f"{listing.part}: " if self._has_several else ""
             for names, note in listing.notes:
                 if not self._has_several:
-                    self._notes.append((self._identify(names), note))
-                elif (owner := self._identify(names)) in new or owner not in listed or not owner:
+                    self._notes.append((self.identify(names), note))
+                elif (owner := self.identify(names)) in new or owner not in listed or not owner:
                     placed = Note(place + with_marks(note), as_note(note).code)
                     self._notes += [(name, placed) for name in ([owner] if owner else new)]
         self._glitches |= new
@@ -107,7 +108,7 @@ class Catalogue:
         keys = (name_key(name, is_j_name), name_key(name, not is_j_name))
         return keys[1] if keys[0] not in self._aliases and keys[1] in self._aliases and not is_j_name else keys[0]
 
-    def _identify(self, names: Names) -> str:
+    def identify(self, names: Names) -> str:
         if names.j_name and (pulsar := self._aliases.get(self._key(names.j_name, True))):
             return pulsar
         # A label that is no pulsar's name does not join two J-names.
@@ -144,8 +145,11 @@ class Catalogue:
         """Those that hold a glitch."""
         return {glitch.line for pulsar in self._glitches for glitch in self._listed(pulsar)}
 
+    def epochs(self) -> list[float]:
+        return [glitch.mjd for pulsar in self._glitches for glitch in self._listed(pulsar)]
+
     def knows(self, name: str) -> bool:
-        return self._identify(Names.of(name)) in self._glitches
+        return self.identify(Names.of(name)) in self._glitches
 
     def other_names(self, pulsar: str) -> list[str]:
         return [name for key, name in self._spellings[pulsar].items() if key != name_key(pulsar)]
@@ -166,8 +170,8 @@ class Catalogue:
                 raise InputError(
                     f"{self.source.name} holds {len(self._glitches)} pulsars. Name one; `list` shows them."
                 )
-            return next(iter(self._glitches)) or self._identify(Names(self._stand_in_name))
-        pulsar = self._identify(Names.of(name))
+            return next(iter(self._glitches)) or self.identify(Names(self._stand_in_name))
+        pulsar = self.identify(Names.of(name))
         both = list(dict.fromkeys(self._aliases.get(name_key(name, is_j_name)) for is_j_name in (False, True)))
         if len(both) == 2 and all(candidate in self._glitches for candidate in both):
             raise InputError(f"{name!r} may be {both[0]} or {both[1]}, which are different pulsars. Write its B or J.")
@@ -185,6 +189,14 @@ class Catalogue:
         )[:300]
         raise InputError(f"no pulsar {name!r} in {self.source.name}{damage}.{hint} `glitchfit list` shows them all.")
 
+    def record_or_quiet(self, pulsar: str) -> Record:
+        """Of a pulsar that has been identified. One that is not listed has had no glitch."""
+        if pulsar in self._glitches or pulsar == self._stand_in_name:
+            return self.record(pulsar)
+        offers = [Offer(label, table[pulsar], own) for label, table, own in self._spins if pulsar in table]
+        spin, spin_source, notes = choose_spin(offers, None, None)
+        return Record(pulsar, (), spin.nu, spin.nudot, spin_source, source=self.source, notes=tuple(notes))
+
     def record(self, name: str | None = None, nu: float | None = None, nudot: float | None = None) -> Record:
         pulsar = self.resolve(name)
         owner = pulsar if pulsar in self._glitches else UNNAMED
@@ -196,7 +208,7 @@ class Catalogue:
             if (spin := table.get(pulsar) or (table.get(UNNAMED) if not (self._has_several and owner) else None))
         ]
         spin, spin_source, spin_notes = choose_spin(offers, nu, nudot)
-        if not owner and any(first.title) and name and (titled := self._identify(first.title)) != pulsar:
+        if not owner and any(first.title) and name and (titled := self.identify(first.title)) != pulsar:
             spin_notes.append(f"the table's title names {titled}, but it is read as the record of {pulsar}")
         if self._has_several and len(self._glitches) > 1 and not (name and owner):
             spin_notes.append(f"only {first.part} was read; `glitchfit list` shows the pulsars of the other tables")
@@ -224,6 +236,7 @@ def open_catalogue(
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
+    spans: SpanTable | None = None,
 ) -> Catalogue:
     """`source` is None (the bundled catalogue), "atnf" or "jbo" (as downloaded), a path or a table in memory."""
     hints = Hints.of(columns, size_unit)
@@ -253,6 +266,7 @@ def open_catalogue(
             origin = Source("the bundled catalogue", parts.first.format, digest, "2026-10", bundled.CREDIT)
     spin_tables += [
         (f"the columns of {origin.name}", parts.spins, True),
+        *([(f"the columns of {spans.name}", spans.spins, True)] if spans else []),
         (f"psrcat.db in {origin.name}", packed, False),
     ]
     if neighbour and not psrcat and not packed:

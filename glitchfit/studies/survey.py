@@ -14,18 +14,11 @@ from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import Record, Source
 from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import Selection
+from glitchfit.records.spans import Member
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 MIN_GLITCHES = 8
-
-
-class Member(NamedTuple):
-    """A pulsar with enough glitches. If it has an error, it cannot be fitted."""
-
-    name: str
-    record: Record
-    error: str | None = None
 
 
 class Used(NamedTuple):

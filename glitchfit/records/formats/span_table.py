@@ -1,0 +1,121 @@
+"""A table of when each pulsar was watched, in any format that a table of glitches may have."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from glitchfit.records.formats.content import gunzip, read_bytes
+from glitchfit.records.formats.frames import read_frame
+from glitchfit.records.formats.registry import sheets_in
+from glitchfit.records.formats.sheet import Sheet
+from glitchfit.records.names import Names, Spin
+from glitchfit.records.tables.conventions import day_comes_first
+from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
+from glitchfit.records.values import date_to_mjd, epoch_option, is_unknown, measurement, without_marks
+from glitchfit.support.errors import InputError
+
+HEAD = 200
+_WHEN = r"(mjd|jd|date|epoch|utc|time|obs|observed|t|d|days)*"
+ROLES = {
+    "pulsar": re.compile(r"(pulsar|psr|source)?[jb]?(name)?"),
+    "start": re.compile(rf"{_WHEN}(start|begin|first|from|since){_WHEN}"),
+    "end": re.compile(rf"{_WHEN}(end|stop|finish|last|to|until){_WHEN}"),
+    "nu": re.compile(r"(nu|ν|f0|frequency)(hz)?"),
+    "nudot": re.compile(r"(nudot|ν̇|f1|fdot)(hzpers|hzs|hzs1|s2)?"),
+}
+NEEDED = {"pulsar", "start", "end"}
+EARLIEST, LATEST = 30_000, 100_000
+
+
+class SpanRow(NamedTuple):
+    names: Names
+    start: float
+    end: float
+    line: int
+
+
+class SpanTable(NamedTuple):
+    name: str
+    rows: list[SpanRow]
+    spins: dict[Names, Spin]
+    unreadable: list[int]
+    """The numbers of lines."""
+
+
+def _columns(headings: list[str]) -> dict[str, int]:
+    words = [re.sub(r"[^\w\u0307]|_", "", heading.lower()) for heading in headings]
+    matches = [(role, i) for role, pattern in ROLES.items() for i, w in enumerate(words) if w and pattern.fullmatch(w)]
+    return dict(reversed(matches))
+
+
+def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str], str]]:
+    """Each row's line, its cells by role, and the delimiter."""
+    rest = iter(sheet.rows)
+    head = list(islice(rest, HEAD))
+    headers = ((i, way, row) for i in range(len(head)) for way, row in sheet.readings(head, i))
+    for index, way, header in headers:
+        if (columns := _columns(header.cells)).keys() >= NEEDED:
+            is_text = [i == columns["pulsar"] for i in range(len(header.cells))]
+            delimiter, rows = sheet.split(way, head, index, chain(head[index + 1 :], rest), is_text)
+            for line, cells, commented in rows:
+                if any(cells) and not commented and cells != header.cells:
+                    yield line, {role: cells[i] if i < len(cells) else "" for role, i in columns.items()}, delimiter
+            return
+
+
+def _number(cell: str, delimiter: str) -> float | None:
+    return measurement(without_marks(cell if delimiter == "," else cell.replace(",", ".")))[0] if cell else None
+
+
+def _epoch(cell: str, delimiter: str, day_first: bool, is_end: bool) -> float:
+    """Raises ValueError. A bare year or date that ends a span means the end of that year or day."""
+    if re.fullmatch(r"\d{4}(-\d\d-\d\d)?|today", cell):
+        mjd = epoch_option(cell, "--spans", whole_day=is_end)
+    else:
+        try:
+            mjd = _number(cell, delimiter) or 0.0
+        except ValueError:
+            mjd = date_to_mjd(cell, day_first)
+        if 1900 < mjd < 2200:
+            mjd = epoch_option(mjd, "--spans")
+        mjd -= float(JD_OF_MJD_ZERO) if mjd > JD_OF_MJD_ZERO else 0.0
+    if not EARLIEST < mjd < LATEST:
+        raise ValueError(cell)
+    return mjd
+
+
+def _table(name: str, sheets: Iterator[Sheet]) -> SpanTable:
+    table, listed = SpanTable(name, [], {}, []), [row for sheet in sheets for row in _rows(sheet)]
+    day_first = day_comes_first((line, cells[role]) for line, cells, _ in listed for role in ("start", "end"))
+    for line, cells, delimiter in listed:
+        try:
+            start, end = (_epoch(cells[role], delimiter, day_first, role == "end") for role in ("start", "end"))
+            if is_unknown(cells["pulsar"]):
+                raise ValueError(line)
+        except (ValueError, InputError):
+            table.unreadable.append(line)
+            continue
+        table.rows.append(SpanRow(names := Names.of(cells["pulsar"]), start, end, line))
+        with suppress(ValueError):  # it is then reported as a pulsar with no spin, unless psrcat has one
+            spin = Spin(_number(cells.get("nu", ""), delimiter), _number(cells.get("nudot", ""), delimiter))
+            table.spins.update({names: spin} if any(spin) else {})
+    if not table.rows:
+        raise InputError(
+            "no span could be read. Give the columns pulsar, start_mjd and end_mjd, with MJDs or dates as YYYY-MM-DD."
+        )
+    return table
+
+
+def read_spans(source: Any) -> SpanTable:
+    """`source` is a path or a table in memory."""
+    if not isinstance(source, str | PathLike):
+        return _table("the table of spans", iter([read_frame(source)]))
+    data = read_bytes(path := Path(source).expanduser())
+    try:
+        return _table(path.name, iter(sheets_in(gunzip(data))))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,192 @@
+"""A catalogue's records, each cut to the spans in which its pulsar was watched."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from enum import StrEnum, auto
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from glitchfit.records import bundled
+from glitchfit.records.catalogue import Catalogue
+from glitchfit.records.formats.span_table import SpanTable
+from glitchfit.records.record import Record
+from glitchfit.records.selection import Selection, discovery_start
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
+
+Span = tuple[float, float]
+TWO_YEARS, RECENT_BINS = 730.5, 6
+
+
+class Start(StrEnum):
+    DISCOVERY = auto()
+    DATE = auto()
+    FILE = auto()
+
+
+class End(StrEnum):
+    OBSERVED_UNTIL = auto()
+    UNTIL = auto()
+    LATEST_GLITCH = auto()
+    FILE = auto()
+
+
+@dataclass
+class Faults:
+    """What was left out or mended."""
+
+    unreadable_lines: list[int] = field(default_factory=list)
+    reversed_lines: list[int] = field(default_factory=list)
+    overlapping_lines: list[int] = field(default_factory=list)
+    without_span: list[str] = field(default_factory=list)
+    without_spin: list[str] = field(default_factory=list)
+    glitches_outside: dict[str, int] = field(default_factory=dict)
+
+
+class Coverage(NamedTuple):
+    """How the spans were set."""
+
+    start: Start
+    end: End
+    end_mjd: float
+    file: str | None
+    faults: Faults
+    recent_counts: list[int]
+    """The catalogue's glitches in each two years up to the end."""
+    min_glitches_raised: bool = False
+
+
+class Member(NamedTuple):
+    """A pulsar with enough glitches. If it has an error, it cannot be fitted."""
+
+    name: str
+    record: Record
+    error: str | None = None
+
+
+def without_gaps(spans: list[Span], gaps: tuple[Span, ...]) -> list[Span]:
+    for opens, closes in gaps:
+        parts = (part for start, end in spans for part in ((start, min(end, opens)), (max(start, closes), end)))
+        spans = [(start, end) for start, end in parts if start < end]
+    return spans
+
+
+def spans_of(record: Record) -> list[Span]:
+    assert record.observed_since is not None and record.observed_until is not None
+    return without_gaps([(record.observed_since, record.observed_until)], record.gaps)
+
+
+def recent_counts(epochs: list[float], end: float) -> list[int]:
+    return np.histogram(epochs, end - TWO_YEARS * np.arange(RECENT_BINS, -1, -1))[0].tolist()
+
+
+def listed_spans(catalogue: Catalogue, table: SpanTable, faults: Faults) -> dict[str, list[Span]]:
+    """By pulsar. Spans that overlap are joined."""
+    spans: dict[str, list[Span]] = defaultdict(list)
+    faults.unreadable_lines += table.unreadable
+    for names, start, end, line in sorted(table.rows, key=lambda row: (row.start, row.line)):
+        own = spans[catalogue.identify(names)]
+        if start >= end:
+            faults.reversed_lines.append(line)
+        elif own and start <= own[-1][1]:
+            if start < own[-1][1] - 1:  # one span's last day may be the next one's first
+                faults.overlapping_lines.append(line)
+            own[-1] = (own[-1][0], max(own[-1][1], end))
+        else:
+            own.append((start, end))
+    return dict(spans)
+
+
+def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None) -> tuple[End, float]:
+    if (watched := selection.observed_until) is not None:
+        if any(selection.until < mjd <= watched for mjd in catalogue.epochs()):
+            raise InputError(
+                f"{option('--observed-until')} claims quiet until MJD {watched:g}, but {option('--until')} leaves "
+                "out glitches before that. Move one of the two."
+            )
+        return End.OBSERVED_UNTIL, watched
+    if selection.until < math.inf:
+        return End.UNTIL, selection.until
+    return (End.FILE, max(row.end for row in table.rows)) if table else (End.LATEST_GLITCH, max(catalogue.epochs()))
+
+
+def _within(record: Record, spans: list[Span]) -> Record:
+    glitches = tuple(g for g in record.glitches if any(start <= g.mjd <= end for start, end in spans))
+    gaps = tuple((before[1], after[0]) for before, after in pairwise(spans))
+    return replace(record, glitches=glitches, gaps=gaps, observed_since=spans[0][0], observed_until=spans[-1][1])
+
+
+@dataclass
+class _Cutter:
+    catalogue: Catalogue
+    selection: Selection
+    listed: dict[str, list[Span]] | None
+    end: float
+    faults: Faults
+
+    def _spans(self, name: str, whole: Record) -> list[Span]:
+        selection = self.selection
+        if self.listed is not None:
+            spans = self.listed.get(name, [])
+        elif selection.observed_since is not None:
+            spans = [(selection.observed_since, self.end)]
+        elif whole.discovered and whole.glitches:
+            spans = [(discovery_start(whole, whole.glitches[0].mjd), self.end)]
+        else:
+            spans = []
+        return without_gaps(spans, (*whole.gaps, (-math.inf, selection.since), (self.end, math.inf)))
+
+    def member(self, name: str, min_glitches: int) -> Member | None:
+        cuts = replace(self.selection, observed_since=None, from_discovery=False, observed_until=None)
+        whole = replace(self.catalogue.record_or_quiet(name), observed_since=None, observed_until=None)
+        record, spans = cuts.apply(whole), self._spans(name, whole)
+        if not spans:
+            if len(record) < max(min_glitches, 1):
+                return None
+            self.faults.without_span.append(name)
+            return Member(name, record, "no span: it is not known when it was watched")
+        watched = _within(record, spans)
+        if len(watched) < len(record):
+            self.faults.glitches_outside[name] = len(record) - len(watched)
+        if len(watched) < min_glitches:
+            return None
+        if not watched.has_spin:
+            self.faults.without_spin.append(name)
+            return Member(name, watched, "no spin: its ν and a negative ν̇ are not known")
+        return Member(name, watched)
+
+
+def _start(selection: Selection, table: SpanTable | None, min_glitches: int) -> Start:
+    if table and (selection.from_discovery or selection.observed_since is not None):
+        raise InputError(f"{option('--spans')} and {option('--observed-since')} both start the spans. Keep one.")
+    if min_glitches < (0 if table else 1):
+        raise InputError(
+            f"{option(f'--min-glitches {min_glitches}')} is out of range: give 1 or more, or 0 with "
+            f"{option('--spans')} and a file that lists the quiet pulsars too."
+        )
+    return Start.FILE if table else Start.DISCOVERY if selection.from_discovery else Start.DATE
+
+
+def watched_members(
+    catalogue: Catalogue, selection: Selection, table: SpanTable | None, min_glitches: int
+) -> tuple[list[Member], int, Coverage]:
+    """With the fewest glitches that a member needs, which is never under that for which the catalogue was chosen."""
+    start, (ending, end), faults = (
+        _start(selection, table, min_glitches),
+        _ending(catalogue, selection, table),
+        Faults(),
+    )
+    least = max(min_glitches, bundled.MIN_GLITCHES if catalogue.source.credit == bundled.CREDIT else 0)
+    listed = listed_spans(catalogue, table, faults) if table else None
+    cutter, members = _Cutter(catalogue, selection, listed, end, faults), []
+    for name in sorted({*catalogue.counts(), *(listed or ())}):
+        try:
+            member = cutter.member(name, least)
+        except InputError as error:
+            member = Member(name, Record(name, ()), str(error))
+        members += [member] if member else []
+    counts = recent_counts(catalogue.epochs(), end)
+    return members, least, Coverage(start, ending, end, table and table.name, faults, counts, least > min_glitches)

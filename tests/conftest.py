@@ -3,6 +3,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -68,6 +69,25 @@ def assert_quantiles_agree(found, expected):
         tolerance = 0.15 * abs(warp(interval["q95"]) - warp(interval["q05"]))
         for key, value in interval.items():
             assert abs(warp(found[name][key]) - warp(value)) < tolerance, (name, key)
+
+
+def simulated_catalogue(count, seed, end=56_000.0):
+    """Glitches until `end`, and spans until MJD 56000, for the uniform η, a universal X_cr and I_c/I_s near 80."""
+    rng, glitches, spans = np.random.default_rng(seed), [], []
+    for number in range(count):
+        name, nudot, start = f"star {number}", -(10 ** rng.uniform(-13.3, -11)), rng.uniform(46_000, 52_000)
+        tau, alpha, ic_is = np.array([-3e-8 / nudot, 1.5, 80]) * rng.lognormal(0, 0.3, 3)
+        mjd, lag = start - 20 * tau, 0.5
+        while (mjd := mjd + tau * (wait := (1 - lag) * (1 - rng.random() ** (1 / alpha)))) < end:
+            jump = (lag + wait) * rng.random()
+            lag += wait - jump
+            if mjd > start:
+                glitches.append((name, mjd, 1e9 * jump * tau * 86400 * -nudot / (5 * (1 + ic_is))))
+        spans.append((name, start, 56_000.0, 5.0, nudot))
+    return (
+        pd.DataFrame(glitches, columns=["pulsar", "mjd", "dnu_nu_1e-9"]),
+        pd.DataFrame(spans, columns=["pulsar", "start_mjd", "end_mjd", "nu_hz", "nudot_hz_per_s"]),
+    )
 
 
 def strict_json(text):

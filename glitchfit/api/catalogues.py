@@ -21,16 +21,24 @@ from glitchfit.comparison.cache import Cache, FolderCache
 from glitchfit.comparison.candidates import Candidates, Etas, Names, as_list
 from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.methods import chosen_seed
+from glitchfit.inference.problem import check_span_options
 from glitchfit.model.options import Options
 from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.formats.span_table import read_spans
+from glitchfit.records.names import Names as PulsarNames
 from glitchfit.records.selection import Epoch, Selection
+from glitchfit.records.spans import watched_members
 from glitchfit.report import population_text, study_text
 from glitchfit.report.json_writer import population_json, with_warnings
 from glitchfit.results.base import Style
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.studies.population import study as pooling
+from glitchfit.studies.population.design import PARAMETERS, Design
+from glitchfit.studies.population.outcome import Origin
+from glitchfit.studies.population.with_spans import fit_with_spans
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
+from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_figure_format, check_writable
 from glitchfit.support.notes import option
 from glitchfit.support.workers import Workers
@@ -84,6 +92,25 @@ def survey(
     return result
 
 
+def _check_span_choices(
+    span_flag: str | None, selection: Selection, options: Options, shape_population: bool | str | None, shuffles: int
+) -> None:
+    if shape_population not in (None, True, False, "yes", "no"):
+        raise InputError(f"{option('--shape-population')} is yes or no, not {shape_population!r}.")
+    if span_flag:
+        check_span_options(options, selection.min_size, span_flag)
+        if shuffles:
+            raise InputError(
+                f"{option('--shuffles')} tests the order of each record's glitches, and takes no spans. "
+                f"Run it apart, without {option(span_flag)}."
+            )
+    elif selection.observed_until is not None or shape_population in (True, "yes"):
+        given = "--shape-population" if selection.observed_until is None else "--observed-until"
+        raise InputError(
+            f"{option(given)} needs spans. Add {option('--observed-since discovery')} or {option('--spans')}."
+        )
+
+
 @public
 def population(
     catalogue: Any = None,
@@ -91,6 +118,10 @@ def population(
     out: str | PathLike[str] | None = None,
     min_glitches: int = pooling.MIN_GLITCHES,
     exclude: Names = None,
+    spans: Any = None,
+    observed_since: Epoch | None = None,
+    observed_until: Epoch | None = None,
+    shape_population: bool | str | None = None,
     shuffles: int = 0,
     radius: Numbers = None,
     entrainment: Numbers = None,
@@ -122,26 +153,37 @@ def population(
         check_writable(folder)
     check_figure_format(figure_format)
     star = StarOptions().changed(radius, entrainment, crust_edge)
-    design = pooling.Design.of(eta, Options(**likelihood_options), priors or {}, fixed or {})
-    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
-    opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
-    cuts |= {"permanent": permanent}
-    selection, excluded = Selection.of(**cuts), [opened.resolve(name) for name in as_list(exclude)]
-    chosen = members(opened, selection, min_glitches)
+    cuts |= {"permanent": permanent, "observed_since": observed_since, "observed_until": observed_until}
+    selection, options = Selection.of(**cuts), Options(**likelihood_options)
+    span_flag = "--spans" if spans is not None else None if observed_since is None else "--observed-since"
+    _check_span_choices(span_flag, selection, options, shape_population, shuffles)
+    shapes = bool(span_flag) and shape_population not in (False, "no")
+    design = Design.of(eta, options, priors or {}, fixed or {}, span_flag, shapes)
+    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
+    table = None if spans is None else read_spans(spans)
+    opened = open_catalogue(catalogue, **reading, spans=table)
+    if span_flag:
+        chosen, least, coverage = watched_members(opened, selection, table, min_glitches)
+    else:
+        chosen, least, coverage = members(opened, selection, min_glitches), min_glitches, None
+    names = {member.name for member in chosen}
+    excluded = [
+        own if (own := opened.identify(PulsarNames.of(n))) in names else opened.resolve(n) for n in as_list(exclude)
+    ]
     with Workers(jobs, scheduler) as workers:
         schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder) if folder else Cache())
-        taking_part, origin = [m for m in chosen if m.name not in excluded], (min_glitches, excluded, opened.source)
-        together, draws = pooling.fit_population(taking_part, design, shuffles, schedule, origin)
+        taking_part, origin = [m for m in chosen if m.name not in excluded], Origin(least, excluded, opened.source)
+        if coverage:
+            together, draws = fit_with_spans(taking_part, design, schedule, origin, coverage)
+        else:
+            together, draws = pooling.fit_population(taking_part, design, shuffles, schedule, origin)
     notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines)]
-    notes += [
-        f"{option('--exclude')} {name} has no effect: it is no member"
-        for name in excluded
-        if name not in (m.name for m in chosen)
-    ]
+    notes += [f"{option('--exclude')} {name} has no effect: it is no member" for name in excluded if name not in names]
     shared: dict[str, Any] = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
     shared |= {"radius": radius, "entrainment": entrainment, "crust_edge": crust_edge}
-    units = {name: unit for name in together.parameters if (unit := pooling.PARAMETERS[name].unit)}
+    shared |= {"spans": spans, "shape_population": shape_population}
+    units = {name: unit for name in together.parameters if (unit := PARAMETERS[name].unit)}
     command = command_for(population, catalogue, design, seed, **reading, **cuts, **shared)
     summary = with_warnings(
         population_json(together, units), notes + population_text.population_warnings(together), command

@@ -64,6 +64,8 @@ MEANINGS = (
         "log_sizes": "whether to smooth the sizes in their logarithm; by default, if they span decades",
         "trials": "how many records to simulate and fit",
         "min_glitches": "the fewest glitches that a pulsar needs to take part",
+        "spans": "a table of when each pulsar was watched, with the columns pulsar, start_mjd and end_mjd",
+        "shape_population": "with spans, whether η's parameters have a population too; by default they do",
         "exclude": "the names of pulsars to leave out",
         "shuffles": "how many shuffles of each record to test its memory against",
         "robustness": "whether to ask again with each size unknown, with each half, and under other changes",

@@ -161,6 +161,7 @@ def _simulate(options: Namespace, console: Console) -> Output:
 def _survey(options: Namespace, console: Console) -> Output:
     folder = Path(options.out or f"{options.command}-{safe_name(Path(options.catalogue or 'bundled').stem)}")
     own = {"out": folder} | _style(options)._asdict() | _reading(options) | _cuts(options)
+    own |= {name: getattr(options, name) for name in _SPANS if name in options}
     return _saved_in(folder, _call(options, console, catalogue=options.catalogue, **own), options, console)
 
 
@@ -249,6 +250,7 @@ def _folder_name(options: Namespace, record: Record | None) -> str:
 
 
 _STAR = ("radius", "entrainment", "crust_edge")
+_SPANS = ("spans", "observed_since", "observed_until", "shape_population")
 _SAME_NAME = (
     *("eta", "rate", "process", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
     *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),

@@ -240,6 +240,18 @@ def _add_star(parser: Parser) -> None:
     )
 
 
+def _add_members(parser: Parser, min_glitches: int) -> None:
+    parser.add_argument("--min-glitches", type=int, default=min_glitches, metavar="N", help=f"default: {min_glitches}")
+    parser.add_argument("--exclude", action="append", metavar="PULSAR", help="leave this pulsar out; repeatable")
+    _add_selection(parser)
+    group = parser.add_argument_group("when each pulsar was watched")
+    group.add_argument("--spans", metavar="FILE", help="a table with the columns pulsar, start_mjd and end_mjd")
+    _add_span(group)
+    group.add_argument(
+        "--shape-population", choices=("yes", "no"), help="whether the jumps' shape has a population (default: yes)"
+    )
+
+
 def build_parser() -> Parser:
     parser = Parser(
         prog="glitchfit",
@@ -333,14 +345,12 @@ def build_parser() -> Parser:
     survey_run = _add_run(survey, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True)
 
     population = command("population", "fit the pulsars of a catalogue together")
-    population.add_argument("--min-glitches", type=int, default=4, metavar="N", help="default: 4")
-    population.add_argument("--exclude", action="append", metavar="PULSAR", help="leave this pulsar out; repeatable")
+    _add_members(population, 4)
     population.add_argument(
         "--shuffles", type=whole_number, default=0, metavar="N", help="test the members' memory against N shuffles"
     )
-    _add_selection(population)
     _add_star(population)
-    _add_model(population, "free-power-law and gaussian", process=False)
+    _add_model(population, "free-power-law and, without spans, gaussian", process=False)
     pooled_run = _add_run(
         population, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True
     )

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,8 @@ from glitchfit.comparison.fits import Depth, ModelFit, Request
 from glitchfit.inference import storage
 from glitchfit.inference.checks import Check, Checks
 from glitchfit.inference.posterior import Interval
+from glitchfit.records.record import Record
+from glitchfit.support.arrays import Array
 from glitchfit.support.errors import NotSaved
 from glitchfit.support.files import safe_name, stage_file
 from glitchfit.support.progress import log
@@ -28,6 +32,14 @@ def _checks(saved: dict[str, list[Any]] | None) -> Checks | None:
     return {name: Check(*values)._replace(replicas=ends and Interval(*ends)) for name, (*values, ends) in saved.items()}
 
 
+def _fingerprint(record: Record, settings: Any) -> str:
+    data = [[(g.mjd, g.mjd_err, g.size, g.size_err) for g in part] for part in (record.glitches, record.unscored)]
+    cover = (record.gaps, record.observed_since, record.observed_until, record.min_size)
+    return hashlib.sha256(
+        json.dumps([data, record.nu, record.nudot, cover, settings, code_digest()]).encode()
+    ).hexdigest()
+
+
 class Cache:
     """This one keeps nothing."""
 
@@ -36,6 +48,13 @@ class Cache:
         return None
 
     def write(self, request: Request, fit: ModelFit) -> None:
+        pass
+
+    def read_arrays(self, record: Record, settings: Any) -> dict[str, Array] | None:
+        """`settings` must be all but the record that decides them."""
+        return None
+
+    def write_arrays(self, record: Record, settings: Any, arrays: dict[str, Array]) -> None:
         pass
 
 
@@ -50,17 +69,7 @@ class FolderCache(Cache):
     def _file(self, request: Request, seed: int) -> tuple[Path, dict[str, Any]]:
         """Named for everything that decides the fit's numbers."""
         problem, record = request.problem, request.problem.record
-        data = [[(g.mjd, g.mjd_err, g.size, g.size_err) for g in part] for part in (record.glitches, record.unscored)]
-        spin_and_cover = (
-            record.nu,
-            record.nudot,
-            record.gaps,
-            record.observed_since,
-            record.observed_until,
-            record.min_size,
-        )
-        settings = (problem.key, seed, request.draws, code_digest())
-        fingerprint = hashlib.sha256(json.dumps([data, spin_and_cover, settings]).encode()).hexdigest()
+        fingerprint = _fingerprint(record, (problem.key, seed, request.draws))
         name = f"{safe_name(record.pulsar)}_{safe_name(problem.model.name)}_{fingerprint:.16}.json"
         return self.folder / FITS / name, {"format": FORMAT, "fingerprint": fingerprint}
 
@@ -79,13 +88,35 @@ class FolderCache(Cache):
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
 
-    def write(self, request: Request, fit: ModelFit) -> None:
+    @contextmanager
+    def _unless_full(self) -> Iterator[None]:
         try:
-            if not self.full:
-                self._write(request, fit)
+            yield
         except NotSaved as error:
             self.full = True
             log.warning(f"fits are no longer saved, so this run cannot be resumed: {error}")
+
+    def write(self, request: Request, fit: ModelFit) -> None:
+        if not self.full:
+            with self._unless_full():
+                self._write(request, fit)
+
+    def _array_file(self, record: Record, settings: Any) -> Path:
+        return (
+            self.folder / FITS / f"{safe_name(record.pulsar)}_{_fingerprint(record, [record.pulsar, settings]):.24}.npz"
+        )
+
+    def read_arrays(self, record: Record, settings: Any) -> dict[str, Array] | None:
+        try:
+            with np.load(self._array_file(record, settings)) as file:
+                return dict(file)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+
+    def write_arrays(self, record: Record, settings: Any, arrays: dict[str, Array]) -> None:
+        if not self.full:
+            with self._unless_full(), stage_file(self._array_file(record, settings), overwrite=True) as scratch:
+                np.savez(scratch, **arrays)  # type: ignore[arg-type]
 
     def _write(self, request: Request, fit: ModelFit) -> None:
         path, labels = self._file(request, fit.posterior.seed)

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 from glitchfit.support.notes import spell
 
 WIDTH, NARROWEST, FOLDED = 110, 40, 14
+NAMED = 8
 
 
 class Table(NamedTuple):
@@ -110,6 +111,10 @@ def as_text(blocks: Iterable[Block]) -> str:
         return wrap(printable(block.text), "! ", "  ") if isinstance(block, Alert) else wrap(printable(block))
 
     return "\n\n".join(shown(block) for block in blocks)
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")
 
 
 def number(value: float | None, style: str = ".3g") -> str:

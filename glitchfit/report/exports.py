@@ -67,4 +67,5 @@ def _member_cells(row: MemberRow) -> Cells:
 
 
 def population_csv(rows: list[MemberRow]) -> str:
-    return _csv(list(map(_member_cells, rows)))
+    names = ("observed_since", "observed_until", "watched_days") if any(row.watched for row in rows) else ()
+    return _csv([_member_cells(row) | {name: getattr(row.watched, name, None) for name in names} for row in rows])

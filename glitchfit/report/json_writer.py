@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.studies.analysis import Scrutiny
     from glitchfit.studies.description import Description
     from glitchfit.studies.outlook import Outlook
-    from glitchfit.studies.population.study import Population
+    from glitchfit.studies.population.outcome import Population
     from glitchfit.studies.scan import Scan
     from glitchfit.studies.simulation import Simulation
     from glitchfit.studies.star import Star
@@ -41,6 +41,7 @@ RENAMED = {
 MERGED = {
     "Activity",
     "Averages",
+    "Coverage",
     "Labels",
     "LagTest",
     "Options",
@@ -49,13 +50,14 @@ MERGED = {
     "Skill",
     "StressDetails",
     "Used",
+    "Watched",
 }
 """As fields, these put their keys among their owner's."""
 LEFT_OUT_IF_NONE = {
     "Forecast": {"window", "models", "mechanism", "backtest"},
     "Labels": {"waits", "sizes"},
-    "MemberRow": {"log_evidence", "families", "excess"},
-    "Population": {"memory"},
+    "MemberRow": {"log_evidence", "families", "excess", "watched"},
+    "Population": {"memory", "spans"},
     "Scrutiny": {"robustness", "shuffles"},
     "RankedModel": {"stress", "checks", "remarks"},
 }

@@ -18,8 +18,9 @@ from glitchfit.report.reservoir_text import withheld_reason
 from glitchfit.report.robustness_text import RULES, row_table
 from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
 from glitchfit.report.study_text import brownian_winners
+from glitchfit.studies.population.design import PARAMETERS
+from glitchfit.studies.population.outcome import Population
 from glitchfit.studies.population.pooling import MemberRow
-from glitchfit.studies.population.study import PARAMETERS, Population
 from glitchfit.studies.robustness import Robustness
 from glitchfit.studies.star import Star
 from glitchfit.studies.survey import Survey, SurveyRow
@@ -214,6 +215,8 @@ def survey_table(survey: Survey) -> str:
 
 def _scope(population: Population) -> list[str]:
     scope = "The values hold if the model does, and only for pulsars selected as these were."
+    if population.spans:
+        scope = "The values hold if the model does, and if every glitch in each pulsar's watched span is listed."
     return [
         scope,
         *([] if population.converged else ["The fit did not converge."]),

@@ -22,8 +22,9 @@ from glitchfit.report.latex import latex_prose
 from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase, withheld_reason
 from glitchfit.report.robustness_text import change_name, short_answer
+from glitchfit.report.span_text import span_sentence
 from glitchfit.studies.analysis import Scrutiny
-from glitchfit.studies.population.study import Population
+from glitchfit.studies.population.outcome import Population
 from glitchfit.studies.star import Star
 from glitchfit.support.notes import Code, as_note
 
@@ -179,8 +180,17 @@ def population_method(population: Population, command: str, credits: Credits) ->
         *_likelihood(population.options),
         "Across pulsars, I_c/I_s, τ and α are lognormal about power laws in the spin-down rate, with a share of "
         "outliers.",
-        "The population's likelihood reweights each pulsar's own posterior, and does not allow for their selection.",
     ]
+    if spans := population.spans:
+        sentences += ["The parameters of the jumps have a population too."] if spans.shape_population else []
+        sentences.append(
+            f"{span_sentence(spans.coverage)} Each span starts from the lag's long-run law, and each pulsar's "
+            f"likelihood is divided by its chance of at least {population.min_glitches} glitches."
+        )
+    else:
+        sentences.append(
+            "The population's likelihood reweights each pulsar's own posterior, and does not allow for their selection."
+        )
     if population.memory:
         sentences.append(f"Their memory was tested against {population.memory.shuffles} shuffles of each record.")
     return " ".join(sentences if population.converged else [*sentences, "The fit did not converge."])

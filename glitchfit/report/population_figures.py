@@ -10,8 +10,9 @@ from glitchfit.inference.posterior import Interval
 from glitchfit.report.corner_plot import Draws
 from glitchfit.report.study_figures import draw_intervals, spin_down_axis
 from glitchfit.report.style import BLUE, GREY, ORANGE, titled_figure
-from glitchfit.studies.population.hierarchy import PIVOT
-from glitchfit.studies.population.study import PARAMETERS, Population
+from glitchfit.studies.population.design import PARAMETERS
+from glitchfit.studies.population.outcome import Population, Spans
+from glitchfit.studies.population.traits import PIVOT
 from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
@@ -55,4 +56,37 @@ def population_figure(population: Population, samples: Values) -> Figure:
             draw_intervals(axes, points, color=colour, label=label, markersize=3.5, linewidth=1)
         axes.set(ylabel=LABELS[name], yscale="log")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def spin_figure(population: Population) -> Figure:
+    """The P-Ṗ diagram."""
+    figure = titled_figure("The members, and their glitches", 6.5, 5.2)
+    axes, rows = figure.subplots(), sorted(population.members, key=lambda row: row.n_glitches)
+    nu, nudot = np.array([(row.watched.nu, row.nudot) for row in rows if row.watched]).T
+    period, slowing, counts = 1 / nu, -nudot / nu**2, np.array([row.n_glitches for row in rows])
+    quiet, outlying = counts == 0, np.array([row.is_outlier for row in rows])
+    if quiet.any():
+        axes.scatter(period[quiet], slowing[quiet], s=8, color=GREY, label="no glitch")
+    dots = axes.scatter(period[~quiet], slowing[~quiet], s=22, c=counts[~quiet], norm="log", vmin=1)
+    if outlying.any():
+        axes.scatter(period[outlying], slowing[outlying], s=90, facecolors="none", edgecolors=ORANGE, label="outlier")
+    axes.set(xscale="log", yscale="log", xlabel="period $P$ (s)", ylabel=r"period derivative $\dot P$")
+    periods = np.array(axes.set_xlim(axes.get_xlim()))
+    axes.set_ylim(axes.get_ylim())
+    axes.plot(periods, PIVOT * periods**2, color=GREY, linestyle="--", label=r"$\dot\nu = -10^{-11}$ Hz s$^{-1}$")
+    axes.legend(frameon=False, loc="best")
+    figure.colorbar(dots, label="glitches while watched")
+    return figure
+
+
+def count_figure(spans: Spans) -> Figure:
+    figure = titled_figure("How many pulsars have so many glitches", 6, 4)
+    axes, counts = figure.subplots(), [own.n_glitches for own in spans.counts]
+    axes.bar(counts, [own.observed for own in spans.counts], color=GREY, alpha=0.5, label="observed")
+    predicted = [(own.n_glitches, own.predicted) for own in spans.counts]
+    draw_intervals(axes, predicted, color=BLUE, label="predicted: median and 90 %")
+    axes.set_xticks(counts, [*map(str, counts[:-1]), f"{counts[-1]}+"])
+    axes.set(xlabel="glitches while watched", ylabel="pulsars")
+    axes.legend(frameon=False)
     return figure

@@ -3,18 +3,20 @@
 import math
 
 from glitchfit.comparison.verdicts import DECISIVE
-from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, with_interval
+from glitchfit.report import span_text
+from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, some, with_interval
+from glitchfit.studies.population.design import PARAMETERS
+from glitchfit.studies.population.outcome import FamilyEvidence, Population
 from glitchfit.studies.population.pooling import MemberRow
-from glitchfit.studies.population.study import PARAMETERS, FamilyEvidence, Population
 from glitchfit.support.notes import Code, as_note, option
 
 LEVEL = 0.05
-NAMED = 8
 SCOPE = (
     "These numbers say what the model needs if it holds. They are no evidence that it does: records with their "
     "glitches shuffled give much the same I_c/I_s and slopes. They describe only pulsars like these, which were "
     "selected for glitching often while someone watched; that biases the centres, and a true slope of -1 "
-    "comes out as -0.6 to -0.8."
+    f"comes out as -0.6 to -0.8. To allow for that, say when each was watched, with {option('--spans')} or "
+    f"{option('--observed-since discovery')}."
 )
 KINDS = {
     Code.DUPLICATE: "likely duplicates",
@@ -26,10 +28,6 @@ KINDS = {
 }
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")
-
-
 def digest(rows: list[MemberRow]) -> list[str]:
     """One line for each kind of remark on the members' records."""
     by_kind: dict[str, dict[str, None]] = {}
@@ -37,8 +35,7 @@ def digest(rows: list[MemberRow]) -> list[str]:
         for note in (note for note in row.notes if note != row.disputed_sizes):
             by_kind.setdefault(KINDS.get(as_note(note).code, "other remarks"), {})[row.name] = None
     return [
-        f"members with {kind}: {_some(list(names))}. `glitchfit show` gives the lines"
-        for kind, names in by_kind.items()
+        f"members with {kind}: {some(list(names))}. `glitchfit show` gives the lines" for kind, names in by_kind.items()
     ]
 
 
@@ -49,9 +46,13 @@ def population_warnings(population: Population) -> list[str]:
     warnings += [
         f"{name} is held by its prior's {' and '.join(edges)} edge" for name, edges in population.prior_edges.items()
     ]
-    if left_out := [row.name for row in population.pulsars if row.error]:
-        warnings.append(f"these cannot be fitted, and are left out: {_some(left_out)}. The report gives the reasons")
-    if unsettled := [family.name for family in population.families if not family.converged]:
+    told = []
+    if spans := population.spans:
+        warnings += span_text.span_warnings(population, spans)
+        told = spans.coverage.faults.without_span + spans.coverage.faults.without_spin
+    if left_out := [row.name for row in population.pulsars if row.error and row.name not in told]:
+        warnings.append(f"these cannot be fitted, and are left out: {some(left_out)}. The report gives the reasons")
+    if unsettled := [family.name for family in population.families if not (family.converged or spans)]:
         warnings.append(f"the evidence of {', '.join(unsettled)} alone did not converge")
     if (test := population.memory) and test.failed + test.not_converged:
         warnings.append(
@@ -135,22 +136,28 @@ def _one_family(population: Population) -> list[Block]:
     ]
 
 
-def population_blocks(population: Population) -> list[Block]:
-    fitted = population.members
-    outliers = [row.name for row in fitted if row.is_outlier]
+def headline(population: Population) -> list[Block]:
     state = "Converged" if population.converged else "NOT CONVERGED"
+    least = {0: ", quiet ones included,", 1: " with a glitch"}.get(population.min_glitches)
     return [
         *(Alert(f"The population did not converge: {reason}.") for reason in population.failures),
-        f"{len(fitted)} pulsars with at least {population.min_glitches} glitches in {population.source.name}, "
-        f"{'with scatter' if population.options.scatter else 'with a rigid lag'}, seed {population.seed}. {state}: "
-        f"the Monte Carlo variance of ln L is {population.monte_carlo_variance:.2f}.",
+        f"{len(population.members)} pulsars{least or f' with at least {population.min_glitches} glitches'} in "
+        f"{population.source.name}, {'with scatter' if population.options.scatter else 'with a rigid lag'}, seed "
+        f"{population.seed}. {state}: the Monte Carlo variance of ln L is {population.monte_carlo_variance:.2f}."
+        + (f" {span_text.span_sentence(population.spans.coverage)}" if population.spans else ""),
+    ]
+
+
+def population_blocks(population: Population) -> list[Block]:
+    outliers, spans = [row.name for row in population.members if row.is_outlier], population.spans
+    return [
+        *headline(population),
         parameter_table(population),
         *(["† held by an edge of its prior."] if population.prior_edges else []),
-        Alert(SCOPE),
-        _memory(population),
+        *(span_text.span_blocks(population, spans) if spans else [Alert(SCOPE), _memory(population)]),
         f"ln B = {population.log_bayes_factor:+.1f} against the pulsars each on its own, which says only that they "
-        f"are alike. Outliers: {_some(outliers) or 'none'}.",
-        *_one_family(population),
+        f"are alike. Outliers: {some(outliers) or 'none'}.",
+        *([] if spans else _one_family(population)),
     ]
 
 

@@ -44,6 +44,8 @@ CAPTIONS = {
     "forecast": "The next glitch's epoch and size.",
     "probability": "The chance that the next glitch has come by each date.",
     "population": "Each member's pooled interval, and the band that holds 90 % of the population.",
+    "spin": "The members on the P–Ṗ diagram. The population's centres are its values on the dashed line.",
+    "counts": "The members by their number of glitches, against catalogues of the same pulsars drawn from the fit.",
     "star": "Below the curve, the crust has moment of inertia enough. The dots are the table's limits.",
     "survey": "I_s/I and α against spin-down rate.",
 }

@@ -1,7 +1,9 @@
 """The results for a whole catalogue. Their folder is meant to be used again."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from glitchfit.inference.groups import Groups
 from glitchfit.report import (
@@ -20,14 +22,18 @@ from glitchfit.report.json_reader import same_result
 from glitchfit.report.json_writer import Json, to_json, with_star
 from glitchfit.report.references import Credits
 from glitchfit.report.study_figures import survey_figure
-from glitchfit.results.base import Drawings, DrawnResult, Pictures, Result, Style, result_in, saved_summary, shown
+from glitchfit.results.base import DrawnResult, Pictures, Result, Style, result_in, saved_summary, shown
 from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.results.folder import METHODS
 from glitchfit.results.star import star_drawings, star_tables, typical_star
-from glitchfit.studies.population.study import PARAMETERS, Population, PopulationDraws
+from glitchfit.studies.population.design import PARAMETERS
+from glitchfit.studies.population.outcome import Population, PopulationDraws
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
 from glitchfit.support.files import Earlier
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class CatalogueResult(Result):
@@ -80,11 +86,14 @@ class PopulationResult(CatalogueResult, DrawnResult):
         self._population, self._all_draws = population, draws
         self._star = typical_star(population, star)
         self._draws = population_figures.population_draws(population, draws.parameters)
-        drawings: Drawings = {
+        drawings: dict[str, Callable[[], Figure]] = {
             "population": partial(population_figures.population_figure, population, draws.parameters),
             "corner": partial(corner_figure, [self._draws]),
             **star_drawings(self._star),
         }
+        if population.spans:
+            drawings["spin"] = partial(population_figures.spin_figure, population)
+            drawings["counts"] = partial(population_figures.count_figure, population.spans)
         blocks = [
             *population_text.population_blocks(population),
             *star_text.short_answer(self._star, "a typical member"),
@@ -120,7 +129,10 @@ class PopulationResult(CatalogueResult, DrawnResult):
             methods.population_method(population, self._headline.command, self._credits), self._star
         )
         sections: page.Sections = {
-            "Result": [*population_text.population_blocks(population), *shown(pictures, "population", "corner")],
+            "Result": [
+                *population_text.population_blocks(population),
+                *shown(pictures, "population", "spin", "counts", "corner"),
+            ],
             "Warnings": self._alerts(),
             "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
             "Members": population_text.member_blocks(population, whole=True),

@@ -31,7 +31,7 @@ _OWN = {
     "calibrate": _figures("calibration"),
     "survey": (*_figures("survey"), "survey.csv", "survey.tex", "survey.html"),
     "population": (
-        *("posterior.nc", *_figures("population", "corner"), *_STAR),
+        *("posterior.nc", *_figures("population", "corner", "spin", "counts"), *_STAR),
         *("population.csv", "table.tex", "members.tex", METHODS, "report.html"),
     ),
 }

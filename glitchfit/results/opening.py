@@ -20,7 +20,7 @@ from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.outlook import Forecast
-from glitchfit.studies.population.study import Population, PopulationDraws
+from glitchfit.studies.population.outcome import Population, PopulationDraws
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
 from glitchfit.support.errors import InputError

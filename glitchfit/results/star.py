@@ -9,7 +9,7 @@ from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase
 from glitchfit.report.star_figures import mass_radius_figure
 from glitchfit.results.base import Drawings, Pictures, Result
-from glitchfit.studies.population.study import Population
+from glitchfit.studies.population.outcome import Population
 from glitchfit.studies.star import Star, StarOptions
 
 HELD = "I_c/I_s reaches an edge of its prior, and so does this limit."

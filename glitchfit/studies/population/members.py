@@ -12,10 +12,13 @@ from glitchfit.comparison.fits import ModelFit, Request
 from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.exact.fit import DRAWS
 from glitchfit.inference.exact.mixture import normalise
+from glitchfit.inference.posterior import Interval
 from glitchfit.inference.problem import Problem
 from glitchfit.records.record import Record
-from glitchfit.studies.population.hierarchy import PIVOT, SHARED, Cloud
-from glitchfit.studies.survey import Member
+from glitchfit.records.spans import Member
+from glitchfit.studies.population.hierarchy import Cloud
+from glitchfit.studies.population.traits import shared_traits, spin_down_of
+from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.workers import Failure
 
@@ -39,6 +42,10 @@ class FittedMember:
         return float(logsumexp([fit.log_evidence for fit in self.fits.values()]) - math.log(len(self.fits)))
 
     @property
+    def log_evidence_err(self) -> float:
+        return math.hypot(*(share * self.fits[family].error for family, share in self.shares.items()))
+
+    @property
     def shares(self) -> dict[str, float]:
         shares = normalise(np.array([fit.log_evidence for fit in self.fits.values()]))
         return dict(zip(self.fits, map(float, shares), strict=True))
@@ -51,16 +58,24 @@ class FittedMember:
         return replace(self, fits={family: self.fits[family]})
 
     def cloud(self) -> Cloud:
-        free = next(iter(self.fits.values())).problem.free
-        priors, logs, weights, inverse_count = {p.name: free[p.name] for p in SHARED if p.name in free}, [], [], 0.0
+        traits, logs, weights, inverse_count = shared_traits(next(iter(self.fits.values())).problem.free), [], [], 0.0
         for family, share in ((family, share) for family, share in self.shares.items() if share > NO_SHARE):
-            draws = np.column_stack([self.fits[family].posterior.samples[name].ravel() for name in priors])
+            draws = np.column_stack([self.fits[family].posterior.samples[trait.name].ravel() for trait in traits])
             distinct, counts = np.unique(draws, axis=0, return_counts=True)  # a repeated draw is no second look
             logs.append(np.log(distinct))
             weights.append(share * counts / len(draws))
             inverse_count += share**2 / len(draws)
-        spin_down = math.log(-self.record.spin()[1] / PIVOT)
-        return Cloud(spin_down, priors, np.concatenate(logs), np.concatenate(weights), 1 / inverse_count)
+        return Cloud(
+            spin_down_of(self.record), traits, np.concatenate(logs), np.concatenate(weights), 1 / inverse_count
+        )
+
+    def alone(self) -> dict[str, Interval]:
+        cloud = self.cloud()
+        return cloud.intervals(cloud.weights)
+
+    def values(self) -> Values:
+        """What is saved of each draw in its cloud."""
+        return self.cloud().values
 
     def more_draws(self) -> dict[str, Request]:
         """For the families that matter to it and are not at the limit."""

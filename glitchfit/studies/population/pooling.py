@@ -3,18 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.evidence import Evidence, find_evidence, weigh
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
-from glitchfit.inference.posterior import Interval, quantiles
+from glitchfit.inference.posterior import Interval
 from glitchfit.model.priors import Priors
 from glitchfit.records.bundled import disputed_sizes
-from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
+from glitchfit.studies.population.hierarchy import Hierarchy
 from glitchfit.studies.population.members import MORE, FittedMember
+from glitchfit.studies.population.traits import normals
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
 
@@ -24,6 +25,19 @@ POINTS = 100
 GOAL_VARIANCE, WORST_VARIANCE = 0.3, 1.0
 MOST_ROUNDS = 3
 FEWEST_EFFECTIVE = 400
+POOLED_DRAWS = 1000
+M = TypeVar("M", bound=FittedMember)
+
+
+class Watched(NamedTuple):
+    """What a forecast needs of a member with spans."""
+
+    observed_since: float
+    observed_until: float
+    watched_days: float
+    nu: float
+    mjd: list[float]
+    size: list[float | None]
 
 
 class MemberRow(NamedTuple):
@@ -46,6 +60,7 @@ class MemberRow(NamedTuple):
     log_evidence: float | None = None
     families: dict[str, float] | None = None
     excess: float | None = None
+    watched: Watched | None = None
 
     @classmethod
     def of(cls, member: FittedMember) -> "MemberRow":
@@ -64,13 +79,18 @@ class MemberRow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pooled:
-    members: list[FittedMember]
+class Pooled(Generic[M]):
+    members: list[M]
     target: Hierarchy
     evidence: Evidence
     """Over that of the members on their own."""
     variances: Array
     """Each member's part in the Monte Carlo variance of ln L."""
+    selection_variance: float = 0.0
+
+    @property
+    def variance(self) -> float:
+        return float(self.variances.sum()) + self.selection_variance
 
     def draws(self, count: int, rng: Generator) -> Values:
         return _draws(self.target, self.evidence, count, rng)
@@ -81,8 +101,8 @@ class Pooled:
 
     @property
     def error(self) -> float:
-        own = sum(sum((share * m.fits[f].error) ** 2 for f, share in m.shares.items()) for m in self.members)
-        return math.sqrt(self.evidence.error**2 + self.variances.sum() + own)
+        own = sum(member.log_evidence_err**2 for member in self.members)
+        return math.sqrt(self.evidence.error**2 + self.variance + own)
 
     @property
     def ess(self) -> float:
@@ -93,21 +113,20 @@ class Pooled:
         reasons = list(self.evidence.failures)
         if self.ess < FEWEST_EFFECTIVE:
             reasons.append(f"the effective sample size is {self.ess:.0f} (at least {FEWEST_EFFECTIVE} is needed)")
-        if not self.variances.sum() <= WORST_VARIANCE:
+        if not self.variance <= WORST_VARIANCE:
+            names, parts = (
+                [*(m.name for m in self.members), "the selection"],
+                [*self.variances, self.selection_variance],
+            )
             reasons.append(
-                f"the Monte Carlo variance of ln L is {self.variances.sum():.2g} (at most {WORST_VARIANCE:g} is "
-                f"needed), most of all from {self.members[self.variances.argmax()].name}"
+                f"the Monte Carlo variance of ln L is {self.variance:.2g} (at most {WORST_VARIANCE:g} is "
+                f"needed), most of all from {names[np.argmax(parts)]}"
             )
         return reasons
 
 
 def _draws(target: Hierarchy, evidence: Evidence, count: int, rng: Generator) -> Values:
     return target.complete_values(evidence.points[resample(normalise(evidence.log_weights), count, rng)])
-
-
-def _relevance(cloud: Cloud, points: Values) -> Array:
-    ratios = cloud.ratios({name: 1.5 * x if name.endswith("_spread") else x for name, x in points.items()})
-    return (ratios / ratios.sum(axis=1, keepdims=True)).mean(axis=0)
 
 
 def _short(variances: Array) -> Array:
@@ -123,7 +142,7 @@ def pool_members(
     priors: Priors,
     seed: int,
     more: Callable[[list[FittedMember]], list[FittedMember]] | None = None,
-) -> Pooled:
+) -> Pooled[FittedMember]:
     """A search on a few draws of each member shows which of its draws matter, and which members need more."""
     members, rng = list(members), np.random.default_rng([seed, 10])
     clouds = [member.cloud() for member in members]
@@ -136,7 +155,7 @@ def pool_members(
             short = _short(np.array([cloud.variance(points) for cloud in clouds]))
             for index, member in zip(short, more([members[index] for index in short]), strict=True):
                 members[index], clouds[index] = member, member.cloud()
-        target = Hierarchy([cloud.thin(kept, _relevance(cloud, points), rng) for cloud in clouds], priors)
+        target = Hierarchy([cloud.near(kept, points, rng) for cloud in clouds], priors)
         proposal.retarget(target, -math.inf)
         evidence = weigh(proposal)
         points = _draws(target, evidence, POINTS, rng)
@@ -146,39 +165,33 @@ def pool_members(
     return Pooled(members, target, replace(evidence, unseen=unseen), variances)
 
 
-def _interval(logs: Array, weights: Array) -> Interval:
-    return Interval(*map(float, np.exp(quantiles(logs, weights))))
-
-
-def member_summary(member: FittedMember, variance: float, points: Values, rng: Generator) -> tuple[MemberRow, Values]:
-    """With its pooled draws."""
+def member_summary(member: FittedMember, variance: float, points: Values, rng: Generator) -> tuple[MemberRow, Array]:
+    """With the places in its cloud of its pooled draws."""
     cloud, outliers = member.cloud(), points["outliers"]
     weights, outlier = np.zeros(len(cloud.weights)), 0.0
     for rows in np.array_split(np.arange(len(outliers)), 10):  # in parts, to save memory
-        own = outliers[rows, None]
-        parts = own * cloud.weights + (1 - own) * cloud.ratios({name: x[rows] for name, x in points.items()})
-        total = parts.sum(axis=1, keepdims=True)
-        weights, outlier = weights + (parts / total).sum(axis=0), outlier + float((own / total).sum()) / len(outliers)
-    columns = dict(zip(cloud.priors, cloud.logs.T, strict=True))
-    intervals = {name: _interval(logs, weights) for name, logs in columns.items()}
+        own, ratios = outliers[rows], cloud.ratios({name: x[rows] for name, x in points.items()})
+        total = own * cloud.weights.sum() + (1 - own) * ratios.sum(axis=1)
+        weights += (own / total).sum() * cloud.weights + (1 - own) / total @ ratios
+        outlier += float((own * cloud.weights.sum() / total).sum()) / len(outliers)
+    intervals = cloud.intervals(weights)
     # Its own record has less say than the population if it narrows the population's interval by less than √2.
-    mean, spread = cloud.normals(points)
+    mean, spread = normals([trait for trait in cloud.traits if trait.name in intervals], points, cloud.spin_down)
     ends = np.quantile(
-        (mean + spread * rng.standard_normal((20, *mean.shape))).reshape(-1, len(columns)), [0.05, 0.95], axis=0
+        (mean + spread * rng.standard_normal((20, *mean.shape))).reshape(-1, len(intervals)), [0.05, 0.95], axis=0
     )
     borrowed = [
         name
-        for name, width in zip(columns, ends[1] - ends[0], strict=True)
-        if outlier < 0.5 and math.log(intervals[name].q95 / intervals[name].q05) > width / math.sqrt(2)
+        for (name, interval), width in zip(intervals.items(), ends[1] - ends[0], strict=True)
+        if outlier < 0.5 and math.log(interval.q95 / interval.q05) > width / math.sqrt(2)
     ]
-    chosen = resample(weights, 1000, rng)
     row = MemberRow.of(member)._replace(
         **intervals,  # type: ignore[arg-type]
-        alone={name: _interval(logs, cloud.weights) for name, logs in columns.items()},
+        alone=member.alone(),
         outlier_probability=outlier,
         mostly_population=borrowed,
         effective_draws=1 / (variance + 1 / cloud.count),
         log_evidence=member.log_evidence,
         families=member.shares,
     )
-    return row, {name: np.exp(logs[chosen]) for name, logs in columns.items()}
+    return row, resample(weights, POOLED_DRAWS, rng)

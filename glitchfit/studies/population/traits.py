@@ -1,0 +1,99 @@
+"""The parameters that have a population, and that population's law at one spin-down rate.
+
+With probability 1 - `outliers`, ln φ is normal about ln centre + slope · ln(|ν̇| / pivot), for φ = I_c/I_s, τ and α.
+A parameter of η has no slope, and is itself normal if its default prior is uniform.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from glitchfit.model.parameters import IC_IS, TAU, Parameter
+from glitchfit.model.priors import ANY_NUMBER, Prior, log_uniform
+from glitchfit.model.rates import ALPHA
+from glitchfit.model.special import normal_between
+from glitchfit.records.record import Record
+from glitchfit.support.arrays import Array, Values
+
+PIVOT = 1e-11
+"""Hz/s."""
+SHARED = {IC_IS: "I_c/I_s", TAU: "τ", ALPHA: "α"}
+OUTLIERS = Parameter(
+    "outliers", r"f_\mathrm{out}", Prior(0.0, 0.5), 0.0, (0.0, 1.0), meaning="the share of pulsars that stand apart"
+)
+NARROWEST_SHAPE = 1 / 30
+"""The least spread of a parameter of η, as a share of its default prior's range. The greatest is that range."""
+STEADY_ALPHA = 10.0
+"""Above this `alpha_centre` glitches come at a steady rate, long before the critical lag. That can be a second mode."""
+
+
+def has_steady_rates(points: Values) -> Array:
+    return points.get("alpha_centre", np.zeros(len(points["outliers"]))) > STEADY_ALPHA
+
+
+def spin_down_of(record: Record) -> float:
+    return math.log(-record.spin()[1] / PIVOT)
+
+
+def population_parameters(own: Mapping[str, Prior], shapes: Iterable[Parameter] = ()) -> dict[str, Parameter]:
+    """`own` holds the members' priors. A parameter that they hold fixed has no distribution."""
+    parameters = [OUTLIERS]
+    for p, plain in ((p, plain) for p, plain in SHARED.items() if p.name in own):
+        spread, slope = f"the spread of ln {plain} between pulsars", f"the slope of ln {plain} against ln |ν̇|"
+        parameters += [
+            replace(p, name=f"{p.name}_centre", prior=own[p.name], default=None, meaning=f"{plain} at ν̇ = -1e-11 Hz/s"),
+            Parameter(f"{p.name}_spread", rf"\sigma({p.symbol})", log_uniform(0.1, 5.0), meaning=spread),
+            Parameter(f"{p.name}_slope", f"k({p.symbol})", Prior(-2.0, 2.0), domain=ANY_NUMBER, meaning=slope),
+        ]
+    for p in (p for p in shapes if p.name in own):
+        plain, spreads = p.meaning.partition(",")[0], log_uniform(NARROWEST_SHAPE * p.prior.length, p.prior.length)
+        spread = f"the spread of {'ln ' if p.prior.log else ''}{plain} between pulsars"
+        parameters += [
+            replace(p, name=f"{p.name}_centre", prior=own[p.name], default=None, meaning=f"the typical {plain}"),
+            Parameter(f"{p.name}_spread", rf"\sigma({p.symbol})", spreads, meaning=spread),
+        ]
+    return {parameter.name: parameter for parameter in parameters}
+
+
+class Trait(NamedTuple):
+    """Its coordinate is that in which the population is normal."""
+
+    name: str
+    prior: Prior
+    """A member's own. The population is truncated to its range."""
+    is_log: bool = True
+
+    @np.errstate(divide="ignore")
+    def coordinate(self, value: Array | Sequence[float]) -> Array:
+        return np.log(value) if self.is_log else np.asarray(value)
+
+    def value(self, coordinate: Array) -> Array:
+        return np.exp(coordinate) if self.is_log else coordinate
+
+    def log_prior(self, coordinate: Array) -> Array:
+        return self.prior.log_density(self.value(coordinate)) + (coordinate if self.is_log else 0.0)
+
+    def normal(self, values: Values, spin_down: Array | float) -> tuple[Array, Array]:
+        """The coordinate's mean and standard deviation at each point of the population's parameters."""
+        mean = self.coordinate(values[f"{self.name}_centre"]) + values.get(f"{self.name}_slope", 0.0) * spin_down
+        return mean, values[f"{self.name}_spread"]
+
+    def draw(self, values: Values, spin_down: float, rng: Generator) -> Array:
+        """One value for each point, of a pulsar that is no outlier."""
+        mean, spread = self.normal(values, spin_down)
+        low, high = ((end - mean) / spread for end in self.coordinate(self.prior.edges))
+        return self.value(mean + spread * normal_between(rng.random(len(mean)), low, high))
+
+
+def shared_traits(free: Mapping[str, Prior]) -> tuple[Trait, ...]:
+    return tuple(Trait(p.name, free[p.name]) for p in SHARED if p.name in free)
+
+
+def normals(traits: Sequence[Trait], values: Values, spin_down: float) -> tuple[Array, Array]:
+    """The mean and standard deviation of each trait's coordinate (columns), at each point (rows)."""
+    means, spreads = zip(*(trait.normal(values, spin_down) for trait in traits), strict=True)
+    return np.column_stack(means), np.column_stack(spreads)

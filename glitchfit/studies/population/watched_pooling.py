@@ -1,0 +1,80 @@
+"""Sampling a population with spans: estimate it, draw the members again near that, and repeat until they are enough."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from glitchfit.inference.exact.adaptive import weigh_near
+from glitchfit.inference.exact.peaks import draws_about, find_peaks, starts_in
+from glitchfit.inference.target import Effort, Stratum
+from glitchfit.model.priors import Prior
+from glitchfit.studies.population import selection
+from glitchfit.studies.population.design import Design
+from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
+from glitchfit.studies.population.pooling import Pooled
+from glitchfit.studies.population.selection import SelectionEffect
+from glitchfit.studies.population.traits import STEADY_ALPHA
+from glitchfit.studies.population.watched_members import Sampler, WatchedMember
+from glitchfit.support.arrays import Array, Values
+
+EFFORT = Effort(0, 0, 1500, 2, 0.04, 0.3)
+SEARCH_DRAWS, KEPT_DRAWS, DRAWS_PER_MEMBER = 1000, 2000, 8
+POINTS, STARTS = 60, 2
+GOAL_VARIANCE, FAIR_VARIANCE = 0.45, 0.8
+EFFORTS = (1, 1, 2, 4, 8)
+"""Of the members' draws, in each round."""
+MEMBERS_PER_EFFORT = 400
+HOPELESS = 16.0
+"""A mode this far behind is given up. The first draws can wrong one by half as much."""
+
+
+def _strata(design: Design, names: list[str]) -> list[Stratum]:
+    alpha = design.priors.get("alpha_centre")
+    if not (isinstance(alpha, Prior) and alpha.low < STEADY_ALPHA < alpha.high):
+        return [Stratum()]
+    axis, cut = names.index("alpha_centre"), float(alpha.cdf(STEADY_ALPHA))
+    return [Stratum(((axis, 0.0, cut),)), Stratum(((axis, cut, 1.0),))]
+
+
+def _variances(clouds: Sequence[Cloud], points: Values) -> Array:
+    return np.array([cloud.variance(points) for cloud in clouds])
+
+
+def pool_watched(
+    members: Sequence[WatchedMember], design: Design, effect: SelectionEffect, sampler: Sampler
+) -> Pooled[WatchedMember]:
+    members, rng = list(members), np.random.default_rng([effect.seed, 14])
+    clouds, points = [member.cloud() for member in members], Values()
+    strata, starts = _strata(design, Hierarchy([], design.priors).names), []
+    for done, effort in enumerate((*EFFORTS, None)):
+        stage = 1 - 0.7 * 0.6**done
+        sampler.schedule.progress("pooling", stage)
+        few = [c.near(SEARCH_DRAWS, points, rng) if done else c.thin(SEARCH_DRAWS, c.weights, rng) for c in clouds]
+        target = Hierarchy(few, design.priors, effect.rough_log_factor)
+        if done < 2:  # the first draws are thin, and may hide a peak
+            starts += [start for stratum in strata for start in starts_in(target, stratum, STARTS - done, rng)]
+        peaks = find_peaks(target, starts, HOPELESS / (1 + bool(done)))
+        starts = [(peak.stratum, peak.z) for peak in peaks]
+        # A mode's rough evidence is low where the draws are thin, so a minor one keeps a part of them.
+        points = target.complete_values(draws_about(peaks, POINTS, rng, power=0.2))
+        if not done and effect.variance(points) > selection.GOAL_VARIANCE:
+            effect = replace(effect, runs=selection.MORE_RUNS * effect.runs)
+        variances = _variances(clouds, points)
+        if (done and variances.sum() < GOAL_VARIANCE) or not effort:
+            kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * (effort or EFFORTS[-1])
+            target = Hierarchy([cloud.near(kept, points, rng) for cloud in clouds], design.priors, effect.log_factor)
+            near = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4)
+            whole = Pooled(members, target, weigh_near(target, near, np.zeros(len(near)), EFFORT, rng), variances)
+            points = whole.draws(POINTS, rng)
+            variances = _variances(target.clouds, points)
+            whole = replace(whole, variances=variances, selection_variance=effect.variance(points))
+            if not effort or (variances.sum() < FAIR_VARIANCE and not whole.failures):
+                break
+        short = np.flatnonzero(variances > GOAL_VARIANCE / 2 / len(members))
+        effort *= math.ceil(len(members) / MEMBERS_PER_EFFORT)
+        again = sampler.towards([members[index] for index in short], points, effort, stage, 0.3 * (1 - stage))
+        for index, member in zip(short, again, strict=True):
+            members[index], clouds[index] = member, member.cloud()
+    return whole

@@ -1,0 +1,195 @@
+"""`population` with spans: the spans themselves, the likelihood and the result."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import SAMPLES, needs_samples, reference, simulated_catalogue
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from scipy.special import logsumexp
+
+import glitchfit
+from glitchfit.inference.model import Model
+from glitchfit.model.priors import Prior, log_uniform
+from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.formats.span_table import read_spans
+from glitchfit.records.record import Glitch
+from glitchfit.records.selection import Selection
+from glitchfit.records.spans import spans_of, watched_members, without_gaps
+from glitchfit.studies.population.hierarchy import Cloud
+from glitchfit.studies.population.traits import Trait
+from glitchfit.studies.population.watched import Order, SpanProblem, Tilt, draw_member
+
+GLITCHES = """pulsar,mjd,dnu_nu_1e-9,nu_hz,nudot_hz_per_s
+J0835-4510,51000,2000,11.19,-1.5666e-11
+J0835-4510,53000,2000,11.19,-1.5666e-11
+J0835-4510,56000,2000,11.19,-1.5666e-11
+J1111-1111,52000,100,3,-1e-12
+J2222-2222,52000,100,,
+"""
+
+
+def write(name, text):
+    Path(name).write_text(text, encoding="utf-8")
+    return name
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pulsar,start_mjd,end_mjd\nB0833-45,50000,55000.5\n",
+        "# ours\nPSR\tStart (MJD)\tEnd (MJD)\nPSR J0835−4510\t50000\t55000.5\n",
+        "Name;MJD start;MJD stop\nvela;50000,0;55000,5\n",
+        "pulsar   from         until\n0835-4510   1995-10-10   2009-06-18T12:00\n",
+        "end,pulsar,start,note\n18/06/2009 12:00,J0835-4510,10/10/1995,x\n",
+        "\ufeffpulsar,start_jd,end_jd\r\nJ0835-4510,2450000.5,2455001\r\n",
+        '[{"pulsar": "J0835-4510", "start_mjd": 50000, "end_mjd": 55000.5}]',
+    ],
+)
+def test_spans_are_read_as_people_write_them(text):
+    table = read_spans(write("spans.txt", text))
+    (member, *_), _, _ = watched_members(open_catalogue(write("g.csv", GLITCHES)), Selection(), table, 1)
+    assert (member.name, spans_of(member.record)) == ("J0835-4510", [(50000, 55000.5)])
+
+
+def test_every_fault_in_the_spans_is_counted():
+    rows = ["B0833-45,50000,52000,,", "vela,51500,52500,,", "vela,55000,57000,,", "J1111-1111,54000,50000,,"]
+    rows += ["J2222-2222,50000,55000,,", "J0303+0303,50000,55000,2,-1e-14", "J0404+0404,soon,55000,,"]
+    table = read_spans(write("s.csv", "\n".join(["pulsar,start_mjd,end_mjd,nu_hz,nudot_hz_per_s", *rows])))
+    members, _, coverage = watched_members(open_catalogue(write("g.csv", GLITCHES), spans=table), Selection(), table, 0)
+    assert vars(coverage.faults) == {
+        "unreadable_lines": [8],
+        "reversed_lines": [5],
+        "overlapping_lines": [3],
+        "without_span": ["J1111-1111"],
+        "without_spin": ["J2222-2222"],
+        "glitches_outside": {"J0835-4510": 1},
+    }
+    usable = {member.name: (len(member.record), spans_of(member.record)) for member in members if not member.error}
+    assert usable == {"J0303+0303": (0, [(50000, 55000)]), "J0835-4510": (2, [(50000, 52500), (55000, 57000)])}
+
+
+@given(st.lists(st.tuples(st.integers(0, 40), st.integers(1, 15)), max_size=5))
+def test_gaps_take_out_exactly_their_days(gaps):
+    spans = without_gaps([(5, 15), (20, 35)], tuple((start, start + days) for start, days in gaps))
+    unwatched = {day for start, days in gaps for day in range(start, start + days)}
+    assert [day for span in spans for day in range(*span)] == sorted({*range(5, 15), *range(20, 35)} - unwatched)
+
+
+def test_the_bundled_pulsars_have_the_k_that_they_were_chosen_by():
+    members, least, coverage = watched_members(open_catalogue(), Selection.of(observed_since="discovery"), None, 1)
+    assert (len(members), least, coverage.min_glitches_raised, coverage.end) == (9, 12, True, "latest_glitch")
+
+
+@given(mean=st.floats(-12, 12), spread=st.floats(0.1, 5), centre=st.floats(0.01, 2.99))
+def test_a_members_likelihood_is_its_mean_density_ratio(mean, spread, centre):
+    rng, traits = np.random.default_rng(0), [Trait("alpha", log_uniform(0.01, 1e3)), Trait("delta", Prior(0, 3), False)]
+    draws = np.column_stack([rng.uniform(*np.log([0.01, 1e3]), 500), rng.uniform(0, 3, 500)])
+    point = {"outliers": 1e-4, "alpha_centre": 1, "alpha_slope": 1, "alpha_spread": spread}
+    point = {name: np.array([x], float) for name, x in (point | {"delta_centre": centre, "delta_spread": 0.3}).items()}
+    alpha = stats.truncnorm.pdf(draws[:, 0], *(np.log([0.01, 1e3]) - mean) / spread, mean, spread)
+    ratios = alpha * np.log(1e5) * 3 * stats.truncnorm.pdf(draws[:, 1], -centre / 0.3, (3 - centre) / 0.3, centre, 0.3)
+    cloud = Cloud(mean, traits, draws, np.full(500, 1 / 500), 500)
+    if abs(mean - np.clip(mean, *np.log([0.01, 1e3]))) < 30 * spread:  # or the range holds less than a float can
+        assert cloud.likelihood(point) == pytest.approx(1e-4 + (1 - 1e-4) * ratios.mean(), rel=2e-3)
+        assert cloud.ratios(point)[0] == pytest.approx(ratios / 500, rel=2e-3, abs=1e-20)
+
+
+@pytest.mark.parametrize("tilted", [False, True])
+def test_one_glitch_and_a_quiet_span_match_quadrature(tilted):
+    """The uniform η, with only α and x1 free. The glitch's jump is 0.2."""
+    record = glitchfit.Record("x", (Glitch(51_000.0, size=2e-6),), 8.64, -1e-11, gaps=((53_000.0, 54_000.0),))
+    record = glitchfit.Record(**vars(record) | {"observed_since": 50_000.0, "observed_until": 55_500.0})
+    problem = SpanProblem(record, Model.of("uniform", fixed={"ic_is": 99.0, "tau": 10_000.0}))
+
+    log_headroom, log_alpha = np.r_[-600:-20:0.5, -20 : np.log(0.8) : 2000j], np.linspace(*np.log([0.01, 1e3]), 400)
+    headroom, alpha = np.exp(log_headroom)[:, None], np.exp(log_alpha)
+    first_wait = stats.beta.pdf(0.9 - headroom, 2, alpha + 1) * alpha / 1e4 * (headroom / (headroom + 0.1)) ** alpha
+    afterwards = 1e-4 / (1 - headroom) * (headroom / (headroom + 0.2)) ** alpha * 0.85 ** (alpha + 2)
+    by_alpha = integrate.trapezoid(first_wait * afterwards, log_headroom, axis=0) / np.log(1e5)
+    sample, weight, log_weight = draw_member(Order(problem), 1), 1.0, 0.0
+    if tilted:  # the draws must then serve for a population near the tilt
+        sample = draw_member(Order(problem, (Tilt([Trait("alpha", problem.priors["alpha"])], [[(1, 1)]]),), sample), 1)
+        weight, log_weight = (
+            stats.norm.pdf(log_alpha, 1.3, 0.7),
+            stats.norm.logpdf(np.log(sample.values["alpha"]), 1.3, 0.7),
+        )
+    expected = np.log(integrate.simpson(by_alpha * weight, x=log_alpha))
+    assert logsumexp(sample.log_weights + log_weight) == pytest.approx(expected, abs=0.08)
+
+
+@cache
+def fitted():
+    glitches, spans = simulated_catalogue(60, seed=1)
+    return glitchfit.population(glitches, spans=spans, min_glitches=0, eta="uniform", jobs=1)
+
+
+def test_a_known_population_is_recovered_with_its_quiet_pulsars_and_without_them():
+    glitches, spans = simulated_catalogue(60, seed=1)
+    selected = glitchfit.population(glitches, spans=spans, min_glitches=2, eta="uniform", jobs=1)
+    assert len(selected.summary()["pulsars"]) < 40 < len(fitted().summary()["pulsars"])
+    for result in (fitted(), selected):
+        assert result.converged
+        for name, true in {"tau_slope": -1, "alpha_slope": 0, "x_cr_slope": 0, "ic_is_centre": 80}.items():
+            assert 0.002 < np.mean(result.samples[name] < true) < 0.998, name
+    assert fitted().samples["tau_slope"].std() < stats.uniform.std(-2, 4) / 4
+
+
+def test_the_result_says_the_physics_and_opens_whole():
+    result, summary = fitted(), fitted().summary()
+    assert "Melatos & Millhouse" in " ".join(str(result).split())
+    slope = summary["parameters"]["x_cr_slope"]
+    assert summary["spans"]["universal_allowed"]["x_cr"] == (slope["q05"] < 0 < slope["q95"])
+    assert sum(own["observed"] for own in summary["spans"]["counts"]) == 60
+    assert summary["spans"]["counts"][0]["observed"] == sum(not row["n_glitches"] for row in summary["pulsars"])
+    opened = glitchfit.load_result(result.save("saved"))
+    assert (opened.summary(), str(opened)) == (summary, str(result))
+    assert {"spin.png", "counts.png"} <= {path.name for path in Path("saved").iterdir()}
+
+
+def test_a_second_run_reuses_every_members_draws(cli):
+    glitches, spans = simulated_catalogue(14, seed=2)
+    glitches.to_csv("g.csv", index=False)
+    pd.concat([spans, spans[:1]]).to_csv("s.csv", index=False)
+    words = "population --catalogue g.csv --spans s.csv --min-glitches 1 --eta uniform --jobs 1 --no-plots --json"
+    first, second = cli(words), cli(words)
+    assert "overlap" in cli.err
+    assert (second["fits_run"], second["fits_reused"]) == (0, first["fits_run"])
+    assert second["parameters"] == first["parameters"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--observed-since discovery --min-glitches 0", "quiet pulsars"),
+        ("--observed-since discovery --eta gaussian", "long-run law"),
+        ("--observed-since discovery --eta uniform --eta power-law", "one --eta"),
+        ("--observed-since discovery --scatter", "--scatter"),
+        ("--observed-since discovery --min-size 10", "--min-size"),
+        ("--observed-since discovery --shuffles 3", "--shuffles"),
+        ("--observed-since discovery --set tau=1000", "tau must be free"),
+        ("--observed-since discovery --until 55000 --observed-until 58000", "claims quiet"),
+        ("--observed-since discovery --spans s.csv", "Keep one"),
+        ("--spans g.csv", "start_mjd"),
+        ("--observed-until 60000", "needs spans"),
+        ("--shape-population yes", "needs spans"),
+    ],
+)
+def test_what_spans_cannot_go_with_is_refused(cli, words, message):
+    write("s.csv", "pulsar,start_mjd,end_mjd\nvela,50000,55000\n")
+    write("g.csv", GLITCHES)
+    cli("population", words, status=2)
+    assert message in cli.err
+
+
+@needs_samples
+def test_discovery_dates_match_the_reference():
+    catalogue = open_catalogue(SAMPLES / "jbo-2026-10.csv", psrcat=SAMPLES / "atnf-2.7.0-psrcat.db.gz")
+    members, _, _ = watched_members(catalogue, Selection.of(until=55197, observed_since="discovery"), None, 1)
+    ours = {member.name: (member.record.observed_since, len(member.record)) for member in members}
+    for row in reference("watch")["pulsars"]:
+        assert ours[row["name"]] == (pytest.approx(row["observed_since"], abs=1), row["n_glitches"])

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from glitchfit.api.fits import calibrate, fit, likelihood, scan, simulate, summary
     from glitchfit.api.loading import load
     from glitchfit.api.saved import corner, load_result, star
+    from glitchfit.api.watching import watch
     from glitchfit.model.custom.family import family
     from glitchfit.records.record import Record
     from glitchfit.results.base import Result
@@ -26,6 +27,7 @@ _HOMES = {
     "api.fits": ("calibrate", "fit", "likelihood", "scan", "simulate", "summary"),
     "api.loading": ("load",),
     "api.saved": ("corner", "load_result", "star"),
+    "api.watching": ("watch",),
     "model.custom.family": ("family",),
     "records.record": ("Record",),
     "results.base": ("Result",),

@@ -50,20 +50,21 @@ def _as_source(value: Any, stand_in: str) -> str:
     return repr(value) if value is None or isinstance(value, int | float) else stand_in
 
 
-def command_for(call: Callable[..., Any], source: Any, subject: Subject, seed: int, **others: Any) -> str:
+def command_for(call: Callable[..., Any], source: Any, subject: Subject | None, seed: int | None, **others: Any) -> str:
     """What repeats this run. Keywords that `subject` does not give, and that are not at their defaults, are added."""
     if line := command_line.get():
-        return f"{line} --seed {seed}"
+        return line if seed is None else f"{line} --seed {seed}"
     first, *_ = parameters = inspect.signature(call).parameters
-    given = subject.arguments()
+    given = subject.arguments() if subject else {}
     for name, value in others.items():
         default = parameters[name].default if name in parameters else None
         if name not in given and (text := _as_source(value, name)) != _as_source(default, name):
             given[name] = text
     if "selection" in parameters:
         given = {name: text for name, text in given.items() if name not in OPTIONS}  # the call sets them itself
-    keywords = "".join(f"{name}={text}, " for name, text in given.items())
-    return f"glitchfit.{call.__name__}({_as_source(source, first)}, {keywords}seed={seed})"
+    given |= {} if seed is None else {"seed": str(seed)}
+    keywords = "".join(f", {name}={text}" for name, text in given.items())
+    return f"glitchfit.{call.__name__}({_as_source(source, first)}{keywords})"
 
 
 def shuffle_count(shuffles: float) -> int:

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import fields
 from functools import wraps
@@ -66,6 +66,7 @@ MEANINGS = (
         "min_glitches": "the fewest glitches that a pulsar needs to take part",
         "spans": "a table of when each pulsar was watched, with the columns pulsar, start_mjd and end_mjd",
         "shape_population": "with spans, whether η's parameters have a population too; by default they do",
+        "larger_than": "count only a glitch of this Δν/ν or more, in units of 1e-9",
         "exclude": "the names of pulsars to leave out",
         "shuffles": "how many shuffles of each record to test its memory against",
         "robustness": "whether to ask again with each size unknown, with each half, and under other changes",
@@ -83,7 +84,17 @@ MEANINGS = (
         "progress": "True for a bar, which a notebook gets by default; False for none; or a function (stage, fraction)",
     }
 )
-GROUPS = {"options": OPTIONS | SELECTION, "selection": SELECTION, "likelihood_options": OPTIONS}
+POPULATION = (
+    *("min_glitches", "exclude", "spans", "observed_since", "observed_until", "shape_population", "eta", "priors"),
+    *("fixed", "since", "until", "min_size", "drop_lines", "permanent", "psrcat", "columns", "size_unit", *OPTIONS),
+    *("radius", "entrainment", "crust_edge", "seed", "jobs", "scheduler"),
+)
+GROUPS: dict[str, Iterable[str]] = {
+    "options": OPTIONS | SELECTION,
+    "selection": SELECTION,
+    "likelihood_options": OPTIONS,
+    "population_options": POPULATION,
+}
 """What a call's **keywords may hold, by the name that it gives them."""
 
 

@@ -3,8 +3,8 @@
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -158,8 +158,27 @@ def _simulate(options: Namespace, console: Console) -> Output:
     return Output(json_writer.simulation_json(simulation, path), text)
 
 
+def _catalogue_folder(options: Namespace, source: str | None) -> Path:
+    return Path(options.out or f"{options.command}-{safe_name(Path(source or 'bundled').stem)}")
+
+
+def _watch(options: Namespace, console: Console) -> Output:
+    if not options.folder:
+        return _survey(options, console)
+    own = ("--within", "--between", "--larger-than", "--json", "--out", "--no-plots", "--figure-format", "--no-titles")
+    if stray := [flag for flag in options.given if flag not in (*own, "--jobs")]:
+        raise InputError(f"{stray[0]} belongs to a new fit, and FOLDER is fitted already. Leave one of them out.")
+    if not Path(options.folder).expanduser().is_dir():
+        raise InputError(f"there is no folder {options.folder}. Give a saved population, or --catalogue to fit one.")
+    folder, asked = _catalogue_folder(options, options.folder), ("within", "between", "larger_than")
+    with _as_typed(options):
+        window = {name: getattr(options, name) for name in asked}
+        result = glitchfit.watch(Path(options.folder), out=folder, **window, **_style(options)._asdict())
+    return _saved_in(folder, result, options, console)
+
+
 def _survey(options: Namespace, console: Console) -> Output:
-    folder = Path(options.out or f"{options.command}-{safe_name(Path(options.catalogue or 'bundled').stem)}")
+    folder = _catalogue_folder(options, options.catalogue)
     own = {"out": folder} | _style(options)._asdict() | _reading(options) | _cuts(options)
     own |= {name: getattr(options, name) for name in _SPANS if name in options}
     return _saved_in(folder, _call(options, console, catalogue=options.catalogue, **own), options, console)
@@ -221,14 +240,21 @@ def _star(options: Namespace, console: Console) -> Output:
     return _saved_in(folder, result, options, console)
 
 
-def _call(options: Namespace, console: Console, **own: Any) -> "Result":
+@contextmanager
+def _as_typed(options: Namespace) -> Iterator[None]:
+    """A result then gives the command line, and not the call, as the way to repeat it."""
     from glitchfit.api.common import command_line
 
     token = command_line.set(options.command_line)
     try:
-        return getattr(glitchfit, options.command)(**own, **_arguments(options, console))
+        yield
     finally:
         command_line.reset(token)
+
+
+def _call(options: Namespace, console: Console, **own: Any) -> "Result":
+    with _as_typed(options):
+        return getattr(glitchfit, options.command)(**own, **_arguments(options, console))
 
 
 def _saved_in(folder: Path, result: "Result", options: Namespace, console: Console) -> Output:
@@ -254,7 +280,7 @@ _SPANS = ("spans", "observed_since", "observed_until", "shape_population")
 _SAME_NAME = (
     *("eta", "rate", "process", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
     *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),
-    *("exclude", "shuffles", "between", "robustness", *_STAR),
+    *("exclude", "shuffles", "between", "larger_than", "robustness", *_STAR),
     *(option.name for option in fields(Options)),
 )
 
@@ -285,6 +311,7 @@ _COMMANDS: dict[str, Callable[[Namespace, Console], Output]] = {
     "simulate": _simulate,
     "survey": _survey,
     "population": _survey,
+    "watch": _watch,
 }
 
 

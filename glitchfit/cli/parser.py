@@ -240,11 +240,11 @@ def _add_star(parser: Parser) -> None:
     )
 
 
-def _add_members(parser: Parser, min_glitches: int) -> None:
+def _add_members(parser: Parser, min_glitches: int, since: str = "no spans") -> None:
     parser.add_argument("--min-glitches", type=int, default=min_glitches, metavar="N", help=f"default: {min_glitches}")
     parser.add_argument("--exclude", action="append", metavar="PULSAR", help="leave this pulsar out; repeatable")
     _add_selection(parser)
-    group = parser.add_argument_group("when each pulsar was watched")
+    group = parser.add_argument_group(f"when each pulsar was watched (default: {since})")
     group.add_argument("--spans", metavar="FILE", help="a table with the columns pulsar, start_mjd and end_mjd")
     _add_span(group)
     group.add_argument(
@@ -355,6 +355,19 @@ def build_parser() -> Parser:
         population, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True
     )
 
+    watch = command("watch", "which pulsars are likeliest to glitch next")
+    watch.add_argument(
+        "folder", nargs="?", metavar="FOLDER", help="a saved population with spans, in place of a new fit"
+    )
+    watch.add_argument("--within", type=number, metavar="DAYS", help="from today, or from --until (default: 365)")
+    watch.add_argument("--between", type=_pair("START:END", ":"), metavar="START:END", help="or between these dates")
+    watch.add_argument("--larger-than", type=number, metavar="SIZE", help="count only glitches this large, in 1e-9")
+    watch.add_argument("--backtest", action="store_true", help="score it against the glitches that --until left out")
+    _add_members(watch, 1, "discovery")
+    _add_star(watch)
+    _add_model(watch, "free-power-law", process=False)
+    watch_run = _add_run(watch, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True)
+
     plot = command("plot", "a saved result's figures again, or several results on one corner plot")
     plot.add_argument("folders", nargs="+", metavar="FOLDER")
     plot.add_argument("--parameter", action="append", metavar="NAME", help="show this in the corner plot; repeatable")
@@ -375,7 +388,7 @@ def build_parser() -> Parser:
     _add_record(calibrate, like="take the length and spin of this pulsar")
     _add_model(calibrate)
     _add_method(calibrate)
-    for group in (survey_run, pooled_run, _add_run(calibrate)):
+    for group in (survey_run, pooled_run, watch_run, _add_run(calibrate)):
         group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not in local processes")
 
     download = command("download", "fetch a public catalogue to the cache")

@@ -56,7 +56,9 @@ class Coverage(NamedTuple):
     faults: Faults
     recent_counts: list[int]
     """The catalogue's glitches in each two years up to the end."""
-    min_glitches_raised: bool = False
+    min_glitches_raised: bool
+    was_cut: bool
+    """Whether `until` was given."""
 
 
 class Member(NamedTuple):
@@ -188,5 +190,5 @@ def watched_members(
         except InputError as error:
             member = Member(name, Record(name, ()), str(error))
         members += [member] if member else []
-    counts = recent_counts(catalogue.epochs(), end)
-    return members, least, Coverage(start, ending, end, table and table.name, faults, counts, least > min_glitches)
+    counts, raised, was_cut = recent_counts(catalogue.epochs(), end), least > min_glitches, selection.until < math.inf
+    return members, least, Coverage(start, ending, end, table and table.name, faults, counts, raised, was_cut)

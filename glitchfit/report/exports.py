@@ -11,6 +11,7 @@ from glitchfit.inference.posterior import Interval
 from glitchfit.records.writing import inert
 from glitchfit.report.study_text import survey_remarks
 from glitchfit.studies.population.pooling import MemberRow
+from glitchfit.studies.population.scoring import Watch
 from glitchfit.studies.survey import SurveyRow
 from glitchfit.support.notes import spell
 
@@ -69,3 +70,9 @@ def _member_cells(row: MemberRow) -> Cells:
 def population_csv(rows: list[MemberRow]) -> str:
     names = ("observed_since", "observed_until", "watched_days") if any(row.watched for row in rows) else ()
     return _csv([_member_cells(row) | {name: getattr(row.watched, name, None) for name in names} for row in rows])
+
+
+def watch_csv(watch: Watch) -> str:
+    names = ["name", "n_glitches", "last_glitch_mjd", "probability", "trend_probability"]
+    names += ["glitched"] if watch.backtest else []
+    return _csv([{n: getattr(row, n) for n in names} | _intervals("", {"size": row.size}) for row in watch.pulsars])

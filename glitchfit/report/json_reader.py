@@ -16,6 +16,7 @@ from glitchfit.support.notes import Code, Note
 T = TypeVar("T")
 _MARKS = {
     "ic_is_to_quote": "analyse",
+    "larger_than": "watch",
     "families": "population",
     "pulsars": "survey",
     "best_stress_model": "compare",

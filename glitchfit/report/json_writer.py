@@ -41,7 +41,6 @@ RENAMED = {
 MERGED = {
     "Activity",
     "Averages",
-    "Coverage",
     "Labels",
     "LagTest",
     "Options",
@@ -54,10 +53,12 @@ MERGED = {
 }
 """As fields, these put their keys among their owner's."""
 LEFT_OUT_IF_NONE = {
+    "Candidate": {"glitched"},
     "Forecast": {"window", "models", "mechanism", "backtest"},
     "Labels": {"waits", "sizes"},
     "MemberRow": {"log_evidence", "families", "excess", "watched"},
     "Population": {"memory", "spans"},
+    "Watch": {"backtest"},
     "Scrutiny": {"robustness", "shuffles"},
     "RankedModel": {"stress", "checks", "remarks"},
 }

@@ -30,6 +30,7 @@ _OWN = {
     "forecast": ("posterior.nc", *_FORECAST, "report.html"),
     "calibrate": _figures("calibration"),
     "survey": (*_figures("survey"), "survey.csv", "survey.tex", "survey.html"),
+    "watch": (*_figures("watch", "reliability"), "watch.csv", "watch.tex", "report.html"),
     "population": (
         *("posterior.nc", *_figures("population", "corner", "spin", "counts"), *_STAR),
         *("population.csv", "table.tex", "members.tex", METHODS, "report.html"),

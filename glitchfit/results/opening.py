@@ -17,10 +17,12 @@ from glitchfit.results.files import Contents, from_group, read_contents, read_fi
 from glitchfit.results.fit import FitResult
 from glitchfit.results.folder import SUMMARY
 from glitchfit.results.forecast import ForecastResult
+from glitchfit.results.watch import WatchResult
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.population.outcome import Population, PopulationDraws
+from glitchfit.studies.population.scoring import Watch
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
 from glitchfit.support.errors import InputError
@@ -42,6 +44,8 @@ def _from_summary(folder: Path) -> Result:
     try:
         if kind == "survey":
             return SurveyResult(survey := from_json(Survey, summary), completed_survey(summary, survey.pulsars))
+        if kind == "watch":
+            return WatchResult(from_json(Watch, summary), summary)
         if kind == "calibrate" and (calibration := from_json(Calibration, summary)).judged is not None:
             return calibration_result(calibration, summary)
         blocks = [f"A result of `glitchfit {kind}`, saved without draws. `summary()` gives its numbers."]

@@ -1,0 +1,109 @@
+"""A watch list in words, and as tables."""
+
+from glitchfit.records.record import SIZE_UNIT
+from glitchfit.records.spans import Start
+from glitchfit.records.values import mjd_to_date
+from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
+from glitchfit.report.latex import latex_interval, latex_prose, latex_table, latex_text
+from glitchfit.report.span_text import GUESS, dated, incompleteness, span_sentence
+from glitchfit.studies.population.scoring import Backtest, Watch
+from glitchfit.studies.population.watch import Candidate
+from glitchfit.support.notes import option
+
+SHOWN = 20
+UNFINISHED = 0.02
+LIKELY_A_FRACTION = 1e-3
+RIVAL = "The trend is a rival with no lag: a steady rate, from the pulsar's spin-down and its own count."
+
+
+def question(watch: Watch) -> str:
+    kind = f"a glitch of Δν/ν ≥ {watch.larger_than * SIZE_UNIT:.3g}" if watch.larger_than else "any glitch"
+    return f"The chance of {kind} from {dated(watch.window.start)} to {dated(watch.window.end)}."
+
+
+def watch_warnings(watch: Watch) -> list[str]:
+    warnings = []
+    if 0 < watch.larger_than <= LIKELY_A_FRACTION:
+        warnings.append(f"{option('--larger-than')} is in units of 1e-9, so nearly every glitch counts")
+    if watch.larger_than and (names := [row.name for row in watch.pulsars if row.unfinished > UNFINISHED]):
+        warnings.append(
+            f"these glitch too often to be followed to the window's end, so their chances are low: {some(names)}"
+        )
+    if test := watch.backtest:
+        warnings += incompleteness(test.recent_counts, watch.window.end)
+        if unscored := len(watch.pulsars) - test.scored:
+            warnings.append(f"{unscored} pulsars have no span that covers the window, and are not scored")
+    return warnings
+
+
+def _last(row: Candidate) -> str:
+    return "none" if row.last_glitch_mjd is None else str(mjd_to_date(row.last_glitch_mjd))
+
+
+def _in_units(row: Candidate) -> list[float] | None:
+    return [size / SIZE_UNIT for size in row.size] if row.size else None
+
+
+def _outcome(watch: Watch, row: Candidate) -> list[str]:
+    return [{True: "yes", False: "no", None: "-"}[row.glitched]] if watch.backtest else []
+
+
+def list_table(watch: Watch, count: int | None = None) -> Table:
+    header = ["pulsar", "glitches", "last glitch", "chance", "trend", "likely size (1e-9)"]
+    rows = [
+        [
+            *(row.name, str(row.n_glitches), _last(row)),
+            *(f"{100 * chance:.0f} %" for chance in (row.probability, row.trend_probability)),
+            with_interval(_in_units(row)),
+            *_outcome(watch, row),
+        ]
+        for row in watch.pulsars[:count]
+    ]
+    return Table([*header, "glitched"] if watch.backtest else header, rows)
+
+
+def backtest_blocks(test: Backtest) -> list[Block]:
+    gain = test.log_score - test.trend_log_score
+    rows = [
+        ["the model", f"{test.expected:.1f}", str(test.seen), f"{test.log_score:.1f}"],
+        ["the trend", f"{test.trend_expected:.1f}", str(test.seen), f"{test.trend_log_score:.1f}"],
+    ]
+    verdict = "better" if gain > 2 * test.gain_err else "worse" if gain < -2 * test.gain_err else "no clear difference"
+    return [
+        Table([f"backtest, {test.scored} pulsars", "expected", "seen", "log score"], rows),
+        f"Against the trend the model gains {gain:+.1f} ± {test.gain_err:.1f} in log score: {verdict}. A glitch that "
+        "was missed, or is not yet listed, counts as none.",
+    ]
+
+
+def watch_blocks(watch: Watch, count: int | None = SHOWN) -> list[Block]:
+    coverage, unwatched = watch.coverage, watch.window.start - watch.coverage.end_mjd
+    least = f"{watch.min_glitches} glitch{'' if watch.min_glitches == 1 else 'es'} or more"
+    return [
+        *([] if watch.converged else [Alert("The population did not converge, so do not rely on these chances.")]),
+        question(watch)
+        + (f" The likeliest {count} of {len(watch.pulsars)}:" if count and watch.pulsars[count:] else ""),
+        list_table(watch, count),
+        f"{RIVAL} A size is a median and a 90 % interval, if a glitch comes.",
+        *(backtest_blocks(watch.backtest) if watch.backtest else []),
+        f"From the population of the {len(watch.pulsars)} pulsars with {least} in {watch.source.name}, seed "
+        f"{watch.seed}. {span_sentence(coverage)}"
+        + (f" The {unwatched:.0f} days from then to the window count as unwatched." if unwatched >= 1 else "")
+        + (f" {GUESS}" if coverage.start is Start.DISCOVERY else ""),
+    ]
+
+
+def watch_latex(watch: Watch) -> str:
+    caption = [question(watch), RIVAL, *([] if watch.converged else ["The fit did not converge."])]
+    header = ["Pulsar", "$N$", "Last glitch", "Chance", "Trend", r"$\Delta\nu/\nu$ ($10^{-9}$)"]
+    header += ["Glitched"] if watch.backtest else []
+    rows = [
+        [
+            *(latex_text(row.name), str(row.n_glitches), _last(row)),
+            *(f"${chance:.2f}$" for chance in (row.probability, row.trend_probability)),
+            latex_interval(_in_units(row)),
+            *_outcome(watch, row),
+        ]
+        for row in watch.pulsars
+    ]
+    return latex_table("watch", map(latex_prose, caption), "l" + "r" * (len(header) - 1), header, rows, wide=True)

@@ -1,0 +1,131 @@
+"""A watch list, and its score against the glitches that were cut from the catalogue."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from glitchfit.records.catalogue import Catalogue
+from glitchfit.records.formats.span_table import SpanTable
+from glitchfit.records.record import SIZE_UNIT, Source
+from glitchfit.records.selection import Selection
+from glitchfit.records.spans import Coverage, Faults, listed_spans, recent_counts
+from glitchfit.studies.population.watch import Candidate, Window, is_large
+from glitchfit.studies.survey import Used
+from glitchfit.support.arrays import Array
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
+
+SUREST = 0.999
+BIN_EDGES = (0.0, 0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
+
+
+class ReliabilityBin(NamedTuple):
+    pulsars: int
+    probability: float
+    """Their mean."""
+    seen: int
+
+
+class Backtest(NamedTuple):
+    expected: float
+    seen: int
+    log_score: float
+    trend_log_score: float
+    trend_expected: float
+    gain_err: float
+    """The standard error of the difference of the two log scores, from its scatter between pulsars."""
+    scored: int
+    reliability: list[ReliabilityBin]
+    trend_reliability: list[ReliabilityBin]
+    recent_counts: list[int]
+    """The catalogue's glitches in each two years up to the window's end."""
+
+
+class Watch(NamedTuple):
+    window: Window
+    larger_than: float
+    """In units of 1e-9."""
+    pulsars: list[Candidate]
+    backtest: Backtest | None
+    coverage: Coverage
+    min_glitches: int
+    converged: bool
+    seed: int
+    source: Source
+    used: Used = Used()
+
+
+class Later(NamedTuple):
+    """What a backtest may see, and the fit may not."""
+
+    catalogue: Catalogue
+    selection: Selection
+    spans: SpanTable | None
+
+    def check(self, window: Window) -> None:
+        if self.selection.until == math.inf:
+            raise InputError(
+                f"{option('--backtest')} scores the glitches that {option('--until')} leaves out. Give that too."
+            )
+        if window.end > (latest := max(self.catalogue.epochs())):
+            raise InputError(
+                f"the window ends at MJD {window.end:.7g}, past the catalogue's latest glitch (MJD {latest:.7g}), so "
+                f"{option('--backtest')} cannot score it. Give an earlier {option('--until')}, or a shorter window."
+            )
+
+    def glitched(self, name: str, window: Window, larger_than: float) -> bool:
+        """A glitch with no size counts as a glitch, and not as a large one."""
+        cuts = Selection(drop_lines=self.selection.drop_lines, permanent=self.selection.permanent)
+        record = cuts.apply(replace(self.catalogue.record_or_quiet(name), observed_since=None, observed_until=None))
+        inside = (window.start <= record.mjd) & (record.mjd <= window.end) & (record.mjd > self.selection.until)
+        return bool((inside & is_large(record.size / SIZE_UNIT, larger_than) if larger_than else inside).any())
+
+    def watched(self, names: Sequence[str], window: Window) -> set[str]:
+        if self.spans is None:
+            return set(names)
+        listed = listed_spans(self.catalogue, self.spans, Faults())
+        return {name for name in names for start, end in listed[name] if start <= window.start and window.end <= end}
+
+
+def _log_scores(chances: Array, seen: Array) -> Array:
+    return np.log(np.clip(np.where(seen, chances, 1 - chances), 1 - SUREST, SUREST))
+
+
+def _reliability(chances: Array, seen: Array) -> list[ReliabilityBin]:
+    bins = np.digitize(chances, BIN_EDGES[1:-1])
+    return [
+        ReliabilityBin(int(own.sum()), float(chances[own].mean()), int(seen[own].sum()))
+        for own in (bins == number for number in np.unique(bins))
+    ]
+
+
+def with_backtest(watch: Watch, later: Later) -> Watch:
+    watched = later.watched([row.name for row in watch.pulsars], watch.window)
+    if not watched:
+        raise InputError(
+            f"no span in {option('--spans')} covers the window, so {option('--backtest')} has nothing to score. "
+            f"Give an earlier {option('--until')}, or a shorter window."
+        )
+    rows = [
+        row._replace(glitched=later.glitched(row.name, watch.window, watch.larger_than)) if row.name in watched else row
+        for row in watch.pulsars
+    ]
+    scored = [(row.probability, row.trend_probability, row.glitched) for row in rows if row.name in watched]
+    chances, trend, seen = map(np.array, zip(*scored, strict=True))
+    ours, theirs = _log_scores(chances, seen), _log_scores(trend, seen)
+    test = Backtest(
+        expected=float(chances.sum()),
+        seen=int(seen.sum()),
+        log_score=float(ours.sum()),
+        trend_log_score=float(theirs.sum()),
+        trend_expected=float(trend.sum()),
+        gain_err=float(np.std(ours - theirs) * math.sqrt(len(seen))),
+        scored=len(seen),
+        reliability=_reliability(chances, seen),
+        trend_reliability=_reliability(trend, seen),
+        recent_counts=recent_counts(later.catalogue.epochs(), watch.window.end),
+    )
+    return watch._replace(pulsars=rows, backtest=test)

@@ -1,22 +1,50 @@
 """Importance sampling with no search, from points that lie near the posterior already."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
 from glitchfit.inference.exact.evidence import Evidence
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise
+from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
 from glitchfit.inference.target import Effort, Target
 from glitchfit.support.arrays import Array
 
-COMPONENTS, MOST_ROUNDS, MOST_BATCHES = 8, 5, 10
-GUARD_WIDTH, GUARD_SHARE = 2.0, 0.08
+COMPONENTS, MOST_ROUNDS, MOST_BATCHES = 8, 10, 16
+CORE_WIDTH, GUARD_WIDTH, GUARD_SHARE = 1.07, 1.6, 0.08
+SCORES = np.array([-50.0, -2.0, -1.1, 0.0, 1.1, 2.0, 50.0])
+QUANTILE_POINTS, TAIL_GROWTH = 2000, 1.1
 
 
-def _proposal(points: Array, weights: Array, rng: Generator) -> Mixture:
-    core = Mixture.fit(points, weights, COMPONENTS, rng, steps=6, fewest=16).widen(1.05)
-    return Mixture.blend([core, core.widen(GUARD_WIDTH)], [1 - GUARD_SHARE, GUARD_SHARE])
+class _Proposal(NamedTuple):
+    """A mixture in the normal scores of each coordinate, which takes up their skewed tails."""
+
+    knots: Array
+    """Each coordinate's (rows) values at `SCORES`."""
+    mixture: Mixture
+
+    @classmethod
+    def fit(cls, points: Array, weights: Array, rng: Generator) -> "_Proposal":
+        some = points[resample(weights, QUANTILE_POINTS, rng)]
+        inner = np.quantile(some, ndtr(SCORES[1:-1]), axis=0).T + 1e-9 * SCORES[1:-1]
+        slopes = TAIL_GROWTH * np.diff(inner) / np.diff(SCORES[1:-1])
+        reach = SCORES[-1] - SCORES[-2]
+        knots = np.column_stack([inner[:, 0] - reach * slopes[:, 0], inner, inner[:, -1] + reach * slopes[:, -1]])
+        scores = np.column_stack([np.interp(x, own, SCORES) for x, own in zip(points.T, knots, strict=True)])
+        core = Mixture.fit(scores, weights, COMPONENTS, rng, steps=6, fewest=3 * len(knots))
+        return cls(
+            knots, Mixture.blend([core.widen(CORE_WIDTH), core.widen(GUARD_WIDTH)], [1 - GUARD_SHARE, GUARD_SHARE])
+        )
+
+    def draw(self, count: int, rng: Generator) -> tuple[Array, Array]:
+        """With ln of their density."""
+        scores = self.mixture.draw(count, rng)
+        piece, axes = np.searchsorted(SCORES[1:-1], scores), np.arange(len(self.knots))
+        slopes = (np.diff(self.knots) / np.diff(SCORES))[axes, piece]
+        points = self.knots[axes, piece] + slopes * (scores - SCORES[piece])
+        return points, self.mixture.log_density(scores) - np.log(slopes).sum(axis=1)
 
 
 def _capped(log_weights: Array) -> Array:
@@ -25,25 +53,25 @@ def _capped(log_weights: Array) -> Array:
     return np.minimum(weights, np.partition(weights, -few)[-few] or 1.0)
 
 
-def _draw(target: Target, proposal: Mixture, count: int, rng: Generator) -> tuple[Array, Array]:
-    points = proposal.draw(count, rng)
-    return points, target.log_density(points) - proposal.log_density(points)
+def _draw(target: Target, proposal: _Proposal, count: int, rng: Generator) -> tuple[Array, Array]:
+    points, log_density = proposal.draw(count, rng)
+    return points, target.log_density(points) - log_density
 
 
 def weigh_near(target: Target, points: Array, log_weights: Array, effort: Effort, rng: Generator) -> Evidence:
     """The proposal is fitted to its own draws until it is efficient. The evidence is from new draws, made after."""
-    weights, best = _capped(log_weights), 0.0
+    weights, sizes = _capped(log_weights), list[float]()
     for _ in range(MOST_ROUNDS):
-        drawn, log_weights = _draw(target, _proposal(points, weights, rng), effort.batch, rng)
+        drawn, log_weights = _draw(target, _Proposal.fit(points, weights, rng), effort.batch, rng)
         if log_weights.max() == -np.inf:
             return Evidence.of(drawn, log_weights)
-        size = effective_size(new := _capped(log_weights))
-        earlier = weights / weights.sum() * best
-        points, weights = np.r_[points[earlier > 0], drawn], np.r_[earlier[earlier > 0], new / new.sum() * size]
-        if size > effort.refit_below * effort.batch or size < 1.15 * best:
+        new = _capped(log_weights)
+        sizes.append(effective_size(new))
+        new *= sizes[-1] / new.sum()  # so that each round counts by its effective size
+        points, weights = (np.r_[points, drawn], np.r_[weights, new]) if sizes[1:] else (drawn, new)
+        if sum(sizes) > effort.refit_below * effort.batch:
             break
-        best = size
-    proposal, batches = _proposal(points, weights, rng), list[tuple[Array, Array]]()
+    proposal, batches = _Proposal.fit(points, weights, rng), list[tuple[Array, Array]]()
     while len(batches) < max(MOST_BATCHES, effort.fewest_batches):
         batches.append(_draw(target, proposal, effort.batch, rng))
         evidence = Evidence.of(*map(np.concatenate, zip(*batches, strict=True)))

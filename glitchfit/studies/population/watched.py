@@ -35,7 +35,7 @@ from glitchfit.support.host import one_blas_thread
 WIDENING, UNTILTED, SLIGHT_MODE = 1.15, 0.03, 0.03
 STARTS = 16
 """Draws of the lag from which a quiet span may have started."""
-LEAN = Effort(400, 200, 1500, 2, 0.03, 0.35)
+LEAN = Effort(400, 200, 1500, 2, 0.03, 0.4)
 SHORT_RECORD, VERY_SHORT_RECORD = 7, 3
 KEPT = 3000
 

@@ -19,7 +19,7 @@ from glitchfit.studies.population.traits import STEADY_ALPHA
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember
 from glitchfit.support.arrays import Array, Values
 
-EFFORT = Effort(0, 0, 1500, 2, 0.04, 0.3)
+EFFORT = Effort(0, 0, 1500, 2, 0.04, 0.7)
 SEARCH_DRAWS, KEPT_DRAWS, DRAWS_PER_MEMBER = 1000, 2000, 8
 POINTS, STARTS = 60, 2
 GOAL_VARIANCE, FAIR_VARIANCE = 0.45, 0.8

@@ -50,10 +50,10 @@ def _as_source(value: Any, stand_in: str) -> str:
     return repr(value) if value is None or isinstance(value, int | float) else stand_in
 
 
-def command_for(call: Callable[..., Any], source: Any, subject: Subject | None, seed: int | None, **others: Any) -> str:
+def command_for(call: Callable[..., Any], source: Any, subject: Subject | None, seed: int, **others: Any) -> str:
     """What repeats this run. Keywords that `subject` does not give, and that are not at their defaults, are added."""
     if line := command_line.get():
-        return line if seed is None else f"{line} --seed {seed}"
+        return f"{line} --seed {seed}"
     first, *_ = parameters = inspect.signature(call).parameters
     given = subject.arguments() if subject else {}
     for name, value in others.items():
@@ -62,9 +62,8 @@ def command_for(call: Callable[..., Any], source: Any, subject: Subject | None, 
             given[name] = text
     if "selection" in parameters:
         given = {name: text for name, text in given.items() if name not in OPTIONS}  # the call sets them itself
-    given |= {} if seed is None else {"seed": str(seed)}
-    keywords = "".join(f", {name}={text}" for name, text in given.items())
-    return f"glitchfit.{call.__name__}({_as_source(source, first)}{keywords})"
+    keywords = "".join(f"{name}={text}, " for name, text in given.items())
+    return f"glitchfit.{call.__name__}({_as_source(source, first)}, {keywords}seed={seed})"
 
 
 def shuffle_count(shuffles: float) -> int:

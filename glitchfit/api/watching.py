@@ -7,6 +7,8 @@ from typing import Any
 from glitchfit.api.catalogues import population
 from glitchfit.api.common import ShowProgress, command_for
 from glitchfit.api.keywords import public
+from glitchfit.inference.methods import chosen_seed
+from glitchfit.inference.storage import FILE_NAME
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
 from glitchfit.records.formats.span_table import read_spans
@@ -43,7 +45,7 @@ def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> P
             f"a watch list needs a population with spans. Fit one with {option('--observed-since discovery')} or "
             f"{option('--spans')}, or give the catalogue itself."
         )
-    if backtest or (options := {name: x for name, x in options.items() if name not in RUN}):
+    if backtest or (options := {name: x for name, x in options.items() if name not in (*RUN, "seed")}):
         flag = "--backtest" if backtest else "--" + next(iter(options)).replace("_", "-")
         raise InputError(
             f"{option(flag)} needs the catalogue, and this population is fitted already. Give the catalogue; with "
@@ -89,6 +91,8 @@ def watch(
     style, given = Style(plots, figure_format, titles), {n: x for n, x in population_options.items() if x is not None}
     if folder:
         check_writable(folder)
+        if (folder / FILE_NAME).exists():
+            raise InputError(f"{folder} holds a fit, which this would replace. Give another {option('--out')}.")
     check_figure_format(figure_format)
     fitted = saved = _saved_population(catalogue, given, backtest)
     if not fitted:
@@ -102,15 +106,16 @@ def watch(
     fit = fitted._population
     assert fit.spans
     window = Window.of(fit.spans.coverage, within, between)
-    rows = candidates(fit, fitted._all_draws, window, least)
+    seed = chosen_seed(given.get("seed", fit.seed))
+    rows = candidates(fit, fitted._all_draws, window, least, seed)
     listed = Watch(
-        window, least, rows, None, fit.spans.coverage, fit.min_glitches, fit.converged, fit.seed, fit.source, fit.used
+        window, least, rows, None, fit.spans.coverage, fit.min_glitches, fit.converged, seed, fit.source, fit.used
     )
     if backtest and later:
         listed = with_backtest(listed, later)
     asked = {"within": within, "between": between, "larger_than": larger_than, "backtest": backtest}
     kept = {name: x for name, x in given.items() if name not in (*RUN, "seed")}
-    command = command_for(watch, catalogue, None, None if saved else fit.seed, **asked, **kept)
+    command = command_for(watch, catalogue, None, seed, **asked, **kept)
     own = watch_warnings(listed)
     result = WatchResult(listed, with_warnings(listed, [*fitted._headline.warnings, *own], command))
     for warning in result._headline.warnings if saved else own:  # `population` has logged its own

@@ -166,11 +166,11 @@ def _watch(options: Namespace, console: Console) -> Output:
     if not options.folder:
         return _survey(options, console)
     own = ("--within", "--between", "--larger-than", "--json", "--out", "--no-plots", "--figure-format", "--no-titles")
-    if stray := [flag for flag in options.given if flag not in (*own, "--jobs")]:
+    if stray := [flag for flag in options.given if flag not in (*own, "--jobs", "--seed")]:
         raise InputError(f"{stray[0]} belongs to a new fit, and FOLDER is fitted already. Leave one of them out.")
     if not Path(options.folder).expanduser().is_dir():
         raise InputError(f"there is no folder {options.folder}. Give a saved population, or --catalogue to fit one.")
-    folder, asked = _catalogue_folder(options, options.folder), ("within", "between", "larger_than")
+    folder, asked = _catalogue_folder(options, options.folder), ("within", "between", "larger_than", "seed")
     with _as_typed(options):
         window = {name: getattr(options, name) for name in asked}
         result = glitchfit.watch(Path(options.folder), out=folder, **window, **_style(options)._asdict())

@@ -13,6 +13,7 @@ from glitchfit.records import bundled
 from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.formats.span_table import SpanTable
 from glitchfit.records.record import Record
+from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import Selection, discovery_start
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -190,5 +191,7 @@ def watched_members(
         except InputError as error:
             member = Member(name, Record(name, ()), str(error))
         members += [member] if member else []
+    if selection.permanent:
+        require_q((member.record for member in members), f"any pulsar of {catalogue.source.name}")
     counts, raised, was_cut = recent_counts(catalogue.epochs(), end), least > min_glitches, selection.until < math.inf
     return members, least, Coverage(start, ending, end, table and table.name, faults, counts, raised, was_cut)

@@ -133,6 +133,7 @@ def test_a_saved_population_answers_for_another_window(cli):
     assert "count as unwatched" in " ".join(text.split())
     assert Path("other/watch.png").exists()
     cli("watch watch-g --until 50000", status=2)
+    cli("watch watch-g --out watch-g/population", status=2)
     cli("watch other", status=2)
     assert "population with spans" in cli.err
 

@@ -56,6 +56,12 @@ def test_spans_are_read_as_people_write_them(text):
     assert (member.name, spans_of(member.record)) == ("J0835-4510", [(50000, 55000.5)])
 
 
+def test_a_date_is_the_same_however_it_is_written():
+    text = "pulsar,start,end\na,1995,2009-06-18\nb,1995-01-01,18 June 2009\nc,49718,18.06.2009\nd,34700,39982\n"
+    table = read_spans(write("spans.csv", text))
+    assert ([row[1:3] for row in table.rows], table.unreadable) == ([(49718, 55000)] * 3, [5])
+
+
 def test_every_fault_in_the_spans_is_counted():
     rows = ["B0833-45,50000,52000,,", "vela,51500,52500,,", "vela,55000,57000,,", "J1111-1111,54000,50000,,"]
     rows += ["J2222-2222,50000,55000,,", "J0303+0303,50000,55000,2,-1e-14", "J0404+0404,soon,55000,,"]

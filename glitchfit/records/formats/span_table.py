@@ -28,7 +28,7 @@ ROLES = {
     "nudot": re.compile(r"(nudot|ν̇|f1|fdot)(hzpers|hzs|hzs1|s2)?"),
 }
 NEEDED = {"pulsar", "start", "end"}
-EARLIEST, LATEST = 30_000, 100_000
+EARLIEST, LATEST = 39_000, 100_000
 
 
 class SpanRow(NamedTuple):
@@ -72,9 +72,9 @@ def _number(cell: str, delimiter: str) -> float | None:
 
 
 def _epoch(cell: str, delimiter: str, day_first: bool, is_end: bool) -> float:
-    """Raises ValueError. A bare year or date that ends a span means the end of that year or day."""
-    if re.fullmatch(r"\d{4}(-\d\d-\d\d)?|today", cell):
-        mjd = epoch_option(cell, "--spans", whole_day=is_end)
+    """Raises ValueError. A date is 0 h UTC. A bare year that ends a span means the end of that year."""
+    if re.fullmatch(r"\d{4}|today", cell):
+        mjd = epoch_option(cell, "--spans", whole_day=is_end and cell != "today")
     else:
         try:
             mjd = _number(cell, delimiter) or 0.0

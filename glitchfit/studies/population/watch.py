@@ -117,12 +117,14 @@ def is_large(size: Array, larger_than: float) -> Array:
     return size >= larger_than * (1 - 1e-12)
 
 
-def candidates(population: Population, draws: PopulationDraws, window: Window, larger_than: float) -> list[Candidate]:
+def candidates(
+    population: Population, draws: PopulationDraws, window: Window, larger_than: float, seed: int
+) -> list[Candidate]:
     """Likeliest first."""
     rules, rows = Rules.named(population.families[0].name), []
     trend = _trend(population, window.end - window.start, larger_than)
     for index, row in enumerate(population.members):
-        rng, watched = np.random.default_rng([population.seed, zlib.crc32(row.name.encode()), 16]), _watched(row)
+        rng, watched = np.random.default_rng([seed, zlib.crc32(row.name.encode()), 16]), _watched(row)
         values = {name: np.repeat(x[index], RUNS_PER_DRAW) for name, x in draws.members.items()}
         unit = size_unit(values, SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY))
         ahead = Window(*(mjd - watched.observed_until for mjd in window))

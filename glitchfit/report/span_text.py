@@ -9,11 +9,13 @@ from glitchfit.records.spans import Coverage, End, Start
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
 from glitchfit.studies.population.outcome import Population, Spans
+from glitchfit.studies.population.pooling import Watched
 from glitchfit.studies.population.traits import STEADY_ALPHA
 from glitchfit.support.notes import option
 
 PUBLISHED_X_CR = 0.15
 SECOND_MODE = 0.05
+FEWEST_FOR_A_PACE, ODDLY_LONG = 6, 6.0
 ENDS = {
     End.OBSERVED_UNTIL: f"as {option('--observed-until')} says",
     End.UNTIL: f"as {option('--until')} says",
@@ -52,6 +54,15 @@ def incompleteness(counts: Sequence[int], end: float) -> list[str]:
     ]
 
 
+def _is_oddly_quiet(watched: Watched) -> bool:
+    """At either end of its span, for many times its mean wait."""
+    count = len(watched.mjd)
+    if count < FEWEST_FOR_A_PACE:
+        return False
+    ends = (watched.mjd[0] - watched.observed_since, watched.observed_until - watched.mjd[-1])
+    return max(ends) > ODDLY_LONG * (watched.watched_days - sum(ends)) / (count - 1)
+
+
 def span_warnings(population: Population, spans: Spans) -> list[str]:
     coverage, faults = spans.coverage, spans.coverage.faults
     lines = {
@@ -75,6 +86,11 @@ def span_warnings(population: Population, spans: Spans) -> list[str]:
     if outside := faults.glitches_outside:
         counts = some([f"{name} ({count})" for name, count in outside.items()])
         warnings.append(f"glitches that lie outside every span of their pulsar are left out: {counts}")
+    if quiet := [row.name for row in population.members if row.watched and _is_oddly_quiet(row.watched)]:
+        warnings.append(
+            f"these are quiet at an end of their span for over {ODDLY_LONG:g} times their mean wait, and may not have "
+            f"been watched then: {some(quiet)}. If so, say it with {option('--spans')}"
+        )
     if coverage.min_glitches_raised:
         warnings.append(
             f"the bundled pulsars were chosen for having {population.min_glitches} glitches or more, so "

@@ -20,7 +20,9 @@ from glitchfit.records.formats.span_table import read_spans
 from glitchfit.records.record import Glitch
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import spans_of, watched_members, without_gaps
+from glitchfit.report.span_text import span_warnings
 from glitchfit.studies.population.hierarchy import Cloud
+from glitchfit.studies.population.pooling import Watched
 from glitchfit.studies.population.traits import Trait
 from glitchfit.studies.population.watched import Order, SpanProblem, Tilt, draw_member
 
@@ -155,6 +157,14 @@ def test_the_result_says_the_physics_and_opens_whole():
     opened = glitchfit.load_result(result.save("saved"))
     assert (opened.summary(), str(opened)) == (summary, str(result))
     assert {"spin.png", "counts.png"} <= {path.name for path in Path("saved").iterdir()}
+
+
+def test_a_span_that_runs_on_long_after_a_busy_record_is_doubted():
+    population = fitted()._population
+    for until, doubted in ((51_500.0, False), (56_000.0, True)):
+        watched = Watched(49_900.0, until, until - 49_900, 5.0, [50_000.0 + 200 * i for i in range(7)], [1e-7] * 7)
+        changed = population._replace(pulsars=[population.pulsars[0]._replace(watched=watched)])
+        assert any("may not have been watched" in text for text in span_warnings(changed, changed.spans)) == doubted
 
 
 def test_a_second_run_reuses_every_members_draws(cli):

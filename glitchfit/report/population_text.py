@@ -11,6 +11,7 @@ from glitchfit.studies.population.pooling import MemberRow
 from glitchfit.support.notes import Code, as_note, option
 
 LEVEL = 0.05
+ON_SCREEN = 20
 SCOPE = (
     "These numbers say what the model needs if it holds. They are no evidence that it does: records with their "
     "glitches shuffled give much the same I_c/I_s and slopes. They describe only pulsars like these, which were "
@@ -162,7 +163,15 @@ def population_blocks(population: Population) -> list[Block]:
 
 
 def member_blocks(population: Population, whole: bool = False) -> list[Block]:
+    shown: list[Block] = []
+    if population.spans and not whole and population.pulsars[ON_SCREEN:]:
+        busiest = sorted(population.pulsars, key=lambda row: -row.n_glitches)[:ON_SCREEN]
+        population, shown = (
+            population._replace(pulsars=busiest),
+            [f"The {ON_SCREEN} with most glitches; the report has all."],
+        )
     return [
+        *shown,
         member_table(population, whole),
         "Medians and 90 % intervals. * marks an interval that is mostly the population's, and no measurement of that "
         "pulsar. Then come its chance of being an outlier, and its effective number of draws.",

@@ -39,6 +39,8 @@ class Jumps:
     """The parameter, if any, below which ΔX/X_p cannot fall."""
     jump_powers: ClassVar[dict[str, int]] = {}
     """Optional, to help the sampler: the parameters that are a jump (1) or one over a jump (-1)."""
+    centres: ClassVar[tuple[str, ...]] = ()
+    """Optional, to help the sampler: those of them that are the typical jump."""
     cuts: ClassVar[dict[str, tuple[float, ...]]] = {}
     """Optional, to help the sampler: the quantiles of a parameter's prior that divide the posterior's modes."""
     log_density: ClassVar[Callable[..., Array]]
@@ -222,6 +224,7 @@ class Gaussian(Jumps):
 
     name = "gaussian"
     jump_powers: ClassVar = {"mu_g": 1, "sigma_g": 1}
+    centres = ("mu_g",)
     parameters = (
         Parameter("mu_g", r"\mu_\mathrm{G}", Prior(0.0, 1.0), 0.5, ANY_NUMBER, meaning="μ_G, the Gaussian's centre"),
         Parameter("sigma_g", r"\sigma_\mathrm{G}", log_uniform(0.01, 1.0), 0.125, meaning="σ_G, the Gaussian's width"),
@@ -393,6 +396,7 @@ class Lognormal(Jumps):
 
     name = "lognormal"
     jump_powers: ClassVar = {"median_l": 1}
+    centres = ("median_l",)
     parameters = (
         Parameter("median_l", "m", log_uniform(1e-6, 1.0), 0.01, meaning="m, the lognormal's median"),
         Parameter("sigma_l", r"\sigma_\mathrm{L}", log_uniform(0.1, 10.0), 1.0, meaning="σ_L, its width in ln ΔX"),
@@ -429,6 +433,7 @@ class TwoPart(Jumps):
 
     name = "two-part"
     jump_powers: ClassVar = Gaussian.jump_powers | Lognormal.jump_powers
+    centres = Gaussian.centres + Lognormal.centres
     cuts: ClassVar = {"f_l": (0.5,)}  # either part can take the bulk of the glitches
     parameters = (
         *Gaussian.parameters,

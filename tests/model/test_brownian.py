@@ -2,14 +2,17 @@ from dataclasses import replace
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
-from conftest import label, reference
+from conftest import evidence_of, label, reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid, quad
 
 import glitchfit
+from glitchfit.inference.model import Model
+from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.first_passage import draw_passage, log_passage
 
 REFERENCE = reference("brownian")
@@ -112,3 +115,32 @@ def test_a_family_that_takes_one_of_its_names_stays_out_of_it():
     vela = glitchfit.load("vela")
     result = glitchfit.compare(replace(vela, glitches=vela.glitches[:6]), clashing, sensitivity=False, seed=1, jobs=1)
     assert result.converged and "goes on without lambda/brownian" in str(result)
+
+
+def regular_record():
+    rng = np.random.default_rng(65)
+    mjd, sizes = 45_000 + np.cumsum(rng.normal(400, 5, 24)), rng.normal(1e-7, 2e-9, 24)
+    table = pd.DataFrame({"mjd": mjd, "dnu_nu_1e-9": sizes * 1e9})
+    return glitchfit.load(table, "regular", nu=11.2, nudot=-1.57e-11)
+
+
+def test_the_coordinates_for_a_regular_record_hold_the_same_prior_mass(monkeypatch):
+    problem = Problem.of(regular_record(), Model.of("two-part", mechanism="brownian"))
+
+    def mass_and_means():
+        coordinates = problem.process.coordinates(problem.priors)
+        with np.errstate(all="ignore"):
+            values, log_mass = coordinates.transform(
+                np.random.default_rng(1).logistic(size=(400_000, len(coordinates.names)))
+            )
+        mass = np.exp(np.nan_to_num(log_mass, nan=-np.inf))
+        logs = [np.nan_to_num(np.log(values[name])) for name in ("tau", "median_l")]
+        return [mass.mean(), *(np.average(x, weights=mass) for x in (*logs, np.nan_to_num(values["mu_g"])))]
+
+    on_the_ridges = mass_and_means()
+    monkeypatch.setattr("glitchfit.model.processes.coordinates.REGULAR", 0.0)
+    assert on_the_ridges == pytest.approx(mass_and_means(), rel=0.1)
+
+
+def test_a_regular_record_has_a_settled_evidence():
+    assert not evidence_of(regular_record(), "two-part", "brownian").failures

@@ -32,6 +32,7 @@ class Numerical:
     origin: str = ""
     """The text that named its file, if any."""
     cutoff = None
+    centres = ()
     jump_powers: ClassVar[dict[str, int]] = {}
     cuts: ClassVar[dict[str, tuple[float, ...]]] = {}
     sample = at_nodes = share_moments = None

@@ -8,12 +8,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import expit
 
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import IC_IS, TAU, Parameter
 from glitchfit.model.priors import Prior, Priors, log_uniform
 from glitchfit.model.processes.base import StressProcess
-from glitchfit.model.processes.coordinates import Coordinates
+from glitchfit.model.processes.coordinates import Coordinates, ridge_width, sinh_about
 from glitchfit.model.processes.first_passage import draw_passage, log_passage
 from glitchfit.model.processes.size_driven import SizeDriven
 from glitchfit.model.simulator import CHUNK, Glitches, run_chains, size_unit
@@ -113,6 +114,18 @@ class _AboveTheLargestJump(Coordinates):
         # A small I_c/I_s with a large release is a mode of its own, in which the sizes hardly matter.
         self.cuts = {"ic_is": (0.3,), **process.rules.eta.cuts}
         self.sharing = 2 if "ic_is" in self.names else 1
+        waits = process.events.waits[process.events.has_wait]
+        self.mean_wait = waits.mean()
+        self.wait_ridge = ridge_width(waits) if {"tau", RELEASE.name} <= set(self.names) else None
+
+    def _tau_about_the_waits(self, least: Array, values: Values, undone: Array, z: Array) -> tuple[Array, Array]:
+        """Regular waits pin τ to a thin ridge, on which it times the release makes up what the sizes do not undo."""
+        prior = self.priors["tau"]
+        assert isinstance(prior, Prior) and self.wait_ridge
+        ends = np.log([np.maximum(least, prior.low), np.full(len(z), prior.high)])
+        centre = np.clip(np.log(np.maximum(self.mean_wait - undone, 1e-9) / values["release"]), *ends)
+        log_tau, log_slope = sinh_about(centre, self.wait_ridge, ends, expit(z))
+        return np.exp(log_tau), prior.log_density(np.exp(log_tau)) + log_tau + log_slope
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         events, columns = self.process.events, dict(zip(self.names, z.T, strict=True))
@@ -121,8 +134,12 @@ class _AboveTheLargestJump(Coordinates):
             if isinstance(prior := self.priors[name], Prior):
                 values[name] = prior.at_logit(columns[name])
         days, top = (1 + values["ic_is"]) * events.days_per_size, 1 - values["release"]
-        floor, excess, log_mass = self._tau_above(days * sizes.max() / top, columns)
-        values["tau"] = floor + excess
+        least = days * sizes.max() / top
+        if self.wait_ridge:
+            values["tau"], log_mass = self._tau_about_the_waits(least, values, days * sizes.mean(), columns["tau"])
+        else:
+            floor, excess, log_mass = self._tau_above(least, columns)
+            values["tau"] = floor + excess
         scale = days / values["tau"]
         shape, log_stretch = self._shape(self.process.rules, columns, scale * sizes.mean(), scale * sizes.min() / top)
         return values | shape, log_mass + log_stretch

@@ -18,6 +18,14 @@ if TYPE_CHECKING:
 ELEMENTS_PER_BLOCK = 30_000
 """Larger temporary arrays leave the processor's cache."""
 JUMP_SCALE_SPREAD = 2.0
+REGULAR = 0.15
+"""Waits or sizes that scatter by less than this share of their mean pin a parameter to a thin ridge."""
+
+
+def ridge_width(measured: Array) -> float | None:
+    """The fractional error of their mean, if they are regular."""
+    spread = measured.std() / measured.mean() if len(measured) > 2 else 1.0
+    return max(spread, 1e-3) / len(measured) ** 0.5 if spread < REGULAR else None
 
 
 class Coordinates:
@@ -36,6 +44,7 @@ class Coordinates:
         self.process, self.priors = process, priors
         self.names = [name for name, prior in priors.items() if isinstance(prior, Prior)]
         self.batch = max(8, 2 * ELEMENTS_PER_BLOCK // len(process.events))
+        self.size_ridge = ridge_width(process.events.size[process.events.sized])
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         """Every parameter's value at each point (rows), and ln of the prior's mass per unit volume of the cube."""
@@ -70,7 +79,13 @@ class Coordinates:
         for name in (parameter.name for parameter in rules.eta.parameters):
             if not isinstance(prior := self.priors[name], Prior):
                 continue
-            if (power := rules.eta.jump_powers.get(name)) and prior.low >= 0:
+            if self.size_ridge and name in rules.eta.centres and prior.low >= 0:
+                ends = np.log([prior.low or 1e-12 * prior.high, prior.high])
+                centre = np.clip(np.log(mean_jump), *ends)
+                log_value, log_slope = sinh_about(centre, self.size_ridge, ends[:, None], expit(columns[name]))
+                values[name] = np.exp(log_value)
+                log_mass += prior.log_density(values[name]) + log_value + log_slope
+            elif (power := rules.eta.jump_powers.get(name)) and prior.low >= 0:
                 # It follows the jumps, which straightens the ridge on which they shrink as τ grows.
                 centre = power * np.log(mean_jump)
                 values[name], log_stretch = logistic_about(centre, JUMP_SCALE_SPREAD, prior, columns[name])
@@ -95,7 +110,7 @@ def logistic_about(log_centre: Array, scale: float, prior: Prior, z: Array) -> t
     return value, prior.log_density(value) + np.log(value * scale * inside / (u * not_u))
 
 
-def sinh_about(centre: float, width: float, ends: Array, u: Array) -> tuple[Array, Array]:
+def sinh_about(centre: Array | float, width: float, ends: Array, u: Array) -> tuple[Array, Array]:
     """From 0..1 to values that are even within `width` of `centre` and logarithmic beyond, with ln of the slope."""
     first, last = np.arcsinh((ends - centre) / width)
     angle = first + (last - first) * u

@@ -50,7 +50,8 @@ class _Proposal(NamedTuple):
 def _capped(log_weights: Array) -> Array:
     """So that one lucky draw widens the next proposal without taking it over."""
     weights, few = normalise(log_weights), int(math.sqrt(len(log_weights)) / 2) + 1
-    return np.minimum(weights, np.partition(weights, -few)[-few] or 1.0)
+    cap = np.partition(weights, -few)[-few] or 1.0
+    return np.minimum(weights, cap) / cap  # the cap may be so small that its square underflows
 
 
 def _draw(target: Target, proposal: _Proposal, count: int, rng: Generator) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Writes the tables of docs/population.md: the ATNF pulsars together, with and without scatter, and shuffled.
+"""Writes the tables of docs/population.md that have no spans: the ATNF pulsars, rigid, with scatter and shuffled.
 
 python analyses/population.py [CATALOGUE]
 
@@ -62,6 +62,13 @@ def memory(run: Summary) -> str:
     return table(["pulsar", "glitches", "excess in ln Z"], [*cells, ["all", "", total]])
 
 
+def fill_page(tables: dict[str, str]) -> None:
+    page = PAGE.read_text(encoding="utf-8")
+    for mark, text in tables.items():
+        page = re.sub(f"(?s)(?<=<!-- {mark} -->\n).*?(?=\n<!-- end -->)", f"\n{text}\n", page, count=1)
+    PAGE.write_text(page, encoding="utf-8")
+
+
 def main(catalogue: str = "atnf") -> None:
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
     runs = {"rigid": glitchfit.population(catalogue, out=OUT / "rigid").summary()}
@@ -69,10 +76,7 @@ def main(catalogue: str = "atnf") -> None:
     names = [pulsar["name"] for pulsar in runs["rigid"]["pulsars"] if not pulsar["error"]]
     runs["rigid, shuffled"] = glitchfit.population(shuffled_catalogue(catalogue, names), out=OUT / "shuffled").summary()
     tested = glitchfit.population(catalogue, out=OUT / "rigid", eta="free-power-law", shuffles=SHUFFLES).summary()
-    page = PAGE.read_text(encoding="utf-8")
-    for mark, text in {"parameters": parameters(runs), "memory": memory(tested)}.items():
-        page = re.sub(f"(?s)(?<=<!-- {mark} -->\n).*?(?=\n<!-- end -->)", f"\n{text}\n", page, count=1)
-    PAGE.write_text(page, encoding="utf-8")
+    fill_page({"parameters": parameters(runs), "memory": memory(tested)})
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ from scipy import stats
 import glitchfit
 
 END, NU, YEAR = 60_000.0, 5.0, 365.25
+AHEAD = 1096.0
+"""Days of glitches after the end, to score `watch` against."""
 SMALLEST_SEEN = 300.0
 """In 1e-9, where small glitches are missed."""
 LAWS = {"ic_is": (80.0, 0.5, 1e-2, 1e6), "tau": (2e4, 0.7, 10, 1e9), "alpha": (1.0, 0.5, 1e-2, 1e3)}
@@ -57,7 +59,7 @@ def pulsar(setting: Setting, nudot: float, days: float, rng: Generator) -> pd.Da
     time = run["time"].to_numpy() * tau
     since_opening = time - rng.uniform(time[0], time[-1] - days)
     size = 1e9 * run["size"].to_numpy() * tau * 86400 * -nudot / (NU * (1 + ic_is))
-    seen = (since_opening > 0) & (since_opening < days)
+    seen = (since_opening > 0) & (since_opening < days + AHEAD)
     return pd.DataFrame({"mjd": END - days + since_opening[seen], "dnu_nu_1e-9": size[seen]})
 
 
@@ -67,26 +69,33 @@ def catalogue(setting: Setting, members: int, rng: Generator) -> tuple[pd.DataFr
     while len(spans) < members:
         nudot, days = -(10 ** rng.uniform(-14, -10.5)), YEAR * rng.uniform(10, 30)
         glitches, name = pulsar(setting, nudot, days, rng), f"simulated {len(spans)}"
-        happened += len(glitches)
+        happened += (glitches["mjd"] < END).sum()
         if setting.fault == "small glitches missed":
             glitches = glitches[glitches["dnu_nu_1e-9"] > SMALLEST_SEEN]
-        if len(glitches) >= setting.k:
+        if (glitches["mjd"] < END).sum() >= setting.k:
             records.append(glitches.assign(pulsar=name, nu_hz=NU, nudot_hz_per_s=nudot))
             spans.append((name, END - days * (2 if setting.fault == "spans twice too long" else 1), END))
     listed = pd.concat(records, ignore_index=True)
-    return listed, pd.DataFrame(spans, columns=["pulsar", "start_mjd", "end_mjd"]), 1 - len(listed) / happened
+    return (
+        listed,
+        pd.DataFrame(spans, columns=["pulsar", "start_mjd", "end_mjd"]),
+        1 - (listed["mjd"] < END).sum() / happened,
+    )
 
 
 def trial(seed: int) -> dict[str, object]:
     logging.disable()
     setting = TRIALS[seed]
     glitches, spans, missed = catalogue(setting, MEMBERS[setting.k], np.random.default_rng(seed))
-    fit = glitchfit.population(glitches, spans=spans, min_glitches=setting.k, seed=seed, jobs=1).summary()
+    population = glitchfit.population(glitches, spans=spans, until=END, min_glitches=setting.k, seed=seed, jobs=1)
+    fit, later = population.summary(), set(glitches["pulsar"][glitches["mjd"] > END])
+    listed = glitchfit.watch(population, within=AHEAD).summary()["pulsars"]
     row = {"seed": seed, **setting._asdict(), "converged": fit["converged"], "failures": fit["failures"]}
+    chances = [(own["probability"], own["name"] in later) for own in listed]
     for name, true in setting.truth.items():
         interval = fit["parameters"][name]
         row |= {name: interval["median"], f"covers {name}": interval["q05"] <= true <= interval["q95"]}
-    return row | {"missed": missed if setting.k == 1 else None}
+    return row | {"missed": missed if setting.k == 1 else None, "chances": chances}
 
 
 if __name__ == "__main__":
@@ -100,7 +109,11 @@ if __name__ == "__main__":
             continue
         with path.open("a") as file:
             print(json.dumps(future.result()), file=file)
-    groups = pd.read_json(path, lines=True).groupby(list(Setting._fields))
+    rows = pd.read_json(path, lines=True)
+    groups = rows.groupby(list(Setting._fields))
     names = list(TRIALS[0].truth)
     print(groups.size(), groups[["converged", *(f"covers {name}" for name in names)]].sum().T.to_string(), sep="\n")
     print(groups[[*names, "missed"]].median().T.to_string())
+    chances = pd.DataFrame(rows["chances"][rows["fault"] == "none"].dropna().sum(), columns=["forecast", "seen"])
+    bins = pd.cut(chances["forecast"], [-1, 0.05, 0.15, 0.3, 0.5, 0.75, 1])
+    print(chances.astype(float).groupby(bins, observed=True).agg(["mean", "size"]))

@@ -45,6 +45,8 @@ def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("--nudot",), "the scan has no physical units"
         if "--catalogue" not in given:  # a table's sizes may be in hertz
             yield ("--nu",), "the scan has no physical units"
+    if command == "watch" and options.folder:
+        yield ("--jobs",), "a saved population needs one core"
     if command == "star" and "--out" not in given:
         yield ("--figure-format", "--no-titles"), "without --out no figure is saved"
     if "--no-plots" in given:

@@ -23,6 +23,7 @@ BASES = {
     "plot": ["plot saved"],
     "star": ["star saved", "star saved --out other"],
     "population": ["population"],
+    "watch": ["watch", "watch ."],
 }
 VALUES = {
     "--catalogue": "own.csv",
@@ -34,7 +35,10 @@ VALUES = {
     "--min-size": "1500",
     "--drop-line": "9999",
     "--gap": "52000:52500",
+    "--observed-since": "40000",
     "--observed-until": "61000",
+    "--spans": "spans.csv",
+    "--shape-population": "no",
     "--nu": "11",
     "--nudot": "-1e-11",
     "--nudot-err": "1e-13",
@@ -65,6 +69,7 @@ NUMBERS = {
     "--simulations",
     "--trials",
     "--within",
+    "--larger-than",
     "--min-glitches",
     "--timeout",
     "--shuffles",

@@ -22,6 +22,7 @@ MODEL = {"eta": "uniform", "priors": {"tau": "log-uniform:500:1e5"}, "fixed": {"
 STAR = {"radius": [11, 13], "entrainment": 2, "crust_edge": (0.4, 0.08)}
 SCRUTINY = {"robustness": True, "against": "bundled", "shuffles": 1}
 WINDOW = {"within": 100, "between": (58100, 58200)}
+WATCH = {"until": 54_000, "within": 900, "larger_than": 1000, "backtest": True}
 CASES = [
     ("fit", "vela", RECORD | MODEL | {"rate": "fast", "nudot_err": 1e-13, "epoch_errors": True}),
     (
@@ -35,6 +36,8 @@ CASES = [
     ("forecast", "vela", MODEL | {"until": 44000, "scatter": True}),
     ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "out": "out"}),
     ("population", "own.csv", READING | CUTS | MODEL | STAR | {"min_glitches": 5, "exclude": "crab", "shuffles": 1}),
+    ("population", "own.csv", READING | MODEL | {"spans": "spans.csv", "shape_population": False}),
+    ("watch", "own.csv", READING | MODEL | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
 ]
 WITHOUT_EFFECT = {"jobs", "progress", "scheduler", "plots", "figure_format", "titles", "seed", "record", "pulsar"}
 
@@ -46,6 +49,7 @@ def test_the_printed_call_gives_the_same_result(call, source, keywords):
         f"{name},{50000 + 650 * i + i * i},{900 + 170 * (i * 7 % 5)}\n" for name in counts for i in range(counts[name])
     )
     Path("own.csv").write_text("pulsar,mjd,y\n" + "".join(rows))
+    Path("spans.csv").write_text("pulsar,start,end\n" + "".join(f"{name},49500,53500\n" for name in counts))
     first = getattr(glitchfit, call)(source, **keywords, jobs=1, seed=3)
     command = first.summary()["command"]
     assert all(f" {name}=" in command for name in keywords)
@@ -62,7 +66,7 @@ def test_the_cases_try_every_keyword():
     assert every - WITHOUT_EFFECT == {name for _, _, keywords in CASES for name in keywords}
 
 
-@pytest.mark.parametrize("command", ["analyse", "fit", "compare", "forecast", "survey", "population"])
+@pytest.mark.parametrize("command", ["analyse", "fit", "compare", "forecast", "survey", "population", "watch"])
 def test_the_printed_command_keeps_every_option_that_changes_a_number(command):
     def parsed(words):
         return {name: value for name, value in vars(build_parser().parse_args(words)).items() if name != "given"}

@@ -17,6 +17,7 @@ from glitchfit.records.record import SIMULATED
 from glitchfit.records.shuffling import shuffle
 from glitchfit.studies.population import pooling
 from glitchfit.studies.population.hierarchy import Cloud
+from glitchfit.studies.population.traits import Trait
 
 SMALL = "population --catalogue own.csv --eta uniform --set alpha=1 --set tau_slope=0 --jobs 1 --out out --json"
 
@@ -35,7 +36,7 @@ def write_catalogue(count=4, n=10):
 def cloud(count, rng):
     """The posterior of a likelihood that is normal in ln φ, under a log-uniform prior."""
     logs = rng.normal(np.log(50), 0.8, (count, 1))
-    return Cloud(1.0, {"ic_is": log_uniform(1e-2, 1e6)}, logs, np.full(count, 1 / count), count)
+    return Cloud(1.0, [Trait("ic_is", log_uniform(1e-2, 1e6))], logs, np.full(count, 1 / count), count)
 
 
 def point(centre, spread, slope=0.0, outliers=0.1):

@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,7 +168,7 @@ def test_a_span_that_runs_on_long_after_a_busy_record_is_doubted():
         assert any("may not have been watched" in text for text in span_warnings(changed, changed.spans)) == doubted
 
 
-def test_a_second_run_reuses_every_members_draws(cli):
+def test_a_second_run_draws_only_what_is_missing_here_or_on_dask(cli):
     glitches, spans = simulated_catalogue(14, seed=2)
     glitches.to_csv("g.csv", index=False)
     pd.concat([spans, spans[:1]]).to_csv("s.csv", index=False)
@@ -176,6 +177,13 @@ def test_a_second_run_reuses_every_members_draws(cli):
     assert "overlap" in cli.err
     assert (second["fits_run"], second["fits_reused"]) == (0, first["fits_run"])
     assert second["parameters"] == first["parameters"]
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    for path in sorted(Path("population-g/fits").iterdir())[::4]:  # as if it had been killed
+        path.write_bytes(path.read_bytes()[:100])
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        third = cli(words, f"--scheduler {cluster.scheduler_address}")
+        assert 0 < third["fits_run"] == cluster.scheduler.n_tasks < first["fits_run"]
+    assert third["parameters"] == first["parameters"]
 
 
 @pytest.mark.parametrize(

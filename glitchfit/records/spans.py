@@ -150,7 +150,8 @@ class _Cutter:
             if len(record) < max(min_glitches, 1):
                 return None
             self.faults.without_span.append(name)
-            return Member(name, record, "no span: it is not known when it was watched")
+            remedy = "add it to the file" if self.listed else f"{option('--psrcat')} gives the years of discovery"
+            return Member(name, record, f"no span: it is not known when it was watched; {remedy}")
         watched = _within(record, spans)
         if len(watched) < len(record):
             self.faults.glitches_outside[name] = len(record) - len(watched)
@@ -158,7 +159,7 @@ class _Cutter:
             return None
         if not watched.has_spin:
             self.faults.without_spin.append(name)
-            return Member(name, watched, "no spin: its ν and a negative ν̇ are not known")
+            return Member(name, watched, f"no spin: ν and a negative ν̇ are needed, as from {option('--psrcat')}")
         return Member(name, watched)
 
 

@@ -14,7 +14,7 @@ from glitchfit.studies.population.traits import STEADY_ALPHA
 from glitchfit.support.notes import option
 
 PUBLISHED_X_CR = 0.15
-SECOND_MODE = 0.05
+SECOND_MODE, MANY_LOST = 0.05, 0.2
 FEWEST_FOR_A_PACE, ODDLY_LONG = 6, 6.0
 ENDS = {
     End.OBSERVED_UNTIL: f"as {option('--observed-until')} says",
@@ -82,6 +82,11 @@ def span_warnings(population: Population, spans: Spans) -> list[str]:
         warnings.append(
             f"these have no spin (ν and a negative ν̇), and are left out: {some(faults.without_spin)}. Give "
             f"{option('--psrcat')}, or the columns nu_hz and nudot_hz_per_s"
+        )
+    if (lost := len(population.pulsars) - len(population.members)) > MANY_LOST * len(population.pulsars):
+        warnings.append(
+            f"{lost} of the {len(population.pulsars)} pulsars are left out. Unless the rest are a fair sample of them, "
+            "the population is biased"
         )
     if outside := faults.glitches_outside:
         counts = some([f"{name} ({count})" for name, count in outside.items()])

@@ -16,6 +16,7 @@ from glitchfit.support.arrays import Array, Values
 REPLICAS, RUNS, MORE_RUNS = 4, 128, 4
 GOAL_VARIANCE, TYPICAL_MEMBERS = 0.2, 16
 PAIRS_PER_BLOCK, FLOOR = 4000, -25.0
+SHARE_STEP = 0.4
 Lengths = tuple[float, ...]
 
 
@@ -28,7 +29,9 @@ class Exposure(NamedTuple):
 
     @property
     def shares(self) -> Lengths:
-        return tuple(length / sum(self.lengths) for length in self.lengths)
+        """Rounded, so that members share tables: how the time is split matters far less than its total."""
+        parts = np.exp(SHARE_STEP * np.round(np.log(np.sort(self.lengths) / max(self.lengths)) / SHARE_STEP))
+        return tuple((parts / parts.sum()).tolist())
 
 
 def _normal_weights(axis: Axis, mean: Array, spread: Array) -> Array:
@@ -100,7 +103,7 @@ class Average:
 def averages(
     grid: Grid, traits: Sequence[Trait], exposures: Sequence[Exposure], table_for: Callable[[Lengths], Array]
 ) -> list[Average]:
-    """Members without a gap share a table."""
+    """Members whose time is split alike share a table."""
     groups = defaultdict(list)
     for exposure in exposures:
         groups[exposure.shares].append(exposure)

@@ -39,13 +39,21 @@ TEXT = """# The nine bundled pulsars
 
 {verdicts}
 
-These are from `compare --scatter`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
+These are from `analyse`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
 either way. The mechanism, its probability and the checks are those of the likeliest mechanism and its best model.
 I_c/I_s is the median and 90 % interval, mixed over the reservoir's models, and is given only where the reservoir is
 established. Beside it is the value from the glitch activity, which needs no model but assumes that the catalogued
 sizes repay all of the spin-down. The last column sets the best state-dependent model against the best rival.
 
 {comparisons}
+
+## Do the answers stand?
+
+`--robustness` [changes each record and asks again](model.md#does-the-answer-stand). The ranges are over all rows but
+the two halves, which are expected to say less. The last columns name the rows that disagree. A row with ln B above
+3 loses the verdict if the [relaxed rivals](model.md#the-reservoir) withhold it.
+
+{robustness}
 
 ## How well are glitches forecast?
 
@@ -88,6 +96,39 @@ def comparison_row(pulsar: str, comparison: Summary) -> list[str]:
     ]
 
 
+def changes(rows: list[Summary]) -> str:
+    sizes = [f"{row['mjd']:.0f}" for row in rows if row["mjd"] and not row["error"]]
+    listed = (
+        [f"no size at MJD {', '.join(sizes)}" if len(sizes) <= 2 else f"{len(sizes)} sizes, each alone"]
+        if sizes
+        else []
+    )
+    listed += [f"`{row['change']}`" for row in rows if not (row["mjd"] or row["error"])]
+    unmade = sum(bool(row["error"]) for row in rows)
+    return "; ".join([*listed, f"{unmade} not made"] if unmade else listed)
+
+
+def robustness_row(pulsar: str, analysis: Summary) -> list[str]:
+    test, whole = analysis["robustness"], analysis["reservoir"]
+    halves = [row for row in test["rows"] if row["change"].endswith("half")]
+    others, ratio = [row for row in test["rows"] if row not in halves], whole["ic_is"]
+    factors, is_quoted = (
+        [row["log_bayes_factor"] for row in others if not row["error"]],
+        whole["verdict"] == "established",
+    )
+    apart = [
+        r for r in test["rows"] if r["error"] or r["ic_is"]["q05"] > ratio["q95"] or r["ic_is"]["q95"] < ratio["q05"]
+    ]
+    return [
+        COMMON.get(pulsar, pulsar),
+        *("yes" if test[flag] else "**no**" for flag in ("verdict_stands", "ic_is_stands")),
+        f"{min(factors):+.1f}..{max(factors):+.1f}",
+        ", ".join("-" if row["error"] else f"{row['log_bayes_factor']:+.1f}" for row in halves),
+        changes([row for row in others if row["verdict"] != whole["verdict"]]),
+        changes(apart) if is_quoted else "(not quoted)",
+    ]
+
+
 def inside(trials: list[Summary]) -> list[bool]:
     return [
         t["log_score"] is not None and t["forecast_mjd"]["q05"] <= t["mjd"] <= t["forecast_mjd"]["q95"] for t in trials
@@ -108,9 +149,9 @@ def backtest_row(name: str, trials: list[Summary]) -> list[str]:
 
 def main() -> None:
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    compare = partial(glitchfit.compare, scatter=True, sensitivity=False, seed=1)
+    analyse = partial(glitchfit.analyse, robustness=True, seed=1)
     forecast = partial(glitchfit.forecast, average=True, backtest=True, seed=1)
-    comparisons = {pulsar: kept(f"{pulsar}-compare", partial(compare, pulsar)) for pulsar in PULSARS}
+    comparisons = {pulsar: kept(f"{pulsar}-analyse", partial(analyse, pulsar)) for pulsar in PULSARS}
     tests = {pulsar: kept(f"{pulsar}-backtest", partial(forecast, pulsar))["backtest"] for pulsar in PULSARS}
     meanings = {
         "established": "**A reservoir is established**",
@@ -143,6 +184,10 @@ def main() -> None:
                 "paper's model, ln B",
             ],
             [comparison_row(*item) for item in comparisons.items()],
+        ),
+        robustness=table(
+            ["pulsar", "verdict stands", "I_c/I_s stands", "ln B", "halves", "against the verdict", "against I_c/I_s"],
+            [robustness_row(*item) for item in comparisons.items()],
         ),
         backtests=table(
             ["pulsar", "forecasts", "average", *(f"`{law}`" for law in LAWS)],

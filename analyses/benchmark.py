@@ -19,12 +19,13 @@ import numpy as np
 import pandas as pd
 import peers
 from selection import PRIORS, selected
+from spans import Setting, catalogue
 
 import glitchfit
 from glitchfit.support.arrays import Array
 
 JOBS = 2
-ROOT, PREVIOUS = Path(__file__).parents[1], "ce73096"
+ROOT, PREVIOUS = Path(__file__).parents[1], "fa5355a"
 TRUTH: dict[str, Any] = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
 # A child's peak memory starts from its parent's, so a small process stands between this one and the command.
 LAUNCHER = "import os, sys; *_, status, use = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0); "
@@ -63,19 +64,19 @@ def previous() -> None:
         old = {"PYTHONPATH": folder}
         for env in (None, old):
             command("fit vela --eta uniform --scatter --until 47000", env)  # compiles
-        for ours, theirs, repeats in (
-            ("fit vela", "fit vela", 5),
-            ("compare vela", "compare vela", 1),
-            ("fit vela --eta two-part --scatter", "fit vela --eta two-part --scatter", 1),
-            ("analyse vela", "compare vela --scatter", 1),
+        for line, repeats in (
+            ("fit vela", 5),
+            ("compare vela", 1),
+            ("fit vela --eta two-part --scatter", 3),
+            ("analyse vela", 1),
         ):
             # In turns, so that a busy spell slows both.
             pairs = [
-                [command(f"{line} --seed {seed} --jobs {JOBS}", env) for line, env in ((ours, None), (theirs, old))]
+                [command(f"{line} --seed {seed} --jobs {JOBS}", env) for env in (None, old)]
                 for seed in range(1, repeats + 1)
             ]
             new, released = np.median(pairs, axis=0)
-            report(ours, new, released[0])
+            report(f"{line} ({released[1]:.0f} MB before)", new, released[0])
 
 
 def first_run() -> None:
@@ -143,6 +144,25 @@ def population() -> None:
             line = f"population --catalogue {folder}/all.csv --eta free-power-law {priors} --out {folder}/out"
             for label in ("afresh", "again"):
                 report(f"{members} members, {label}", command(f"{line} --jobs {JOBS}"), peer)
+
+
+def spans() -> None:
+    """Simulated catalogues with k = 1, against `fit vela`."""
+    peer = command(f"fit vela --jobs {JOBS}")[0]
+    for members in (60, 600):
+        with tempfile.TemporaryDirectory() as folder:
+            glitches, watched, _ = catalogue(Setting(1, -1.0), members, np.random.default_rng(1))
+            glitches.to_csv(f"{folder}/all.csv", index=False)
+            watched.to_csv(f"{folder}/spans.csv", index=False)
+            line = f"population --catalogue {folder}/all.csv --spans {folder}/spans.csv --min-glitches 1"
+            report(f"{members} members", command(f"{line} --jobs {JOBS}"), peer)
+
+
+def robustness() -> None:
+    """Against `analyse`."""
+    for pulsar in ("vela", "J1341-6220"):
+        line = f"analyse {pulsar} --seed 1 --jobs {JOBS}"
+        report(f"{pulsar}, --robustness", command(f"{line} --robustness"), command(line)[0])
 
 
 def fit() -> None:
@@ -219,7 +239,7 @@ def reading() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    timed = (abc, previous, first_run, commands, fit, brownian, population, families, backtest)
+    timed = (abc, previous, first_run, commands, fit, brownian, population, spans, robustness, families, backtest)
     sections = {f.__name__: f for f in (*timed, length, simulator, streaming, reading)}
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}", flush=True)

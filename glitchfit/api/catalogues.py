@@ -24,10 +24,10 @@ from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.problem import check_span_options
 from glitchfit.model.options import Options
 from glitchfit.records.catalogue import open_catalogue
-from glitchfit.records.formats.span_table import read_spans
 from glitchfit.records.names import Names as PulsarNames
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.records.spans import watched_members
+from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report import population_text, study_text
 from glitchfit.report.json_writer import population_json, with_warnings
 from glitchfit.results.base import Style

@@ -11,9 +11,9 @@ from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.storage import FILE_NAME
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
-from glitchfit.records.formats.span_table import read_spans
 from glitchfit.records.selection import DISCOVERY, Epoch, Selection
 from glitchfit.records.spans import watched_members
+from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.json_writer import with_warnings
 from glitchfit.report.watch_text import watch_warnings
 from glitchfit.results.base import Result, Style

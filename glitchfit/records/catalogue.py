@@ -18,7 +18,6 @@ from glitchfit.records.duplicates import without_repeats
 from glitchfit.records.formats.content import read_bytes
 from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
-from glitchfit.records.formats.span_table import SpanTable
 from glitchfit.records.formats.vizier import described_tables, read_described
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
 from glitchfit.records.record import SIMULATED, Glitch, Record, Source
@@ -26,6 +25,7 @@ from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.listing import Glitches, Listing
 from glitchfit.records.tables.parts import Parts, read_sheets
+from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.records.unpacking import read_content
 from glitchfit.records.writing import Settings, split_settings
 from glitchfit.support.errors import InputError

@@ -11,10 +11,10 @@ import numpy as np
 
 from glitchfit.records import bundled
 from glitchfit.records.catalogue import Catalogue
-from glitchfit.records.formats.span_table import SpanTable
 from glitchfit.records.record import Record
 from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import Selection, discovery_start
+from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 

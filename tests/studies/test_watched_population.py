@@ -17,10 +17,10 @@ import glitchfit
 from glitchfit.inference.model import Model
 from glitchfit.model.priors import Prior, log_uniform
 from glitchfit.records.catalogue import open_catalogue
-from glitchfit.records.formats.span_table import read_spans
 from glitchfit.records.record import Glitch
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import spans_of, watched_members, without_gaps
+from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.span_text import span_warnings
 from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.pooling import Watched

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glitchfit.records.catalogue import Catalogue
-from glitchfit.records.formats.span_table import SpanTable
 from glitchfit.records.record import SIZE_UNIT, Source
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import Coverage, Faults, listed_spans, recent_counts
+from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.studies.population.watch import Candidate, Window, is_large
 from glitchfit.studies.survey import Used
 from glitchfit.support.arrays import Array

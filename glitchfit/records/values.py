@@ -109,6 +109,11 @@ def symmetric(cell: str) -> str:
     return f"{match[1]} ± {max(match[3], match[5], key=float)}"
 
 
+def whole_window(start: str, end: str) -> str:
+    """From two cells, of which the second may be empty."""
+    return start if is_unknown(end) else f"{start} to {end}"
+
+
 def middle_of_window(cell: str) -> str:
     """55167.5 ± 9.5 for 55158-55177, 55158-77 or a pair of dates. Any other cell is returned as it is."""
     if not (match := _WINDOW.fullmatch(plain_signs(cell).replace("e0", ""))) or ("-" in match[1]) != ("-" in match[2]):
@@ -121,6 +126,13 @@ def middle_of_window(cell: str) -> str:
     except ValueError:
         return cell
     return f"{(start + end) / 2:f} ± {(end - start) / 2:f}" if 0 <= end - start <= WIDEST_WINDOW else cell
+
+
+def day_fraction(clock: str) -> float | None:
+    if not (time := CLOCK.fullmatch(clock)):
+        return None
+    hours = int(time[1]) % (12 if time[4] else 25) + 12 * ((time[4] or "").lower() == "pm")
+    return (hours + int(time[2]) / 60 + float(time[3] or 0) / 3600) / 24
 
 
 def day_and_month(cell: str) -> tuple[int, int] | None:

@@ -57,8 +57,12 @@ class Columns:
         return "size" in self.claims and any(role in self.claims for role in EPOCH_ROLES)
 
     @property
+    def epoch_role(self) -> str:
+        return "mjd" if "mjd" in self.claims else "date"
+
+    @property
     def epoch(self) -> int:
-        return self.claims.get("mjd", self.claims.get("date", []))[0]
+        return self.claims[self.epoch_role][0]
 
     def heading(self, role: str) -> Heading:
         return self.headings[self.claims[role][0]]

@@ -1,9 +1,7 @@
 """What only a whole column can tell: the decimal mark, the order of day and month, the unit of the sizes."""
 
 import re
-from array import array
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +16,7 @@ from glitchfit.support.notes import option
 PHYSICAL = {False: (1e-10, 1e-4), True: (1e-10, 1e-3)}
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?![\de])", re.I) for mark in ".,"}
 _GROUP_SPACE = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))|(?<=^\d) (?=\d{3}\b)|(?<=^\d\d) (?=\d{3}\b)")
+_DATE = re.compile(r"\.\d+\.\d{4}|[A-Za-z]{3}")
 _NUMERIC = re.compile(r"[-+−]?[\d.,]+(?:[eE][-+−]?\d+)?(?:\s*[(\[±].*)?")
 
 
@@ -44,6 +43,8 @@ class DecimalMark:
 
     def plain(self, cell: str, line: int) -> str:
         """The number with a decimal point and no thousands separators."""
+        if _DATE.search(cell):
+            return cell
         cell = _GROUP_SPACE.sub("", cell)
         if "," not in cell and not self.is_doubtful(cell):
             return cell
@@ -70,14 +71,21 @@ def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
     return not month_first
 
 
+def _number(cell: str) -> float | None:
+    try:
+        return measurement(cell)[0]
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Other than zero."""
+    return bool(_number(cell))
+
+
 def numbers_in(cells: Iterable[str]) -> Array:
     """Those that can be read and are not zero."""
-    numbers = array("d")
-    for cell in cells:
-        with suppress(ValueError):
-            if value := measurement(cell)[0]:
-                numbers.append(value)
-    return np.array(numbers)
+    return np.fromiter(filter(None, map(_number, cells)), float)
 
 
 def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Unit, str | None]:

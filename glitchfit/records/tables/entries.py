@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from glitchfit.records.formats.content import MAX_ROWS, too_many_rows
 from glitchfit.records.formats.sheet import Row
@@ -40,12 +41,23 @@ class Cells:
         yield from self.loose
 
 
+class Entry(NamedTuple):
+    line: int
+    names: Names
+    cells: dict[str, str]
+    """By role."""
+
+
 @dataclass
 class Entries:
     cells: dict[str, Cells]
     """By role."""
     lines: array = field(default_factory=lambda: array("q"))
     names: list[Names] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Entry]:
+        for line, names, *row in zip(self.lines, self.names, *self.cells.values(), strict=True):
+            yield Entry(line, names, dict(zip(self.cells, row, strict=True)))
 
 
 def _is_words(cell: str) -> bool:

@@ -1,42 +1,42 @@
-"""A table's epochs as MJD, from calendar dates, times of day, Julian dates and offsets."""
+"""How a column gives its epochs: as MJD, calendar dates, Julian dates or days from an offset."""
 
 import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
-from itertools import repeat
 
-from glitchfit.records.names import Names
-from glitchfit.records.tables.columns import Columns
-from glitchfit.records.tables.conventions import day_comes_first, numbers_in
-from glitchfit.records.tables.entries import Cells, Entries
-from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
-from glitchfit.records.tables.listing import Listing
-from glitchfit.records.values import CLOCK, date_to_mjd, is_unknown, middle_of_window, today_mjd
+from glitchfit.records.tables.conventions import day_comes_first, is_number, numbers_in
+from glitchfit.records.tables.headings import JD_OF_MJD_ZERO, Heading
+from glitchfit.records.values import date_to_mjd, today_mjd
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 MJD_OF_SPREADSHEET_ZERO = 15018
 
 
-def use_middles(entries: Entries, listing: Listing) -> None:
-    """Of the epochs that are given as windows, in one cell or two."""
-    role, changed = "mjd" if "mjd" in entries.cells else "date", False
+@dataclass(frozen=True)
+class Calendar:
+    name: str
+    offset: Decimal = Decimal(0)
+    compact_dates: bool = False
+    """As in 20180528."""
+    day_first: bool = True
 
-    def middle(cell: str, end: str) -> str:
-        nonlocal changed
-        window = cell if is_unknown(end) else f"{cell} to {end}"
-        changed |= (plain := middle_of_window(window)) != window
-        return plain
+    def mjd(self, cell: str) -> str:
+        """With its error, if it has one. What cannot be read is returned as it is."""
+        with suppress(ValueError, ArithmeticError):
+            if self.offset:
+                return _add_offset(cell, self.offset)
+            if self.compact_dates or not is_number(cell):
+                return repr(date_to_mjd(cell.removesuffix(".0e0"), self.day_first))
+        return cell
 
-    entries.cells[role] = Cells(map(middle, entries.cells[role], entries.cells.pop("window_end", None) or repeat("")))
-    if changed:
-        listing.remark("an epoch that is given as a window is read as its middle, with half its width as the error")
 
-
-def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
-    """Rewrites the epochs, and returns the unit that they were in."""
-    role = "mjd" if "mjd" in columns.claims else "date"
-    heading, cells = columns.heading(role), entries.cells[role]
+def calendar_of(
+    heading: Heading, cells: Iterable[str], lines: Iterable[int], says_date: bool, remark: Callable[[str], None]
+) -> Calendar:
+    """`cells` is gone through more than once."""
     numbers, label = numbers_in(cells), f"column {heading.text!r}"
 
     def all_between(low: float, high: float) -> bool:
@@ -44,49 +44,25 @@ def use_mjd(entries: Entries, columns: Columns, listing: Listing) -> str:
 
     compact_dates, julian = all_between(19000101, 21001231), all_between(2430000, 2480000)
     offset = -JD_OF_MJD_ZERO if julian else heading.offset or Decimal(0)
-    unit = "JD" if julian else "MJD" if len(numbers) and not compact_dates else "calendar date, UTC"
+    name = "JD" if julian else "MJD" if len(numbers) and not compact_dates else "calendar date, UTC"
     if julian:
-        listing.remark(f"{label} is read as Julian dates")
+        remark(f"{label} is read as Julian dates")
     elif offset and all_between(-today_mjd(), today_mjd() + 1 - float(offset)):
-        unit = f"days from MJD {offset:f}"
-        listing.remark(f"{label} is read as {unit}, as the table says")
+        name = f"days from MJD {offset:f}"
+        remark(f"{label} is read as {name}, as the table says")
     elif offset:
-        listing.remark(f"{label} is said to count from MJD {offset:f}, which its values do not suit; that is ignored")
+        remark(f"{label} is said to count from MJD {offset:f}, which its values do not suit; that is ignored")
         offset = Decimal(0)
     elif all_between(1960, 2100):
         raise InputError(f"{label} seems to hold years. Give the epochs as MJD or as YYYY-MM-DD.")
-    elif (
-        role == "date"
-        and len(numbers)
-        and not compact_dates
-        and not all("±" in cell for cell in cells if numbers_in([cell]).size)
-    ):
+    elif says_date and not compact_dates and any("±" not in cell for cell in filter(is_number, cells)):
         if not (all_between(0, today_mjd() + 1) and numbers.max() + MJD_OF_SPREADSHEET_ZERO > today_mjd() + 1):
             raise InputError(
                 f"{label} holds plain numbers, which may be MJD or a spreadsheet's count of days. "
                 f"Format them as dates or, if they are MJD, say so with {option('--column mjd=HEADING')}."
             )
-        listing.remark(f"{label} is read as MJD; as a spreadsheet's days it would reach into the future")
-    entries.cells["mjd"] = cells
-    if len(numbers) == len(entries.lines) and not (offset or compact_dates or "clock" in entries.cells):
-        return unit
-    day_first = day_comes_first(zip(entries.lines, cells, strict=True))
-
-    def as_mjd(cell: str, clock: str, line: int) -> str:
-        with suppress(ValueError, ArithmeticError):  # what stays unreadable is reported with its row
-            if offset:
-                cell = _add_offset(cell, offset)
-            elif compact_dates or not len(numbers_in([cell])):
-                cell = repr(date_to_mjd(cell.removesuffix(".0e0"), day_first))
-            if not is_unknown(clock) and re.fullmatch(r"\d+(\.0*)?(e0)?", cell):  # a fraction holds the time already
-                if time := CLOCK.fullmatch(clock):
-                    hours = int(time[1]) % (12 if time[4] else 25) + 12 * ((time[4] or "").lower() == "pm")
-                    return repr(float(cell) + (hours + int(time[2]) / 60 + float(time[3] or 0) / 3600) / 24)
-                listing.note(Names(), line, f"cannot read the time of day {clock[:40]!r}; taken as 0 h")
-        return cell
-
-    entries.cells["mjd"] = Cells(map(as_mjd, cells, entries.cells.get("clock") or repeat(""), entries.lines))
-    return unit
+        remark(f"{label} is read as MJD; as a spreadsheet's days it would reach into the future")
+    return Calendar(name, offset, compact_dates, day_comes_first(zip(lines, cells, strict=True)))
 
 
 def _add_offset(cell: str, offset: Decimal) -> str:

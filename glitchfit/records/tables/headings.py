@@ -136,6 +136,7 @@ class Heading:
         return Sign.NEGATED if re.search(r"^\W*(?:-|minus|neg)|[(\[x×]\s*-\s*1(?:0|e)", text) else None
 
 
+@lru_cache(maxsize=256)
 def is_numeric(role: str | None) -> bool:
     return bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot|q\d?", role))
 

@@ -50,6 +50,7 @@ class Listing:
     part: str = ""
     """The sheet, extension or table that was read."""
     columns: tuple[ColumnUse, ...] = ()
+    _remarks: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return sum(map(len, self.glitches.values()))
@@ -61,4 +62,7 @@ class Listing:
                 self.remark(f"there are over {MOST_NOTES} remarks, and further skipped or mended rows are not listed")
 
     def remark(self, text: str) -> None:
-        self.notes.append((Names(), text))
+        """Once, however many rows call for it."""
+        if text not in self._remarks:
+            self._remarks.add(text)
+            self.notes.append((Names(), text))

@@ -1,5 +1,6 @@
 """The entry point: exit status, and what happens when a run is stopped."""
 
+import _thread
 import codecs
 import gc
 import io
@@ -43,6 +44,14 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return encodable(error.object[error.start : error.end], "ascii"), error.end
 
 
+def _repeat_a_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops one that arrives during a finaliser or a callback, as imports and the compiler have many."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.05, _thread.interrupt_main, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
     codecs.register_error(SPELL_OUT, _spell_out)
@@ -51,6 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors=SPELL_OUT)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are cleared away
+        sys.unraisablehook = _repeat_a_lost_interrupt
         gc.set_threshold(200_000)  # imports and figures make many objects and little garbage
     console, logger = Console(), logging.getLogger("glitchfit")
     logger.addHandler(console)

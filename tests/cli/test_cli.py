@@ -120,6 +120,27 @@ def test_an_interrupted_run_leaves_the_earlier_file(stop):
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"run.csv": "earlier"}
 
 
+def test_an_interrupt_that_falls_in_a_finaliser_still_stops_the_run():
+    program = """
+import signal, sys, time
+from glitchfit.cli import commands, main
+
+class Interrupted:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def run(*_):
+    Interrupted()
+    for _ in range(1000):
+        time.sleep(0.01)
+
+commands.run, sys.argv = run, ["glitchfit", "list"]
+sys.exit(main.main())
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 130 and "Traceback" not in done.stderr
+
+
 def test_packages_import_only_from_those_before_them():
     order = [
         "support",

@@ -11,19 +11,21 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import exprel, gammainc, log_ndtr, ndtri_exp
 
+from glitchfit.model import at_nodes
+from glitchfit.model.at_nodes import by_point
 from glitchfit.model.naming import register
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import ANY_NUMBER, Prior, log_uniform
 from glitchfit.model.special import (
     ROOT_2,
     angle_minus_sine,
-    compiled_log_normal_cdf,
     log_gaussian_integral,
     log_horseshoe,
     log_horseshoe_integral,
     log_normal_cdf,
     log_sum,
     normal_between,
+    normal_table,
 )
 from glitchfit.model.variates import truncated_horseshoe, truncated_normal
 from glitchfit.support.arrays import Array
@@ -236,12 +238,9 @@ class Gaussian(Jumps):
 
     @staticmethod
     def at_nodes(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
-        if (mu < 0).any():  # the difference below would lose its digits
+        if (mu < 0).any():  # a difference of two tails would lose its digits
             return Gaussian.log_density(jump, lag, mu, sigma)
-        precision = ROOT_2 / sigma
-        below_lag = compiled_log_normal_cdf((lag - mu) * precision)
-        kept = -np.expm1(np.minimum(compiled_log_normal_cdf(-mu * precision) - below_lag, -1e-300))
-        return -0.5 * np.square((jump - mu) * precision) - below_lag - np.log(kept * (sigma * math.sqrt(math.pi)))
+        return at_nodes.gaussian(normal_table(), *by_point(jump, lag, mu, sigma)).reshape(lag.shape)
 
     @staticmethod
     def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
@@ -411,9 +410,7 @@ class Lognormal(Jumps):
 
     @staticmethod
     def at_nodes(jump: Array, lag: Array, median: Array, sigma: Array) -> Array:
-        log_jump, log_median = np.log(jump[..., :1]), np.log(median)  # it is the same at all of an event's nodes
-        height = -0.5 * np.square((log_jump - log_median) / sigma) - log_jump - np.log(sigma * math.sqrt(2 * math.pi))
-        return height - compiled_log_normal_cdf((np.log(lag) - log_median) * (1 / sigma))
+        return at_nodes.lognormal(normal_table(), *by_point(jump, lag, median, sigma)).reshape(lag.shape)
 
     @staticmethod
     def cdf(jump: Array, lag: Array, median: Array, sigma: Array) -> Array:
@@ -449,8 +446,8 @@ class TwoPart(Jumps):
 
     @staticmethod
     def at_nodes(jump: Array, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:
-        small = np.log(f) + Lognormal.at_nodes(jump, lag, median, width)
-        return log_sum(small, np.log1p(-f) + Gaussian.at_nodes(jump, lag, mu, sigma))
+        small, large = Lognormal.at_nodes(jump, lag, median, width), Gaussian.at_nodes(jump, lag, mu, sigma)
+        return at_nodes.blend(*by_point(small, large, f)).reshape(lag.shape)
 
     @staticmethod
     def cdf(jump: Array, lag: Array, mu: Array, sigma: Array, median: Array, width: Array, f: Array) -> Array:

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import dawsn, erfc, log_ndtr, ndtri_exp, roots_legendre
 
 from glitchfit.support.arrays import Array
-from glitchfit.support.compiling import kernel
 
 ROOT_2 = math.sqrt(2)
-_TABLE_REACH, _TABLE_STEPS = 9, 256
+TABLE_REACH, TABLE_STEPS = 9, 256
 _SLIVER = 1e-6  # below this width a difference of antiderivatives loses more digits than the midpoint rule
 
 
@@ -27,49 +26,28 @@ def _mirror(low: Array, high: Array) -> tuple[Array, Array]:
 
 
 @cache
-def _normal_table() -> Array:
+def normal_table() -> Array:
     """Rows: the Taylor coefficients of ln Φ about the middle of each step, in units of the step."""
-    z = (np.arange(2 * _TABLE_REACH * _TABLE_STEPS + 1) + 0.5) / _TABLE_STEPS - _TABLE_REACH
+    z = (np.arange(2 * TABLE_REACH * TABLE_STEPS + 1) + 0.5) / TABLE_STEPS - TABLE_REACH
     value = log_ndtr(z)
     first = np.exp(-z * z / 2 - value) / math.sqrt(2 * math.pi)
     second = -first * (z + first)
     third = -second * (z + 2 * first) - first
-    return np.array([value, first, second / 2, third / 6]) / float(_TABLE_STEPS) ** np.arange(4)[:, None]
+    return np.array([value, first, second / 2, third / 6]) / float(TABLE_STEPS) ** np.arange(4)[:, None]
 
 
 def log_normal_cdf(z: Array) -> Array:
     """ln Φ to 1e-12, from a table. SciPy's takes three times as long, and was a sixth of a comparison with scatter."""
-    place = (np.fmax(np.fmin(np.atleast_1d(z), _TABLE_REACH), -_TABLE_REACH) + _TABLE_REACH) * _TABLE_STEPS
+    place = (np.fmax(np.fmin(np.atleast_1d(z), TABLE_REACH), -TABLE_REACH) + TABLE_REACH) * TABLE_STEPS
     step = place.astype(np.intp)
     place -= step + 0.5
-    total, *others = (row.take(step) for row in _normal_table()[::-1])
+    total, *others = (row.take(step) for row in normal_table()[::-1])
     for coefficient in others:
         total *= place
         total += coefficient
-    if (beyond := ~(np.atleast_1d(z) > -_TABLE_REACH)).any():
+    if (beyond := ~(np.atleast_1d(z) > -TABLE_REACH)).any():
         total[beyond] = log_ndtr(np.atleast_1d(z)[beyond])
     return total
-
-
-@kernel(fastmath={"contract"})
-def _log_normal_cdfs(z: Array, table: Array) -> Array:
-    logs = np.empty(len(z))
-    for i in range(len(z)):
-        if z[i] > -_TABLE_REACH:
-            place = (min(z[i], _TABLE_REACH) + _TABLE_REACH) * _TABLE_STEPS
-            step = np.int64(place)
-            u, k = place - (step + 0.5), np.uint64(step)
-            logs[i] = table[0, k] + u * (table[1, k] + u * (table[2, k] + u * table[3, k]))
-        else:  # Laplace's continued fraction for the Mills ratio, to five terms
-            square = z[i] * z[i]
-            mills = (square * (square + 14) + 33) / (square * (square + 15) + 45 + 15 / square) / -z[i]
-            logs[i] = math.log(mills / math.sqrt(2 * math.pi)) - square / 2
-    return logs
-
-
-def compiled_log_normal_cdf(z: Array) -> Array:
-    """ln Φ to 1e-8, for callers that evaluate enough to repay loading the compiler."""
-    return _log_normal_cdfs(z.ravel(), _normal_table()).reshape(z.shape)
 
 
 def log_gaussian_integral(start: Array, width: Array) -> Array:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from glitchfit.model.at_nodes import by_point, standard_wait
 from glitchfit.model.events import Events
+from glitchfit.model.rates import Standard
 from glitchfit.model.rules import Rules
 from glitchfit.model.simulator import size_unit
 from glitchfit.support.arrays import Array, Values
@@ -41,6 +43,13 @@ class Exposure:
             return whole
         cell = self._cell(lag)
         return self.offsets.take(cell) + self.shares.take(cell) * whole
+
+    def log_wait_density(self, lag: Array, headroom: Array, lag_before: Array, headroom_before: Array) -> Array:
+        """Of a wait that ends at `lag`, but for Q there. The first axis is the point."""
+        if self.rules.rate is Standard and not self.cells:
+            return standard_wait(*by_point(headroom, headroom_before, *self.control)).reshape(lag.shape)
+        log_rate = self.rules.rate.log_rate(lag, headroom, *self.control)
+        return log_rate + self.integral(lag_before, headroom_before) - self.integral(lag, headroom)
 
     def share(self, lag: Array) -> Array:
         """Q itself."""

@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import compiled, kernel
+from glitchfit.support.vectorised import CONTRACT, exp
 
 REACH = 7.5
 """Standard deviations."""
@@ -19,6 +20,8 @@ NEIGHBOURS = 6
 _STEPS = 128
 _LANES = 8
 """Loops that are padded to a multiple of this vectorise with no remainder."""
+_GROUP = 8
+"""Taps that are applied together."""
 _FAST = {"contract", "arcp"}
 _TAIL = np.r_[ndtr(-np.arange(6 * _STEPS) / _STEPS), 0.0, 0.0]
 
@@ -50,10 +53,14 @@ def _fill_taps(taps: Array, cells: float) -> int:
 
 @compiled
 def _blur(spikes: Array, count: int, taps: Array, reach: int, density: Array) -> None:
-    for cell in range(np.uint64(count)):
-        spike = spikes[cell]
-        for k in range(np.uint64((2 * reach + _LANES) // _LANES * _LANES)):
-            density[cell + k] += spike * taps[k]
+    """`spikes` has `_GROUP` - 1 zeros at its start, and zeros after its `count` cells."""
+    for start in range(np.uint64(0), np.uint64(2 * reach + 1), np.uint64(_GROUP)):
+        t0, t1, t2, t3, t4, t5, t6, t7 = taps[start : start + np.uint64(_GROUP)]
+        part = density[start:]
+        for cell in range((count + _GROUP + _LANES - 2) // _LANES * _LANES):
+            early = t7 * spikes[cell] + t6 * spikes[cell + 1] + t5 * spikes[cell + 2] + t4 * spikes[cell + 3]
+            late = t3 * spikes[cell + 4] + t2 * spikes[cell + 5] + t1 * spikes[cell + 6] + t0 * spikes[cell + 7]
+            part[cell] += early + late
 
 
 @kernel()
@@ -110,9 +117,12 @@ def lay_nodes(low: Array, high: Array, rise: Array, jump: Array, depths: Array, 
                 out[4, p, e, k] = drop
 
 
-@kernel()
+@kernel(fastmath=CONTRACT)
 def scale_to_peak(log_weight: Array, log_rule: Array, log_top: Array) -> Array:
-    """Add the quadrature's weights, of which the last node has its own; take off each event's peak, and return it."""
+    """Turn `log_weight` into the quadrature's terms over each event's greatest, and return ln of that.
+
+    The last node has a weight of its own.
+    """
     points, events, nodes = log_weight.shape
     peaks = np.empty((points, events))
     for p in range(points):
@@ -123,9 +133,11 @@ def scale_to_peak(log_weight: Array, log_rule: Array, log_top: Array) -> Array:
                 value = log_weight[p, e, k] + log_rule[k]
                 peak = value if value > peak else peak
             for k in range(nodes):
-                value = log_weight[p, e, k] + log_rule[k] - peak
-                log_weight[p, e, k] = value if value > -700.0 else -700.0
+                log_weight[p, e, k] += log_rule[k] - peak
             peaks[p, e] = peak
+    flat = log_weight.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = exp(flat[i])
     return peaks
 
 
@@ -139,8 +151,8 @@ def run_filter(
     """
     points, events, nodes = lag.shape
     totals = np.zeros((points, events))
-    margin = int(REACH * fineness) + 3
-    spikes, density = np.empty(2 * nodes + 4), np.empty(2 * nodes + 4 + 2 * margin + _LANES)
+    margin, padding = int(REACH * fineness) + 3, 2 * _GROUP + _LANES
+    spikes, density = np.empty(2 * nodes + 4 + padding), np.empty(2 * nodes + 4 + 2 * margin + padding)
     taps, usual_taps = np.zeros(2 * margin + _LANES), np.zeros(2 * margin + _LANES)
     usual_reach = _fill_taps(usual_taps, fineness)
     one = np.uint64(1)  # numba tests every signed index for being negative
@@ -171,10 +183,10 @@ def run_filter(
             span = lag[p, e, nodes - 1] - lowest
             per_lag = min(fineness / sigma, 2 * nodes / span)
             count = int(span * per_lag) + 4
-            for k in range(count):
+            for k in range(count + padding):
                 spikes[k] = 0.0
             for k in range(nodes):
-                centre, place = lag[p, e, k] - drop, (lag[p, e, k] - lowest) * per_lag + 1
+                centre, place = lag[p, e, k] - drop, (lag[p, e, k] - lowest) * per_lag + _GROUP
                 share = mass[p, e, k] * per_lag / (1 - _tail(centre / sigma) - _tail((highest - centre) / sigma))
                 cell = np.uint64(np.int64(place + 0.5))
                 u = place - np.int64(cell)
@@ -185,7 +197,7 @@ def run_filter(
             is_usual = fineness / sigma <= 2 * nodes / span
             reach = usual_reach if is_usual else _fill_taps(taps, sigma * per_lag)
             size, origin = count + 2 * reach, lowest - drop - (reach + 1) / per_lag
-            for k in range(size + _LANES):
+            for k in range(size + padding):
                 density[k] = 0.0
             if is_usual:
                 _blur(spikes, count, usual_taps, reach, density)

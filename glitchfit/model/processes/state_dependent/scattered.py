@@ -22,7 +22,7 @@ from glitchfit.support.arrays import Array, Values
 
 NODES_PER_SIGMA, CELLS_PER_SIGMA = 1.0, 1.25
 NODE_COUNTS = np.array([14, 20, 28, 40, 56, 80, 112, 160])
-ELEMENTS_PER_BLOCK = 20_000
+ELEMENTS_PER_BLOCK = 60_000
 MARGIN = 4.0
 """How many standard deviations of its scatter may carry the lag past what nearby glitches allow."""
 POLE_HEADROOM = 1e-14
@@ -145,15 +145,16 @@ class Scattered(StateDependent):
         lag, headroom, lag_before, headroom_before, jump = at_nodes
         exposure = Exposure(rules, events, values, steps.high.max(axis=1)[:, None, None], self.level)
 
-        log_weight = exposure.integral(lag_before, headroom_before)
-        log_weight -= exposure.integral(lag, headroom)
-        log_rate = rules.rate.log_rate(lag, headroom, *exposure.control)
-        log_rate[:, ~events.has_wait] = 0.0
-        log_size = (rules.eta.at_nodes or rules.eta.log_density)(jump, lag, *rules.shape_values(values))
+        log_weight = exposure.log_wait_density(lag, headroom, lag_before, headroom_before)
+        quiet = (a[:, ~events.has_wait] for a in (lag, headroom))
+        log_weight[:, ~events.has_wait] -= rules.rate.log_rate(*quiet, *exposure.control)
+        if rules.eta.at_nodes:
+            log_size = rules.eta.at_nodes(jump, lag, *rules.shape_values(values))
+        else:
+            log_size = rules.eta.log_density(jump[..., :1], lag, *rules.shape_values(values))
         log_size[:, ~events.sized] = 0.0
         if events.min_size and (unsized := events.has_wait & ~events.sized).any():
             log_size[:, unsized] = np.log(exposure.share(lag[:, unsized]))
-        log_weight += log_rate
         log_weight += log_size
 
         # Near a pole the integrand goes as headroom^(power - 1). The top node takes what the others miss of that.
@@ -166,7 +167,7 @@ class Scattered(StateDependent):
         peak = scale_to_peak(log_weight, rule.log_weights, log_top)
         log_scale, log_tau = -np.log(size_unit(values, events.days_per_size))[:, 0], np.log(values["tau"])[:, 0]
         peak += np.log(steps.high - steps.low) + log_scale * events.sized - log_tau * events.has_wait
-        return lag, np.exp(log_weight, out=log_weight), peak
+        return lag, log_weight, peak
 
     def _terms(self, values: Values) -> Array:
         terms = np.full((len(values["tau"]), len(self.events)), -np.inf)

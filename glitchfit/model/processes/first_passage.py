@@ -11,6 +11,8 @@ from numpy.random import Generator
 from scipy.special import erfc, erfcx
 
 from glitchfit.support.arrays import Array
+from glitchfit.support.compiling import kernel
+from glitchfit.support.vectorised import CONTRACT, exp
 
 SHORT = 0.1
 ROOTS = 6
@@ -52,25 +54,23 @@ def _short(u: Array, d: Array, mu: Array, ended: bool) -> Array:
     return np.where(y > 0, late, np.log1p(-erfc(-y) / 2 - np.exp(-y * y) * rest))
 
 
-def _sine(angle: Array) -> Array:
-    """NumPy vectorises the tangent, and not the sine."""
-    half = np.tan(angle / 2)
-    return 2 * half / (1 + half * half)
-
-
-def _long(u: Array, d: Array, mu: Array, points: Array, ended: bool) -> Array:
-    """`mu` has one value for each point, and `points` says which goes with each u."""
-    k = _roots(mu)
-    weights = 2 * k / (k * k + mu * mu + mu) * ((k * k + mu * mu) / (2 * mu) if ended else 1.0)
-    slowest, total = k[0].take(points) ** 2, weights[0].take(points) * _sine(k[0].take(points) * d)
-    near, own = np.arange(len(u)), points
-    for n in range(1, ROOTS):
-        decay = (k[n] ** 2 - k[0] ** 2).take(own) * u.take(near)
-        counts = np.flatnonzero(decay < FAINT)
-        near, own = near.take(counts), own.take(counts)
-        total[near] += weights[n].take(own) * _sine(k[n].take(own) * d.take(near)) * np.exp(-decay.take(counts))
-    mu = mu[points]
-    return mu * d - (mu * mu + slowest) * u + np.log(total)
+@kernel(fastmath=CONTRACT)
+def _long(u: Array, d: Array, mu: Array, points: Array, k: Array, ended: bool) -> Array:
+    """`mu` and the roots `k` have one column for each point, and `points` says which goes with each u."""
+    logs = np.empty(len(u))
+    for i in range(len(u)):
+        point, total = points[i], 0.0
+        drift, slowest = mu[point], k[0, point] ** 2
+        for n in range(ROOTS):
+            root = k[n, point]
+            decay = (root * root - slowest) * u[i]
+            if decay >= FAINT:
+                break
+            rate = root * root + drift * drift
+            weight = 2 * root / (rate + drift) * (rate / (2 * drift) if ended else 1.0)
+            total += weight * math.sin(root * d[i]) * exp(-decay)
+        logs[i] = drift * d[i] - (drift * drift + slowest) * u[i] + np.log(total)
+    return logs
 
 
 def _log_passage(t: Array, d: Array, mu: Array, points: Array, ended: bool) -> Array:
@@ -79,7 +79,7 @@ def _log_passage(t: Array, d: Array, mu: Array, points: Array, ended: bool) -> A
     short, long = np.flatnonzero(possible & (u > 0) & (u < SHORT)), np.flatnonzero(possible & (u >= SHORT))
     log_density[short] = _short(u[short], d[short], mu[points[short]], ended)
     if len(long):
-        log_density[long] = _long(u[long], d[long], mu, points[long], ended)
+        log_density[long] = _long(u[long], d[long], mu, points[long], _roots(mu), ended)
     if not ended:
         log_density[possible & (u == 0)] = 0.0
     return log_density

@@ -38,6 +38,11 @@ def page(*rows, head="<th>MJD<th>Δν/ν (1e-9)", style=""):
         (r"\newif\ifdraft \draftfalse", r"\ifdraft 99 \else 21.5(3) \fi"),
         (r"\newcommand{\old}[1]{} \def\new#1{\textcolor{blue}{#1}}", r"\old{99}\new{21.5(3)}"),
         (r"\newcommand\fix[2]{\sout{#1} #2}", r"\fix{99}{21.5(3)}"),
+        (r"\NewDocumentCommand{\fix}{m m}{\sout{#1} #2}", r"\fix{99}{21.5(3)}"),
+        (r"\newcommand{\new}[2][red]{\textcolor{#1}{#2}}", r"\new{21.5}\new[blue]{(3)}"),
+        (r"\newcommand{\old}{\sout} \let\gone=\old", r"\old{99}\gone{98}21.5(3)"),
+        ("", r"\kern2pt\resizebox{1cm}{!}{$\mathcolor{red}{21.5(3)}$}"),
+        ("", r"\tablenum{21.5(3)}"),
     ],
 )
 def test_a_latex_cell_is_what_is_printed(preamble, cell):
@@ -49,6 +54,23 @@ def test_a_latex_cell_is_what_is_printed(preamble, cell):
 def test_an_unknown_command_inside_a_number_makes_it_unknown(cell):
     record = read(tabular("55000 & 7", f"56000 & {cell}"))
     assert record.glitches[1].size is None and "cannot read the size" in record.notes[0]
+
+
+def test_a_citation_after_a_number_is_a_mark():
+    record = read(tabular("55000 & 7", r"56000 & 21.5\citep[][]{2013}"))
+    assert record.size[1] == 21.5e-9 and "bears a mark" in record.notes[0]
+
+
+@pytest.mark.parametrize("environment", ["supertabular", "xtabular", "NiceTabular", "tblr", "longtblr"])
+def test_other_packages_tables_are_read(environment):
+    assert read(tabular("55000 & 7", "56000 & 8").replace("tabular", environment)).size.tolist() == [7e-9, 8e-9]
+
+
+@pytest.mark.parametrize(
+    "cell", ["<m:mn>2</m:mn><m:mo>×</m:mo><m:msup><m:mn>10</m:mn><m:mn>2</m:mn></m:msup>", '<img alt="$200$">']
+)
+def test_a_formula_with_a_namespace_or_as_a_picture_is_read(cell):
+    assert read(page(f"<tr><td>55000<td>{cell}")).size.tolist() == [200e-9]
 
 
 def test_an_unknown_command_around_a_number_is_named():

@@ -59,6 +59,7 @@ class _Rows(HTMLParser):
         self.cells, self.cell = [], None
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        tag = tag.rpartition(":")[2]  # as in mml:msup
         unseen = is_unseen(tag, dict(attrs), self.hidden_classes)
         if tag in ("table", "figure"):
             self.end_row()
@@ -83,6 +84,8 @@ class _Rows(HTMLParser):
                 self.cells.append(cell)
         elif self.cell is not None:
             self.cell.start(tag, unseen)
+            if tag == "img" and not unseen and (formula := dict(attrs).get("alt") or "").startswith("$"):
+                self.cell.add(formula)
         elif tag == "p":
             self.prose = ""
 
@@ -94,7 +97,7 @@ class _Rows(HTMLParser):
             self.done += [Boundary(f"/{tag}")] if tag in ("table", "figure") else []
             self.above = {}
         elif self.cell is not None:
-            self.cell.end(tag)
+            self.cell.end(tag.rpartition(":")[2])
 
     def handle_data(self, data: str) -> None:
         if self.cdata_elem == "style":

@@ -12,13 +12,14 @@ from glitchfit.records.formats.tex_markup import ARGUMENT, OPTION, plain, printe
 from glitchfit.records.names import NAME, Names, is_pulsar_name
 from glitchfit.support.notes import Note
 
+_TABLES = "(?:super|(?:mp)?x)?tabular|NiceTabular|(?:long|tall)?tblr|longtable|(?:split)?deluxetable"
 _BEGIN = re.compile(
-    rf"\\begin\{{(?:(?:tabular\*|tabular[xy])\}}{OPTION}{ARGUMENT}|(?:tabular|longtable|(?:split)?deluxetable)\*?\}})"
+    rf"\\begin\{{(?:(?:tabular\*|tabular[xy]|xltabular)\}}{OPTION}{ARGUMENT}|(?:{_TABLES})\*?\}})"
     rf"\s*{OPTION}\s*({ARGUMENT})?"
 )
 _STACKED = re.compile(rf"\\begin\{{tabular\}}{OPTION}{ARGUMENT}((?:(?!\\begin|\\end)[^&])*)\\end\{{tabular\}}")
 _COLUMN_TYPE = re.compile(rf"([@!<>]|[A-Za-z])\s*{OPTION}((?:{ARGUMENT})*)")
-_END = re.compile(r"\\enddata|\\end\{(?:tabular|longtable|deluxetable)")
+_END = re.compile(rf"\\enddata|\\end\{{(?:{_TABLES}|xltabular)")
 _TITLE = re.compile(
     rf"\\(?:tablecaption|(?:cont)?caption\*?|captionof\{{table\}}|cutinhead|sidehead){OPTION}({ARGUMENT})"
 )

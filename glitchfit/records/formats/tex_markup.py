@@ -11,12 +11,16 @@ OPTION = r"(?:\[[^\]\n]*\])?"
 DEEPEST_MACRO, MOST_GROWTH = 8, 20
 _COMMAND = re.compile(r"\\([A-Za-z]+)\*?|\\.", re.S)
 _BRACE = re.compile(r"\\.|[{}]", re.S)
-_OPTIONS = re.compile(r"(?:\s*\[[^\]\n]*\])*")
+_OPTIONS = re.compile(r"(?:\s*\[[^\]\n]*\])+")
 _NEXT_ARGUMENT = re.compile(r"\s*(\\[A-Za-z]+|[^\s&\\}])")
 _DEFINITION = re.compile(
-    r"\\(?:(?:re)?new|provide|DeclareRobust)(?i:command)\*?\s*\{?\\([A-Za-z]+)\}?\s*(?:\[(\d)\])?(?=\s*\{)"
-    r"|\\g?def\s*\\([A-Za-z]+)\s*((?:#\d)*)(?=\s*\{)"
+    r"\\(?:(?:re)?new|provide|DeclareRobust)(?i:command)\*?\s*\{?\\(?P<name>[A-Za-z]+)\}?\s*"
+    r"(?:\[(?P<count>\d)\]\s*(?:\[(?P<default>[^\]\n]*)\])?)?(?=\s*\{)"
+    r"|(?:\\g?def|\\\w+DocumentCommand)\s*\{?\\(?P<plain_name>[A-Za-z]+)\}?\s*"
+    r"(?P<places>(?:#\d)+|\{[m +]*\}|)(?=\s*\{)"
+    r"|\\let\s*\\(?P<alias>[A-Za-z]+)\s*=?(?=\s*\\)"
 )
+_SPACE = re.compile(r"\\(?:m?kern|[hvm]skip) ?[-+]?[\d.]+ ?(?:pt|[mc]m|em|ex|in|mu)")
 _UNPRINTED = re.compile(r"\\begin\{(comment|verbatim|lstlisting)\}.*?\\end\{\1\}|\\end\{document\}.*", re.S)
 _CONDITIONAL = re.compile(r"\\(newif\s*\\if[A-Za-z]+|if(?!f\b|thenelse)[A-Za-z]*0?|else|fi|[A-Za-z]+)")
 
@@ -24,26 +28,31 @@ _CONDITIONAL = re.compile(r"\\(newif\s*\\if[A-Za-z]+|if(?!f\b|thenelse)[A-Za-z]*
 class Macro(NamedTuple):
     arguments: int
     body: str = ""
+    default: str | None = None
+    """Of an optional argument that comes before the others."""
 
-    def filled(self, arguments: list[str]) -> str:
-        return re.sub(r"#([1-9])", lambda place: "".join(arguments[int(place[1]) - 1 :][:1]), self.body)
+    def filled(self, options: str, arguments: list[str]) -> str:
+        if self.default is not None:
+            arguments = [options.strip()[1:-1] or self.default, *arguments]
+        body = re.sub(r"#([1-9])", lambda place: "".join(arguments[int(place[1]) - 1 :][:1]), self.body)
+        return body + " " if re.search(r"\\[A-Za-z]+$", body) else body  # or letters after it would join its name
 
 
 _STRUCK = "sout st xout cancel bcancel xcancel deleted remove DIFdel DIFdelFL todo marginpar explain"
 _STYLING = "color cellcolor rowcolor arrayrulecolor label phantom hphantom vphantom hspace vspace noalign"
-_STYLING += " tablewidth tabletypesize tablenum tablecolumns"
+_STYLING += " tablewidth tabletypesize tablecolumns"
 _MACROS = {
     **dict.fromkeys(f"{_STRUCK} {_STYLING}".split(), Macro(1)),
     **dict.fromkeys(("rule", "fontsize", "setlength"), Macro(2)),
     **dict.fromkeys(
-        ("textcolor", "colorbox", "href", "raisebox", "scalebox", "rotatebox", "parbox", "change", "edit"),
+        ("textcolor", "mathcolor", "colorbox", "href", "raisebox", "scalebox", "rotatebox", "parbox", "change", "edit"),
         Macro(2, "{#2}"),
     ),
     **dict.fromkeys(
         ("added", "add", "makebox", "makecell", "shortstack", "thead", "num", "si", "unit"), Macro(1, "{#1}")
     ),
     **dict.fromkeys(("SI", "qty"), Macro(2, "{#1}{#2}")),
-    "fcolorbox": Macro(3, "{#3}"),
+    **dict.fromkeys(("fcolorbox", "resizebox"), Macro(3, "{#3}")),
     "cancelto": Macro(2, "{#1}"),
     "frac": Macro(2, "{#1}/{#2}"),
 }
@@ -55,6 +64,7 @@ _HARMLESS = re.compile(
 )
 _MARK = re.compile(
     rf"\\(?:tablenotemark|tablefootmark|tnote|textsuperscript)\s*|\\footnotemark{OPTION}|\\footnote{ARGUMENT}"
+    rf"|(?<=[\d)])[ ~]?\\cite[a-z]*{OPTION}{OPTION}{ARGUMENT}"
 )
 _SIGNS = {
     "Delta": "Δ",
@@ -121,12 +131,17 @@ def _argument(text: str, start: int) -> tuple[str, int] | None:
     return None
 
 
+def _options(text: str, start: int) -> str:
+    return match[0] if (match := _OPTIONS.match(text, start)) else ""
+
+
 def _take_definitions(text: str) -> tuple[str, dict[str, Macro]]:
     kept, macros, done = [], {}, 0
     for match in _DEFINITION.finditer(text):
         if match.start() >= done and (body := _argument(text, match.end())):
-            count = int(match[2] or 0) + (match[4] or "").count("#")
-            macros[match[1] or match[3]] = Macro(count, " ".join(body[0].split()))
+            count = int(match["count"] or len(re.findall("[#m]", match["places"] or "")))
+            name, default = match["name"] or match["plain_name"] or match["alias"], match["default"]
+            macros[name] = Macro(count - (default is not None), " ".join(body[0].split()), default)
             kept += [text[done : match.start()], _breaks(text[match.start() : body[1]])]
             done = body[1]
     return "".join([*kept, text[done:]]), macros
@@ -157,40 +172,44 @@ def _expand_once(text: str, macros: dict[str, Macro], room: int) -> str:
     for match in _COMMAND.finditer(text):
         if match.start() < done or not (macro := macros.get(match[1])):
             continue
-        end, arguments = match.end(), list[str]()
-        while len(arguments) < macro.arguments and (options := _OPTIONS.match(text, end)):
-            if not (argument := _argument(text, options.end())):
-                break
+        options, arguments = _options(text, match.end()) if macro.default is not None else "", list[str]()
+        end = match.end() + len(options)
+        while len(arguments) < macro.arguments and (argument := _argument(text, end + len(_options(text, end)))):
             arguments.append(argument[0])
             end = argument[1]
         if len(arguments) == macro.arguments:
-            body = macro.filled(arguments)
+            body = macro.filled(options, arguments)
             lost = text.count("\n", match.start(), end) - body.count("\n")
-            kept += [text[done : match.start()], body, "{}" * body[-1:].isalpha(), "\n" * lost]
+            kept += [text[done : match.start()], body, "\n" * lost]
             done, room = end, room - len(body)
             if room < 0:
                 raise InputError("its macros expand without end. Give the table without their definitions.")
     return "".join([*kept, text[done:]])
 
 
-def _replaced(text: str) -> dict[str, Macro]:
-    """The changes package puts the new text first, and AASTeX the old. With no sign of either, it stays unread."""
+def _by_package(text: str) -> dict[str, Macro]:
+    """AASTeX's `replaced` has the old text first, and the changes package's the new. With neither, it stays unread.
+
+    AASTeX's `tablenum` numbers the table, and siunitx's prints a number.
+    """
+    is_aastex = re.search(r"aastex|deluxetable", text)
+    macros = {"replaced": Macro(2, "{#2}"), "tablenum": Macro(1)} if is_aastex else {"tablenum": Macro(1, "{#1}")}
     if re.search(r"\\usepackage[^{]*\{[^}]*\bchanges\b|\\replaced\[", text):
-        return {"replaced": Macro(2, "{#1}")}
-    return {"replaced": Macro(2, "{#2}")} if re.search(r"aastex|deluxetable", text) else {}
+        macros["replaced"] = Macro(2, "{#1}")
+    return macros
 
 
 def printed(text: str) -> str:
     """Without what is not printed or is struck out, and with the file's own macros expanded."""
     text = re.sub(r"(?<!\\)((?:\\\\)*)%.*", r"\1", text)
     text, own = _take_definitions(_UNPRINTED.sub(lambda match: _breaks(match[0]), text))
-    macros = _MACROS | _replaced(text) | {name: macro for name, macro in own.items() if name not in _SIGNS}
+    macros = _MACROS | _by_package(text) | {name: macro for name, macro in own.items() if name not in _SIGNS}
     room = MOST_GROWTH * len(text) + 10_000
     for _ in range(DEEPEST_MACRO):
         earlier, text = text, _expand_once(_without_false_branches(text), macros, room - len(text))
         if text == earlier:
             break
-    return text
+    return _SPACE.sub("{}", text)
 
 
 def _sign(word: re.Match[str]) -> str:
@@ -203,7 +222,7 @@ def _sign(word: re.Match[str]) -> str:
 
 def plain(cell: str, on_unknown: Callable[[str], object] = lambda name: None) -> str:
     """`on_unknown` is told of each command that is ignored around a number. One inside a number stays in it."""
-    cell = _MARK.sub(lambda mark: "*" if "footnote" in mark[0][:9] else "^", cell).replace("~", " ")
+    cell = _MARK.sub(lambda mark: "*" if re.match(r"\W+(footnote|cite)", mark[0]) else "^", cell).replace("~", " ")
     text = re.sub(r"\\[,;:!]|(?<!\\)[${}]", "", re.sub(r"\\([A-Za-z]+) ?", _sign, cell))
     text = " ".join(re.sub(r"\\(.)", r"\1", text.replace("\\\\", " ")).replace("---", "-").replace("--", "-").split())
     if "\\" not in cell or not re.fullmatch(r"[-+~<>]? ?\.?\d(?:[^A-Za-z]|[eEdD][-+]?\d)*[a-z]?", text):

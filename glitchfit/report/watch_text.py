@@ -32,7 +32,7 @@ def watch_warnings(watch: Watch) -> list[str]:
     if test := watch.backtest:
         warnings += incompleteness(test.recent_counts, watch.window.end)
         if unscored := len(watch.pulsars) - test.scored:
-            warnings.append(f"{unscored} pulsars have no span that covers the window, and are not scored")
+            warnings.append(f"pulsars that were not watched through the window are not scored: {unscored} of them")
     return warnings
 
 

@@ -16,6 +16,7 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.spans import watched_members
 from glitchfit.records.values import epoch_option
 from glitchfit.report.span_text import incompleteness
+from glitchfit.studies.population.scoring import Later
 from glitchfit.studies.population.trend import Counts, large_share, trend_chances
 from glitchfit.studies.population.watch import Window, first_jumps
 from glitchfit.studies.population.watched_members import exposure_of
@@ -125,6 +126,12 @@ def test_a_backtest_scores_the_glitches_that_were_cut():
     assert (opened.summary(), str(opened), opened.figures) == (summary, str(scored()), ["watch", "reliability"])
     with Path("saved/watch.csv").open() as file:
         assert [row["name"] for row in csv.DictReader(file)] == list(chances)
+
+
+def test_a_pulsar_that_nobody_watched_is_not_scored():
+    later, names = Later(open_catalogue(), Selection(), None), ["J0537-6910", "J0835-4510"]
+    assert later.watched(names, Window(55_000, 56_000)) == set(names)
+    assert later.watched(names, Window(55_900, 57_000)) == {"J0835-4510"}  # between RXTE and NICER
 
 
 def test_nothing_after_the_cut_reaches_the_fit():

@@ -83,7 +83,13 @@ class Later(NamedTuple):
         inside = (window.start <= record.mjd) & (record.mjd <= window.end) & (record.mjd > self.selection.until)
         return bool((inside & is_large(record.size / SIZE_UNIT, larger_than) if larger_than else inside).any())
 
+    def _is_mostly_a_gap(self, name: str, window: Window) -> bool:
+        gaps = self.catalogue.record_or_quiet(name).gaps
+        unwatched = sum(max(min(end, window.end) - max(start, window.start), 0.0) for start, end in gaps)
+        return unwatched > (window.end - window.start) / 2
+
     def watched(self, names: Sequence[str], window: Window) -> set[str]:
+        names = [name for name in names if not self._is_mostly_a_gap(name, window)]
         if self.spans is None:
             return set(names)
         listed = listed_spans(self.catalogue, self.spans, Faults())
@@ -106,7 +112,7 @@ def with_backtest(watch: Watch, later: Later) -> Watch:
     watched = later.watched([row.name for row in watch.pulsars], watch.window)
     if not watched:
         raise InputError(
-            f"no span in {option('--spans')} covers the window, so {option('--backtest')} has nothing to score. "
+            f"no pulsar was watched throughout the window, so {option('--backtest')} has nothing to score. "
             f"Give an earlier {option('--until')}, or a shorter window."
         )
     rows = [

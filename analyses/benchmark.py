@@ -63,10 +63,10 @@ def previous() -> None:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         old = {"PYTHONPATH": folder}
         for env in (None, old):
-            command("fit vela --eta uniform --scatter --until 47000", env)  # compiles
+            command("analyse vela --eta two-part --no-sensitivity --seed 1", env)  # compiles
         for line, repeats in (
             ("fit vela", 5),
-            ("compare vela", 1),
+            ("compare vela", 3),
             ("fit vela --eta two-part --scatter", 3),
             ("analyse vela", 1),
         ):
@@ -87,13 +87,10 @@ def first_run() -> None:
     report("the first fit vela", first, later[0])
 
 
-def commands() -> None:
+def approximate() -> None:
     """Against `fit vela`."""
     glitchfit.fit("vela", method="abc", simulations=100_000, seed=0)  # compiles
-    glitchfit.likelihood("vela", "uniform", scatter=True).log_likelihood([1, 60, 1800, 0.1])
-    peer = float(np.median([command(f"fit vela --seed {seed} --jobs {JOBS}")[0] for seed in (1, 2, 3)]))
-    for line in ("compare vela", "fit vela --eta two-part --scatter", "analyse vela"):
-        report(line, command(f"{line} --seed 1 --jobs {JOBS}"), peer)
+    peer = command(f"fit vela --seed 1 --jobs {JOBS}")[0]
     for method in ("abc", "kde"):
         report(method, command(f"fit vela --method {method} --seed 1 --jobs {JOBS}"), peer)
 
@@ -239,7 +236,7 @@ def reading() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    timed = (abc, previous, first_run, commands, fit, brownian, population, spans, robustness, families, backtest)
+    timed = (abc, previous, first_run, approximate, fit, brownian, population, spans, robustness, families, backtest)
     sections = {f.__name__: f for f in (*timed, length, simulator, streaming, reading)}
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}", flush=True)

@@ -20,7 +20,7 @@ from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.inference.exact import ensemble, evidence
-from glitchfit.inference.exact.mixture import Mixture
+from glitchfit.inference.exact.mixture import Mixture, effective_size
 from glitchfit.inference.target import Target
 from glitchfit.model.priors import Prior
 from glitchfit.model.processes.state_dependent.conjugate import Conjugate
@@ -330,3 +330,8 @@ def test_a_mixtures_density_and_draws_are_scipys(dimensions):
     assert mixture.log_density(points) == pytest.approx(expected, abs=1e-6)
     assert np.mean(drawn[:, 0] > 3) == pytest.approx(0.75, abs=0.02)
     assert stats.ks_2samp(drawn[drawn[:, 0] > 3, -1], points[:, -1]).statistic < 0.08
+
+
+def test_the_effective_size_of_weights_whose_squares_underflow():
+    """A long record gives a search such weights."""
+    assert effective_size(np.array([1e-200, 1e-200, 2e-200, 0.0])) == pytest.approx(16 / 6)

@@ -20,7 +20,9 @@ def _in_blocks(points: Array) -> Array:
 
 
 def effective_size(weights: Array) -> float:
-    return float(weights.sum() ** 2 / (weights**2).sum())
+    # Capped weights may be so small that their squares underflow. A power of two scales them with no rounding.
+    scaled = np.ldexp(weights, -math.frexp(weights.max())[1])
+    return float(scaled.sum() ** 2 / (scaled**2).sum())
 
 
 def normalise(log_weights: Array) -> Array:

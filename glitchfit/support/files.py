@@ -61,6 +61,10 @@ def check_writable(folder: Path) -> None:
 def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Fail now, before any long work, if these files cannot be written there."""
     check_writable(folder)
+    _check_names(folder, names, overwrite)
+
+
+def _check_names(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     for name in names:
         if (folder / name).exists() and not (folder / name).is_file():
             raise InputError(f"{folder / name} is a folder or a device. Choose another place with {option('--out')}.")
@@ -134,8 +138,8 @@ def stage_files(
 
 @contextmanager
 def stage_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    check_folder(path.parent, [path.name], overwrite)
     with _scratch(path.absolute().parent, path.parent) as stage:
+        _check_names(path.parent, [path.name], overwrite)
         yield stage / path.name
-        check_folder(path.parent, [path.name], overwrite)
+        _check_names(path.parent, [path.name], overwrite)
         os.replace(stage / path.name, path)

@@ -66,14 +66,28 @@ def test_the_trend_matches_the_reference():
 
 
 @cache
-def as_the_reference():
-    """The reference holds only the mode in which α is small."""
+def until_2010(ic_is_spread, seed=0):
+    """The reference's pulsars, kept out of the steady-rate mode, which it misses."""
     options = {"until": 55197, "observed_since": "discovery", "min_glitches": 1, "shape_population": False}
-    options |= {"exclude": ["J0537-6910", "J2301+5852"], "priors": {"alpha_centre": "log-uniform:0.01:10"}}
-    return glitchfit.population(**JBO, **options)
+    priors = {"alpha_centre": "log-uniform:0.01:10", "ic_is_spread": f"log-uniform:{ic_is_spread}"}
+    return glitchfit.population(**JBO, **options, exclude=["J0537-6910", "J2301+5852"], priors=priors, seed=seed)
 
 
-STEEPER = pytest.mark.xfail(reason="ours is 0.12 steeper, along a ridge on which ln L is level")
+def as_the_reference():
+    """It holds only the mode in which I_c/I_s spreads widely."""
+    return until_2010("1:5")
+
+
+@pytest.mark.slow
+@needs_samples
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_narrow_spread_is_not_lost_to_the_wide_one(seed):
+    whole, wide = until_2010("0.1:5", seed).summary(), as_the_reference().summary()
+    assert whole["converged"] and whole["parameters"]["ic_is_spread"]["median"] < 0.3
+    assert whole["log_bayes_factor"] > wide["log_bayes_factor"] + np.log(np.log(5) / np.log(50)) + 2
+
+
+STEEPER = pytest.mark.xfail(reason="thin draws make these slopes too shallow, as in the reference; see its README")
 
 
 @pytest.mark.slow

@@ -28,11 +28,19 @@ OUTLIERS = Parameter(
 NARROWEST_SHAPE = 1 / 30
 """The least spread of a parameter of η, as a share of its default prior's range. The greatest is that range."""
 STEADY_ALPHA = 10.0
-"""Above this `alpha_centre` glitches come at a steady rate, long before the critical lag. That can be a second mode."""
+MODE_CUTS = {"alpha_centre": STEADY_ALPHA, "ic_is_spread": 0.7}
+"""The posterior can have a mode on each side of these. Above the first, glitches come at a steady rate, long before
+the critical lag. Above the second, a pulsar's small glitches are put down to its I_c/I_s, and not to its η."""
 
 
 def has_steady_rates(points: Values) -> Array:
     return points.get("alpha_centre", np.zeros(len(points["outliers"]))) > STEADY_ALPHA
+
+
+def mode_numbers(points: Values) -> Array:
+    """Points have the same one if no cut parts them."""
+    sides = ((points[name] > cut) << place for place, (name, cut) in enumerate(MODE_CUTS.items()) if name in points)
+    return sum(sides, np.zeros(len(points["outliers"]), int))
 
 
 def spin_down_of(record: Record) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
 from glitchfit.studies.population.pooling import Pooled
 from glitchfit.studies.population.selection import SelectionEffect
-from glitchfit.studies.population.traits import STEADY_ALPHA
+from glitchfit.studies.population.traits import MODE_CUTS
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember
 from glitchfit.support.arrays import Array, Values
 
@@ -31,11 +32,12 @@ HOPELESS = 16.0
 
 
 def _strata(design: Design, names: list[str]) -> list[Stratum]:
-    alpha = design.priors.get("alpha_centre")
-    if not (isinstance(alpha, Prior) and alpha.low < STEADY_ALPHA < alpha.high):
-        return [Stratum()]
-    axis, cut = names.index("alpha_centre"), float(alpha.cdf(STEADY_ALPHA))
-    return [Stratum(((axis, 0.0, cut),)), Stratum(((axis, cut, 1.0),))]
+    slabs = [
+        [(names.index(name), *ends) for ends in pairwise((0.0, float(prior.cdf(cut)), 1.0))]
+        for name, cut in MODE_CUTS.items()
+        if isinstance(prior := design.priors.get(name), Prior) and prior.low < cut < prior.high
+    ]
+    return [Stratum(box) for box in product(*slabs)]
 
 
 def _variances(clouds: Sequence[Cloud], points: Values) -> Array:

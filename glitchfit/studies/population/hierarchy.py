@@ -13,7 +13,7 @@ from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.inference.target import SPARING, PriorCube, Target
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.studies.population.summing import HIGHEST, LOWEST, sum_ratios
-from glitchfit.studies.population.traits import SHARED, Trait, normals
+from glitchfit.studies.population.traits import SHARED, Normals, Trait
 from glitchfit.support.arrays import Array, Values
 
 
@@ -40,7 +40,8 @@ class Cloud:
     @np.errstate(all="ignore")
     def ratios(self, values: Values) -> Array:
         """Each draw's (columns) weight times the density ratio of a pulsar that is no outlier, at each point."""
-        (draws, log_weights, edges), (mean, spread) = self._draws, normals(self.traits, values, self.spin_down)
+        draws, log_weights, edges = self._draws
+        mean, spread = Normals.of(self.traits, values).at(self.spin_down)
         low, high = ((edge - mean) / spread for edge in edges.T)
         kept = np.maximum(np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low)), 1e-300)
         constant = -((mean / spread) ** 2 / 2 + np.log(spread * kept * math.sqrt(2 * math.pi))).sum(axis=1)
@@ -48,9 +49,9 @@ class Cloud:
         logs = np.column_stack([mean / spread**2, -0.5 / spread**2, constant, np.ones(len(mean))]) @ powers
         return np.exp(np.clip(logs, LOWEST, HIGHEST, out=logs), out=logs)
 
-    def likelihood(self, values: Values) -> Array:
-        """The member's evidence in the population, over its evidence alone."""
-        sums = sum_ratios(*self._draws, *normals(self.traits, values, self.spin_down))
+    def likelihood(self, values: Values, normals: Normals | None = None) -> Array:
+        """The member's evidence in the population, over its evidence alone. Members can share the `normals`."""
+        sums = sum_ratios(*self._draws, *(normals or Normals.of(self.traits, values)).at(self.spin_down))
         return values["outliers"] + (1 - values["outliers"]) * sums
 
     def variance(self, values: Values) -> float:
@@ -97,4 +98,5 @@ class Hierarchy(PriorCube, Target):
     def _log_weight(self, z: Array) -> Array:
         values = self.complete_values(z)
         start = self.selection(values) if self.selection else np.zeros(len(z))
-        return sum((np.log(cloud.likelihood(values)) for cloud in self.clouds), start)
+        normals = Normals.of(self.clouds[0].traits, values) if self.clouds else None
+        return sum((np.log(cloud.likelihood(values, normals)) for cloud in self.clouds), start)

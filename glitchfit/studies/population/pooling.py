@@ -15,7 +15,7 @@ from glitchfit.model.priors import Priors
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.studies.population.hierarchy import Hierarchy
 from glitchfit.studies.population.members import MORE, FittedMember
-from glitchfit.studies.population.traits import normals
+from glitchfit.studies.population.traits import Normals
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
 
@@ -176,7 +176,7 @@ def member_summary(member: FittedMember, variance: float, points: Values, rng: G
         outlier += float((own * cloud.weights.sum() / total).sum()) / len(outliers)
     intervals = cloud.intervals(weights)
     # Its own record has less say than the population if it narrows the population's interval by less than √2.
-    mean, spread = normals([trait for trait in cloud.traits if trait.name in intervals], points, cloud.spin_down)
+    mean, spread = Normals.of([trait for trait in cloud.traits if trait.name in intervals], points).at(cloud.spin_down)
     ends = np.quantile(
         (mean + spread * rng.standard_normal((20, *mean.shape))).reshape(-1, len(intervals)), [0.05, 0.95], axis=0
     )

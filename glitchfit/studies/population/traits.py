@@ -101,7 +101,19 @@ def shared_traits(free: Mapping[str, Prior]) -> tuple[Trait, ...]:
     return tuple(Trait(p.name, free[p.name]) for p in SHARED if p.name in free)
 
 
-def normals(traits: Sequence[Trait], values: Values, spin_down: float) -> tuple[Array, Array]:
-    """The mean and standard deviation of each trait's coordinate (columns), at each point (rows)."""
-    means, spreads = zip(*(trait.normal(values, spin_down) for trait in traits), strict=True)
-    return np.column_stack(means), np.column_stack(spreads)
+class Normals(NamedTuple):
+    """Of each trait's coordinate (columns), at each point of the population's parameters (rows)."""
+
+    centres: Array
+    slopes: Array
+    spreads: Array
+
+    @classmethod
+    def of(cls, traits: Sequence[Trait], values: Values) -> "Normals":
+        centres, spreads = zip(*(trait.normal(values, 0.0) for trait in traits), strict=True)
+        slopes = [values.get(f"{trait.name}_slope", np.zeros(len(spreads[0]))) for trait in traits]
+        return cls(*map(np.column_stack, (centres, slopes, spreads)))
+
+    def at(self, spin_down: float) -> tuple[Array, Array]:
+        """The means and standard deviations."""
+        return self.centres + self.slopes * spin_down, self.spreads

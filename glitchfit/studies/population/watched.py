@@ -28,7 +28,7 @@ from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.steady import SteadyLag
 from glitchfit.records.record import Record
 from glitchfit.records.spans import spans_of
-from glitchfit.studies.population.traits import Trait, mode_numbers, normals
+from glitchfit.studies.population.traits import Normals, Trait, mode_numbers
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
 
@@ -49,7 +49,7 @@ class Tilt(NamedTuple):
 
     @classmethod
     def towards(cls, traits: Sequence[Trait], points: Values, spin_down: float) -> "Tilt":
-        (means, spreads), numbers, modes = normals(traits, points, spin_down), mode_numbers(points), []
+        (means, spreads), numbers, modes = Normals.of(traits, points).at(spin_down), mode_numbers(points), []
         for own in (own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE):
             spread = WIDENING * np.sqrt(np.mean(spreads[own] ** 2, axis=0) + means[own].var(axis=0))
             modes.append(list(zip(means[own].mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)))

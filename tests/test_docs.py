@@ -26,8 +26,9 @@ def test_the_tutorial_runs_and_fails_no_check(cli, capsys):
             printed.append(capsys.readouterr().out)
         else:
             printed += [cli(line.removeprefix("glitchfit ")) for line in code.splitlines()]
+    printed = [" ".join(text.split()) for text in printed]
     assert "reservoir of stress is established" in printed[0] and Path("corner.pdf").exists()
-    assert len(printed) == 10 and [text for text in printed if " fails " in " ".join(text.split())] == []
+    assert len(printed) == 10 and [text for text in printed if " fails " in text] == []
 
 
 def shortened(code):

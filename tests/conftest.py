@@ -63,12 +63,15 @@ def record_and_options(row):
     return glitchfit.load(row["pulsar"], min_size=row.get("min_size")), options
 
 
+def quantiles_agree(name, found, expected):
+    warp = (lambda x: x) if name in ("mu_g", "delta", "f_l", "release") else np.log
+    tolerance = 0.15 * abs(warp(expected["q95"]) - warp(expected["q05"]))
+    return all(abs(warp(found[key]) - warp(value)) < tolerance for key, value in expected.items())
+
+
 def assert_quantiles_agree(found, expected):
     for name, interval in expected.items():
-        warp = (lambda x: x) if name in ("mu_g", "delta", "f_l", "release") else np.log
-        tolerance = 0.15 * abs(warp(interval["q95"]) - warp(interval["q05"]))
-        for key, value in interval.items():
-            assert abs(warp(found[name][key]) - warp(value)) < tolerance, (name, key)
+        assert quantiles_agree(name, found[name], interval), (name, found[name], interval)
 
 
 def simulated_catalogue(count, seed, end=56_000.0):

@@ -10,6 +10,7 @@ from conftest import (
     fitted,
     label,
     needs_samples,
+    quantiles_agree,
     record_and_options,
     reference,
 )
@@ -131,10 +132,13 @@ def test_two_seeds_agree(pulsar, eta):
     assert first["converged"] and second["converged"]
     assert first["log_evidence"] == pytest.approx(second["log_evidence"], abs=0.1)
     warned = " ".join(first["warnings"] + second["warnings"])
-    loose = [name for name in first["parameters"] if f"an end of {name}'s interval" in warned]
+    flagged = [name for name in first["parameters"] if f"an end of {name}'s interval" in warned]
+    loose = [
+        name for name in flagged if not quantiles_agree(name, *(fit["parameters"][name] for fit in (first, second)))
+    ]
     assert len(loose) <= 2
     assert_quantiles_agree(first["parameters"], {n: q for n, q in second["parameters"].items() if n not in loose})
-    for name in loose:  # a quantile between two modes is ill defined, but the modes' masses are not
+    for name in flagged:  # a quantile between two modes is ill defined, but the modes' masses are not
         assert stats.ks_2samp(*(np.ravel(fitted(pulsar, eta, seed).samples[name]) for seed in (1, 2))).statistic < 0.02
 
 

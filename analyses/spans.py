@@ -1,22 +1,16 @@
 """Does `population` with spans recover a population that is known? Behind docs/population.md.
 
 python analyses/spans.py [FILE.jsonl]
-
-Each trial is added to the file as it ends, and is not run again.
 """
 
-import json
 import logging
-import sys
-from concurrent.futures import as_completed
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import loky
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy import stats
+from trials import run_trials
 
 import glitchfit
 
@@ -42,8 +36,9 @@ class Setting(NamedTuple):
         return centres | {"ic_is_slope": 0.0, "tau_slope": self.slope, "alpha_slope": self.slope}
 
 
-TRIALS = [Setting(k, slope) for k in (1, 4) for slope in (-1.0, 0.0)] * 20
-TRIALS += [Setting(1, -1.0, fault) for fault in ("spans twice too long", "small glitches missed")] * 6
+SOUND = [Setting(k, slope) for k in (1, 4) for slope in (-1.0, 0.0)]
+FAULTY = [Setting(1, -1.0, fault) for fault in ("spans twice too long", "small glitches missed")]
+TRIALS = SOUND * 20 + FAULTY * 6
 MEMBERS = {1: 80, 4: 30}
 
 
@@ -99,17 +94,7 @@ def trial(seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1] if sys.argv[1:] else "spans.jsonl")
-    path.touch()
-    done = {json.loads(line)["seed"] for line in path.read_text().splitlines()}
-    seeds = [seed for seed in range(len(TRIALS)) if seed not in done]
-    for future in as_completed(loky.get_reusable_executor().submit(trial, seed) for seed in seeds):
-        if error := future.exception():
-            print(f"a trial failed, and is tried again in the next run: {error!r}", file=sys.stderr)
-            continue
-        with path.open("a") as file:
-            print(json.dumps(future.result()), file=file)
-    rows = pd.read_json(path, lines=True)
+    rows = run_trials(trial, range(len(TRIALS)), "spans.jsonl")
     groups = rows.groupby(list(Setting._fields))
     names = list(TRIALS[0].truth)
     print(groups.size(), groups[["converged", *(f"covers {name}" for name in names)]].sum().T.to_string(), sep="\n")

@@ -1,24 +1,18 @@
 """How often `analyse` finds a reservoir where there is none, and where there is one. Behind docs/calibration.md.
 
 python analyses/verdicts.py [FILE.jsonl]
-
-Each trial is added to the file as it ends, and is not run again.
 """
 
-import json
 import logging
-import sys
-from concurrent.futures import as_completed
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import loky
 import numpy as np
 import pandas as pd
 from nine_pulsars import PULSARS
 from numpy.random import Generator
 from scipy import stats
+from trials import run_trials
 
 import glitchfit
 from glitchfit.records.record import Glitch
@@ -106,18 +100,8 @@ def trial(seed: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1] if sys.argv[1:] else "verdicts.jsonl")
-    path.touch()
-    done = {json.loads(line)["seed"] for line in path.read_text().splitlines()}
     # In a mixed order, so that a part of the run speaks for every kind.
-    seeds = [seed for seed in np.random.default_rng(0).permutation(len(TRIALS)).tolist() if seed not in done]
-    for future in as_completed(loky.get_reusable_executor().submit(trial, seed) for seed in seeds):
-        if error := future.exception():
-            print(f"a trial failed, and is tried again in the next run: {error!r}", file=sys.stderr)
-            continue
-        with path.open("a") as file:
-            print(json.dumps(future.result()), file=file)
-    rows = pd.read_json(path, lines=True)
+    rows = run_trials(trial, np.random.default_rng(0).permutation(len(TRIALS)).tolist(), "verdicts.jsonl")
     print(f"{len(rows)} of {len(TRIALS)} trials")
     for column in ("verdict", "papers_model"):
         print(pd.crosstab([rows["kind"], rows["source"]], rows[column], margins=True))

@@ -73,10 +73,10 @@ def _schedules(done: RememberingSchedule, progress: Progress) -> tuple[RepeatSch
 
 
 def _can_reweight(changed: Changed, record: Record) -> bool:
-    """The largest and smallest sizes bound some parameters, so without them a posterior reaches where no draw is."""
-    sizes = record.size[record.size > 0]
-    left = changed.record.size[changed.record.size > 0]
-    return changed.change is Change.WITHOUT_SIZE and len(left) > 0 and np.ptp(left) == np.ptp(sizes)
+    """Some glitches bound τ or β, so without their sizes a posterior reaches where no draw is."""
+    waits, sizes = record.series()
+    bounding = [np.nanargmax(sizes), np.nanargmin(sizes), np.nanargmin(sizes / np.maximum(waits, 1e-9))]
+    return changed.change is Change.WITHOUT_SIZE and bool((changed.record.size[bounding] > 0).all())
 
 
 def _repeat_afresh(records: Sequence[RecordFits], fresh: RepeatSchedule) -> list[Repeat]:

@@ -20,7 +20,7 @@ from glitchfit.records.changes import Change, changed_records
 from glitchfit.records.download import cache_folder
 from glitchfit.report.robustness_text import short_answer
 from glitchfit.studies.analysis import Scrutiny
-from glitchfit.studies.robustness import ChangeRow, Robustness
+from glitchfit.studies.robustness import ChangeRow, Robustness, _can_reweight
 
 QUICK = {"eta": "uniform", "sensitivity": False, "seed": 1, "jobs": 1}
 PLANTED = 6
@@ -139,3 +139,10 @@ def test_the_screen_names_what_overturns_the_verdict_and_not_what_only_strengthe
     (alert,) = short_answer(Scrutiny(Robustness(False, False, rows)), whole)
     verdict, _, about_ratio = alert.text.partition("I_c/I_s")
     assert "permanent sizes" in verdict and "does not stand" in about_ratio and "2000-01-16" in about_ratio
+
+
+def test_a_glitch_that_bounds_a_parameter_is_not_reweighted():
+    """For Vela these are three: the largest, the smallest, and the smallest for the wait before it."""
+    record = glitchfit.load("vela")
+    rows = [changed for changed in changed_records(record, None) if changed.change is Change.WITHOUT_SIZE]
+    assert [index for index, changed in enumerate(rows) if not _can_reweight(changed, record)] == [19, 20, 24]

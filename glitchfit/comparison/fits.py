@@ -12,7 +12,7 @@ from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
 from glitchfit.inference.exact.fit import DRAWS, Weighing, complete_fit, weigh_problem
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
-from glitchfit.inference.exact.reweighting import reweight
+from glitchfit.inference.exact.reweighting import Source, reweight
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
@@ -120,8 +120,8 @@ class Request(NamedTuple):
     near: Weighing | None = None
     """A fit to nearly the same record."""
     draws: int = DRAWS
-    source: ModelFit | None = None
-    """A fit to nearly the same record, whose draws are reweighted if their weights allow."""
+    source: tuple[Source, Depth] | None = None
+    """Draws of a fit to nearly the same record, and its depth. They are reweighted if their weights allow."""
 
 
 def _rough(problem: Problem, seed: int) -> ModelFit:
@@ -142,12 +142,11 @@ def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFi
     return fit.with_checks() if depth == Depth.WHOLE else fit
 
 
-def _reweighted(request: Request, source: ModelFit) -> ModelFit | None:
-    if not (moved := reweight(source.posterior, request.problem, request.draws)):
+def _reweighted(request: Request, source: Source, its_depth: Depth) -> ModelFit | None:
+    if not (moved := reweight(source, request.problem)):
         return None
-    depth = min(source.depth, Depth.QUICK) if moved.is_sound else Depth.ROUGH
-    rough = moved.posterior.log_evidence if depth == Depth.ROUGH else None
-    return ModelFit(moved.posterior, depth, rough) if depth >= request.depth else None
+    depth = min(its_depth, Depth.QUICK) if moved.is_sound else Depth.ROUGH
+    return ModelFit(moved.posterior, depth) if depth >= request.depth else None
 
 
 def _weigh_request(request: Request, seed: int) -> Weighing:
@@ -169,7 +168,7 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
     try:
         if not problem.free:
             return _with_everything_fixed(problem, seed, depth)
-        if request.source and (reweighted := _reweighted(request, request.source)):
+        if request.source and (reweighted := _reweighted(request, *request.source)):
             return reweighted
         if depth == Depth.ROUGH:
             return _rough(problem, seed)

@@ -2,22 +2,26 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request
 from glitchfit.comparison.ranking import Evidences, best_first, mixture_interval
 from glitchfit.comparison.relaxed import relax_rivals
-from glitchfit.comparison.schedule import CUT_SHORT, Answer, Job, RecordFits, Schedule, jobs_for, rough_but_close
+from glitchfit.comparison.schedule import REACH, Answer, Job, RecordFits, Schedule, jobs_for, rough_but_close
 from glitchfit.comparison.verdicts import Verdict, reservoir_parts, reservoir_test, superseded_models
 from glitchfit.inference.exact.fit import Weighing
+from glitchfit.inference.exact.reweighting import Source
+from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.rival import Rival
 from glitchfit.records.record import Record
 from glitchfit.support.workers import Failure
 
+ROW_REACH = 2.0
+"""A model further behind, with room for its error, keeps its rough evidence. That could not move ln B by 0.5."""
 REWEIGHTED_DRAWS = 1000
 """The cache knows a request by its draws too, so it never takes a reweighted fit for a fresh one."""
 
@@ -33,11 +37,16 @@ def _model_key(problem: Problem) -> str:
     return json.dumps(problem.key)
 
 
+def _is_stress_model(_: Model, other: Model) -> bool:
+    return not isinstance(other.process, Rival)
+
+
 @dataclass(frozen=True)
 class RememberingSchedule(Schedule):
     """Keeps the latest fit of each model, for `RepeatSchedule` to start from."""
 
     latest: dict[str, ModelFit] = field(default_factory=dict)
+    draws: dict[str, Source] = field(default_factory=dict)
 
     def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
         answers = super().answers(requests, start, share)
@@ -47,27 +56,38 @@ class RememberingSchedule(Schedule):
 
 @dataclass(frozen=True)
 class RepeatSchedule(Schedule):
-    """Evidences to 0.1 or so, for whatever is near the lead. A model's first try reweights any source."""
+    """A model's first try reweights any source. If that gives only a guess, a small search replaces it unless it is
+    far behind. Whatever is then near the lead gets its evidence to 0.1 or so."""
 
     sources: Mapping[str, ModelFit] = field(default_factory=dict)
+    draws: dict[str, Source] = field(default_factory=dict)
+    """Of each source, once it has been needed."""
 
     def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
         return super().answers(list(map(self._with_source, requests)), start, share)
 
     def _with_source(self, request: Request) -> Request:
-        if not (source := self.sources.get(_model_key(request.problem))):
+        if not (source := self.sources.get(key := _model_key(request.problem))) or not source.posterior.samples:
             return request
         near = source.work if isinstance(source.work, Weighing) and request.problem.process.scatters else None
+        if request.earlier and request.depth == Depth.ROUGH:
+            return request
         if request.earlier:
             return request._replace(near=near, draws=REWEIGHTED_DRAWS)
-        return request._replace(source=replace(source, work=None), draws=REWEIGHTED_DRAWS)
+        if key not in self.draws:
+            self.draws[key] = Source.of(source.posterior, REWEIGHTED_DRAWS)
+        return request._replace(source=(self.draws[key], source.depth), draws=REWEIGHTED_DRAWS)
 
     def _next_jobs(self, owner: RecordFits) -> list[Job]:
         main = owner.main
         new = {name: problem for name, problem in main.problems.items() if name not in main.fits}
-        depths = {name: Depth.ROUGH if problem.process.scatters else Depth.QUICK for name, problem in new.items()}
-        close = [] if new else rough_but_close(main, CUT_SHORT, lambda _, other: not isinstance(other.process, Rival))
-        return jobs_for(owner, main, depths or dict.fromkeys(close, Depth.QUICK))
+        depths = {n: Depth.QUICK if isinstance(p.model.process, Rival) else Depth.ROUGH for n, p in new.items()}
+        guesses = {n for n, fit in best_first(main.fits).items() if fit.rough_log_evidence is None}
+        doubtful = [name for name in rough_but_close(main, REACH, _is_stress_model) if name in guesses]
+        depths = depths or dict.fromkeys(doubtful, Depth.ROUGH)
+        return jobs_for(
+            owner, main, depths or dict.fromkeys(rough_but_close(main, ROW_REACH, _is_stress_model), Depth.QUICK)
+        )
 
 
 def counted_fits(record: Record, candidates: Candidates, known: Fits | None = None) -> RecordFits:

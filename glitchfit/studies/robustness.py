@@ -69,7 +69,7 @@ class Shuffles(NamedTuple):
 def _schedules(done: RememberingSchedule, progress: Progress) -> tuple[RepeatSchedule, RepeatSchedule]:
     """One that fits afresh, and one that starts from the analysis's fits."""
     fresh = RepeatSchedule(done.seed, done.workers, progress, done.cache)
-    return fresh, replace(fresh, sources=done.latest)
+    return fresh, replace(fresh, sources=done.latest, draws=done.draws)
 
 
 def _can_reweight(changed: Changed, record: Record) -> bool:

@@ -10,7 +10,7 @@ from scipy import stats
 import glitchfit
 from glitchfit.comparison import fits
 from glitchfit.comparison.verdicts import Reservoir, Verdict
-from glitchfit.inference.exact.reweighting import pareto_k, reweight
+from glitchfit.inference.exact.reweighting import Source, pareto_k, reweight
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
@@ -103,12 +103,12 @@ def test_reweighting_gives_a_poisson_laws_closed_form():
     record = glitchfit.load("vela")
     waits, model = np.diff(record.mjd), Model(Rival(Poisson))
     draws = stats.invgamma.rvs(len(waits), scale=waits.sum(), size=(1, 4000), random_state=1)
-    source = Posterior(Problem(record, model), "exact", 1, {"wait_mean": draws}, 4000, (), 0.0, 0.0)
-    moved = reweight(source, Problem(with_size(record, 3, None), model), 4000)
+    source = Source.of(Posterior(Problem(record, model), "exact", 1, {"wait_mean": draws}, 4000, (), 0.0, 0.0), 4000)
+    moved = reweight(source, Problem(with_size(record, 3, None), model))
     n, total = len(waits) - 1, waits.sum() - waits[3]
     expected = math.lgamma(n) - n * math.log(total) - math.lgamma(n + 1) + (n + 1) * math.log(waits.sum())
     assert moved.is_sound and moved.posterior.log_evidence == pytest.approx(expected, abs=0.02)
-    few = reweight(source, Problem(replace(record, glitches=record.glitches[:3]), model), 4000)
+    few = reweight(source, Problem(replace(record, glitches=record.glitches[:3]), model))
     assert few is None or not few.is_sound
 
 

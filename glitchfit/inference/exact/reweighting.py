@@ -1,6 +1,7 @@
 """A posterior and its evidence for a slightly changed record, from the draws for the record as it was."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy.special import logsumexp
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
+from glitchfit.model.processes.base import Process
 from glitchfit.support.arrays import Array
-from glitchfit.support.host import without_warnings
+from glitchfit.support.host import one_blas_thread, without_warnings
 
 WORST_PARETO_K = 0.7
 ENOUGH_DRAWS, ENOUGH_FOR_A_GUESS = 100, 10
@@ -37,16 +39,34 @@ def pareto_k(weights: Array) -> float:
         return math.inf
 
 
-def reweight(source: Posterior, problem: Problem, count: int) -> Reweighted | None:
+def _as_fine_as(posterior: Posterior, process: Process) -> Process:
+    for _ in range(posterior.diagnostics.refinements or 0):
+        process = process.finer()
+    return process
+
+
+class Source(NamedTuple):
+    """Some of a posterior's draws with their ln L, which every changed record needs."""
+
+    posterior: Posterior
+    log_likelihood: Array
+
+    @classmethod
+    def of(cls, posterior: Posterior, count: int) -> "Source":
+        count = min(count, next(iter(posterior.samples.values())).size)
+        values = posterior.draws(count, np.random.default_rng([posterior.seed, 12]))
+        few = replace(posterior, samples={name: values[name][None] for name in posterior.samples})
+        with one_blas_thread():
+            return cls(few, _as_fine_as(posterior, posterior.problem.process).log_likelihood(values))
+
+
+def reweight(old: Source, problem: Problem) -> Reweighted | None:
     """`problem` must have the same parameters and priors, and allow no values that the old record ruled out."""
-    if not source.samples or source.log_evidence is None:
-        return None
-    rng, count = np.random.default_rng([source.seed, 12]), min(count, next(iter(source.samples.values())).size)
-    values, old, new = source.draws(count, rng), source.problem.process, problem.process
-    for _ in range(source.diagnostics.refinements or 0):
-        old, new = old.finer(), new.finer()
+    source, count, rng = old.posterior, len(old.log_likelihood), np.random.default_rng([old.posterior.seed, 15])
+    assert source.log_evidence is not None
+    values = problem.complete_values({name: x[0] for name, x in source.samples.items()}, rng)
     with np.errstate(invalid="ignore"):
-        log_ratios = new.log_likelihood(values) - old.log_likelihood(values)
+        log_ratios = _as_fine_as(source, problem.process).log_likelihood(values) - old.log_likelihood
     if (
         not np.isfinite(log_ratios.max())
         or (ess := effective_size(weights := normalise(log_ratios))) < ENOUGH_FOR_A_GUESS

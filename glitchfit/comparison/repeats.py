@@ -57,7 +57,8 @@ class RememberingSchedule(Schedule):
 @dataclass(frozen=True)
 class RepeatSchedule(Schedule):
     """A model's first try reweights any source. If that gives only a guess, a small search replaces it unless it is
-    far behind. Whatever is then near the lead gets its evidence to 0.1 or so."""
+    far behind. Whatever is then near the lead gets its evidence to 0.1 or so. Any that does not converge at that
+    depth gets the full fit that an analysis would give it."""
 
     sources: Mapping[str, ModelFit] = field(default_factory=dict)
     draws: dict[str, Source] = field(default_factory=dict)
@@ -70,7 +71,7 @@ class RepeatSchedule(Schedule):
         if not (source := self.sources.get(key := _model_key(request.problem))) or not source.posterior.samples:
             return request
         near = source.work if isinstance(source.work, Weighing) and request.problem.process.scatters else None
-        if request.earlier and request.depth == Depth.ROUGH:
+        if request.earlier and request.depth != Depth.QUICK:
             return request
         if request.earlier:
             return request._replace(near=near, draws=REWEIGHTED_DRAWS)
@@ -85,9 +86,11 @@ class RepeatSchedule(Schedule):
         guesses = {n for n, fit in best_first(main.fits).items() if fit.rough_log_evidence is None}
         doubtful = [name for name in rough_but_close(main, REACH, _is_stress_model) if name in guesses]
         depths = depths or dict.fromkeys(doubtful, Depth.ROUGH)
-        return jobs_for(
-            owner, main, depths or dict.fromkeys(rough_but_close(main, ROW_REACH, _is_stress_model), Depth.QUICK)
-        )
+        depths = depths or dict.fromkeys(rough_but_close(main, ROW_REACH, _is_stress_model), Depth.QUICK)
+        unsettled = [
+            n for n, f in best_first(main.fits).items() if f.depth == Depth.QUICK and not f.posterior.converged
+        ]
+        return jobs_for(owner, main, depths or dict.fromkeys(unsettled, Depth.FULL))
 
 
 def counted_fits(record: Record, candidates: Candidates, known: Fits | None = None) -> RecordFits:

@@ -8,12 +8,15 @@ import pytest
 from scipy import stats
 
 import glitchfit
-from glitchfit.comparison import fits
+from glitchfit.comparison import fits, schedule
+from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.repeats import RepeatSchedule, counted_fits, repeat_from
 from glitchfit.comparison.verdicts import Reservoir, Verdict
 from glitchfit.inference.exact.reweighting import Source, pareto_k, reweight
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
+from glitchfit.model.options import Options
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import Poisson
 from glitchfit.records.changes import Change, changed_records
@@ -21,6 +24,7 @@ from glitchfit.records.download import cache_folder
 from glitchfit.report.robustness_text import short_answer
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.robustness import ChangeRow, Robustness, _can_reweight
+from glitchfit.support.workers import Workers
 
 QUICK = {"eta": "uniform", "sensitivity": False, "seed": 1, "jobs": 1}
 PLANTED = 6
@@ -96,6 +100,20 @@ def test_a_killed_run_resumes_and_a_half_of_three_glitches_agrees_with_nothing(m
     assert sum("could not be made" in warning for warning in result.warnings) >= 2
     (factor,) = found["shuffles"]["log_bayes_factors"]
     assert found["shuffles"]["p_value"] == (1 if factor >= found["reservoir"]["log_bayes_factor"] else 0.5)
+
+
+@pytest.mark.parametrize(("fails_up_to", "is_made"), [(fits.Depth.QUICK, True), (fits.Depth.FULL, False)])
+def test_a_row_is_given_up_only_if_a_full_fit_does_not_converge(monkeypatch, fails_up_to, is_made):
+    def failing(request, *others):
+        fit = fits.fit_model(request, *others)
+        fails = fit.depth <= fails_up_to and not fit.is_rival
+        return replace(fit, posterior=replace(fit.posterior, failures=("too few draws",))) if fails else fit
+
+    monkeypatch.setattr(schedule, "fit_model", failing)
+    candidates = Candidates.of("uniform", None, "state-dependent", Options(), {}, {"alpha": 1})
+    row = counted_fits(glitchfit.load("vela", until=47000), candidates)
+    RepeatSchedule(1, Workers(1)).run([row])
+    assert (repeat_from(row.main).error is None) == is_made
 
 
 def test_reweighting_gives_a_poisson_laws_closed_form():

@@ -96,6 +96,14 @@ def measurement(cell: str, exponent: int = 0) -> tuple[float | None, float | Non
     return value, _scale(error, exponent + int(error_power or 0)) if error else None
 
 
+def number_or_none(cell: str, exponent: int = 0) -> float | None:
+    """For a cell that need not hold a number."""
+    try:
+        return measurement(cell, exponent)[0]
+    except ValueError:
+        return None
+
+
 def without_marks(cell: str) -> str:
     """Without a footnote mark after it, or a tilde before. Letters that could be a unit or an exponent are no marks."""
     return cell if cell[-1:].isdecimal() and cell[0] not in "~≈" and "^" not in cell else _MARKED.sub("", cell)

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import islice
 
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import Row, Sheet
 from glitchfit.records.names import Names, is_pulsar_name
-from glitchfit.records.values import measurement, plain_signs
+from glitchfit.records.values import number_or_none, plain_signs
 from glitchfit.support.notes import Code, Note, option
 
 CREDIT = "ATNF Pulsar Catalogue (Manchester et al. 2005, AJ 129, 1993)"
@@ -39,11 +38,7 @@ def read_atnf(content: Content) -> list[Sheet]:
 
 
 def _total(terms: list[str]) -> str:
-    values = []
-    for term in terms:
-        with suppress(ValueError):
-            values.append(measurement(term)[0])
-    known = [value for value in values if value is not None]
+    known = [value for value in map(number_or_none, terms) if value is not None]
     return f"{sum(known):.10g}" if known else ""
 
 

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from glitchfit.records.formats.content import Content, decode, gunzip, is_tar, read_bytes, tar_members
 from glitchfit.records.names import Names, Spin
-from glitchfit.records.values import measurement
+from glitchfit.records.values import number_or_none
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
@@ -28,13 +28,7 @@ def refuse(content: Content) -> NoReturn:
 
 
 def _spin(entries: dict[str, str], block: str) -> Spin:
-    def number(key: str) -> float | None:
-        try:
-            return measurement(entries.get(key, ""))[0]
-        except ValueError:
-            return None
-
-    nu, nudot, period, period_dot = map(number, ("F0", "F1", "P0", "P1"))
+    nu, nudot, period, period_dot = (number_or_none(entries.get(key, "")) for key in ("F0", "F1", "P0", "P1"))
     if nu is None and period:
         nu = 1 / period
     if nudot is None and nu and period_dot is not None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glitchfit.records.tables.headings import Heading, Unit
-from glitchfit.records.values import day_and_month, measurement
+from glitchfit.records.values import day_and_month, number_or_none
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -71,21 +71,14 @@ def day_comes_first(cells: Iterable[tuple[int, str]]) -> bool:
     return not month_first
 
 
-def _number(cell: str) -> float | None:
-    try:
-        return measurement(cell)[0]
-    except ValueError:
-        return None
-
-
 def is_number(cell: str) -> bool:
     """Other than zero."""
-    return bool(_number(cell))
+    return bool(number_or_none(cell))
 
 
 def numbers_in(cells: Iterable[str]) -> Array:
     """Those that can be read and are not zero."""
-    return np.fromiter(filter(None, map(_number, cells)), float)
+    return np.fromiter(filter(None, map(number_or_none, cells)), float)
 
 
 def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Unit, str | None]:

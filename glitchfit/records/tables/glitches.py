@@ -16,6 +16,7 @@ from glitchfit.records.values import (
     is_unknown,
     measurement,
     middle_of_window,
+    number_or_none,
     symmetric,
     whole_window,
     without_marks,
@@ -97,10 +98,7 @@ class _GlitchRow:
         if role not in self.cells:
             return None
         heading = self.columns.heading(role)
-        try:
-            value = measurement(self.cells[role], heading.unit.exponent if heading.unit else 0)[0]
-        except ValueError:
-            return None
+        value = number_or_none(self.cells[role], heading.unit.exponent if heading.unit else 0)
         if value and role == "nudot" and heading.sign:
             value = -abs(value) if heading.sign is Sign.MAGNITUDE else -value
         return value / (math.tau if heading.is_angular else 1) if value else None

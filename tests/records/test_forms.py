@@ -32,6 +32,7 @@ def test_a_step_in_angular_frequency(table, options):
     [
         ("nu,−ν̇ (1e-12 Hz/s)", "10,4"),
         ("F0,-F1", "10,4e-12"),
+        ("nu (Hz),nudot", "10 Hz,-4e-12 Hz/s"),
         ("nu,|nudot|", "10,4e-12"),
         ("nu,minus_nudot", "10,4e-12"),
         ("nu,nudot (-1e-12 Hz/s)", "10,4"),
@@ -42,6 +43,12 @@ def test_a_step_in_angular_frequency(table, options):
 def test_a_spin_in_another_form(headings, values):
     record = read(f"mjd,size (1e-9),{headings}\n55000,2,{values}")
     assert (record.nu, record.nudot, record.notes) == (pytest.approx(10), pytest.approx(-4e-12, abs=1e-24), ())
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("nu", "10 mHz"), ("nu (mHz)", "10 Hz"), ("nudot", "about -4e-12")])
+def test_a_spin_that_cannot_be_read_is_not_dropped_silently(heading, cell):
+    record = read(f"mjd,size (1e-9),{heading}\n55000,2,{cell}\n56000,3,{cell}")
+    assert (record.nu, record.nudot) == (None, None) and sum(repr(heading) in note for note in record.notes) == 1
 
 
 def test_a_positive_rate_with_no_sign_in_its_heading_is_still_not_used():

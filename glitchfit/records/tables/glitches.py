@@ -97,8 +97,13 @@ class _GlitchRow:
     def _spin(self, role: str) -> float | None:
         if role not in self.cells:
             return None
-        heading = self.columns.heading(role)
-        value = number_or_none(self.cells[role], heading.unit.exponent if heading.unit else 0)
+        heading, cell = self.columns.heading(role), self.cells[role]
+        exponent = heading.unit.exponent if heading.unit else 0
+        if not exponent and not heading.is_angular:
+            cell = cell.removesuffix("Hz" if role == "nu" else "Hz/s")
+        value = number_or_none(cell, exponent)
+        if value is None and not is_unknown(cell):
+            self.listing.remark(f"cells of column {heading.text[:40]!r} that hold more than a number are not used")
         if value and role == "nudot" and heading.sign:
             value = -abs(value) if heading.sign is Sign.MAGNITUDE else -value
         return value / (math.tau if heading.is_angular else 1) if value else None

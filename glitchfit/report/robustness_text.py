@@ -44,6 +44,14 @@ def _unmade(rows: Sequence[ChangeRow]) -> str:
     return f"; the test with {unmade[0]}{more} could not be made" if unmade else ""
 
 
+def _greatest_fall(made: Sequence[ChangeRow], named: ChangeRow, whole: Reservoir) -> str:
+    """One glitch may hold all the evidence, and yet a row that raises ln B moves it more."""
+    lowest = min(made, key=lambda row: row.log_bayes_factor or 0)
+    if not (lowest.log_bayes_factor or 0) < (whole.log_bayes_factor or 0) < (named.log_bayes_factor or 0):
+        return ""
+    return f", and falls most, to {lowest.log_bayes_factor:+.1f}, with {change_name(lowest)}"
+
+
 def _verdict(test: Robustness, whole: Reservoir) -> str:
     rows = [row for row in test.rows if row.change not in HALVES]
     if whole.verdict is None or not (made := [row for row in rows if not row.error]):
@@ -58,7 +66,8 @@ def _verdict(test: Robustness, whole: Reservoir) -> str:
         else "is not shown to stand"
     )
     effect = f"{row.log_bayes_factor:+.1f}{f' ({verdict_name(row)})' if against else ''}"
-    return f"The verdict {state}: ln B moves most, to {effect}, with {change_name(row)}{_unmade(rows)}."
+    others = _greatest_fall(made, row, whole) + _unmade(rows)
+    return f"The verdict {state}: ln B moves most, to {effect}, with {change_name(row)}{others}."
 
 
 def _ratio(test: Robustness, whole: Reservoir) -> list[str]:

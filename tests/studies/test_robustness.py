@@ -159,6 +159,17 @@ def test_the_screen_names_what_overturns_the_verdict_and_not_what_only_strengthe
     assert "permanent sizes" in verdict and "does not stand" in about_ratio and "2000-01-16" in about_ratio
 
 
+def test_the_screen_names_the_glitch_that_holds_the_evidence_though_another_moves_it_more():
+    def screen(*factors):
+        rows = [ChangeRow(Change.WITHOUT_SIZE, 50000 + i, None, x, Verdict.UNDECIDED) for i, x in enumerate(factors)]
+        return short_answer(Scrutiny(Robustness(True, None, rows)), Reservoir(1.0, Verdict.UNDECIDED))[0]
+
+    assert screen(2.8, 0.9, -0.4).endswith(
+        "(MJD 50000), and falls most, to -0.4, with no size for 1995-10-12 (MJD 50002)."
+    )
+    assert "falls" not in screen(1.5, -0.4) + screen(2.8, 1.1)
+
+
 def test_a_glitch_that_bounds_a_parameter_is_not_reweighted():
     """For Vela these are three: the largest, the smallest, and the smallest for the wait before it."""
     record = glitchfit.load("vela")

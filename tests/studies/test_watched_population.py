@@ -110,15 +110,18 @@ def test_a_members_likelihood_is_its_mean_density_ratio(mean, spread, centre):
 
 @pytest.mark.parametrize("tilted", [False, True])
 def test_one_glitch_and_a_quiet_span_match_quadrature(tilted):
-    """The uniform η, with only α and x1 free. The glitch's jump is 0.2."""
-    record = glitchfit.Record("x", (Glitch(51_000.0, size=2e-6),), 8.64, -1e-11, gaps=((53_000.0, 54_000.0),))
+    """The uniform η, with only α and x1 free. The glitch's jump is 0.2.
+
+    The first span ends 0.01 below the glitch's lag. Were the two level, rounding would set the answer at small α.
+    """
+    record = glitchfit.Record("x", (Glitch(51_000.0, size=2e-6),), 8.64, -1e-11, gaps=((52_900.0, 54_000.0),))
     record = glitchfit.Record(**vars(record) | {"observed_since": 50_000.0, "observed_until": 55_500.0})
     problem = SpanProblem(record, Model.of("uniform", fixed={"ic_is": 99.0, "tau": 10_000.0}))
 
     log_headroom, log_alpha = np.r_[-600:-20:0.5, -20 : np.log(0.8) : 2000j], np.linspace(*np.log([0.01, 1e3]), 400)
     headroom, alpha = np.exp(log_headroom)[:, None], np.exp(log_alpha)
     first_wait = stats.beta.pdf(0.9 - headroom, 2, alpha + 1) * alpha / 1e4 * (headroom / (headroom + 0.1)) ** alpha
-    afterwards = 1e-4 / (1 - headroom) * (headroom / (headroom + 0.2)) ** alpha * 0.85 ** (alpha + 2)
+    afterwards = 1e-4 / (1 - headroom) * ((headroom + 0.01) / (headroom + 0.2)) ** alpha * 0.85 ** (alpha + 2)
     by_alpha = integrate.trapezoid(first_wait * afterwards, log_headroom, axis=0) / np.log(1e5)
     sample, weight, log_weight = draw_member(Order(problem), 1), 1.0, 0.0
     if tilted:  # the draws must then serve for a population near the tilt
@@ -128,7 +131,7 @@ def test_one_glitch_and_a_quiet_span_match_quadrature(tilted):
             stats.norm.logpdf(np.log(sample.values["alpha"]), 1.3, 0.7),
         )
     expected = np.log(integrate.simpson(by_alpha * weight, x=log_alpha))
-    assert logsumexp(sample.log_weights + log_weight) == pytest.approx(expected, abs=0.08)
+    assert logsumexp(sample.log_weights + log_weight) == pytest.approx(expected, abs=0.04)
 
 
 @cache

@@ -21,7 +21,7 @@ from glitchfit.inference.exact.evidence import Evidence, find_evidence
 from glitchfit.inference.exact.mixture import normalise
 from glitchfit.inference.exact.targets import ProcessTarget
 from glitchfit.inference.model import Model
-from glitchfit.inference.target import THOROUGH, Effort, Target
+from glitchfit.inference.target import THOROUGH, Effort, Target, log_logistic
 from glitchfit.model.events import Events
 from glitchfit.model.priors import Priors
 from glitchfit.model.processes.coordinates import Coordinates
@@ -38,6 +38,8 @@ STARTS = 16
 LEAN = Effort(400, 200, 1500, 2, 0.03, 0.4)
 SHORT_RECORD, VERY_SHORT_RECORD = 7, 3
 KEPT = 3000
+EVEN_OFFSETS = 1.5
+"""Up to about this logit, the coordinate of an x1 is not stretched."""
 
 
 class Tilt(NamedTuple):
@@ -130,13 +132,26 @@ class _SpanTarget(ProcessTarget):
     def __init__(self, coordinates: Coordinates, problem: SpanProblem, tilt: Tilt | None) -> None:
         super().__init__(coordinates)
         self.problem, self.tilt = problem, tilt
+        self.offsets = [axis for axis, name in enumerate(self.names) if name not in problem.model.parameters(0)]
         if len(problem.record) <= SHORT_RECORD:  # its posterior has no narrow modes
             self.effort, self.cuts, self.sharing = LEAN, {}, 1
         else:
             self.effort = THOROUGH._replace(goal=0.02)
 
+    @np.errstate(all="ignore")
+    def _stretch(self, z: Array) -> tuple[Array, Array]:
+        """The posterior of ln(1 - x1) has a tail of length 1/α, which a lean proposal would miss. With ln Jacobian."""
+        stretched, upper = z.copy(), np.maximum(z[:, self.offsets], 0.0) / EVEN_OFFSETS
+        stretched[:, self.offsets] += EVEN_OFFSETS * (np.sinh(upper) - upper)
+        return stretched, np.log(np.cosh(upper)).sum(axis=1) + log_logistic(stretched) - log_logistic(z)
+
+    def values(self, z: Array) -> Values:
+        return super().values(self._stretch(z)[0])
+
     def _log_weight(self, z: Array) -> Array:
-        values, log_weight = self.coordinates.weighted_values(z)
+        stretched, log_jacobian = self._stretch(z)
+        values, log_weight = self.coordinates.weighted_values(stretched)
+        log_weight += log_jacobian
         allowed = np.isfinite(log_weight)
         values, rng = {name: x[allowed] for name, x in values.items()}, np.random.default_rng(zlib.crc32(z.tobytes()))
         log_weight[allowed] += np.log(self.problem.quiet_chance(values, rng))

@@ -87,7 +87,7 @@ def test_a_narrow_spread_is_not_lost_to_the_wide_one(seed):
     assert whole["log_bayes_factor"] > wide["log_bayes_factor"] + np.log(np.log(5) / np.log(50)) + 2
 
 
-STEEPER = pytest.mark.xfail(reason="thin draws make these slopes too shallow, as in the reference; see its README")
+STEEPER = pytest.mark.xfail(reason="the reference's slopes are too shallow by about the tolerance; see its README")
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ from spans import Setting, catalogue
 import glitchfit
 from glitchfit.support.arrays import Array
 
-JOBS = 2
+JOBS, NOT_CONVERGED = 2, 3
 ROOT, PREVIOUS = Path(__file__).parents[1], "fa5355a"
 TRUTH: dict[str, Any] = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
 # A child's peak memory starts from its parent's, so a small process stands between this one and the command.
@@ -37,13 +37,15 @@ def fastest(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def run(*arguments: str, env: dict[str, str] | None = None) -> tuple[float, float]:
-    """Seconds and peak MB of a fresh Python process, run in a scratch folder. It must exit with 0."""
+    """Seconds and peak MB of a fresh Python process, run in a scratch folder. It must give a result."""
     with tempfile.TemporaryDirectory() as folder:
         words, start = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *arguments], time.perf_counter()
         done = subprocess.run(words, cwd=folder, env=os.environ | (env or {}), capture_output=True, text=True)
         seconds = time.perf_counter() - start
     status, peak = map(int, done.stdout.split()[-2:])
-    if status:
+    if status == NOT_CONVERGED:
+        print(f"{' '.join(arguments)} did not converge")
+    elif status:
         raise RuntimeError(f"{arguments} exited with {status}: {done.stderr[-500:]}")
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 

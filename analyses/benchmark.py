@@ -22,9 +22,10 @@ from selection import PRIORS, selected
 from spans import Setting, catalogue
 
 import glitchfit
+from glitchfit.cli.commands import NOT_CONVERGED
 from glitchfit.support.arrays import Array
 
-JOBS, NOT_CONVERGED = 2, 3
+JOBS = 2
 ROOT, PREVIOUS = Path(__file__).parents[1], "fa5355a"
 TRUTH: dict[str, Any] = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
 # A child's peak memory starts from its parent's, so a small process stands between this one and the command.

@@ -55,3 +55,9 @@ print(hasattr(sys.modules["arviz_stats"], "accessors"))
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True) for code in (program, fresh)
     )
     assert after.returncode == 0 and after.stdout.splitlines()[-1] == alone.stdout.strip(), after.stderr
+
+
+def test_a_single_fit_loads_no_compiler():
+    program = "import sys, glitchfit; glitchfit.fit('vela', seed=1); print('numba' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.strip() == "False", done.stderr

@@ -71,11 +71,11 @@ class Method:
             check_affordable(model.rules, model.resolve_priors(1))
 
     def fit(
-        self, problem: Problem, seed: int, jobs: int | None, progress: Progress = silent, size_errors: bool = True
+        self, problem: Problem, seed: int, jobs: int | None, progress: Progress = silent, one_of_many: bool = False
     ) -> Posterior:
         self.check(problem.model, problem.record)
         if self.name == "exact":
-            return fit_exact(problem, seed, progress, size_errors, job_count(jobs))
+            return fit_exact(problem, seed, progress, one_of_many, job_count(jobs))
         if self.name == "kde":
             return fit_kde(problem, seed, progress, jobs)
         return fit_abc(problem, seed, progress, jobs, self.distance or "full", self.simulations or SIMULATIONS)

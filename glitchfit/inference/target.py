@@ -99,6 +99,8 @@ class Target(Cube):
     effort = THOROUGH
     is_sharp = False
     """Whether its coordinates are so finely fitted to the record that no other record can borrow its proposal."""
+    compiled = True
+    """Whether its proposals are. That pays for loading the compiler if it serves many fits, or the likelihood too."""
 
     @property
     def strata(self) -> list[Stratum]:

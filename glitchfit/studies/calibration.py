@@ -123,7 +123,7 @@ def _trial(experiment: Experiment, seed: int, number: int) -> Trial:
     rng = np.random.default_rng([seed, number])
     truth, record = experiment.draw_trial(rng)
     problem = Problem.of(record, experiment.model)
-    posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, size_errors=False)
+    posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, one_of_many=True)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
     share_cut = len(record.unscored) / (len(record) + len(record.unscored))
     return Trial(truth, ranks, posterior.converged, share_cut)

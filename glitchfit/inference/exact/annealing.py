@@ -84,10 +84,10 @@ def _next_power(sample: _Sample, power: float, count: int) -> float:
     return 1.0 if surplus(0.0) >= 0 else math.exp(brentq(surplus, math.log(power or 1e-320), 0.0, xtol=0.02))
 
 
-def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng: Generator) -> Mixture:
+def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng: Generator, compiled: bool) -> Mixture:
     """A point far above the cap may be the one sign of a narrow mode, so it gets a small component of its own."""
     repeats = np.bincount(resample(capped, count, rng), minlength=len(points))
-    mixture = Mixture.fit(points, repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
+    mixture = Mixture.fit(points, repeats, COMPONENTS, rng, steps=5, fewest=6, compiled=compiled).widen(WIDENING)
     if not (heavy := weights > STRAY * capped).any():
         return mixture
     strays = mixture.copied_to(points[heavy], np.sqrt(weights[heavy])).widen(STRAY_WIDTH)
@@ -112,7 +112,7 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
             settled = settled and effective_size(weights) > KEPT_SHARE * count and weights.sum() > 1 - SETTLED
             if settled or len(log_evidences) > LAST_STAGES:
                 break
-        mixture = _next_mixture(sample.points, weights, normalise(tempered), count, rng)
+        mixture = _next_mixture(sample.points, weights, normalise(tempered), count, rng, target.compiled)
         warm_stage = len(mixtures) if power < 0.6 else warm_stage
         mixtures.append(mixture)
 

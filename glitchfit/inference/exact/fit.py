@@ -45,7 +45,7 @@ class Weighing:
 def weigh_problem(
     problem: Problem, seed: int, effort: Effort | None = None, near: Weighing | None = None, check: Search | None = None
 ) -> Weighing:
-    """The same evidence as `fit_exact` gives. With `near`, a fit to nearly the same record, it skips the search."""
+    """`fit_exact`'s evidence, to rounding. With `near`, a fit to nearly the same record, it skips the search."""
     target = target_of(problem)
     proposal = near and near.proposal.moved_to(target, effort or target.effort, np.random.default_rng(seed))
     if proposal and not (evidence := weigh(proposal)).failures:
@@ -93,7 +93,8 @@ def complete_fit(fit: Weighing, progress: Progress = silent, size_errors: bool =
 
 @one_blas_thread()
 def fit_exact(
-    problem: Problem, seed: int, progress: Progress = silent, size_errors: bool = True, threads: int = 1
+    problem: Problem, seed: int, progress: Progress = silent, one_of_many: bool = False, threads: int = 1
 ) -> Posterior:
-    weighing = find_evidence(target_of(problem, threads), seed, progress)
-    return complete_fit(Weighing(problem, seed, *weighing), progress, size_errors)
+    """`one_of_many` is for trials: it loads the compiler, and does not find what the size errors do."""
+    weighing = find_evidence(target_of(problem, threads, one_of_many), seed, progress)
+    return complete_fit(Weighing(problem, seed, *weighing), progress, size_errors=not one_of_many)

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 from numpy.random import Generator, RandomState
 
-from glitchfit.inference.exact.student import BLOCK, DEGREES, add_densities, add_moments, maximise, place
+from glitchfit.inference.exact import student, student_arrays
+from glitchfit.inference.exact.student import BLOCK, DEGREES
 from glitchfit.support.arrays import Array
 
 
@@ -42,10 +44,19 @@ class Mixture:
     means: Array
     factors: Array
     """Cholesky factors of the scale matrices."""
+    compiled: bool = True
+    """It changes the speed and the rounding, and nothing else."""
 
     @classmethod
     def fit(
-        cls, points: Array, weights: Array, components: int, rng: Generator, steps: int = 12, fewest: int = 12
+        cls,
+        points: Array,
+        weights: Array,
+        components: int,
+        rng: Generator,
+        steps: int = 12,
+        fewest: int = 12,
+        compiled: bool = True,
     ) -> "Mixture":
         """Expectation-maximisation, with as many components as have `fewest` points for each dimension."""
         points, weights = points[weights > 0], weights[weights > 0] / weights.sum()
@@ -54,40 +65,48 @@ class Mixture:
         offsets = points - weights @ points
         spread = (offsets.T * weights) @ offsets + 1e-12 * np.eye(dimensions)
         factors = np.repeat(np.linalg.cholesky(spread / 2)[None], components, axis=0)
-        mixture = cls(np.full(components, 1 / components), points[resample(weights, components, rng)], factors)
+        mixture = cls(
+            np.full(components, 1 / components), points[resample(weights, components, rng)], factors, compiled
+        )
         blocks, block_weights = _in_blocks(points), _in_blocks(weights[:, None])[:, 0]
         for _ in range(steps):
             mixture = mixture._improve(blocks, block_weights, size)
         return mixture
 
+    @property
+    def _loops(self) -> ModuleType:
+        return student if self.compiled else student_arrays
+
     def _improve(self, blocks: Array, weights: Array, size: float) -> "Mixture":
         components, dimensions = self.means.shape
         masses, moments = np.zeros(components), np.zeros((components, dimensions + 1, dimensions + 1))
-        add_moments(blocks, weights, self._heights[0], self.means, self.factors, masses, moments)
+        self._loops.add_moments(blocks, weights, self._heights[0], self.means, self.factors, masses, moments)
         alive = masses >= min(masses.max(), 2 / size)
         masses, means, factors = masses[alive], self.means[alive], self.factors[alive]
-        maximise(masses, moments[alive], size, means, factors)
-        return Mixture(masses / masses.sum(), means, factors)
+        self._loops.maximise(masses, moments[alive], size, means, factors)
+        return Mixture(masses / masses.sum(), means, factors, self.compiled)
 
     @classmethod
     def blend(cls, parts: Sequence["Mixture"], shares: Sequence[float] | Array) -> "Mixture":
         weights = np.concatenate([part.weights * share for part, share in zip(parts, shares, strict=True)])
         means, factors = np.concatenate([p.means for p in parts]), np.concatenate([p.factors for p in parts])
-        return cls(weights / weights.sum(), means, factors)
+        return cls(weights / weights.sum(), means, factors, parts[0].compiled)
 
     def reweight(self, points: Array, weights: Array) -> "Mixture":
         """The same components, their weights moved most of the way to the mass that each holds."""
         heavy = np.argsort(weights)[-32 * BLOCK :]
         shares = self._shares(points[heavy])
         masses = shares @ (weights[heavy] / shares.sum(axis=0))
-        return Mixture(0.6 * masses / masses.sum() + 0.4 * self.weights, self.means, self.factors)
+        return replace(self, weights=0.6 * masses / masses.sum() + 0.4 * self.weights)
 
     def widen(self, factor: float) -> "Mixture":
-        return Mixture(self.weights, self.means, self.factors * factor)
+        return replace(self, factors=self.factors * factor)
 
     def copied_to(self, points: Array, weights: Array) -> "Mixture":
         """A component at each point, shaped like the component that is densest there."""
-        return Mixture(weights / weights.sum(), points, self.factors[self._shares(points).argmax(axis=0)])
+        return Mixture(
+            weights / weights.sum(), points, self.factors[self._shares(points).argmax(axis=0)], self.compiled
+        )
 
     @cached_property
     def _heights(self) -> tuple[Array, float]:
@@ -101,7 +120,7 @@ class Mixture:
     def _densities(self, points: Array, rows: int) -> Array:
         blocks = _in_blocks(points)
         out = np.full((rows, len(blocks), BLOCK), 1e-300)
-        add_densities(blocks, self._heights[0], self.means, self.factors, out)
+        self._loops.add_densities(blocks, self._heights[0], self.means, self.factors, out)
         return out.reshape(rows, -1)[:, : len(points)]
 
     def _shares(self, points: Array) -> Array:
@@ -114,5 +133,5 @@ class Mixture:
         chosen = rng.permutation(np.repeat(np.arange(len(self.weights)), rng.multinomial(count, self.weights)))
         points = rng.standard_normal((count, self.means.shape[1]))
         points *= np.sqrt(DEGREES / rng.chisquare(DEGREES, count))[:, None]
-        place(points, chosen, self.means, self.factors)
+        self._loops.place(points, chosen, self.means, self.factors)
         return points

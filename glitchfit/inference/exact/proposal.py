@@ -81,10 +81,13 @@ class Proposal:
     def _thin(self, points: Array, weights: Array) -> Array:
         return points[resample(weights, FITTED_POINTS, self.rng)]
 
+    def _fit(self, points: Array, weights: Array, components: int, steps: int, fewest: int) -> Mixture:
+        return Mixture.fit(points, weights, components, self.rng, steps, fewest, self.target.compiled)
+
     def _refit(self, components: int) -> None:
         distinct, counts = np.unique(self.pool, axis=0, return_counts=True)
         # Few steps and components, a little wide: a closer fit to these points serves new draws worse.
-        self.core = Mixture.fit(distinct, counts.astype(float), components, self.rng, steps=6, fewest=24).widen(1.1)
+        self.core = self._fit(distinct, counts.astype(float), components, steps=6, fewest=24).widen(1.1)
 
     def weighted_draws(self) -> tuple[Array, Array]:
         points = self.mixture.draw(self.effort.batch, self.rng)
@@ -124,9 +127,8 @@ class Proposal:
         log_excess = np.r_[log_density[index], self.stray_log_density] - self.core.log_density(known)
         worst = np.argsort(log_excess)[-FITTED_POINTS // 2 :]
         excess = np.exp(np.minimum(log_excess[worst] - log_excess[worst[0]], 3.0) / 2)
-        self.core = Mixture.blend(
-            [self.core, Mixture.fit(known[worst], excess, 2 * COMPONENTS, self.rng, fewest=4)], [0.7, 0.3]
-        )
+        narrow = self._fit(known[worst], excess, 2 * COMPONENTS, steps=12, fewest=4)
+        self.core = Mixture.blend([self.core, narrow], [0.7, 0.3])
         self.patch(distinct, log_excess[: len(distinct)])
 
     def patch(self, points: Array, log_weights: Array) -> None:

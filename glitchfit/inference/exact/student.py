@@ -10,6 +10,8 @@ from glitchfit.support.compiling import compiled, kernel
 DEGREES = 6
 BLOCK = 256
 """So many points stay in the processor's first cache."""
+THINNEST, NARROWEST = 1e-9, 1e-20
+"""A coordinate's least variance given those before it: as a share of its whole variance, and outright."""
 _FAST = {"contract", "arcp", "reassoc"}
 
 
@@ -108,7 +110,8 @@ def maximise(masses: Array, moments: Array, size: float, means: Array, factors: 
                 rest = scale[i, j]
                 for m in range(j):
                     rest -= factor[i, m] * factor[j, m]
-                factor[i, j] = math.sqrt(max(rest, 1e-9 * scale[i, i], 1e-20)) if i == j else rest / factor[j, j]
+                floor = max(THINNEST * scale[i, i], NARROWEST)
+                factor[i, j] = math.sqrt(max(rest, floor)) if i == j else rest / factor[j, j]
 
 
 @kernel()

@@ -16,10 +16,10 @@ FEWEST_PER_THREAD = 100
 
 
 class ProcessTarget(Target):
-    def __init__(self, coordinates: Coordinates, threads: int = 1) -> None:
+    def __init__(self, coordinates: Coordinates, threads: int = 1, compiled: bool = True) -> None:
         self.coordinates, self.threads, self.names = coordinates, threads, coordinates.names
         self.cuts, self.sharing, self.batch = coordinates.cuts, coordinates.sharing, coordinates.batch
-        self.is_sharp = coordinates.is_sharp
+        self.is_sharp, self.compiled = coordinates.is_sharp, compiled
         self.effort = THOROUGH if coordinates.intricate else SPARING
 
     @np.errstate(all="ignore")
@@ -43,13 +43,14 @@ class ProcessTarget(Target):
             return None
         finer = copy.copy(self.coordinates)
         finer.process = finer.process.finer()
-        return ProcessTarget(finer, self.threads)
+        return ProcessTarget(finer, self.threads, self.compiled)
 
     def sharper(self, z: Array) -> Target | None:
         sharper = self.coordinates.sharper(self.values(z))
-        return ProcessTarget(sharper, self.threads) if sharper else None
+        return ProcessTarget(sharper, self.threads, self.compiled) if sharper else None
 
 
-def target_of(problem: Problem, threads: int = 1) -> ProcessTarget:
-    """Only the filter behind a scattered lag is slow enough to gain from threads."""
-    return ProcessTarget(problem.process.coordinates(problem.priors), threads if problem.process.scatters else 1)
+def target_of(problem: Problem, threads: int = 1, one_of_many: bool = True) -> ProcessTarget:
+    """Only the filter behind a scattered lag is slow enough to gain from threads. It is compiled too."""
+    coordinates, scatters = problem.process.coordinates(problem.priors), problem.process.scatters
+    return ProcessTarget(coordinates, threads if scatters else 1, compiled=one_of_many or scatters)

@@ -35,8 +35,10 @@ class ProcessTarget(Target):
 
         if (threads := min(self.threads, len(z) // FEWEST_PER_THREAD)) < 2:
             return part(z)
-        with ThreadPoolExecutor(threads) as pool:
-            return np.concatenate(list(pool.map(part, np.array_split(z, threads))))
+        own, *others = np.array_split(z, threads)
+        with ThreadPoolExecutor(len(others)) as pool:  # each new thread keeps memory of its own, so this one works too
+            results = pool.map(part, others)
+            return np.concatenate([part(own), *results])
 
     def finer(self) -> Target | None:
         if self.coordinates.process.is_exact:

@@ -20,6 +20,7 @@ from glitchfit.report.corner_plot import Draws, corner_figure
 from glitchfit.report.record_text import STATISTICS
 from glitchfit.report.style import BLUE, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, draw_density, titled_figure
 from glitchfit.summaries.kde import Density, spans_decades
+from glitchfit.support.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +29,8 @@ PHYSICAL = ("ic_is", "alpha", "a", "mu_b", "tau", "release", "scatter", "w0", "t
 MOST_SHOWN = 6
 """With more free parameters, a report shows only the physical ones."""
 ETA_DRAWS, ETA_LAGS = 200, 30
+ETA_PARTS = 9
+"""The whole grid at once would take 20 MB."""
 LAG_DRAWS, BAND_DRAWS, KDE_REPLICAS = 1000, 8000, 100
 
 
@@ -106,8 +109,12 @@ def eta_figure(posterior: Posterior) -> Figure:
     lags, observed = lags[:: math.ceil(len(lags) / ETA_LAGS)], np.median(jumps, axis=1)
     log, top = spans_decades(observed), min(float(np.nanquantile(lags, 0.95)), 3 * observed.max())
     grid = np.geomspace(observed.min() / 3, top, 90) if log else np.linspace(top / 200, top, 90)
-    density = np.exp(rules.eta.log_density(grid[:, None, None], lags, *rules.shape_values(values)))
-    density = np.where(grid[:, None, None] <= lags, np.nan_to_num(density), 0.0).mean(axis=1)
+
+    def mean_density(jump: Array) -> Array:
+        density = np.exp(rules.eta.log_density(jump, lags, *rules.shape_values(values)))
+        return np.where(jump <= lags, np.nan_to_num(density), 0.0).mean(axis=1)
+
+    density = np.concatenate([mean_density(part[:, None, None]) for part in np.array_split(grid, ETA_PARTS)])
     low, median, high = np.quantile(density * (grid[:, None] * math.log(10) if log else 1), [0.05, 0.5, 0.95], axis=1)
     figure = titled_figure(f"{_title(posterior)}: η, averaged over the lags at which it glitched", 7, 4.2)
     axes = figure.subplots()

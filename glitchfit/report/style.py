@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import re
 from collections.abc import Callable
@@ -86,4 +87,6 @@ def render_figure(draw: Callable[[], Figure], ending: str) -> dict[str, bytes]:
         with without_warnings("Glyph .* missing"):  # a name in a script that the font lacks
             figure.savefig(buffer, format=kind, dpi=DPI)
         images[kind] = buffer.getvalue()
+    del figure
+    gc.collect(1)  # it refers to itself, and its pixels would stay while the next are drawn
     return images

@@ -152,10 +152,11 @@ class Result:
         earlier: Callable[[Path], Earlier] = result_in,
         aside: Executor | None = None,
     ) -> Path:
-        """`aside` takes the data and the main figure, whose imports are slowest. If it fails they are made here."""
+        """`aside` takes the data, whose imports are slowest, and the first figures. If it fails they are made here."""
         check_figure_format(ending := style.figure_format)
         drawings = {n: partial(draw_figure, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
-        first, others = list(drawings.values())[:1], list(drawings.values())[1:]
+        share = max(1, (len(drawings) - 1) // 2)
+        first, others = list(drawings.values())[:share], list(drawings.values())[share:]
         try:
             with stage_files(folder, self._files, overwrite, partial(earlier, folder)) as stage:
                 main_part, job = partial(self._main_part, stage.absolute(), first, ending), None

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 Drawings = Mapping[str, Callable[[], "Figure"]]
 Pictures = dict[str, page.Picture]
+Step = Callable[[], dict[str, bytes] | None]
+"""Writes the data, or gives a figure in each format."""
 CAPTIONS = {
     "corner": "The posterior. Contours hold 50 % and 90 %.",
     "lag": "The lag through time, in units of its critical value.",
@@ -63,6 +65,10 @@ class Style(NamedTuple):
 
 def shown(pictures: Pictures, *names: str) -> list[page.Picture]:
     return [pictures[name] for name in names if name in pictures]
+
+
+def _images_from(steps: Sequence[Step]) -> list[dict[str, bytes]]:
+    return [images for step in steps if (images := step())]
 
 
 def saved_summary(folder: Path) -> Json:
@@ -152,18 +158,18 @@ class Result:
         earlier: Callable[[Path], Earlier] = result_in,
         aside: Executor | None = None,
     ) -> Path:
-        """`aside` takes the data, whose imports are slowest, and the first figures. If it fails they are made here."""
+        """`aside` takes some of the work. If it fails, that is done here."""
         check_figure_format(ending := style.figure_format)
         drawings = {n: partial(draw_figure, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
-        share = max(1, (len(drawings) - 1) // 2)
-        first, others = list(drawings.values())[:share], list(drawings.values())[share:]
+        figures: list[Step] = [partial(render_figure, draw, ending) for draw in drawings.values()]
         try:
             with stage_files(folder, self._files, overwrite, partial(earlier, folder)) as stage:
-                main_part, job = partial(self._main_part, stage.absolute(), first, ending), None
+                there, here = self._share_out(partial(self._write_data, stage.absolute()), figures)
+                job = None
                 with suppress(BrokenExecutor):
-                    job = aside.submit(main_part) if aside else None
-                images = [render_figure(draw, ending) for draw in others]
-                images = [*(job.result() if job and job.exception() is None else main_part()), *images]
+                    job = aside.submit(_images_from, there) if aside else None
+                images = _images_from(here)
+                images = [*(job.result() if job and job.exception() is None else _images_from(there)), *images]
                 pictures = {}
                 for name, image in zip(drawings, images, strict=True):
                     pictures[name] = page.Picture(image["png"], CAPTIONS.get(name, ""))
@@ -176,11 +182,10 @@ class Result:
             raise
         return folder
 
-    def _main_part(
-        self, folder: Path, drawings: Sequence[Callable[[], "Figure"]], ending: str
-    ) -> list[dict[str, bytes]]:
-        self._write_data(folder)
-        return [render_figure(draw, ending) for draw in drawings]
+    def _share_out(self, write_data: Step, figures: list[Step]) -> tuple[list[Step], list[Step]]:
+        """For a second process, and for this one. The first takes the data, whose imports are slowest."""
+        share = max(1, (len(figures) - 1) // 2)
+        return [write_data, *figures[:share]], figures[share:]
 
     def _write_data(self, folder: Path) -> None:
         pass

@@ -12,7 +12,7 @@ from glitchfit.report import fit_figures, fit_text, latex_tables, methods, page
 from glitchfit.report.blocks import Block
 from glitchfit.report.json_writer import fit_json, with_warnings
 from glitchfit.report.references import Credits
-from glitchfit.results.base import DrawnResult, Pictures
+from glitchfit.results.base import DrawnResult, Pictures, Step
 from glitchfit.results.files import write_fit
 from glitchfit.results.folder import METHODS
 
@@ -48,6 +48,11 @@ class FitResult(DrawnResult):
         if "posterior_predictive" not in groups and self._posterior.problem.process.has_code:
             groups = groups | predictive_groups(self._posterior)
         return storage.with_labels(self._posterior, groups)
+
+    def _share_out(self, write_data: Step, figures: list[Step]) -> tuple[list[Step], list[Step]]:
+        if self._posterior.problem.process.scatters:  # this process holds the compiler, and is spared matplotlib
+            return figures, [write_data]
+        return super()._share_out(write_data, figures)
 
     def _write_data(self, folder: Path) -> None:
         write_fit(folder, self._posterior, self._checks, self._headline.command, self._groups)

@@ -68,10 +68,10 @@ def previous() -> None:
         for env in (None, old):
             command("analyse vela --eta two-part --no-sensitivity --seed 1", env)  # compiles
         for line, repeats in (
-            ("fit vela", 5),
-            ("compare vela", 3),
+            ("fit vela", 15),
+            ("compare vela", 5),
             ("fit vela --eta two-part --scatter", 3),
-            ("analyse vela", 1),
+            ("analyse vela", 3),
         ):
             # In turns, so that a busy spell slows both.
             pairs = [

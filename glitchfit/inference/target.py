@@ -100,7 +100,7 @@ class Target(Cube):
     is_sharp = False
     """Whether its coordinates are so finely fitted to the record that no other record can borrow its proposal."""
     compiled = True
-    """Whether its proposals are. That pays for loading the compiler if it serves many fits, or the likelihood too."""
+    """Whether its proposals use numba. Loading that pays only for many fits, or if the likelihood needs it too."""
 
     @property
     def strata(self) -> list[Stratum]:

@@ -95,6 +95,6 @@ def complete_fit(fit: Weighing, progress: Progress = silent, size_errors: bool =
 def fit_exact(
     problem: Problem, seed: int, progress: Progress = silent, one_of_many: bool = False, threads: int = 1
 ) -> Posterior:
-    """`one_of_many` is for trials: it loads the compiler, and does not find what the size errors do."""
+    """`one_of_many` is for trials: it uses numba, and leaves out the shift that the size errors give."""
     weighing = find_evidence(target_of(problem, threads, one_of_many), seed, progress)
     return complete_fit(Weighing(problem, seed, *weighing), progress, size_errors=not one_of_many)

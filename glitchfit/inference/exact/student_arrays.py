@@ -1,4 +1,4 @@
-"""The four functions of `student` in NumPy. They are slower, but loading numba costs one fit more, and 100 MB."""
+"""The four functions of `student` in NumPy. A single fit loses less time here than in loading numba's 100 MB."""
 
 import math
 from collections.abc import Iterator

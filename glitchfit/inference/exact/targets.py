@@ -53,6 +53,6 @@ class ProcessTarget(Target):
 
 
 def target_of(problem: Problem, threads: int = 1, one_of_many: bool = True) -> ProcessTarget:
-    """Only the filter behind a scattered lag is slow enough to gain from threads. It is compiled too."""
+    """Only the filter behind a scattered lag is slow enough to gain from threads. It needs numba anyway."""
     coordinates, scatters = problem.process.coordinates(problem.priors), problem.process.scatters
     return ProcessTarget(coordinates, threads if scatters else 1, compiled=one_of_many or scatters)

@@ -135,7 +135,7 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
         median, low, high = (latex_number(text).strip("$") for text in round_interval(quantiles(draws.values[name])))
         mark = r"$^\dagger$" if name in draws.held else ""
         text = f"${draws.parameters[name].symbol} = {median}${mark}\n$[{low},\\ {high}]$"
-        panels[i, i].set_title(text, fontsize=10, gid=TITLE)
+        panels[i, i].set_title(text, y=1, fontsize=10, gid=TITLE)
     lines = [draws.title[:80], "medians and 90 % intervals", CONTOURS]
     lines += ["† held by an edge of the prior"] if set(names) & set(draws.held) else []
     if len(names) > 2:
@@ -168,6 +168,7 @@ def corner_figure(sets: Sequence[Draws], names: Sequence[str] | None = None) -> 
     ]
     for (row, column), axes in np.ndenumerate(panels):
         axes.set_visible(column <= row)
+        axes.set_title("", y=1)  # left to place it, matplotlib measures every label
         for number, colour in enumerate(colours):
             draws, edges = ([own[index][number] for index in (column, row)] for own in (columns, bins))
             if row == column:

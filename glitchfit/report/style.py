@@ -51,12 +51,14 @@ def _for_tex(label: str) -> str:
 @without_warnings("Glyph .* missing")
 def draw_figure(draw: Callable[[], Figure], titles: bool) -> Figure:
     """Without `titles`, a panel keeps only a title that says which it is."""
+    from matplotlib import rcParams
     from matplotlib.text import Text
 
     figure = draw()
-    for text in figure.findobj(Text):
-        if text.get_usetex():
-            text.set_text(_for_tex(text.get_text()))
+    if rcParams["text.usetex"]:  # the search makes every tick, even of hidden panels
+        for text in figure.findobj(Text):
+            if text.get_usetex():
+                text.set_text(_for_tex(text.get_text()))
     if not titles:
         for text in [*figure.texts, *(axes.title for axes in figure.axes if axes.title.get_gid() == TITLE)]:
             text.set_visible(False)

@@ -3,6 +3,7 @@
 It takes a fifth off `glitchfit fit vela` on two cores. The library does without it.
 """
 
+import gc
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -11,15 +12,20 @@ from importlib import import_module
 from glitchfit.support.workers import new_pool
 
 
-def _import_libraries() -> None:
-    for name in ("glitchfit.results.opening", "glitchfit.report.figure", "h5netcdf", "xarray"):
+def _import_libraries(gc_threshold: tuple[int, int, int]) -> None:
+    gc.set_threshold(*gc_threshold)
+    for name in ("glitchfit.results.opening", "glitchfit.report.figure"):
         import_module(name)
+    import xarray as xr
+
+    # Its writers, and Dask if that is installed, are loaded only when the first file is written.
+    xr.DataTree(xr.Dataset({"x": ("draw", [0.0])}, {"draw": [0]})).to_netcdf(engine="h5netcdf")
 
 
 @contextmanager
 def second_process() -> Iterator[Executor | None]:
     try:
-        (pool := new_pool(1)).submit(_import_libraries)
+        (pool := new_pool(1)).submit(_import_libraries, gc.get_threshold())
     except OSError:
         yield None
         return

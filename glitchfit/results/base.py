@@ -184,7 +184,7 @@ class Result:
 
     def _share_out(self, write_data: Step, figures: list[Step]) -> tuple[list[Step], list[Step]]:
         """For a second process, and for this one. The first takes the data, whose imports are slowest."""
-        share = max(1, (len(figures) - 1) // 2)
+        share = len(figures) // 2
         return [write_data, *figures[:share]], figures[share:]
 
     def _write_data(self, folder: Path) -> None:

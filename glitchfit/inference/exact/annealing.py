@@ -75,13 +75,16 @@ def _first_points(target: Target, stratum: Stratum, count: int, rng: Generator) 
     return points, log_weights, tried
 
 
+def _surplus(log_power: float, sample: _Sample, goal: float) -> float:
+    """Not a closure, since brentq keeps its function until the garbage is collected, and the sample would stay too."""
+    return effective_size(sample.capped(math.exp(log_power))) - goal
+
+
 def _next_power(sample: _Sample, power: float, count: int) -> float:
     goal = min(KEPT_SHARE * count, KEPT_OF_FEW * effective_size(sample.capped(power)))
-
-    def surplus(log_power: float) -> float:
-        return effective_size(sample.capped(math.exp(log_power))) - goal
-
-    return 1.0 if surplus(0.0) >= 0 else math.exp(brentq(surplus, math.log(power or 1e-320), 0.0, xtol=0.02))
+    if _surplus(0.0, sample, goal) >= 0:
+        return 1.0
+    return math.exp(brentq(_surplus, math.log(power or 1e-320), 0.0, args=(sample, goal), xtol=0.02))
 
 
 def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng: Generator, compiled: bool) -> Mixture:

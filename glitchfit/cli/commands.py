@@ -194,7 +194,8 @@ def _study(options: Namespace, console: Console) -> Output:
     if not keeps_nothing:
         check_folder(folder or unused_path(default), RESULT_FILES[command], options.overwrite)
     draws_aside = command in ("fit", "compare", "analyse") and not options.no_plots and job_count(options.jobs) > 1
-    with second_process() if draws_aside else nullcontext() as aside:
+    writes_aside = not (command == "fit" and options.scatter)  # as `FitResult._share_out` has it
+    with second_process(writes_aside) if draws_aside else nullcontext() as aside:
         subject: dict[str, Any] = {"like" if command == "calibrate" else "record": record}
         if record is not None and getattr(options, "against", None):  # the other catalogue is cut as this one was
             subject |= {"against": _other_record(options, record)}

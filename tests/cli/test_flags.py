@@ -91,7 +91,7 @@ def outcome(monkeypatch, capsys):
         monkeypatch.setitem(vars(glitchfit), name, spy)
     monkeypatch.setattr(Result, "_save", lambda self, *arguments, **_: calls.append(arguments[:3]))
     monkeypatch.setattr(commands, "download", lambda *given: calls.append(given[:3]) or Download("", "", "", 0))
-    monkeypatch.setattr(commands, "second_process", nullcontext)
+    monkeypatch.setattr(commands, "second_process", lambda writes_data: nullcontext())
     monkeypatch.setattr(plotting, "open_result", lambda path: Result("summary", {}, [], {"lag": lambda: "lag"}))
     monkeypatch.setattr(
         plotting, "render_figure", lambda draw, ending: calls.append((draw.args[-2:], draw.keywords)) or {ending: b""}

@@ -40,6 +40,8 @@ SHORT_RECORD, VERY_SHORT_RECORD = 7, 3
 KEPT = 3000
 EVEN_OFFSETS = 1.5
 """Up to about this logit, the coordinate of an x1 is not stretched."""
+TOP_OFFSET = 20.0
+"""The logit of an x1 that puts the path's top at the critical lag."""
 
 
 class Tilt(NamedTuple):
@@ -138,12 +140,23 @@ class _SpanTarget(ProcessTarget):
         else:
             self.effort = THOROUGH._replace(goal=0.02)
 
+    def _steady_logit(self, z: Array) -> tuple[Array, Array]:
+        """About the mean and standard deviation of the lag's logit in the long run, given the other coordinates."""
+        if len(self.problem.record) > SHORT_RECORD:
+            return np.zeros(len(z)), np.ones(len(z))
+        at_the_top = z.copy()  # β's coordinate depends on the lag, and the law is narrow only there
+        at_the_top[:, self.offsets] = TOP_OFFSET
+        a, b = SteadyLag.of(self.problem.model.rules, self.coordinates.transform(at_the_top)[0])
+        return np.nan_to_num(np.log(a / (b + 1))), np.nan_to_num(np.sqrt(1 / a + 1 / (b + 1)), nan=1.0)
+
     @np.errstate(all="ignore")
     def _stretch(self, z: Array) -> tuple[Array, Array]:
-        """The posterior of ln(1 - x1) has a tail of length 1/α, which a lean proposal would miss. With ln Jacobian."""
+        """With ln of the Jacobian. A lean proposal would miss two parts of the posterior of ln(1 - x1): a tail of
+        length 1/α, and a funnel in which tiny jumps keep the lag just below its critical value."""
         stretched, upper = z.copy(), np.maximum(z[:, self.offsets], 0.0) / EVEN_OFFSETS
-        stretched[:, self.offsets] += EVEN_OFFSETS * (np.sinh(upper) - upper)
-        return stretched, np.log(np.cosh(upper)).sum(axis=1) + log_logistic(stretched) - log_logistic(z)
+        middle, width = (x[:, None] for x in self._steady_logit(z))
+        stretched[:, self.offsets] = middle + width * (z[:, self.offsets] + EVEN_OFFSETS * (np.sinh(upper) - upper))
+        return stretched, np.log(width * np.cosh(upper)).sum(axis=1) + log_logistic(stretched) - log_logistic(z)
 
     def values(self, z: Array) -> Values:
         return super().values(self._stretch(z)[0])

@@ -22,10 +22,11 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.spans import spans_of, watched_members, without_gaps
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.span_text import span_warnings
+from glitchfit.studies.population import watched_pooling
 from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.pooling import Watched
 from glitchfit.studies.population.traits import Trait
-from glitchfit.studies.population.watched import Order, SpanProblem, Tilt, draw_member
+from glitchfit.studies.population.watched import Bell, Order, SpanProblem, Tilt, draw_member
 
 GLITCHES = """pulsar,mjd,dnu_nu_1e-9,nu_hz,nudot_hz_per_s
 J0835-4510,51000,2000,11.19,-1.5666e-11
@@ -125,13 +126,61 @@ def test_one_glitch_and_a_quiet_span_match_quadrature(tilted):
     by_alpha = integrate.trapezoid(first_wait * afterwards, log_headroom, axis=0) / np.log(1e5)
     sample, weight, log_weight = draw_member(Order(problem), 1), 1.0, 0.0
     if tilted:  # the draws must then serve for a population near the tilt
-        sample = draw_member(Order(problem, (Tilt([Trait("alpha", problem.priors["alpha"])], [[(1, 1)]]),), sample), 1)
+        tilt = Tilt([Trait("alpha", problem.priors["alpha"])], [Bell(1.0, [(1, 1)])])
+        sample = draw_member(Order(problem, (tilt,), sample), 1)
         weight, log_weight = (
             stats.norm.pdf(log_alpha, 1.3, 0.7),
             stats.norm.logpdf(np.log(sample.values["alpha"]), 1.3, 0.7),
         )
     expected = np.log(integrate.simpson(by_alpha * weight, x=log_alpha))
     assert logsumexp(sample.log_weights + log_weight) == pytest.approx(expected, abs=0.04)
+
+
+@np.errstate(all="ignore")
+def one_glitch_evidence(normals, rng, runs=2_000_000):
+    """By a direct sum over a population, for a glitch of 0.4e-9 after 2700 of 9100 days, with ν/ν̇ = -2.5e14 s."""
+    ends = np.log([(1e-2, 1e6), (10, 1e9), (1e-2, 1e3)])
+    ic_is, tau, alpha = (
+        np.exp(law.ppf(rng.uniform(*law.cdf(own), runs)))
+        for own, law in zip(ends, (stats.norm(*normal) for normal in normals), strict=True)
+    )
+    beta, delta = np.exp(rng.uniform(*np.log([1e-6, 0.5]), runs)), rng.uniform(0, 3, runs)
+    norm, first, second = ((1 - beta ** (n - delta)) / (n - delta) for n in (1, 2, 3))
+    a, jump = 2 * first / second - 1, (1 + ic_is) * 0.4e-9 * 2.5e14 / 86400 / tau
+    start = rng.beta(alpha * first / norm * a + 1, a)
+    before, end = start - 2700 / tau, start - 9100 / tau + jump
+    share = jump / (1 - before)
+    waits = alpha / (tau * before) * (before / start * end / (before + jump)) ** alpha
+    allowed = (before > 0) & (end > 0) & (beta < share) & (share < 1)
+    return np.log(np.where(allowed, waits * share ** (1 - delta) / (0.4 * norm), 0).mean())
+
+
+@pytest.mark.parametrize(
+    ("estimate", "tail"),
+    [
+        pytest.param([(15.0, 0.7), (3.5, 0.2)], [(17.0, 1.3), (5.0, 0.8)], id="larger α and τ"),
+        pytest.param([(16.4, 1.3), (6.1, 0.5)], [(19.5, 1.5), (7.0, 0.8)], id="tiny jumps at the critical lag"),
+    ],
+)
+def test_draws_towards_a_population_serve_for_the_tail_of_its_posterior(estimate, tail):
+    """Each pair is a mean and a spread, of ln τ and of ln α."""
+    spin = (4.0, -1.6e-14)
+    record = glitchfit.Record("x", (Glitch(48_700.0, size=4e-10),), *spin, observed_since=46e3, observed_until=55_100.0)
+    problem = SpanProblem(record, Model.of("free-power-law", priors={"tau": "log-uniform:10:1e9"}))
+    traits = [Trait(name, problem.priors[name]) for name in ("ic_is", "tau", "alpha")]
+    points = {"outliers": np.zeros(1)}
+    for trait, (mean, spread) in zip(traits, [(7.0, 1.8), *estimate], strict=True):
+        points |= {f"{trait.name}_centre": np.exp([mean]), f"{trait.name}_spread": np.array([spread])}
+    tilt, tail, found = Tilt.towards(traits, points, 0.0), [(7.4, 1.3), *tail], []
+    for seed in range(12):
+        sample = draw_member(Order(problem, (tilt,), draw_member(Order(problem), seed), effort=4), seed)
+        log_weights = sample.log_weights
+        for trait, (mean, spread) in zip(traits, tail, strict=True):
+            x, ends = np.log(sample.values[trait.name]), np.log(trait.prior.edges)
+            law = stats.truncnorm(*(ends - mean) / spread, mean, spread)
+            log_weights = log_weights + law.logpdf(x) + np.log(np.ptp(ends))
+        found.append(logsumexp(log_weights))
+    assert np.median(found) == pytest.approx(one_glitch_evidence(tail, np.random.default_rng(1)), abs=0.15)
 
 
 @cache
@@ -148,7 +197,16 @@ def test_a_known_population_is_recovered_with_its_quiet_pulsars_and_without_them
         assert result.converged
         for name, true in {"tau_slope": -1, "alpha_slope": 0, "x_cr_slope": 0, "ic_is_centre": 80}.items():
             assert 0.002 < np.mean(result.samples[name] < true) < 0.998, name
-    assert fitted().samples["tau_slope"].std() < stats.uniform.std(-2, 4) / 4
+
+
+def test_many_more_draws_give_the_same_slope_which_the_data_set(monkeypatch):
+    usual = fitted().samples["tau_slope"]
+    monkeypatch.setattr(watched_pooling, "GOAL_VARIANCE", 0.001)
+    monkeypatch.setattr(watched_pooling, "EFFORTS", (1, 4, 8))
+    precise = fitted.__wrapped__().samples["tau_slope"]
+    assert precise.std() < stats.uniform.std(-2, 4) / 4
+    usual, precise = (np.quantile(draws, [0.05, 0.5, 0.95]) for draws in (usual, precise))
+    assert usual == pytest.approx(precise, abs=np.ptp(precise) / 3)
 
 
 def test_the_result_says_the_physics_and_opens_whole():

@@ -27,6 +27,8 @@ OUTLIERS = Parameter(
 )
 NARROWEST_SHAPE = 1 / 30
 """The least spread of a parameter of η, as a share of its default prior's range. The greatest is that range."""
+SLACK = 1.6
+"""In ln α and ln τ: how far the members' draws reach beyond an estimate of the population."""
 STEADY_ALPHA = 10.0
 MODE_CUTS = {"alpha_centre": STEADY_ALPHA, "ic_is_spread": 0.7}
 """The posterior can have a mode on each side of these. Above the first, glitches come at a steady rate, long before
@@ -41,6 +43,11 @@ def mode_numbers(points: Values) -> Array:
     """Points have the same one if no cut parts them."""
     sides = ((points[name] > cut) << place for place, (name, cut) in enumerate(MODE_CUTS.items()) if name in points)
     return sum(sides, np.zeros(len(points["outliers"]), int))
+
+
+def loosened(points: Values) -> Values:
+    """With wider spreads of α and τ. A short record measures only α/τ, which can give the posterior a long tail."""
+    return points | {name: np.hypot(points[name], SLACK) for name in ("alpha_spread", "tau_spread") if name in points}
 
 
 def spin_down_of(record: Record) -> float:

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +29,11 @@ from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.steady import SteadyLag
 from glitchfit.records.record import Record
 from glitchfit.records.spans import spans_of
-from glitchfit.studies.population.traits import Normals, Trait, mode_numbers
+from glitchfit.studies.population.traits import Normals, Trait, loosened, mode_numbers
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
 
-WIDENING, UNTILTED, SLIGHT_MODE = 1.15, 0.03, 0.03
+WIDENING, UNTILTED, SLIGHT_MODE, LOOSE_SHARE = 1.15, 0.03, 0.03, 0.5
 STARTS = 16
 """Draws of the lag from which a quiet span may have started."""
 LEAN = Effort(400, 200, 1500, 2, 0.03, 0.4)
@@ -44,28 +45,37 @@ TOP_OFFSET = 20.0
 """The logit of an x1 that puts the path's top at the critical lag."""
 
 
+class Bell(NamedTuple):
+    share: float
+    normals: list[tuple[float, float]]
+    """Each trait's mean and standard deviation."""
+
+
 class Tilt(NamedTuple):
     """A widened estimate of the population at one spin-down, over the member's own prior, and with a floor."""
 
     traits: Sequence[Trait]
-    modes: list[list[tuple[float, float]]]
-    """For each mode of the population's posterior, each trait's mean and standard deviation."""
+    bells: list[Bell]
+    """A close one and a loose one for each mode of the population's posterior."""
 
     @classmethod
     def towards(cls, traits: Sequence[Trait], points: Values, spin_down: float) -> "Tilt":
-        (means, spreads), numbers, modes = Normals.of(traits, points).at(spin_down), mode_numbers(points), []
-        for own in (own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE):
+        numbers, bells = mode_numbers(points), []
+        modes = [own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE]
+        for own, (values, share) in product(modes, [(points, 1 - LOOSE_SHARE), (loosened(points), LOOSE_SHARE)]):
+            means, spreads = Normals.of(traits, values).at(spin_down)
             spread = WIDENING * np.sqrt(np.mean(spreads[own] ** 2, axis=0) + means[own].var(axis=0))
-            modes.append(list(zip(means[own].mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)))
-        return cls(traits, modes)
+            normals = zip(means[own].mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)
+            bells.append(Bell(share / len(modes), list(normals)))
+        return cls(traits, bells)
 
     def log_factor(self, values: Values) -> Array:
         coordinates = [trait.coordinate(values[trait.name]) for trait in self.traits]
         log_prior = sum(trait.log_prior(x) for trait, x in zip(self.traits, coordinates, strict=True))
         factor = np.full(len(coordinates[0]), UNTILTED)
-        for mode in self.modes:
-            log_ratio = -log_prior - math.log(len(self.modes))
-            for trait, x, (mean, spread) in zip(self.traits, coordinates, mode, strict=True):
+        for share, normals in self.bells:
+            log_ratio = math.log(share) - log_prior
+            for trait, x, (mean, spread) in zip(self.traits, coordinates, normals, strict=True):
                 low, high = trait.coordinate(trait.prior.edges)
                 centre = min(max(mean, low - spread), high + spread)  # far outside, its tail would hold no mass
                 log_ratio = log_ratio - ((x - centre) / spread) ** 2 / 2 - math.log(spread * math.sqrt(2 * math.pi))

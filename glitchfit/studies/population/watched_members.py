@@ -104,7 +104,7 @@ class Sampler:
 
     def _samples(self, orders: Sequence[Order], start: float, share: float) -> list[Sample | Failure]:
         schedule, key = self.schedule, self.model.key(0)
-        places = [(o.problem.record, [key, [tilt.modes for tilt in o.tilts], o.effort, schedule.seed]) for o in orders]
+        places = [(o.problem.record, [key, [tilt.bells for tilt in o.tilts], o.effort, schedule.seed]) for o in orders]
         saved = (schedule.cache.read_arrays(*place) for place in places)
         samples: dict[int, Sample | Failure] = {i: _from_arrays(arrays) for i, arrays in enumerate(saved) if arrays}
         missing = sorted(set(range(len(orders))) - set(samples), key=lambda i: -len(orders[i].problem.record))

@@ -16,7 +16,7 @@ from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
 from glitchfit.studies.population.pooling import Pooled
 from glitchfit.studies.population.selection import SelectionEffect
-from glitchfit.studies.population.traits import MODE_CUTS
+from glitchfit.studies.population.traits import MODE_CUTS, loosened
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember
 from glitchfit.support.arrays import Array, Values
 
@@ -66,7 +66,8 @@ def pool_watched(
         variances = _variances(clouds, points)
         if (done and variances.sum() < GOAL_VARIANCE) or not effort:
             kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * (effort or EFFORTS[-1])
-            target = Hierarchy([cloud.near(kept, points, rng) for cloud in clouds], design.priors, effect.log_factor)
+            reach = {name: np.r_[points[name], loose] for name, loose in loosened(points).items()}
+            target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
             near = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4)
             whole = Pooled(members, target, weigh_near(target, near, np.zeros(len(near)), EFFORT, rng), variances)
             points = whole.draws(POINTS, rng)

@@ -101,6 +101,11 @@ def span_warnings(population: Population, spans: Spans) -> list[str]:
             f"the bundled pulsars were chosen for having {population.min_glitches} glitches or more, so "
             f"{option('--min-glitches')} is that. For all pulsars, give {option('--catalogue jbo')}"
         )
+    warnings += [
+        f"the trend of {name} may run past the edge of the members' prior, which then helps to set its slope, for: "
+        f"{some(members)}. To see how much, give {name} a wider {option('--prior')}"
+        for name, members in (spans.beyond_range or {}).items()
+    ]
     return warnings + incompleteness(coverage.recent_counts, coverage.end_mjd) + _second_mode(spans)
 
 

@@ -221,6 +221,18 @@ def test_the_result_says_the_physics_and_opens_whole():
     assert {"spin.png", "counts.png"} <= {path.name for path in Path("saved").iterdir()}
 
 
+def test_a_trend_that_leaves_the_members_range_is_reported():
+    """The true τ is 3e-8/|ν̇| days, so a range that ends at 1e5 is too short below |ν̇| = 3e-13."""
+    glitches, spans = simulated_catalogue(24, seed=1)
+    options = {"spans": spans, "min_glitches": 0, "eta": "uniform", "fixed": {"tau_slope": -1, "tau_centre": 3000}}
+    slow = set(spans["pulsar"][spans["nudot_hz_per_s"] > -3e-13])
+    for longest, expected in ((1e5, slow), (1e9, set())):
+        result = glitchfit.population(glitches, **options, priors={"tau": f"log-uniform:10:{longest}"}, jobs=1)
+        assert set(result.summary()["spans"]["beyond_range"].get("tau", [])) == expected
+        warnings = span_warnings(result._population, result._population.spans)
+        assert any("trend of tau" in text for text in warnings) == (longest == 1e5)
+
+
 def test_a_span_that_runs_on_long_after_a_busy_record_is_doubted():
     population = fitted()._population
     for until, doubted in ((51_500.0, False), (56_000.0, True)):

@@ -61,6 +61,8 @@ class Spans(NamedTuple):
     counts: list[CountBin]
     universal_allowed: dict[str, bool]
     """For X_cr and λ₀: whether the 90 % interval of the slope holds zero."""
+    beyond_range: dict[str, list[str]] | None = None
+    """For each parameter: the members at whose spin-down its trend may lie outside their own prior."""
 
 
 class Population(NamedTuple):

@@ -1,6 +1,8 @@
 """A population with spans: L = Π Z ⟨ρ⟩ / P(N ≥ k), over every pulsar that glitched at least k times while watched."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from numpy.random import Generator
@@ -28,13 +30,15 @@ from glitchfit.studies.population.outcome import (
 )
 from glitchfit.studies.population.pooling import POOLED_DRAWS, MemberRow, member_summary
 from glitchfit.studies.population.selection import SelectionEffect
-from glitchfit.studies.population.traits import SHARED, has_steady_rates
+from glitchfit.studies.population.traits import SHARED, Trait, has_steady_rates, spin_down_of
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember, exposure_of, watched_of
 from glitchfit.studies.population.watched_pooling import pool_watched
 from glitchfit.support.arrays import Values
 from glitchfit.support.host import one_blas_thread
 
 COUNT_BINS = 8
+BEYOND_SHARE = 0.1
+"""Of the posterior."""
 
 
 def _selection_effect(members: Sequence[Member], design: Design, min_glitches: int, seed: int) -> SelectionEffect:
@@ -66,6 +70,16 @@ def _slopes(values: Values) -> Values:
         "x_cr_slope": 1 + values["tau_slope"],
     }
     return {name: x for name, x in slopes.items() if np.ptp(x) > 0}
+
+
+def _beyond_range(members: Sequence[Member], traits: Sequence[Trait], values: Values) -> dict[str, list[str]]:
+    """The population piles up at the edge of these members' priors, so that edge has a say in the slope."""
+    found = defaultdict(list)
+    for trait, member in product(traits, members):
+        mean, (low, high) = trait.normal(values, spin_down_of(member.record))[0], trait.coordinate(trait.prior.edges)
+        if np.mean((mean < low) | (mean > high)) > BEYOND_SHARE:
+            found[trait.name].append(member.name)
+    return dict(found)
 
 
 def _counts(members: Sequence[Member], effect: SelectionEffect, values: Values, rng: Generator) -> list[CountBin]:
@@ -112,6 +126,7 @@ def fit_with_spans(
         steady_rate_probability=float(has_steady_rates(values).mean()),
         counts=_counts(members, effect, values, rng),
         universal_allowed={name: slope.q05 <= 0 <= slope.q95 for name, slope in slopes.items() if slope},
+        beyond_range=_beyond_range(members, design.traits, values),
     )
     log_evidence = whole.log_evidence + effect.log_factor_alone
     family = FamilyEvidence(sampler.model.rules.eta.name, log_evidence, whole.error, population.converged)

@@ -87,6 +87,12 @@ def test_a_narrow_spread_is_not_lost_to_the_wide_one(seed):
     assert whole["log_bayes_factor"] > wide["log_bayes_factor"] + np.log(np.log(5) / np.log(50)) + 2
 
 
+@pytest.mark.slow
+@needs_samples
+def test_a_fit_converges_where_the_first_peaks_mislead():
+    assert glitchfit.population(**JBO, until=53005, observed_since="discovery", min_glitches=1).summary()["converged"]
+
+
 STEEPER = pytest.mark.xfail(reason="the reference's slopes are too shallow by about the tolerance; see its README")
 
 

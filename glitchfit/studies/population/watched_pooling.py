@@ -50,17 +50,19 @@ def pool_watched(
     members, rng = list(members), np.random.default_rng([effect.seed, 14])
     clouds, points = [member.cloud() for member in members], Values()
     strata, starts = _strata(design, Hierarchy([], design.priors).names), []
+    whole: Pooled[WatchedMember] | None = None
     for done, effort in enumerate((*EFFORTS, None)):
         stage = 1 - 0.7 * 0.6**done
         sampler.schedule.progress("pooling", stage)
-        few = [c.near(SEARCH_DRAWS, points, rng) if done else c.thin(SEARCH_DRAWS, c.weights, rng) for c in clouds]
-        target = Hierarchy(few, design.priors, effect.rough_log_factor)
-        if done < 2:  # the first draws are thin, and may hide a peak
-            starts += [start for stratum in strata for start in starts_in(target, stratum, STARTS - done, rng)]
-        peaks = find_peaks(target, starts, HOPELESS / (1 + bool(done)))
-        starts = [(peak.stratum, peak.z) for peak in peaks]
-        # A mode's rough evidence is low where the draws are thin, so a minor one keeps a part of them.
-        points = target.complete_values(draws_about(peaks, POINTS, rng, power=0.2))
+        if not whole:  # once there is one, it is a better guide than the peaks of a few draws
+            few = [c.near(SEARCH_DRAWS, points, rng) if done else c.thin(SEARCH_DRAWS, c.weights, rng) for c in clouds]
+            target = Hierarchy(few, design.priors, effect.rough_log_factor)
+            if done < 2:  # the first draws are thin, and may hide a peak
+                starts += [start for stratum in strata for start in starts_in(target, stratum, STARTS - done, rng)]
+            peaks = find_peaks(target, starts, HOPELESS / (1 + bool(done)))
+            starts = [(peak.stratum, peak.z) for peak in peaks]
+            # A mode's rough evidence is low where the draws are thin, so a minor one keeps a part of them.
+            points = target.complete_values(draws_about(peaks, POINTS, rng, power=0.2))
         if not done and effect.variance(points) > selection.GOAL_VARIANCE:
             effect = replace(effect, runs=selection.MORE_RUNS * effect.runs)
         variances = _variances(clouds, points)
@@ -68,8 +70,11 @@ def pool_watched(
             kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * (effort or EFFORTS[-1])
             reach = {name: np.r_[points[name], loose] for name, loose in loosened(points).items()}
             target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
-            near = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4)
-            whole = Pooled(members, target, weigh_near(target, near, np.zeros(len(near)), EFFORT, rng), variances)
+            if whole:
+                near, log_weights = whole.evidence.points, whole.evidence.log_weights
+            else:
+                near, log_weights = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4), np.zeros(2 * EFFORT.batch)
+            whole = Pooled(members, target, weigh_near(target, near, log_weights, EFFORT, rng), variances)
             points = whole.draws(POINTS, rng)
             variances = _variances(target.clouds, points)
             whole = replace(whole, variances=variances, selection_variance=effect.variance(points))
@@ -80,4 +85,5 @@ def pool_watched(
         again = sampler.towards([members[index] for index in short], points, effort, stage, 0.3 * (1 - stage))
         for index, member in zip(short, again, strict=True):
             members[index], clouds[index] = member, member.cloud()
+    assert whole
     return whole

@@ -27,6 +27,7 @@ from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.pooling import Watched
 from glitchfit.studies.population.traits import Trait
 from glitchfit.studies.population.watched import Bell, Order, SpanProblem, Tilt, draw_member
+from glitchfit.studies.population.watched_members import WatchedMember
 
 GLITCHES = """pulsar,mjd,dnu_nu_1e-9,nu_hz,nudot_hz_per_s
 J0835-4510,51000,2000,11.19,-1.5666e-11
@@ -159,6 +160,7 @@ def one_glitch_evidence(normals, rng, runs=2_000_000):
     ("estimate", "tail"),
     [
         pytest.param([(15.0, 0.7), (3.5, 0.2)], [(17.0, 1.3), (5.0, 0.8)], id="larger α and τ"),
+        pytest.param([(13.0, 0.7), (1.5, 0.2)], [(19.5, 1.3), (6.5, 0.8)], id="far along the ridge"),
         pytest.param([(16.4, 1.3), (6.1, 0.5)], [(19.5, 1.5), (7.0, 0.8)], id="tiny jumps at the critical lag"),
     ],
 )
@@ -171,9 +173,12 @@ def test_draws_towards_a_population_serve_for_the_tail_of_its_posterior(estimate
     points = {"outliers": np.zeros(1)}
     for trait, (mean, spread) in zip(traits, [(7.0, 1.8), *estimate], strict=True):
         points |= {f"{trait.name}_centre": np.exp([mean]), f"{trait.name}_spread": np.array([spread])}
-    tilt, tail, found = Tilt.towards(traits, points, 0.0), [(7.4, 1.3), *tail], []
+    tail, found = [(7.4, 1.3), *tail], []
     for seed in range(12):
-        sample = draw_member(Order(problem, (tilt,), draw_member(Order(problem), seed), effort=4), seed)
+        own = draw_member(Order(problem), seed)
+        cloud = WatchedMember("x", record, model=problem.model, traits=traits, own=own).cloud()
+        tilt = Tilt.towards(points, cloud)
+        sample = draw_member(Order(problem, (tilt,), own, effort=4), seed)
         log_weights = sample.log_weights
         for trait, (mean, spread) in zip(traits, tail, strict=True):
             x, ends = np.log(sample.values[trait.name]), np.log(trait.prior.edges)

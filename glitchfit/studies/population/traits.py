@@ -27,8 +27,8 @@ OUTLIERS = Parameter(
 )
 NARROWEST_SHAPE = 1 / 30
 """The least spread of a parameter of η, as a share of its default prior's range. The greatest is that range."""
-SLACK = 1.6
-"""In ln α and ln τ: how far the members' draws reach beyond an estimate of the population."""
+RUNGS, SLACK = (0.0, 2.0, 4.0, 6.0), 1.0
+"""In ln α and ln τ: how far above an estimate of the population the members' draws reach, and their further spread."""
 STEADY_ALPHA = 10.0
 MODE_CUTS = {"alpha_centre": STEADY_ALPHA, "ic_is_spread": 0.7}
 """The posterior can have a mode on each side of these. Above the first, glitches come at a steady rate, long before
@@ -45,9 +45,14 @@ def mode_numbers(points: Values) -> Array:
     return sum(sides, np.zeros(len(points["outliers"]), int))
 
 
-def loosened(points: Values) -> Values:
-    """With wider spreads of α and τ. A short record measures only α/τ, which can give the posterior a long tail."""
-    return points | {name: np.hypot(points[name], SLACK) for name in ("alpha_spread", "tau_spread") if name in points}
+def ladder(points: Values) -> list[Values]:
+    """The points, moved by steps to larger α and τ. Short records measure only α/τ, so a ridge can run that way."""
+    names = [name for name in ("alpha", "tau") if f"{name}_centre" in points]
+    wider = {f"{name}_spread": np.hypot(points[f"{name}_spread"], SLACK) for name in names}
+    return [
+        points | wider | {f"{name}_centre": points[f"{name}_centre"] * math.exp(rung) for name in names}
+        for rung in RUNGS
+    ]
 
 
 def spin_down_of(record: Record) -> float:

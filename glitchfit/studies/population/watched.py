@@ -29,7 +29,9 @@ from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.steady import SteadyLag
 from glitchfit.records.record import Record
 from glitchfit.records.spans import spans_of
-from glitchfit.studies.population.traits import Normals, Trait, loosened, mode_numbers
+from glitchfit.studies.population.hierarchy import Cloud
+from glitchfit.studies.population.summing import LOWEST
+from glitchfit.studies.population.traits import Normals, Trait, ladder, mode_numbers
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
 
@@ -46,7 +48,7 @@ TOP_OFFSET = 20.0
 
 
 class Bell(NamedTuple):
-    share: float
+    height: float
     normals: list[tuple[float, float]]
     """Each trait's mean and standard deviation."""
 
@@ -56,32 +58,37 @@ class Tilt(NamedTuple):
 
     traits: Sequence[Trait]
     bells: list[Bell]
-    """A close one and a loose one for each mode of the population's posterior."""
+    """A close one and a ladder of loose ones for each mode of the population's posterior."""
 
     @classmethod
-    def towards(cls, traits: Sequence[Trait], points: Values, spin_down: float) -> "Tilt":
-        numbers, bells = mode_numbers(points), []
+    def towards(cls, points: Values, member: Cloud) -> "Tilt":
+        numbers, rungs, bells = mode_numbers(points), ladder(points), []
         modes = [own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE]
-        for own, (values, share) in product(modes, [(points, 1 - LOOSE_SHARE), (loosened(points), LOOSE_SHARE)]):
-            means, spreads = Normals.of(traits, values).at(spin_down)
+        parts = [(points, 1 - LOOSE_SHARE), *((rung, LOOSE_SHARE / len(rungs)) for rung in rungs)]
+        for own, (values, share) in product(modes, parts):
+            means, spreads = Normals.of(member.traits, values).at(member.spin_down)
             spread = WIDENING * np.sqrt(np.mean(spreads[own] ** 2, axis=0) + means[own].var(axis=0))
             normals = zip(means[own].mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)
             bells.append(Bell(share / len(modes), list(normals)))
-        return cls(traits, bells)
+        # Each is divided by the member's evidence under it, or the best of them would take nearly all the draws.
+        evidences = UNTILTED + member.weights @ cls(member.traits, bells)._ratios(member.values)
+        heights = [float(f"{bell.height / evidence:.2g}") for bell, evidence in zip(bells, evidences, strict=True)]
+        return cls(member.traits, [Bell(height, bell.normals) for height, bell in zip(heights, bells, strict=True)])
+
+    def _ratios(self, values: Values) -> Array:
+        """Each bell's (columns) density over the prior's, at each point."""
+        coordinates = np.array([trait.coordinate(values[trait.name]) for trait in self.traits])
+        log_prior = sum(trait.log_prior(x) for trait, x in zip(self.traits, coordinates, strict=True))
+        low, high = np.transpose([trait.coordinate(trait.prior.edges) for trait in self.traits])
+        mean, spread = np.moveaxis(np.array([bell.normals for bell in self.bells]), -1, 0)
+        mean = np.clip(mean, low - spread, high + spread)  # far outside, its tail would hold no mass
+        kept = ndtr((high - mean) / spread) - ndtr((low - mean) / spread)
+        constant = -((mean / spread) ** 2 / 2 + np.log(spread * kept * math.sqrt(2 * math.pi))).sum(axis=1)
+        logs = (mean / spread**2) @ coordinates - (0.5 / spread**2) @ coordinates**2 + constant[:, None] - log_prior
+        return np.exp(np.maximum(logs, LOWEST)).T
 
     def log_factor(self, values: Values) -> Array:
-        coordinates = [trait.coordinate(values[trait.name]) for trait in self.traits]
-        log_prior = sum(trait.log_prior(x) for trait, x in zip(self.traits, coordinates, strict=True))
-        factor = np.full(len(coordinates[0]), UNTILTED)
-        for share, normals in self.bells:
-            log_ratio = math.log(share) - log_prior
-            for trait, x, (mean, spread) in zip(self.traits, coordinates, normals, strict=True):
-                low, high = trait.coordinate(trait.prior.edges)
-                centre = min(max(mean, low - spread), high + spread)  # far outside, its tail would hold no mass
-                log_ratio = log_ratio - ((x - centre) / spread) ** 2 / 2 - math.log(spread * math.sqrt(2 * math.pi))
-                log_ratio -= math.log(ndtr((high - centre) / spread) - ndtr((low - centre) / spread))
-            factor += np.exp(log_ratio)
-        return np.log(factor)
+        return np.log(UNTILTED + self._ratios(values) @ [bell.height for bell in self.bells])
 
 
 @np.errstate(all="ignore")

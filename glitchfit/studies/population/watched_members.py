@@ -135,7 +135,7 @@ class Sampler:
         orders = [
             Order(member.problem, (*member.tilts, tilt), member.tilted or member.own, effort)
             for member in members
-            for tilt in [Tilt.towards(self.traits, points, spin_down_of(member.record))]
+            for tilt in [Tilt.towards(points, member.cloud())]
         ]
         return [
             replace(member, tilted=sample, tilts=order.tilts)

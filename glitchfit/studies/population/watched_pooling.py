@@ -16,7 +16,7 @@ from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
 from glitchfit.studies.population.pooling import Pooled
 from glitchfit.studies.population.selection import SelectionEffect
-from glitchfit.studies.population.traits import MODE_CUTS, loosened
+from glitchfit.studies.population.traits import MODE_CUTS, ladder
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember
 from glitchfit.support.arrays import Array, Values
 
@@ -44,6 +44,12 @@ def _variances(clouds: Sequence[Cloud], points: Values) -> Array:
     return np.array([cloud.variance(points) for cloud in clouds])
 
 
+def _with_ladder(points: Values) -> Values:
+    """And as many again, shared between its rungs."""
+    rungs = ladder(points)
+    return {name: np.concatenate([x, *(rung[name][:: len(rungs)] for rung in rungs)]) for name, x in points.items()}
+
+
 def pool_watched(
     members: Sequence[WatchedMember], design: Design, effect: SelectionEffect, sampler: Sampler
 ) -> Pooled[WatchedMember]:
@@ -68,7 +74,7 @@ def pool_watched(
         variances = _variances(clouds, points)
         if (done and variances.sum() < GOAL_VARIANCE) or not effort:
             kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * (effort or EFFORTS[-1])
-            reach = {name: np.r_[points[name], loose] for name, loose in loosened(points).items()}
+            reach = _with_ladder(points)
             target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
             if whole:
                 near, log_weights = whole.evidence.points, whole.evidence.log_weights

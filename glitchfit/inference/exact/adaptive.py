@@ -16,6 +16,7 @@ COMPONENTS, MOST_ROUNDS, MOST_BATCHES = 8, 10, 16
 CORE_WIDTH, GUARD_WIDTH, GUARD_SHARE = 1.07, 1.6, 0.08
 SCORES = np.array([-50.0, -2.0, -1.1, 0.0, 1.1, 2.0, 50.0])
 QUANTILE_POINTS, TAIL_GROWTH = 2000, 1.1
+EXPLORING_POWER, EXPLORING_ROUNDS = 0.5, 8
 
 
 class _Proposal(NamedTuple):
@@ -57,6 +58,19 @@ def _capped(log_weights: Array) -> Array:
 def _draw(target: Target, proposal: _Proposal, count: int, rng: Generator) -> tuple[Array, Array]:
     points, log_density = proposal.draw(count, rng)
     return points, target.log_density(points) - log_density
+
+
+def explore(target: Target, points: Array, log_weights: Array, batch: int, rng: Generator) -> tuple[Array, Array]:
+    """A better start for `weigh_near`. Adapting to a flattened posterior finds a ridge that the points lack."""
+    weights, seen = _capped(log_weights), list[Array]()
+    for _ in range(EXPLORING_ROUNDS):
+        drawn, log_proposal = _Proposal.fit(points, weights, rng).draw(batch, rng)
+        log_density = target.log_density(drawn)
+        new = _capped(EXPLORING_POWER * log_density - log_proposal)
+        new *= effective_size(new) / new.sum()
+        points, weights = (np.r_[points, drawn], np.r_[weights, new]) if seen else (drawn, new)
+        seen.append(log_density - log_proposal)
+    return points, np.concatenate(seen)
 
 
 def weigh_near(target: Target, points: Array, log_weights: Array, effort: Effort, rng: Generator) -> Evidence:

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from glitchfit.inference.exact.adaptive import weigh_near
+from glitchfit.inference.exact.adaptive import explore, weigh_near
 from glitchfit.inference.exact.peaks import draws_about, find_peaks, starts_in
 from glitchfit.inference.target import Effort, Stratum
 from glitchfit.model.priors import Prior
@@ -80,6 +80,7 @@ def pool_watched(
                 near, log_weights = whole.evidence.points, whole.evidence.log_weights
             else:
                 near, log_weights = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4), np.zeros(2 * EFFORT.batch)
+            near, log_weights = explore(target, near, log_weights, EFFORT.batch, rng)
             whole = Pooled(members, target, weigh_near(target, near, log_weights, EFFORT, rng), variances)
             points = whole.draws(POINTS, rng)
             variances = _variances(target.clouds, points)

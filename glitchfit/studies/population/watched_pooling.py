@@ -25,7 +25,7 @@ SEARCH_DRAWS, KEPT_DRAWS, DRAWS_PER_MEMBER = 1000, 2000, 8
 POINTS, STARTS = 60, 2
 GOAL_VARIANCE, FAIR_VARIANCE = 0.45, 0.8
 EFFORTS = (1, 1, 2, 4, 8)
-"""Of the members' draws, in each round."""
+"""Of the members' draws, in each round. The last is repeated for a fit that has not converged."""
 MEMBERS_PER_EFFORT = 400
 HOPELESS = 16.0
 """A mode this far behind is given up. The first draws can wrong one by half as much."""
@@ -57,8 +57,8 @@ def pool_watched(
     clouds, points = [member.cloud() for member in members], Values()
     strata, starts = _strata(design, Hierarchy([], design.priors).names), []
     whole: Pooled[WatchedMember] | None = None
-    for done, effort in enumerate((*EFFORTS, None)):
-        stage = 1 - 0.7 * 0.6**done
+    for done, effort in enumerate((*EFFORTS, EFFORTS[-1], None)):
+        stage, is_late = 1 - 0.7 * 0.6**done, done >= len(EFFORTS)
         sampler.schedule.progress("pooling", stage)
         if not whole:  # once there is one, it is a better guide than the peaks of a few draws
             few = [c.near(SEARCH_DRAWS, points, rng) if done else c.thin(SEARCH_DRAWS, c.weights, rng) for c in clouds]
@@ -72,7 +72,7 @@ def pool_watched(
         if not done and effect.variance(points) > selection.GOAL_VARIANCE:
             effect = replace(effect, runs=selection.MORE_RUNS * effect.runs)
         variances = _variances(clouds, points)
-        if (done and variances.sum() < GOAL_VARIANCE) or not effort:
+        if (done and variances.sum() < GOAL_VARIANCE) or is_late:
             kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * (effort or EFFORTS[-1])
             reach = _with_ladder(points)
             target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
@@ -85,7 +85,7 @@ def pool_watched(
             points = whole.draws(POINTS, rng)
             variances = _variances(target.clouds, points)
             whole = replace(whole, variances=variances, selection_variance=effect.variance(points))
-            if not effort or (variances.sum() < FAIR_VARIANCE and not whole.failures):
+            if not effort or (not whole.failures and (is_late or variances.sum() < FAIR_VARIANCE)):
                 break
         short = np.flatnonzero(variances > GOAL_VARIANCE / 2 / len(members))
         effort *= math.ceil(len(members) / MEMBERS_PER_EFFORT)

@@ -66,7 +66,7 @@ def test_the_trend_matches_the_reference():
 
 
 @cache
-def until_2010(ic_is_spread, seed=0):
+def until_2010(ic_is_spread, seed):
     """The reference's pulsars, kept out of the steady-rate mode, which it misses."""
     options = {"until": 55197, "observed_since": "discovery", "min_glitches": 1, "shape_population": False}
     priors = {"alpha_centre": "log-uniform:0.01:10", "ic_is_spread": f"log-uniform:{ic_is_spread}"}
@@ -75,7 +75,7 @@ def until_2010(ic_is_spread, seed=0):
 
 def as_the_reference():
     """It holds only the mode in which I_c/I_s spreads widely."""
-    return until_2010("1:5")
+    return until_2010("1:5", 0)
 
 
 @pytest.mark.slow
@@ -93,22 +93,36 @@ def test_a_fit_converges_where_the_first_peaks_mislead():
     assert glitchfit.population(**JBO, until=53005, observed_since="discovery", min_glitches=1).summary()["converged"]
 
 
-STEEPER = pytest.mark.xfail(reason="the reference's slopes are too shallow by about the tolerance; see its README")
+def quantiles_of(parameters, name):
+    found = np.array([parameters[name][key] for key in ("q05", "median", "q95")])
+    return np.log(found) if name.endswith("centre") else found
+
+
+@pytest.mark.slow
+@needs_samples
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_population_matches_the_second_implementation(seed):
+    ours, theirs = until_2010("1:5", seed).summary()["parameters"], reference("second_population")["parameters"]
+    for name in theirs:
+        found, expected = quantiles_of(ours, name), quantiles_of(theirs, name)
+        assert found[1] == pytest.approx(expected[1], abs=np.ptp(expected) / 3), name
+        assert np.ptp(found) > np.ptp(expected) / 2, name
+
+
+NO_RIDGE = pytest.mark.xfail(reason="the reference lacks the ridge to large α and τ; see its README")
 
 
 @pytest.mark.slow
 @needs_samples
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(n, marks=[STEEPER] if n in ("tau_slope", "alpha_slope") else [])
-        for n in reference("watch")["parameters"]
-    ],
+    [pytest.param(n, marks=[NO_RIDGE] * n.startswith(("tau", "alpha"))) for n in reference("watch")["parameters"]],
 )
 def test_the_population_matches_the_reference(name):
-    interval, warp = reference("watch")["parameters"][name], np.log if name.endswith("centre") else float
-    median = as_the_reference().summary()["parameters"][name]["median"]
-    assert abs(warp(median) - warp(interval["median"])) < (warp(interval["q95"]) - warp(interval["q05"])) / 3
+    found, expected = (
+        quantiles_of(fit["parameters"], name) for fit in (as_the_reference().summary(), reference("watch"))
+    )
+    assert found[1] == pytest.approx(expected[1], abs=np.ptp(expected) / 3)
 
 
 @pytest.mark.slow

@@ -57,7 +57,7 @@ def pool_watched(
     clouds, points = [member.cloud() for member in members], Values()
     strata, starts = _strata(design, Hierarchy([], design.priors).names), []
     whole: Pooled[WatchedMember] | None = None
-    for done, effort in enumerate((*EFFORTS, EFFORTS[-1], None)):
+    for done, effort in enumerate((*EFFORTS, EFFORTS[-1], EFFORTS[-1])):
         stage, is_late = 1 - 0.7 * 0.6**done, done >= len(EFFORTS)
         sampler.schedule.progress("pooling", stage)
         if not whole:  # once there is one, it is a better guide than the peaks of a few draws
@@ -73,7 +73,7 @@ def pool_watched(
             effect = replace(effect, runs=selection.MORE_RUNS * effect.runs)
         variances = _variances(clouds, points)
         if (done and variances.sum() < GOAL_VARIANCE) or is_late:
-            kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * (effort or EFFORTS[-1])
+            kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * effort
             reach = _with_ladder(points)
             target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
             if whole:
@@ -85,7 +85,7 @@ def pool_watched(
             points = whole.draws(POINTS, rng)
             variances = _variances(target.clouds, points)
             whole = replace(whole, variances=variances, selection_variance=effect.variance(points))
-            if not effort or (not whole.failures and (is_late or variances.sum() < FAIR_VARIANCE)):
+            if done > len(EFFORTS) or (not whole.failures and (is_late or variances.sum() < FAIR_VARIANCE)):
                 break
         short = np.flatnonzero(variances > GOAL_VARIANCE / 2 / len(members))
         effort *= math.ceil(len(members) / MEMBERS_PER_EFFORT)

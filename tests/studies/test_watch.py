@@ -116,7 +116,10 @@ NO_RIDGE = pytest.mark.xfail(reason="the reference lacks the ridge to large α a
 @needs_samples
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[NO_RIDGE] * n.startswith(("tau", "alpha"))) for n in reference("watch")["parameters"]],
+    [
+        pytest.param(n, marks=[NO_RIDGE] if n in ("tau_spread", "tau_slope", "alpha_slope") else [])
+        for n in reference("watch")["parameters"]
+    ],
 )
 def test_the_population_matches_the_reference(name):
     found, expected = (

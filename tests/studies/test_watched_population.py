@@ -1,5 +1,6 @@
 """`population` with spans: the spans themselves, the likelihood and the result."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -156,6 +157,33 @@ def one_glitch_evidence(normals, rng, runs=2_000_000):
     return np.log(np.where(allowed, waits * share ** (1 - delta) / (0.4 * norm), 0).mean())
 
 
+def population_points(normals):
+    means, spreads = (np.array(np.broadcast_arrays([0.0], *own))[1:] for own in zip(*normals, strict=True))
+    points = {"outliers": np.zeros(means.shape[1])}
+    for name, mean, spread in zip(("ic_is", "tau", "alpha"), means, spreads, strict=True):
+        points |= {f"{name}_centre": np.exp(mean), f"{name}_spread": spread + 0 * mean}
+    return points
+
+
+def one_glitch_towards(points, seed):
+    spin = (4.0, -1.6e-14)
+    record = glitchfit.Record("x", (Glitch(48_700.0, size=4e-10),), *spin, observed_since=46e3, observed_until=55_100.0)
+    problem = SpanProblem(record, Model.of("free-power-law", priors={"tau": "log-uniform:10:1e9"}))
+    traits = [Trait(name, problem.priors[name]) for name in ("ic_is", "tau", "alpha")]
+    member = WatchedMember("x", record, model=problem.model, traits=traits, own=draw_member(Order(problem), seed))
+    order = Order(problem, (Tilt.towards(points, member.cloud()),), member.own, effort=4)
+    return replace(member, tilted=draw_member(order, seed))
+
+
+def evidence_under(normals, member):
+    log_weights = member.tilted.log_weights
+    for trait, (mean, spread) in zip(member.traits, normals, strict=True):
+        x, ends = np.log(member.tilted.values[trait.name]), np.log(trait.prior.edges)
+        law = stats.truncnorm(*(ends - mean) / spread, mean, spread)
+        log_weights = log_weights + law.logpdf(x) + np.log(np.ptp(ends))
+    return logsumexp(log_weights)
+
+
 @pytest.mark.parametrize(
     ("estimate", "tail"),
     [
@@ -166,26 +194,18 @@ def one_glitch_evidence(normals, rng, runs=2_000_000):
 )
 def test_draws_towards_a_population_serve_for_the_tail_of_its_posterior(estimate, tail):
     """Each pair is a mean and a spread, of ln τ and of ln α."""
-    spin = (4.0, -1.6e-14)
-    record = glitchfit.Record("x", (Glitch(48_700.0, size=4e-10),), *spin, observed_since=46e3, observed_until=55_100.0)
-    problem = SpanProblem(record, Model.of("free-power-law", priors={"tau": "log-uniform:10:1e9"}))
-    traits = [Trait(name, problem.priors[name]) for name in ("ic_is", "tau", "alpha")]
-    points = {"outliers": np.zeros(1)}
-    for trait, (mean, spread) in zip(traits, [(7.0, 1.8), *estimate], strict=True):
-        points |= {f"{trait.name}_centre": np.exp([mean]), f"{trait.name}_spread": np.array([spread])}
-    tail, found = [(7.4, 1.3), *tail], []
-    for seed in range(12):
-        own = draw_member(Order(problem), seed)
-        cloud = WatchedMember("x", record, model=problem.model, traits=traits, own=own).cloud()
-        tilt = Tilt.towards(points, cloud)
-        sample = draw_member(Order(problem, (tilt,), own, effort=4), seed)
-        log_weights = sample.log_weights
-        for trait, (mean, spread) in zip(traits, tail, strict=True):
-            x, ends = np.log(sample.values[trait.name]), np.log(trait.prior.edges)
-            law = stats.truncnorm(*(ends - mean) / spread, mean, spread)
-            log_weights = log_weights + law.logpdf(x) + np.log(np.ptp(ends))
-        found.append(logsumexp(log_weights))
+    points, tail = population_points([(7.0, 1.8), *estimate]), [(7.4, 1.3), *tail]
+    found = [evidence_under(tail, one_glitch_towards(points, seed)) for seed in range(12)]
     assert np.median(found) == pytest.approx(one_glitch_evidence(tail, np.random.default_rng(1)), abs=0.15)
+
+
+def test_draws_follow_a_population_that_piles_up_at_its_prior_s_edge():
+    """ln α's trend is far past its edge of 6.9, and by how much is uncertain."""
+    points = population_points([(7.5, 1.8), (19.0, 1.0), (np.linspace(9, 17, 20), 0.5)])
+    members, middle = [one_glitch_towards(points, seed) for seed in range(6)], [(7.5, 1.8), (19.0, 1.0), (13.0, 0.5)]
+    assert np.mean([member.cloud().variance(points) for member in members]) < 1 / 200  # so 200 such members converge
+    found = np.median([evidence_under(middle, member) for member in members])
+    assert found == pytest.approx(one_glitch_evidence(middle, np.random.default_rng(1)), abs=0.15)
 
 
 @cache

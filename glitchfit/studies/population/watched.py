@@ -53,6 +53,14 @@ class Bell(NamedTuple):
     """Each trait's mean and standard deviation."""
 
 
+def _piled(traits: Sequence[Trait], means: Array, spreads: Array) -> tuple[Array, Array]:
+    """A trait (column) whose trend has passed its prior's edge piles up there, the more tightly the further past."""
+    edges = np.transpose([trait.coordinate(trait.prior.edges) for trait in traits])
+    has_passed = np.clip(middle := means.mean(axis=0), *edges) != middle
+    inside = np.where(has_passed, np.clip(means, *edges), means)
+    return inside, spreads / (1 + abs(means - inside) / spreads)
+
+
 class Tilt(NamedTuple):
     """A widened estimate of the population at one spin-down, over the member's own prior, and with a floor."""
 
@@ -67,8 +75,11 @@ class Tilt(NamedTuple):
         parts = [(points, 1 - LOOSE_SHARE), *((rung, LOOSE_SHARE / len(rungs)) for rung in rungs)]
         for own, (values, share) in product(modes, parts):
             means, spreads = Normals.of(member.traits, values).at(member.spin_down)
-            spread = WIDENING * np.sqrt(np.mean(spreads[own] ** 2, axis=0) + means[own].var(axis=0))
-            normals = zip(means[own].mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)
+            means, spreads = means[own], spreads[own]
+            if values is points:  # the loose bells are meant to be wide
+                means, spreads = _piled(member.traits, means, spreads)
+            spread = WIDENING * np.sqrt(np.mean(spreads**2, axis=0) + means.var(axis=0))
+            normals = zip(means.mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)
             bells.append(Bell(share / len(modes), list(normals)))
         # Each is divided by the member's evidence under it, or the best of them would take nearly all the draws.
         evidences = UNTILTED + member.weights @ cls(member.traits, bells)._ratios(member.values)

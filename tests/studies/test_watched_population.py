@@ -16,6 +16,7 @@ from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.inference.model import Model
+from glitchfit.model.options import Options
 from glitchfit.model.priors import Prior, log_uniform
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.record import Glitch
@@ -24,6 +25,7 @@ from glitchfit.records.spans import spans_of, watched_members, without_gaps
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.span_text import span_warnings
 from glitchfit.studies.population import watched_pooling
+from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.pooling import Watched
 from glitchfit.studies.population.traits import Trait
@@ -109,6 +111,20 @@ def test_a_members_likelihood_is_its_mean_density_ratio(mean, spread, centre):
     if abs(mean - np.clip(mean, *np.log([0.01, 1e3]))) < 30 * spread:  # or the range holds less than a float can
         assert cloud.likelihood(point) == pytest.approx(1e-4 + (1 - 1e-4) * ratios.mean(), rel=2e-3)
         assert cloud.ratios(point)[0] == pytest.approx(ratios / 500, rel=2e-3, abs=1e-20)
+
+
+@given(past=st.floats(5, 30), spread=st.floats(0.1, 0.5), side=st.sampled_from([-1, 1]))
+def test_a_pile_at_an_edge_is_never_too_narrow_for_the_draws(past, spread, side):
+    trait = next(own for own in Design.of(None, Options(), {}, {}, "--spans").traits if own.name == "alpha")
+    edge, depths = np.log(1e3 if side > 0 else 1e-2), 0.02 * (np.arange(100) + 0.5)
+    point = {"outliers": 0.0, "alpha_centre": np.exp(edge), "alpha_slope": side, "alpha_spread": spread}
+    point = {name: np.array([x], float) for name, x in point.items()}
+    cloud = Cloud(past, [trait], (edge - side * depths)[:, None], np.full(100, 0.02 / np.log(1e5)), 100)
+    assert cloud.likelihood(point) == pytest.approx(1, abs=0.005)  # the draws are a quadrature rule
+    depth = cloud.ratios(point)[0] @ depths
+    assert 0.05 < depth < 0.1
+    drawn = trait.draw({name: x.repeat(4000) for name, x in point.items()}, past, np.random.default_rng(0))
+    assert abs(np.log(drawn) - edge).mean() == pytest.approx(depth, rel=0.05)
 
 
 @pytest.mark.parametrize("tilted", [False, True])

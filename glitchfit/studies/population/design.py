@@ -20,6 +20,8 @@ from glitchfit.support.notes import option
 FAMILIES = ("free-power-law", "gaussian")
 WATCHED_TAU = log_uniform(TAU.prior.low, 1e9)
 """A member's, with spans: an old pulsar's τ is far above the default prior."""
+NARROWEST_PILE = 0.1
+"""With spans, as for a spread. A member's record cannot tell a narrower one from it, and its draws would miss one."""
 DERIVED = (
     derived_parameter("is_fraction_centre", r"I_\mathrm{s}/I", "I_s/I at ν̇ = -1e-11 Hz/s"),
     derived_parameter("lambda0_centre", r"\lambda_0", "λ₀ = α/τ, the glitch rate at zero lag, there", "1/s"),
@@ -85,6 +87,8 @@ class Design:
         candidates = replace(candidates, stress=stress, laws=())
         candidates.check()
         traits = (*shared_traits(free), *(Trait(p.name, free[p.name], p.prior.log) for p in shapes))
+        if span_flag:
+            traits = tuple(trait._replace(steepest=1 / NARROWEST_PILE) for trait in traits)
         return cls(candidates, choices, given, traits)
 
     def arguments(self) -> dict[str, str]:

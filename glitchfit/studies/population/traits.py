@@ -86,6 +86,8 @@ class Trait(NamedTuple):
     prior: Prior
     """A member's own. The population is truncated to its range."""
     is_log: bool = True
+    steepest: float = math.inf
+    """A limit on the slope of ln density at an edge of that range, where a trend that passes it piles up."""
 
     @np.errstate(divide="ignore")
     def coordinate(self, value: Array | Sequence[float]) -> Array:
@@ -97,10 +99,15 @@ class Trait(NamedTuple):
     def log_prior(self, coordinate: Array) -> Array:
         return self.prior.log_density(self.value(coordinate)) + (coordinate if self.is_log else 0.0)
 
+    def mean_limits(self, spread: Array) -> tuple[Array, Array]:
+        (low, high), reach = self.coordinate(self.prior.edges), self.steepest * spread**2
+        return low - reach, high + reach
+
     def normal(self, values: Values, spin_down: Array | float) -> tuple[Array, Array]:
         """The coordinate's mean and standard deviation at each point of the population's parameters."""
         mean = self.coordinate(values[f"{self.name}_centre"]) + values.get(f"{self.name}_slope", 0.0) * spin_down
-        return mean, values[f"{self.name}_spread"]
+        spread = values[f"{self.name}_spread"]
+        return np.clip(mean, *self.mean_limits(spread)), spread
 
     def draw(self, values: Values, spin_down: float, rng: Generator) -> Array:
         """One value for each point, of a pulsar that is no outlier."""
@@ -119,13 +126,18 @@ class Normals(NamedTuple):
     centres: Array
     slopes: Array
     spreads: Array
+    lowest: Array
+    highest: Array
+    """The limits of the means."""
 
     @classmethod
     def of(cls, traits: Sequence[Trait], values: Values) -> "Normals":
-        centres, spreads = zip(*(trait.normal(values, 0.0) for trait in traits), strict=True)
+        centres = [trait.coordinate(values[f"{trait.name}_centre"]) for trait in traits]
+        spreads = [values[f"{trait.name}_spread"] for trait in traits]
         slopes = [values.get(f"{trait.name}_slope", np.zeros(len(spreads[0]))) for trait in traits]
-        return cls(*map(np.column_stack, (centres, slopes, spreads)))
+        lowest, highest = zip(*map(Trait.mean_limits, traits, spreads), strict=True)
+        return cls(*map(np.column_stack, (centres, slopes, spreads, lowest, highest)))
 
     def at(self, spin_down: float) -> tuple[Array, Array]:
         """The means and standard deviations."""
-        return self.centres + self.slopes * spin_down, self.spreads
+        return np.minimum(np.maximum(self.centres + self.slopes * spin_down, self.lowest), self.highest), self.spreads

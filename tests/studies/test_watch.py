@@ -65,24 +65,25 @@ def test_the_trend_matches_the_reference():
         assert trend_chances(counts, 1, 1096, share) == pytest.approx([expected[m.name] for m in chosen], abs=0.02)
 
 
+LOW_ALPHA = {"alpha_centre": "log-uniform:0.01:10"}
+PRIORS = {"default": {}, "low α": LOW_ALPHA, "wide": LOW_ALPHA | {"ic_is_spread": "log-uniform:1:5"}}
+WIDE_SHARE = 3 / 5 * np.log(5) / np.log(50)
+"""Of the default priors."""
+
+
 @cache
-def until_2010(ic_is_spread, seed):
-    """The reference's pulsars, kept out of the steady-rate mode, which it misses."""
+def until_2010(priors, seed, **fixed):
+    """The reference's pulsars. It holds only part of the mode in which I_c/I_s spreads widely."""
     options = {"until": 55197, "observed_since": "discovery", "min_glitches": 1, "shape_population": False}
-    priors = {"alpha_centre": "log-uniform:0.01:10", "ic_is_spread": f"log-uniform:{ic_is_spread}"}
-    return glitchfit.population(**JBO, **options, exclude=["J0537-6910", "J2301+5852"], priors=priors, seed=seed)
-
-
-def as_the_reference():
-    """It holds only the mode in which I_c/I_s spreads widely."""
-    return until_2010("1:5", 0)
+    left_out = ["J0537-6910", "J2301+5852"]
+    return glitchfit.population(**JBO, **options, exclude=left_out, priors=PRIORS[priors], fixed=fixed, seed=seed)
 
 
 @pytest.mark.slow
 @needs_samples
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_narrow_spread_is_not_lost_to_the_wide_one(seed):
-    whole, wide = until_2010("0.1:5", seed).summary(), as_the_reference().summary()
+    whole, wide = until_2010("low α", seed).summary(), until_2010("wide", 0).summary()
     assert whole["converged"] and whole["parameters"]["ic_is_spread"]["median"] < 0.3
     assert whole["log_bayes_factor"] > wide["log_bayes_factor"] + np.log(np.log(5) / np.log(50)) + 2
 
@@ -101,38 +102,44 @@ def quantiles_of(parameters, name):
 @pytest.mark.slow
 @needs_samples
 @pytest.mark.parametrize("seed", [0, 1])
-def test_the_population_matches_the_second_implementation(seed):
-    ours, theirs = until_2010("1:5", seed).summary()["parameters"], reference("second_population")["parameters"]
-    for name in theirs:
-        found, expected = quantiles_of(ours, name), quantiles_of(theirs, name)
+@pytest.mark.parametrize(("priors", "mode", "share"), [("default", "steady_rate", 1.0), ("wide", "wide", WIDE_SHARE)])
+def test_the_population_matches_the_second_implementation(priors, mode, share, seed):
+    ours, theirs = until_2010(priors, seed).summary(), reference("second_population")[mode]
+    assert ours["converged"]
+    assert ours["log_bayes_factor"] + np.log(share) == pytest.approx(theirs["log_bayes_factor"], abs=3)
+    for name in theirs["parameters"]:
+        found, expected = (quantiles_of(fit["parameters"], name) for fit in (ours, theirs))
         assert found[1] == pytest.approx(expected[1], abs=np.ptp(expected) / 3), name
         assert np.ptp(found) > np.ptp(expected) / 2, name
 
 
-NO_RIDGE = pytest.mark.xfail(reason="the reference lacks the ridge to large α and τ; see its README")
+def unlike_the_reference(result):
+    """The free parameters whose medians are off by over a third of its intervals."""
+    ours, theirs = result.summary()["parameters"], reference("watch")["parameters"]
+    pairs = {name: (quantiles_of(ours, name), quantiles_of(theirs, name)) for name in theirs if name in ours}
+    assert len(pairs) >= 9
+    return [name for name, (found, expected) in pairs.items() if abs(found[1] - expected[1]) > np.ptp(expected) / 3]
 
 
 @pytest.mark.slow
 @needs_samples
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(n, marks=[NO_RIDGE] if n in ("tau_spread", "tau_slope", "alpha_slope") else [])
-        for n in reference("watch")["parameters"]
-    ],
-)
-def test_the_population_matches_the_reference(name):
-    found, expected = (
-        quantiles_of(fit["parameters"], name) for fit in (as_the_reference().summary(), reference("watch"))
-    )
-    assert found[1] == pytest.approx(expected[1], abs=np.ptp(expected) / 3)
+@pytest.mark.xfail(strict=True, reason="the reference holds only a slice of its posterior; see its README")
+def test_the_population_matches_the_reference():
+    assert not unlike_the_reference(until_2010("default", 0))
+
+
+@pytest.mark.slow
+@needs_samples
+def test_the_population_matches_the_reference_at_its_slope_of_tau():
+    slope = reference("watch")["parameters"]["tau_slope"]["median"]
+    assert not unlike_the_reference(until_2010("wide", 0, tau_slope=slope))
 
 
 @pytest.mark.slow
 @needs_samples
 @pytest.mark.parametrize("size", [0, 100])
 def test_the_chances_match_the_reference(size):
-    rows = glitchfit.watch(as_the_reference(), within=1096, larger_than=size).summary()["pulsars"]
+    rows = glitchfit.watch(until_2010("wide", 0), within=1096, larger_than=size).summary()["pulsars"]
     chances = {row["name"]: row["probability"] for row in rows}
     assert np.mean([abs(chances[row["name"]] - row[f"chance_{size}"]) for row in reference("watch")["pulsars"]]) < 0.05
 

@@ -33,6 +33,7 @@ def pulsars(spin_down, shapes, rng):
             warp(POINT[f"{name}_centre"]) + POINT.get(f"{name}_slope", 0) * spin_down,
             POINT[f"{name}_spread"],
         )
+        mean = min(mean, warp(ends)[1] + spread**2 / 0.1)  # a pile at the edge is no narrower than 0.1
         typical = stats.truncnorm.rvs(*(warp(ends) - mean) / spread, mean, spread, PULSARS, random_state=rng)
         own = outlier | (name in ("beta", "delta") and not shapes)
         values[name] = back(np.where(own, rng.uniform(*warp(ends), PULSARS), typical))

@@ -33,7 +33,7 @@ class Cloud:
     def _draws(self) -> tuple[Array, Array, Array]:
         """The coordinates (a row for each trait), ln of each draw's weight over its prior, and the priors' edges."""
         log_prior = sum(trait.log_prior(x) for trait, x in zip(self.traits, self.coordinates.T, strict=True))
-        edges = np.array([trait.coordinate(trait.prior.edges) for trait in self.traits])
+        edges = np.array([trait.edges for trait in self.traits])
         log_weights = (np.log(self.weights) - log_prior).astype(np.float32)
         return np.ascontiguousarray(self.coordinates.T, np.float32), log_weights, np.clip(edges, -1e30, 1e30)
 

@@ -93,6 +93,10 @@ class Trait(NamedTuple):
     def coordinate(self, value: Array | Sequence[float]) -> Array:
         return np.log(value) if self.is_log else np.asarray(value)
 
+    @property
+    def edges(self) -> Array:
+        return self.coordinate(self.prior.edges)
+
     def value(self, coordinate: Array) -> Array:
         return np.exp(coordinate) if self.is_log else coordinate
 
@@ -100,7 +104,7 @@ class Trait(NamedTuple):
         return self.prior.log_density(self.value(coordinate)) + (coordinate if self.is_log else 0.0)
 
     def mean_limits(self, spread: Array) -> tuple[Array, Array]:
-        (low, high), reach = self.coordinate(self.prior.edges), self.steepest * spread**2
+        (low, high), reach = self.edges, self.steepest * spread**2
         return low - reach, high + reach
 
     def normal(self, values: Values, spin_down: Array | float) -> tuple[Array, Array]:
@@ -112,7 +116,7 @@ class Trait(NamedTuple):
     def draw(self, values: Values, spin_down: float, rng: Generator) -> Array:
         """One value for each point, of a pulsar that is no outlier."""
         mean, spread = self.normal(values, spin_down)
-        low, high = ((end - mean) / spread for end in self.coordinate(self.prior.edges))
+        low, high = ((end - mean) / spread for end in self.edges)
         return self.value(mean + spread * normal_between(rng.random(len(mean)), low, high))
 
 

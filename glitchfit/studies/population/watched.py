@@ -55,7 +55,7 @@ class Bell(NamedTuple):
 
 def _piled(traits: Sequence[Trait], means: Array, spreads: Array) -> tuple[Array, Array]:
     """A trait (column) whose trend has passed its prior's edge piles up there, the more tightly the further past."""
-    edges = np.transpose([trait.coordinate(trait.prior.edges) for trait in traits])
+    edges = np.transpose([trait.edges for trait in traits])
     has_passed = np.clip(middle := means.mean(axis=0), *edges) != middle
     inside = np.where(has_passed, np.clip(means, *edges), means)
     return inside, spreads / (1 + abs(means - inside) / spreads)
@@ -90,7 +90,7 @@ class Tilt(NamedTuple):
         """Each bell's (columns) density over the prior's, at each point."""
         coordinates = np.array([trait.coordinate(values[trait.name]) for trait in self.traits])
         log_prior = sum(trait.log_prior(x) for trait, x in zip(self.traits, coordinates, strict=True))
-        low, high = np.transpose([trait.coordinate(trait.prior.edges) for trait in self.traits])
+        low, high = np.transpose([trait.edges for trait in self.traits])
         mean, spread = np.moveaxis(np.array([bell.normals for bell in self.bells]), -1, 0)
         mean = np.clip(mean, low - spread, high + spread)  # far outside, its tail would hold no mass
         kept = ndtr((high - mean) / spread) - ndtr((low - mean) / spread)

@@ -80,7 +80,7 @@ class Average:
     def _weights(self, name: str, axis: Axis, values: Values, spin_down: Array | float) -> Array:
         if name not in self.traits:
             return axis.prior_masses[None].astype(np.float32)
-        return _normal_weights(axis, *self.traits[name].normal(values, spin_down))
+        return _normal_weights(axis, *self.traits[name].normals(values).at(spin_down))
 
     def _typical(self, values: Values) -> Array:
         columns = {name: x[:, None] for name, x in values.items()}

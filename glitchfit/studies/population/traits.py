@@ -103,19 +103,15 @@ class Trait(NamedTuple):
     def log_prior(self, coordinate: Array) -> Array:
         return self.prior.log_density(self.value(coordinate)) + (coordinate if self.is_log else 0.0)
 
-    def mean_limits(self, spread: Array) -> tuple[Array, Array]:
+    def normals(self, values: Values) -> "Normals":
+        centre, spread = self.coordinate(values[f"{self.name}_centre"]), values[f"{self.name}_spread"]
+        slope = values.get(f"{self.name}_slope", np.zeros_like(spread))
         (low, high), reach = self.edges, self.steepest * spread**2
-        return low - reach, high + reach
-
-    def normal(self, values: Values, spin_down: Array | float) -> tuple[Array, Array]:
-        """The coordinate's mean and standard deviation at each point of the population's parameters."""
-        mean = self.coordinate(values[f"{self.name}_centre"]) + values.get(f"{self.name}_slope", 0.0) * spin_down
-        spread = values[f"{self.name}_spread"]
-        return np.clip(mean, *self.mean_limits(spread)), spread
+        return Normals(centre, slope, spread, low - reach, high + reach)
 
     def draw(self, values: Values, spin_down: float, rng: Generator) -> Array:
         """One value for each point, of a pulsar that is no outlier."""
-        mean, spread = self.normal(values, spin_down)
+        mean, spread = self.normals(values).at(spin_down)
         low, high = ((end - mean) / spread for end in self.edges)
         return self.value(mean + spread * normal_between(rng.random(len(mean)), low, high))
 
@@ -125,7 +121,7 @@ def shared_traits(free: Mapping[str, Prior]) -> tuple[Trait, ...]:
 
 
 class Normals(NamedTuple):
-    """Of each trait's coordinate (columns), at each point of the population's parameters (rows)."""
+    """Of a trait's coordinate, at each point of the population's parameters (rows)."""
 
     centres: Array
     slopes: Array
@@ -136,12 +132,9 @@ class Normals(NamedTuple):
 
     @classmethod
     def of(cls, traits: Sequence[Trait], values: Values) -> "Normals":
-        centres = [trait.coordinate(values[f"{trait.name}_centre"]) for trait in traits]
-        spreads = [values[f"{trait.name}_spread"] for trait in traits]
-        slopes = [values.get(f"{trait.name}_slope", np.zeros(len(spreads[0]))) for trait in traits]
-        lowest, highest = zip(*map(Trait.mean_limits, traits, spreads), strict=True)
-        return cls(*map(np.column_stack, (centres, slopes, spreads, lowest, highest)))
+        """With a column for each trait."""
+        return cls(*map(np.column_stack, zip(*(trait.normals(values) for trait in traits), strict=True)))
 
-    def at(self, spin_down: float) -> tuple[Array, Array]:
+    def at(self, spin_down: Array | float) -> tuple[Array, Array]:
         """The means and standard deviations."""
         return np.minimum(np.maximum(self.centres + self.slopes * spin_down, self.lowest), self.highest), self.spreads

@@ -76,7 +76,7 @@ def _beyond_range(members: Sequence[Member], traits: Sequence[Trait], values: Va
     """The population piles up at the edge of these members' priors, so that edge has a say in the slope."""
     found = defaultdict(list)
     for trait, member in product(traits, members):
-        mean, (low, high) = trait.normal(values, spin_down_of(member.record))[0], trait.edges
+        mean, (low, high) = trait.normals(values).at(spin_down_of(member.record))[0], trait.edges
         if np.mean((mean < low) | (mean > high)) > BEYOND_SHARE:
             found[trait.name].append(member.name)
     return dict(found)

@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +51,12 @@ class Bell(NamedTuple):
     normals: list[tuple[float, float]]
     """Each trait's mean and standard deviation."""
 
+    @classmethod
+    def over(cls, means: Array, spreads: Array, height: float) -> "Bell":
+        """A little wider than all these normals (rows) together."""
+        spread = WIDENING * np.sqrt(np.mean(spreads**2, axis=0) + means.var(axis=0))
+        return cls(height, list(zip(means.mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)))
+
 
 def _piled(traits: Sequence[Trait], means: Array, spreads: Array) -> tuple[Array, Array]:
     """A trait (column) whose trend has passed its prior's edge piles up there, the more tightly the further past."""
@@ -70,17 +75,14 @@ class Tilt(NamedTuple):
 
     @classmethod
     def towards(cls, points: Values, member: Cloud) -> "Tilt":
-        numbers, rungs, bells = mode_numbers(points), ladder(points), []
+        numbers, bells = mode_numbers(points), []
         modes = [own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE]
-        parts = [(points, 1 - LOOSE_SHARE), *((rung, LOOSE_SHARE / len(rungs)) for rung in rungs)]
-        for own, (values, share) in product(modes, parts):
-            means, spreads = Normals.of(member.traits, values).at(member.spin_down)
-            means, spreads = means[own], spreads[own]
-            if values is points:  # the loose bells are meant to be wide
-                means, spreads = _piled(member.traits, means, spreads)
-            spread = WIDENING * np.sqrt(np.mean(spreads**2, axis=0) + means.var(axis=0))
-            normals = zip(means.mean(axis=0).round(2).tolist(), spread.round(3).tolist(), strict=True)
-            bells.append(Bell(share / len(modes), list(normals)))
+        close = Normals.of(member.traits, points).at(member.spin_down)
+        loose = [Normals.of(member.traits, rung).at(member.spin_down) for rung in ladder(points)]
+        close_share, loose_share = (1 - LOOSE_SHARE) / len(modes), LOOSE_SHARE / len(loose) / len(modes)
+        for own in modes:
+            bells.append(Bell.over(*_piled(member.traits, *(x[own] for x in close)), close_share))
+            bells += [Bell.over(means[own], spreads[own], loose_share) for means, spreads in loose]
         # Each is divided by the member's evidence under it, or the best of them would take nearly all the draws.
         evidences = UNTILTED + member.weights @ cls(member.traits, bells)._ratios(member.values)
         heights = [float(f"{bell.height / evidence:.2g}") for bell, evidence in zip(bells, evidences, strict=True)]

@@ -174,11 +174,11 @@ def one_glitch_evidence(normals, rng, runs=2_000_000):
 
 
 def population_points(normals):
-    means, spreads = (np.array(np.broadcast_arrays([0.0], *own))[1:] for own in zip(*normals, strict=True))
-    points = {"outliers": np.zeros(means.shape[1])}
-    for name, mean, spread in zip(("ic_is", "tau", "alpha"), means, spreads, strict=True):
-        points |= {f"{name}_centre": np.exp(mean), f"{name}_spread": spread + 0 * mean}
-    return points
+    """One point, or as many as a mean has values."""
+    points, count = {"outliers": 0.0}, max(np.size(mean) for mean, _ in normals)
+    for name, (mean, spread) in zip(("ic_is", "tau", "alpha"), normals, strict=True):
+        points |= {f"{name}_centre": np.exp(mean), f"{name}_spread": spread}
+    return {name: np.full(count, x) for name, x in points.items()}
 
 
 def one_glitch_towards(points, seed):

@@ -36,6 +36,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The manual's tests are the longest. Run last, they would leave the other workers idle."""
+    items.sort(key=lambda item: item.path.parent != HERE)
+
+
 ATNF = {"catalogue": SAMPLES / "atnf-2.7.0-glitch.db", "psrcat": SAMPLES / "atnf-2.7.0-psrcat.db.gz"}
 needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the ATNF sample is not here")
 

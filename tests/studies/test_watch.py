@@ -138,8 +138,9 @@ def test_the_population_matches_the_reference_at_its_slope_of_tau():
 @pytest.mark.slow
 @needs_samples
 @pytest.mark.parametrize("size", [0, 100])
-def test_the_chances_match_the_reference(size):
-    rows = glitchfit.watch(until_2010("wide", 0), within=1096, larger_than=size).summary()["pulsars"]
+@pytest.mark.parametrize("priors", ["default", "wide"])
+def test_the_chances_match_the_reference(priors, size):
+    rows = glitchfit.watch(until_2010(priors, 0), within=1096, larger_than=size).summary()["pulsars"]
     chances = {row["name"]: row["probability"] for row in rows}
     assert np.mean([abs(chances[row["name"]] - row[f"chance_{size}"]) for row in reference("watch")["pulsars"]]) < 0.05
 

@@ -38,7 +38,8 @@ class Setting(NamedTuple):
 
 SOUND = [Setting(k, slope) for k in (1, 4) for slope in (-1.0, 0.0)]
 FAULTY = [Setting(1, -1.0, fault) for fault in ("spans twice too long", "small glitches missed")]
-TRIALS = SOUND * 20 + FAULTY * 6 + SOUND * 40
+TRIALS = SOUND * 20 + FAULTY * 6 + SOUND * 40 + [Setting(1, 0.0)] * 100
+"""The last are there to measure the bias in δ's centre."""
 MEMBERS = {1: 80, 4: 30}
 
 

@@ -90,6 +90,14 @@ class Grid:
 
     def over_spans(self, at_least: Array, shares: Sequence[float]) -> Array:
         """P(N ≥ j) for the glitches of several spans together. Each starts afresh, as in the likelihood."""
+        if len(shares) == 1:
+            return self.for_part(at_least, shares[0])
+        total = np.empty_like(at_least)
+        for cell in range(at_least.shape[1]):  # the sum takes several copies, and a whole table can be 100 MB
+            total[:, cell] = self._cell_over_spans(at_least[:, cell], shares)
+        return total
+
+    def _cell_over_spans(self, at_least: Array, shares: Sequence[float]) -> Array:
         total, *others = (self.for_part(at_least, share) for share in shares)
         for part in others:
             exactly = -np.diff(total, axis=0, prepend=np.float32(1))

@@ -24,7 +24,7 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.spans import spans_of, watched_members, without_gaps
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.span_text import span_warnings
-from glitchfit.studies.population import watched_pooling
+from glitchfit.studies.population import watched, watched_pooling
 from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.pooling import Watched
@@ -152,6 +152,23 @@ def test_one_glitch_and_a_quiet_span_match_quadrature(tilted):
         )
     expected = np.log(integrate.simpson(by_alpha * weight, x=log_alpha))
     assert logsumexp(sample.log_weights + log_weight) == pytest.approx(expected, abs=0.04)
+
+
+@pytest.mark.parametrize("failing", [[watched.LEAN], [watched.LEAN, watched.FULL]], ids=["the lean search", "both"])
+def test_a_short_record_that_fails_has_the_full_search(monkeypatch, failing):
+    glitches = tuple(Glitch(mjd, size=2e-6) for mjd in (51e3, 52e3, 53.5e3, 54e3))
+    record = glitchfit.Record("x", glitches, 8.64, -1e-11, observed_since=50_000.0, observed_until=55_500.0)
+    order = Order(SpanProblem(record, Model.of("uniform", fixed={"ic_is": 99.0, "tau": 10_000.0})))
+    sound, find_evidence = draw_member(order, 1), watched.find_evidence
+
+    def unsettled(target, seed, **options):
+        evidence, proposal = find_evidence(target, seed, **options)
+        return replace(evidence, error=1.0) if target.effort in failing else evidence, proposal
+
+    monkeypatch.setattr(watched, "find_evidence", unsettled)
+    again = draw_member(order, 1)
+    assert bool(again.failures) == (watched.FULL in failing)
+    assert logsumexp(again.log_weights) == pytest.approx(logsumexp(sound.log_weights), abs=0.1)
 
 
 @np.errstate(all="ignore")

@@ -38,6 +38,7 @@ WIDENING, UNTILTED, SLIGHT_MODE, LOOSE_SHARE = 1.15, 0.03, 0.03, 0.5
 STARTS = 16
 """Draws of the lag from which a quiet span may have started."""
 LEAN = Effort(400, 200, 1500, 2, 0.03, 0.4)
+FULL = THOROUGH._replace(goal=0.02)
 SHORT_RECORD, VERY_SHORT_RECORD = 7, 3
 KEPT = 3000
 EVEN_OFFSETS = 1.5
@@ -168,7 +169,7 @@ class _SpanTarget(ProcessTarget):
         if len(problem.record) <= SHORT_RECORD:  # its posterior has no narrow modes
             self.effort, self.cuts, self.sharing = LEAN, {}, 1
         else:
-            self.effort = THOROUGH._replace(goal=0.02)
+            self.effort = FULL
 
     def _steady_logit(self, z: Array) -> tuple[Array, Array]:
         """About the mean and standard deviation of the lag's logit in the long run, given the other coordinates."""
@@ -239,6 +240,9 @@ def _weigh(target: _SpanTarget, order: Order, rng: Generator) -> tuple[Evidence,
     if start and (evidence := weigh_near(target, *start, effort, rng)).trusted:
         return evidence, target
     evidence, proposal = find_evidence(target, int(rng.integers(2**31)), effort=effort)
+    if evidence.failures and not order.tilts and target.effort == LEAN:  # it would fail the whole population
+        target.effort = FULL
+        evidence, proposal = find_evidence(target, int(rng.integers(2**31)))
     return evidence, proposal.target
 
 

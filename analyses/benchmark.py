@@ -12,6 +12,7 @@ import time
 import timeit
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -147,15 +148,15 @@ def population() -> None:
 
 
 def spans() -> None:
-    """Simulated catalogues with k = 1, against `fit vela`."""
-    peer = command(f"fit vela --jobs {JOBS}")[0]
-    for members in (60, 600):
+    """Simulated catalogues with k = 1, against `fit vela`. There are three, as some need more rounds of draws."""
+    peer = float(np.median([command(f"fit vela --jobs {JOBS}")[0] for _ in range(3)]))
+    for seed, members in product((1, 2, 3), (60, 600)):
         with tempfile.TemporaryDirectory() as folder:
-            glitches, watched, _ = catalogue(Setting(1, -1.0), members, np.random.default_rng(1))
+            glitches, watched, _ = catalogue(Setting(1, -1.0), members, np.random.default_rng(seed))
             glitches.to_csv(f"{folder}/all.csv", index=False)
             watched.to_csv(f"{folder}/spans.csv", index=False)
             line = f"population --catalogue {folder}/all.csv --spans {folder}/spans.csv --min-glitches 1"
-            report(f"{members} members", command(f"{line} --jobs {JOBS}"), peer)
+            report(f"{members} members", command(f"{line} --seed {seed} --jobs {JOBS}"), peer)
 
 
 def robustness() -> None:

@@ -241,6 +241,13 @@ def test_draws_follow_a_population_that_piles_up_at_its_prior_s_edge():
     assert found == pytest.approx(one_glitch_evidence(middle, np.random.default_rng(1)), abs=0.15)
 
 
+def test_draws_reach_a_pile_that_lies_further_along_the_ridge():
+    points = population_points([(7.5, 1.8), (17.0, 1.2), (6.0, 0.5)])
+    pile = population_points([(8.0, 1.3), (24.0, 1.6), (10.5, 0.85)])
+    variances = [one_glitch_towards(points, seed).cloud().variance(pile) for seed in range(6)]
+    assert np.median(variances) < 1 / 60  # about so many real pulsars lie there
+
+
 @cache
 def fitted():
     glitches, spans = simulated_catalogue(60, seed=1)

@@ -79,11 +79,12 @@ class Tilt(NamedTuple):
         numbers, bells = mode_numbers(points), []
         modes = [own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE]
         close = Normals.of(member.traits, points).at(member.spin_down)
-        loose = [Normals.of(member.traits, rung).at(member.spin_down) for rung in ladder(points)]
-        close_share, loose_share = (1 - LOOSE_SHARE) / len(modes), LOOSE_SHARE / len(loose) / len(modes)
+        lowest, *higher = (Normals.of(member.traits, rung).at(member.spin_down) for rung in ladder(points))
+        close_share, loose_share = (1 - LOOSE_SHARE) / len(modes), LOOSE_SHARE / (1 + len(higher)) / len(modes)
         for own in modes:
             bells.append(Bell.over(*_piled(member.traits, *(x[own] for x in close)), close_share))
-            bells += [Bell.over(means[own], spreads[own], loose_share) for means, spreads in loose]
+            bells.append(Bell.over(*(x[own] for x in lowest), loose_share))  # in case there is no pile
+            bells += [Bell.over(*_piled(member.traits, *(x[own] for x in rung)), loose_share) for rung in higher]
         # Each is divided by the member's evidence under it, or the best of them would take nearly all the draws.
         evidences = UNTILTED + member.weights @ cls(member.traits, bells)._ratios(member.values)
         heights = [float(f"{bell.height / evidence:.2g}") for bell, evidence in zip(bells, evidences, strict=True)]

@@ -9,7 +9,7 @@ from glitchfit.records.spans import Coverage, End, Start
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
 from glitchfit.studies.population.outcome import Population, Spans
-from glitchfit.studies.population.pooling import Watched
+from glitchfit.studies.population.pooling import WORST_VARIANCE, Watched
 from glitchfit.studies.population.traits import STEADY_ALPHA
 from glitchfit.support.notes import option
 
@@ -106,6 +106,11 @@ def span_warnings(population: Population, spans: Spans) -> list[str]:
         f"{some(members)}. To see how much, give {name} a wider {option('--prior')}"
         for name, members in (spans.beyond_range or {}).items()
     ]
+    if population.converged and (spans.tail_variance or 0.0) >= WORST_VARIANCE:
+        warnings.append(
+            f"the Monte Carlo variance of ln L is {spans.tail_variance:.1f} in a tenth of the posterior, so an "
+            f"interval may be cut short. Before you quote one, repeat the fit with another {option('--seed')}"
+        )
     return warnings + incompleteness(coverage.recent_counts, coverage.end_mjd) + _second_mode(spans)
 
 

@@ -113,6 +113,13 @@ def test_the_population_matches_the_second_implementation(priors, mode, share, s
         assert np.ptp(found) > np.ptp(expected) / 2, name
 
 
+@pytest.mark.slow
+@needs_samples
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_far_end_of_the_ridge_has_enough_draws(seed):
+    assert until_2010("wide", seed).summary()["spans"]["tail_variance"] < 1
+
+
 def unlike_the_reference(result):
     """The free parameters whose medians are off by over a third of its intervals."""
     ours, theirs = result.summary()["parameters"], reference("watch")["parameters"]

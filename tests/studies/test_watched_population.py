@@ -274,6 +274,13 @@ def test_many_more_draws_give_the_same_slope_which_the_data_set(monkeypatch):
     assert usual == pytest.approx(precise, abs=np.ptp(precise) / 3)
 
 
+def test_a_tail_with_too_few_draws_is_warned_of():
+    population = fitted()._population
+    assert population.monte_carlo_variance - population.spans.selection_variance < population.spans.tail_variance < 1
+    for spans, warned in ((population.spans, False), (population.spans._replace(tail_variance=1.3), True)):
+        assert any("cut short" in text for text in span_warnings(population, spans)) == warned
+
+
 def test_the_result_says_the_physics_and_opens_whole():
     result, summary = fitted(), fitted().summary()
     assert "Melatos & Millhouse" in " ".join(str(result).split())

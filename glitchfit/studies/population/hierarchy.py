@@ -54,12 +54,15 @@ class Cloud:
         sums = sum_ratios(*self._draws, *(normals or Normals.of(self.traits, values)).at(self.spin_down))
         return values["outliers"] + (1 - values["outliers"]) * sums
 
-    def variance(self, values: Values) -> float:
-        """The Monte Carlo variance of its ln L, averaged over these points: 1/ESS - 1/draws."""
+    def variance_at(self, values: Values) -> Array:
+        """The Monte Carlo variance of its ln L at each point: 1/ESS - 1/draws."""
         ratios, typical = self.ratios(values), 1 - values["outliers"]
         total = typical * ratios.sum(axis=1)
         spread = np.maximum(typical**2 * np.einsum("ij,ij->i", ratios, ratios) - total**2 / self.count, 0.0)
-        return float(np.mean(spread / (values["outliers"] + total) ** 2))
+        return spread / (values["outliers"] + total) ** 2
+
+    def variance(self, values: Values) -> float:
+        return float(np.mean(self.variance_at(values)))
 
     @property
     def values(self) -> Values:

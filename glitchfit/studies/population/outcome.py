@@ -63,6 +63,8 @@ class Spans(NamedTuple):
     """For X_cr and λ₀: whether the 90 % interval of the slope holds zero."""
     beyond_range: dict[str, list[str]] | None = None
     """For each parameter: the members at whose spin-down its trend may lie outside their own prior."""
+    tail_variance: float | None = None
+    """The members' Monte Carlo variance of ln L, in the tenth of the posterior where it is greatest."""
 
 
 class Population(NamedTuple):

@@ -87,6 +87,7 @@ class Pooled(Generic[M]):
     variances: Array
     """Each member's part in the Monte Carlo variance of ln L."""
     selection_variance: float = 0.0
+    tail_variance: float | None = None
 
     @property
     def variance(self) -> float:

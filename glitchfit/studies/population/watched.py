@@ -83,7 +83,7 @@ class Tilt(NamedTuple):
         close_share, loose_share = (1 - LOOSE_SHARE) / len(modes), LOOSE_SHARE / (1 + len(higher)) / len(modes)
         for own in modes:
             bells.append(Bell.over(*_piled(member.traits, *(x[own] for x in close)), close_share))
-            bells.append(Bell.over(*(x[own] for x in lowest), loose_share))  # in case there is no pile
+            bells.append(Bell.over(lowest[0][own], lowest[1][own], loose_share))  # in case there is no pile
             bells += [Bell.over(*_piled(member.traits, *(x[own] for x in rung)), loose_share) for rung in higher]
         # Each is divided by the member's evidence under it, or the best of them would take nearly all the draws.
         evidences = UNTILTED + member.weights @ cls(member.traits, bells)._ratios(member.values)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.random import Generator
 
 from glitchfit.inference.exact.adaptive import explore, weigh_near
 from glitchfit.inference.exact.peaks import draws_about, find_peaks, starts_in
@@ -14,7 +15,7 @@ from glitchfit.model.priors import Prior
 from glitchfit.studies.population import selection
 from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
-from glitchfit.studies.population.pooling import Pooled
+from glitchfit.studies.population.pooling import WORST_VARIANCE, Pooled
 from glitchfit.studies.population.selection import SelectionEffect
 from glitchfit.studies.population.traits import MODE_CUTS, ladder
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember
@@ -23,7 +24,8 @@ from glitchfit.support.arrays import Array, Values
 EFFORT = Effort(0, 0, 1500, 2, 0.04, 0.7)
 SEARCH_DRAWS, KEPT_DRAWS, DRAWS_PER_MEMBER = 1000, 2000, 8
 POINTS, STARTS = 60, 2
-GOAL_VARIANCE, FAIR_VARIANCE = 0.45, 0.8
+GOAL_VARIANCE = 0.45
+TAIL_POINTS, TAIL_SHARE = 30, 0.1
 EFFORTS = (1, 1, 2, 4, 8)
 """Of the members' draws, in each round. The last is repeated for a fit that has not converged."""
 MEMBERS_PER_EFFORT = 400
@@ -42,6 +44,17 @@ def _strata(design: Design, names: list[str]) -> list[Stratum]:
 
 def _variances(clouds: Sequence[Cloud], points: Values) -> Array:
     return np.array([cloud.variance(points) for cloud in clouds])
+
+
+def _worst_tail(whole: Pooled[WatchedMember], rng: Generator) -> tuple[Values, float]:
+    """The part of the posterior where the members' variance is greatest, and that variance.
+
+    ln L comes out low there, which keeps the posterior away, so the mean variance does not show the loss.
+    """
+    points = whole.draws(round(TAIL_POINTS / TAIL_SHARE), rng)
+    variances = np.sum([cloud.variance_at(points) for cloud in whole.target.clouds], axis=0)
+    worst = np.argsort(variances)[-TAIL_POINTS:]
+    return {name: x[worst] for name, x in points.items()}, float(variances[worst].mean())
 
 
 def _with_ladder(points: Values) -> Values:
@@ -84,12 +97,19 @@ def pool_watched(
             whole = Pooled(members, target, weigh_near(target, near, log_weights, EFFORT, rng), variances)
             points = whole.draws(POINTS, rng)
             variances = _variances(target.clouds, points)
-            whole = replace(whole, variances=variances, selection_variance=effect.variance(points))
-            if done > len(EFFORTS) or (not whole.failures and (is_late or variances.sum() < FAIR_VARIANCE)):
+            tail, tail_variance = _worst_tail(whole, rng)
+            whole = replace(
+                whole, variances=variances, selection_variance=effect.variance(points), tail_variance=tail_variance
+            )
+            if done > len(EFFORTS) or (not whole.failures and (is_late or tail_variance < WORST_VARIANCE)):
                 break
+        aims = points
+        if whole:
+            aims = {name: np.r_[x, tail[name]] for name, x in points.items()}
+            variances = _variances(clouds, aims)
         short = np.flatnonzero(variances > GOAL_VARIANCE / 2 / len(members))
         effort *= math.ceil(len(members) / MEMBERS_PER_EFFORT)
-        again = sampler.towards([members[index] for index in short], points, effort, stage, 0.3 * (1 - stage))
+        again = sampler.towards([members[index] for index in short], aims, effort, stage, 0.3 * (1 - stage))
         for index, member in zip(short, again, strict=True):
             members[index], clouds[index] = member, member.cloud()
     assert whole

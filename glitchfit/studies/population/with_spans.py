@@ -127,6 +127,7 @@ def fit_with_spans(
         counts=_counts(members, effect, values, rng),
         universal_allowed={name: slope.q05 <= 0 <= slope.q95 for name, slope in slopes.items() if slope},
         beyond_range=_beyond_range(members, design.traits, values),
+        tail_variance=whole.tail_variance,
     )
     log_evidence = whole.log_evidence + effect.log_factor_alone
     family = FamilyEvidence(sampler.model.rules.eta.name, log_evidence, whole.error, population.converged)

@@ -264,12 +264,18 @@ def test_a_known_population_is_recovered_with_its_quiet_pulsars_and_without_them
             assert 0.002 < np.mean(result.samples[name] < true) < 0.998, name
 
 
-def test_many_more_draws_give_the_same_slope_which_the_data_set(monkeypatch):
+def test_the_data_set_the_slope():
+    """Sixty pulsars leave a ridge a quarter as wide as the prior."""
+    glitches, spans = simulated_catalogue(120, seed=1)
+    result = glitchfit.population(glitches, spans=spans, min_glitches=0, eta="uniform", jobs=1)
+    assert result.samples["tau_slope"].std() < stats.uniform.std(-2, 4) / 4
+
+
+def test_many_more_draws_give_the_same_slope(monkeypatch):
     usual = fitted().samples["tau_slope"]
     monkeypatch.setattr(watched_pooling, "GOAL_VARIANCE", 0.001)
     monkeypatch.setattr(watched_pooling, "EFFORTS", (1, 4, 8))
     precise = fitted.__wrapped__().samples["tau_slope"]
-    assert precise.std() < stats.uniform.std(-2, 4) / 4
     usual, precise = (np.quantile(draws, [0.05, 0.5, 0.95]) for draws in (usual, precise))
     assert usual == pytest.approx(precise, abs=np.ptp(precise) / 3)
 

@@ -78,13 +78,13 @@ class Tilt(NamedTuple):
     def towards(cls, points: Values, member: Cloud) -> "Tilt":
         numbers, bells = mode_numbers(points), []
         modes = [own for own in numbers == np.unique(numbers)[:, None] if own.mean() >= SLIGHT_MODE]
-        close = Normals.of(member.traits, points).at(member.spin_down)
-        lowest, *higher = (Normals.of(member.traits, rung).at(member.spin_down) for rung in ladder(points))
-        close_share, loose_share = (1 - LOOSE_SHARE) / len(modes), LOOSE_SHARE / (1 + len(higher)) / len(modes)
+        laws = [Normals.of(member.traits, each).at(member.spin_down) for each in (points, *ladder(points))]
+        close_share, loose_share = (1 - LOOSE_SHARE) / len(modes), LOOSE_SHARE / (len(laws) - 1) / len(modes)
         for own in modes:
-            bells.append(Bell.over(*_piled(member.traits, *(x[own] for x in close)), close_share))
-            bells.append(Bell.over(lowest[0][own], lowest[1][own], loose_share))  # in case there is no pile
-            bells += [Bell.over(*_piled(member.traits, *(x[own] for x in rung)), loose_share) for rung in higher]
+            close, lowest, *higher = ((means[own], spreads[own]) for means, spreads in laws)
+            bells.append(Bell.over(*_piled(member.traits, *close), close_share))
+            bells.append(Bell.over(*lowest, loose_share))  # in case there is no pile
+            bells += [Bell.over(*_piled(member.traits, *rung), loose_share) for rung in higher]
         # Each is divided by the member's evidence under it, or the best of them would take nearly all the draws.
         evidences = UNTILTED + member.weights @ cls(member.traits, bells)._ratios(member.values)
         heights = [float(f"{bell.height / evidence:.2g}") for bell, evidence in zip(bells, evidences, strict=True)]

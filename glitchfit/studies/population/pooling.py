@@ -93,6 +93,10 @@ class Pooled(Generic[M]):
     def variance(self) -> float:
         return float(self.variances.sum()) + self.selection_variance
 
+    @property
+    def has_thin_tail(self) -> bool:
+        return self.tail_variance is not None and not self.tail_variance < WORST_VARIANCE
+
     def draws(self, count: int, rng: Generator) -> Values:
         return _draws(self.target, self.evidence, count, rng)
 

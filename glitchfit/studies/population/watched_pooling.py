@@ -15,7 +15,7 @@ from glitchfit.model.priors import Prior
 from glitchfit.studies.population import selection
 from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud, Hierarchy
-from glitchfit.studies.population.pooling import WORST_VARIANCE, Pooled
+from glitchfit.studies.population.pooling import Pooled
 from glitchfit.studies.population.selection import SelectionEffect
 from glitchfit.studies.population.traits import MODE_CUTS, ladder
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember
@@ -63,6 +63,18 @@ def _with_ladder(points: Values) -> Values:
     return {name: np.concatenate([x, *(rung[name][:: len(rungs)] for rung in rungs)]) for name, x in points.items()}
 
 
+def _posterior(
+    members: list[WatchedMember], target: Hierarchy, effect: SelectionEffect, near: tuple[Array, Array], rng: Generator
+) -> tuple[Pooled[WatchedMember], Values, Values]:
+    """Weighed from points `near` it and their ln weights. With a few of its draws, and those of its worst tail."""
+    evidence = weigh_near(target, *explore(target, *near, EFFORT.batch, rng), EFFORT, rng)
+    whole = Pooled(members, target, evidence, np.zeros(len(members)))
+    points = whole.draws(POINTS, rng)
+    tail, tail_variance = _worst_tail(whole, rng)
+    variances = _variances(target.clouds, points)
+    return Pooled(members, target, evidence, variances, effect.variance(points), tail_variance), points, tail
+
+
 def pool_watched(
     members: Sequence[WatchedMember], design: Design, effect: SelectionEffect, sampler: Sampler
 ) -> Pooled[WatchedMember]:
@@ -81,7 +93,7 @@ def pool_watched(
             peaks = find_peaks(target, starts, HOPELESS / (1 + bool(done)))
             starts = [(peak.stratum, peak.z) for peak in peaks]
             # A mode's rough evidence is low where the draws are thin, so a minor one keeps a part of them.
-            points = target.complete_values(draws_about(peaks, POINTS, rng, power=0.2))
+            points = aims = target.complete_values(draws_about(peaks, POINTS, rng, power=0.2))
         if not done and effect.variance(points) > selection.GOAL_VARIANCE:
             effect = replace(effect, runs=selection.MORE_RUNS * effect.runs)
         variances = _variances(clouds, points)
@@ -90,22 +102,14 @@ def pool_watched(
             reach = _with_ladder(points)
             target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
             if whole:
-                near, log_weights = whole.evidence.points, whole.evidence.log_weights
+                near = whole.evidence.points, whole.evidence.log_weights
             else:
-                near, log_weights = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4), np.zeros(2 * EFFORT.batch)
-            near, log_weights = explore(target, near, log_weights, EFFORT.batch, rng)
-            whole = Pooled(members, target, weigh_near(target, near, log_weights, EFFORT, rng), variances)
-            points = whole.draws(POINTS, rng)
-            variances = _variances(target.clouds, points)
-            tail, tail_variance = _worst_tail(whole, rng)
-            whole = replace(
-                whole, variances=variances, selection_variance=effect.variance(points), tail_variance=tail_variance
-            )
-            if done > len(EFFORTS) or (not whole.failures and (is_late or tail_variance < WORST_VARIANCE)):
+                near = draws_about(peaks, 2 * EFFORT.batch, rng, power=0.4), np.zeros(2 * EFFORT.batch)
+            whole, points, tail = _posterior(members, target, effect, near, rng)
+            if done > len(EFFORTS) or (not whole.failures and (is_late or not whole.has_thin_tail)):
                 break
-        aims = points
-        if whole:
             aims = {name: np.r_[x, tail[name]] for name, x in points.items()}
+        if whole:
             variances = _variances(clouds, aims)
         short = np.flatnonzero(variances > GOAL_VARIANCE / 2 / len(members))
         effort *= math.ceil(len(members) / MEMBERS_PER_EFFORT)

@@ -280,11 +280,26 @@ def test_many_more_draws_give_the_same_slope(monkeypatch):
     assert usual == pytest.approx(precise, abs=np.ptp(precise) / 3)
 
 
-def test_a_tail_with_too_few_draws_is_warned_of():
+def test_the_tail_s_variance_exceeds_the_mean():
     population = fitted()._population
-    assert population.monte_carlo_variance - population.spans.selection_variance < population.spans.tail_variance < 1
-    for spans, warned in ((population.spans, False), (population.spans._replace(tail_variance=1.3), True)):
-        assert any("cut short" in text for text in span_warnings(population, spans)) == warned
+    assert population.monte_carlo_variance - population.spans.selection_variance < population.spans.tail_variance
+
+
+def test_a_tail_with_too_few_draws_gets_further_rounds_and_then_a_warning(monkeypatch):
+    (glitches, spans), worst_tail = simulated_catalogue(12, seed=2), watched_pooling._worst_tail
+
+    def fit(*variances):
+        """How many posteriors were weighed if their tails have these variances, and whether the user is warned."""
+        left = list(variances)
+        monkeypatch.setattr(watched_pooling, "_worst_tail", lambda *given: (worst_tail(*given)[0], left.pop(0)))
+        population = glitchfit.population(glitches, spans=spans, min_glitches=0, eta="uniform", jobs=1)._population
+        warnings = span_warnings(population, population.spans)
+        return len(variances) - len(left), any("cut short" in text for text in warnings)
+
+    assert fit(0.9, 0.9) == (1, False)
+    assert fit(1.1, 0.9, 0.9) == (2, False)
+    count, warned = fit(*[1.1] * 7)
+    assert count > 2 and warned
 
 
 def test_the_result_says_the_physics_and_opens_whole():

@@ -10,7 +10,7 @@ from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
 from glitchfit.studies.population.outcome import Population, Spans
 from glitchfit.studies.population.pooling import WORST_VARIANCE, Watched
-from glitchfit.studies.population.traits import STEADY_ALPHA
+from glitchfit.studies.population.traits import STEADY_ALPHA, WIDE_SPREAD
 from glitchfit.support.notes import option
 
 PUBLISHED_X_CR = 0.15
@@ -110,6 +110,12 @@ def span_warnings(population: Population, spans: Spans) -> list[str]:
         warnings.append(
             f"the Monte Carlo variance of ln L is {spans.tail_variance:.1f} in a tenth of the posterior, so an "
             f"interval may be cut short. Before you quote one, repeat the fit with another {option('--seed')}"
+        )
+    if spans.may_miss_wide_mode:
+        warnings.append(
+            "with no population for η's parameters there can be a second mode, in which I_c/I_s spreads widely. This "
+            "fit may give it too little weight, and so cut an interval short. To see it alone, give "
+            + option(f"--prior ic_is_spread=log-uniform:{WIDE_SPREAD:g}:5")
         )
     return warnings + incompleteness(coverage.recent_counts, coverage.end_mjd) + _second_mode(spans)
 

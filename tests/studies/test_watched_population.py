@@ -24,7 +24,7 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.spans import spans_of, watched_members, without_gaps
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.span_text import span_warnings
-from glitchfit.studies.population import watched, watched_pooling
+from glitchfit.studies.population import watched, watched_pooling, with_spans
 from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.hierarchy import Cloud
 from glitchfit.studies.population.pooling import Watched
@@ -300,6 +300,29 @@ def test_a_tail_with_too_few_draws_gets_further_rounds_and_then_a_warning(monkey
     assert fit(1.1, 0.9, 0.9) == (2, False)
     count, warned = fit(*[1.1] * 7)
     assert count > 2 and warned
+
+
+@pytest.mark.parametrize(
+    ("choices", "spread", "warned"),
+    [
+        ({}, 0.2, True),
+        ({"fixed": {"delta": 1.5}}, 0.2, True),
+        ({}, 1.5, False),
+        ({"shape_population": True}, 0.2, False),
+        ({"etas": "uniform"}, 0.2, False),
+        ({"fixed": {"delta": 1.5, "beta": 0.01}}, 0.2, False),
+        ({"fixed": {"ic_is_spread": 0.2}}, 0.2, False),
+        ({"priors": {"ic_is_spread": "log-uniform:0.1:0.7"}}, 0.2, False),
+        ({"fixed": {"ic_is": 80}}, None, False),
+    ],
+)
+def test_a_wide_mode_is_warned_of_only_where_one_may_be_missed(choices, spread, warned):
+    usual = {"etas": "free-power-law", "options": Options(), "priors": {}, "fixed": {}, "span_flag": "--spans"}
+    values = {"ic_is_spread": np.full(5, spread)} if spread else {}
+    may_miss = with_spans._may_miss_wide_mode(Design.of(**usual | choices), values)
+    population = fitted()._population
+    warnings = span_warnings(population, population.spans._replace(may_miss_wide_mode=may_miss))
+    assert any("spreads widely" in text for text in warnings) == warned
 
 
 def test_the_result_says_the_physics_and_opens_whole():

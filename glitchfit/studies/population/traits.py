@@ -29,8 +29,8 @@ NARROWEST_SHAPE = 1 / 30
 """The least spread of a parameter of η, as a share of its default prior's range. The greatest is that range."""
 RUNGS, SLACK = (0.0, 2.0, 4.0, 6.0), 1.0
 """In ln α and ln τ: how far above an estimate of the population the members' draws reach, and their further spread."""
-STEADY_ALPHA = 10.0
-MODE_CUTS = {"alpha_centre": STEADY_ALPHA, "ic_is_spread": 0.7}
+STEADY_ALPHA, WIDE_SPREAD = 10.0, 0.7
+MODE_CUTS = {"alpha_centre": STEADY_ALPHA, "ic_is_spread": WIDE_SPREAD}
 """The posterior can have a mode on each side of these. Above the first, glitches come at a steady rate, long before
 the critical lag. Above the second, a pulsar's small glitches are put down to its I_c/I_s, and not to its η."""
 

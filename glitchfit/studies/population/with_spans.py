@@ -10,6 +10,7 @@ from numpy.random import Generator
 from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.posterior import quantiles
+from glitchfit.model.priors import bounds
 from glitchfit.records.spans import Coverage, Member
 from glitchfit.studies.population import pooling
 from glitchfit.studies.population.counts import Grid
@@ -30,7 +31,7 @@ from glitchfit.studies.population.outcome import (
 )
 from glitchfit.studies.population.pooling import POOLED_DRAWS, MemberRow, member_summary
 from glitchfit.studies.population.selection import SelectionEffect
-from glitchfit.studies.population.traits import SHARED, Trait, has_steady_rates, spin_down_of
+from glitchfit.studies.population.traits import SHARED, WIDE_SPREAD, Trait, has_steady_rates, spin_down_of
 from glitchfit.studies.population.watched_members import Sampler, WatchedMember, exposure_of, watched_of
 from glitchfit.studies.population.watched_pooling import pool_watched
 from glitchfit.support.arrays import Values
@@ -82,6 +83,15 @@ def _beyond_range(members: Sequence[Member], traits: Sequence[Trait], values: Va
     return dict(found)
 
 
+def _may_miss_wide_mode(design: Design, values: Values) -> bool:
+    """That mode arises where η's parameters have no population. If it is the minor one, it gets too few draws."""
+    model, pooled = design.candidates.stress[0], [trait.name for trait in design.traits]
+    has_own_shape = any(p.name not in (*pooled, *model.fixed) for p in model.rules.eta.parameters)
+    if not has_own_shape or "ic_is_spread" not in values:
+        return False
+    return bool(np.median(values["ic_is_spread"]) < WIDE_SPREAD < bounds(design.priors["ic_is_spread"])[1])
+
+
 def _counts(members: Sequence[Member], effect: SelectionEffect, values: Values, rng: Generator) -> list[CountBin]:
     """Each point gives ten catalogues of these same pulsars."""
     chances = effect.count_chances({name: x[: pooling.POINTS] for name, x in values.items()}, COUNT_BINS, rng)
@@ -128,6 +138,7 @@ def fit_with_spans(
         universal_allowed={name: slope.q05 <= 0 <= slope.q95 for name, slope in slopes.items() if slope},
         beyond_range=_beyond_range(members, design.traits, values),
         tail_variance=whole.tail_variance,
+        may_miss_wide_mode=_may_miss_wide_mode(design, values),
     )
     log_evidence = whole.log_evidence + effect.log_factor_alone
     family = FamilyEvidence(sampler.model.rules.eta.name, log_evidence, whole.error, population.converged)

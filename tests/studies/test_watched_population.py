@@ -362,7 +362,7 @@ def test_a_second_run_draws_only_what_is_missing_here_or_on_dask(cli):
     glitches.to_csv("g.csv", index=False)
     pd.concat([spans, spans[:1]]).to_csv("s.csv", index=False)
     words = "population --catalogue g.csv --spans s.csv --min-glitches 1 --eta uniform --jobs 1 --no-plots --json"
-    first, second = cli(words), cli(words)
+    first, second = cli(words), cli(words.replace("--jobs 1", "--jobs 2"))
     assert "overlap" in cli.err
     assert (second["fits_run"], second["fits_reused"]) == (0, first["fits_run"])
     assert second["parameters"] == first["parameters"]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +15,7 @@ from glitchfit.model.priors import Prior, Priors
 from glitchfit.studies.population.summing import HIGHEST, LOWEST, sum_ratios
 from glitchfit.studies.population.traits import SHARED, Normals, Trait
 from glitchfit.support.arrays import Array, Values
+from glitchfit.support.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -84,22 +85,31 @@ class Cloud:
         return replace(self, coordinates=self.coordinates[kept], weights=(self.weights / chance)[kept])
 
 
+def _no_selection(values: Values) -> Array:
+    return np.zeros(len(values["outliers"]))
+
+
 class Hierarchy(PriorCube, Target):
     effort, batch = SPARING._replace(particles=1500), 4000
 
     def __init__(
-        self, clouds: Sequence[Cloud], priors: Priors, selection: Callable[[Values], Array] | None = None
+        self,
+        clouds: Sequence[Cloud],
+        priors: Priors,
+        selection: Callable[[Values], Array] = _no_selection,
+        threads: int = 1,
     ) -> None:
         """`selection` gives ln of any further factor of the likelihood."""
         super().__init__({name: prior for name, prior in priors.items() if isinstance(prior, Prior)})
         self.clouds, self.fixed = clouds, {name: x for name, x in priors.items() if not isinstance(x, Prior)}
-        self.selection = selection
+        self.selection, self.threads = selection, threads
 
     def complete_values(self, z: Array) -> Values:
         return self.values(z) | {name: np.full(len(z), value) for name, value in self.fixed.items()}
 
     def _log_weight(self, z: Array) -> Array:
         values = self.complete_values(z)
-        start = self.selection(values) if self.selection else np.zeros(len(z))
         normals = Normals.of(self.clouds[0].traits, values) if self.clouds else None
-        return sum((np.log(cloud.likelihood(values, normals)) for cloud in self.clouds), start)
+        members = [partial(cloud.likelihood, values, normals) for cloud in self.clouds]
+        start, *likelihoods = in_threads([partial(self.selection, values), *members], self.threads)
+        return sum(map(np.log, likelihoods), start)

@@ -100,7 +100,8 @@ def pool_watched(
         if (done and variances.sum() < GOAL_VARIANCE) or is_late:
             kept = max(KEPT_DRAWS, DRAWS_PER_MEMBER * len(members)) * effort
             reach = _with_ladder(points)
-            target = Hierarchy([cloud.near(kept, reach, rng) for cloud in clouds], design.priors, effect.log_factor)
+            thinned = [cloud.near(kept, reach, rng) for cloud in clouds]
+            target = Hierarchy(thinned, design.priors, effect.log_factor, sampler.schedule.workers.jobs)
             if whole:
                 near = whole.evidence.points, whole.evidence.log_weights
             else:

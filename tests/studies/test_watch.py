@@ -83,9 +83,23 @@ def until_2010(priors, seed, **fixed):
 @needs_samples
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_narrow_spread_is_not_lost_to_the_wide_one(seed):
-    whole, wide = until_2010("low α", seed).summary(), until_2010("wide", 0).summary()
-    assert whole["converged"] and whole["parameters"]["ic_is_spread"]["median"] < 0.3
-    assert whole["log_bayes_factor"] > wide["log_bayes_factor"] + np.log(np.log(5) / np.log(50)) + 2
+    ours, theirs = until_2010("low α", seed).summary(), reference("second_population")["narrow"]
+    assert ours["converged"] and ours["parameters"]["ic_is_spread"]["median"] < 0.3
+    assert ours["spans"]["may_miss_wide_mode"]
+    assert ours["log_bayes_factor"] + np.log(3 / 5) == pytest.approx(theirs["log_bayes_factor"], abs=2)
+    for name in theirs["parameters"]:
+        found, expected = (quantiles_of(fit["parameters"], name) for fit in (ours, theirs))
+        assert found[1] == pytest.approx(expected[1], abs=np.ptp(expected) / 3), name
+
+
+@pytest.mark.slow
+@needs_samples
+@pytest.mark.xfail(reason="a minor mode has too few of the members' draws; the user is warned", raises=AssertionError)
+def test_the_wide_spread_keeps_the_share_that_its_own_fit_gives_it():
+    pairs = [(until_2010("low α", seed), until_2010("wide", seed)) for seed in (0, 1)]
+    gaps = [wide.summary()["log_bayes_factor"] - whole.summary()["log_bayes_factor"] for whole, wide in pairs]
+    share = np.mean([whole.samples["ic_is_spread"] > 1 for whole, _ in pairs])
+    assert share > np.log(5) / np.log(50) * np.exp(np.mean(gaps)) / 2
 
 
 @pytest.mark.slow

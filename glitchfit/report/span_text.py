@@ -111,11 +111,12 @@ def span_warnings(population: Population, spans: Spans) -> list[str]:
             f"the Monte Carlo variance of ln L is {spans.tail_variance:.1f} in a tenth of the posterior, so an "
             f"interval may be cut short. Before you quote one, repeat the fit with another {option('--seed')}"
         )
-    if spans.may_miss_wide_mode:
+    if spans.may_miss_a_mode:
+        narrow = option(f"--prior ic_is_spread=log-uniform:0.1:{WIDE_SPREAD}")
+        wide = option(f"--prior ic_is_spread=log-uniform:{WIDE_SPREAD}:5")
         warnings.append(
-            "with no population for η's parameters there can be a second mode, in which I_c/I_s spreads widely. This "
-            "fit may give it too little weight, and so cut an interval short. To see it alone, give "
-            + option(f"--prior ic_is_spread=log-uniform:{WIDE_SPREAD:g}:5")
+            "with no population for η's parameters, ic_is_spread can have two modes. The fit may give the lesser too "
+            f"little weight, and so cut an interval short. To see each alone, give {narrow}, then {wide}"
         )
     return warnings + incompleteness(coverage.recent_counts, coverage.end_mjd) + _second_mode(spans)
 

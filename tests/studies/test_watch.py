@@ -85,7 +85,7 @@ def until_2010(priors, seed, **fixed):
 def test_a_narrow_spread_is_not_lost_to_the_wide_one(seed):
     ours, theirs = until_2010("low α", seed).summary(), reference("second_population")["narrow"]
     assert ours["converged"] and ours["parameters"]["ic_is_spread"]["median"] < 0.3
-    assert ours["spans"]["may_miss_wide_mode"]
+    assert ours["spans"]["may_miss_a_mode"]
     assert ours["log_bayes_factor"] + np.log(3 / 5) == pytest.approx(theirs["log_bayes_factor"], abs=2)
     for name in theirs["parameters"]:
         found, expected = (quantiles_of(fit["parameters"], name) for fit in (ours, theirs))

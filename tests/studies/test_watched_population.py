@@ -303,26 +303,25 @@ def test_a_tail_with_too_few_draws_gets_further_rounds_and_then_a_warning(monkey
 
 
 @pytest.mark.parametrize(
-    ("choices", "spread", "warned"),
+    ("choices", "warned"),
     [
-        ({}, 0.2, True),
-        ({"fixed": {"delta": 1.5}}, 0.2, True),
-        ({}, 1.5, False),
-        ({"shape_population": True}, 0.2, False),
-        ({"etas": "uniform"}, 0.2, False),
-        ({"fixed": {"delta": 1.5, "beta": 0.01}}, 0.2, False),
-        ({"fixed": {"ic_is_spread": 0.2}}, 0.2, False),
-        ({"priors": {"ic_is_spread": "log-uniform:0.1:0.7"}}, 0.2, False),
-        ({"fixed": {"ic_is": 80}}, None, False),
+        ({}, True),
+        ({"fixed": {"delta": 1.5}}, True),
+        ({"shape_population": True}, False),
+        ({"etas": "uniform"}, False),
+        ({"fixed": {"delta": 1.5, "beta": 0.01}}, False),
+        ({"fixed": {"ic_is_spread": 0.2}}, False),
+        ({"priors": {"ic_is_spread": "log-uniform:0.1:0.7"}}, False),
+        ({"priors": {"ic_is_spread": "log-uniform:0.7:5"}}, False),
+        ({"fixed": {"ic_is": 80}}, False),
     ],
 )
-def test_a_wide_mode_is_warned_of_only_where_one_may_be_missed(choices, spread, warned):
+def test_a_second_mode_is_warned_of_only_where_one_may_be_missed(choices, warned):
     usual = {"etas": "free-power-law", "options": Options(), "priors": {}, "fixed": {}, "span_flag": "--spans"}
-    values = {"ic_is_spread": np.full(5, spread)} if spread else {}
-    may_miss = with_spans._may_miss_wide_mode(Design.of(**usual | choices), values)
+    may_miss = with_spans._may_miss_a_mode(Design.of(**usual | choices))
     population = fitted()._population
-    warnings = span_warnings(population, population.spans._replace(may_miss_wide_mode=may_miss))
-    assert any("spreads widely" in text for text in warnings) == warned
+    warnings = span_warnings(population, population.spans._replace(may_miss_a_mode=may_miss))
+    assert any("two modes" in text for text in warnings) == warned
 
 
 def test_the_result_says_the_physics_and_opens_whole():

@@ -65,8 +65,8 @@ class Spans(NamedTuple):
     """For each parameter: the members at whose spin-down its trend may lie outside their own prior."""
     tail_variance: float | None = None
     """The members' Monte Carlo variance of ln L, in the tenth of the posterior where it is greatest."""
-    may_miss_wide_mode: bool | None = None
-    """Whether a minor mode, with a wide spread of I_c/I_s, may have too little weight."""
+    may_miss_a_mode: bool | None = None
+    """Whether `ic_is_spread` may have a second mode, to which the fit gives too little weight."""
 
 
 class Population(NamedTuple):

@@ -83,13 +83,12 @@ def _beyond_range(members: Sequence[Member], traits: Sequence[Trait], values: Va
     return dict(found)
 
 
-def _may_miss_wide_mode(design: Design, values: Values) -> bool:
-    """That mode arises where η's parameters have no population. If it is the minor one, it gets too few draws."""
+def _may_miss_a_mode(design: Design) -> bool:
+    """Where η's parameters have no population, `ic_is_spread` can have two modes. The minor one gets too few draws."""
     model, pooled = design.candidates.stress[0], [trait.name for trait in design.traits]
     has_own_shape = any(p.name not in (*pooled, *model.fixed) for p in model.rules.eta.parameters)
-    if not has_own_shape or "ic_is_spread" not in values:
-        return False
-    return bool(np.median(values["ic_is_spread"]) < WIDE_SPREAD < bounds(design.priors["ic_is_spread"])[1])
+    low, high = bounds(design.priors.get("ic_is_spread", 0.0))
+    return has_own_shape and low < WIDE_SPREAD < high
 
 
 def _counts(members: Sequence[Member], effect: SelectionEffect, values: Values, rng: Generator) -> list[CountBin]:
@@ -138,7 +137,7 @@ def fit_with_spans(
         universal_allowed={name: slope.q05 <= 0 <= slope.q95 for name, slope in slopes.items() if slope},
         beyond_range=_beyond_range(members, design.traits, values),
         tail_variance=whole.tail_variance,
-        may_miss_wide_mode=_may_miss_wide_mode(design, values),
+        may_miss_a_mode=_may_miss_a_mode(design),
     )
     log_evidence = whole.log_evidence + effect.log_factor_alone
     family = FamilyEvidence(sampler.model.rules.eta.name, log_evidence, whole.error, population.converged)

@@ -280,9 +280,9 @@ def test_many_more_draws_give_the_same_slope(monkeypatch):
     assert usual == pytest.approx(precise, abs=np.ptp(precise) / 3)
 
 
-def test_the_tail_s_variance_exceeds_the_mean():
+def test_the_tail_s_variance_lies_between_the_mean_and_one():
     population = fitted()._population
-    assert population.monte_carlo_variance - population.spans.selection_variance < population.spans.tail_variance
+    assert population.monte_carlo_variance - population.spans.selection_variance < population.spans.tail_variance < 1
 
 
 def test_a_tail_with_too_few_draws_gets_further_rounds_and_then_a_warning(monkeypatch):

@@ -73,7 +73,7 @@ WIDE_SHARE = 3 / 5 * np.log(5) / np.log(50)
 
 @cache
 def until_2010(priors, seed, **fixed):
-    """The reference's pulsars. It holds only part of the mode in which I_c/I_s spreads widely."""
+    """The reference's pulsars. It holds only the mode in which I_c/I_s spreads widely."""
     options = {"until": 55197, "observed_since": "discovery", "min_glitches": 1, "shape_population": False}
     left_out = ["J0537-6910", "J2301+5852"]
     return glitchfit.population(**JBO, **options, exclude=left_out, priors=PRIORS[priors], fixed=fixed, seed=seed)
@@ -144,7 +144,7 @@ def unlike_the_reference(result):
 
 @pytest.mark.slow
 @needs_samples
-@pytest.mark.xfail(strict=True, reason="the reference holds only a slice of its posterior; see its README")
+@pytest.mark.xfail(strict=True, reason="the reference holds only a minor mode of its posterior; see its README")
 def test_the_population_matches_the_reference():
     assert not unlike_the_reference(until_2010("default", 0))
 

@@ -65,6 +65,7 @@ def label(row):
 def record_and_options(row):
     """What a row of the reference asks for."""
     options = {key: row[key] for key in ("eta", "rate", "epoch_errors", "scatter") if key in row}
+    options |= {"priors": {"scatter": "log-uniform:0.01:1"}} if row.get("scatter") else {}
     return glitchfit.load(row["pulsar"], min_size=row.get("min_size")), options
 
 

@@ -85,10 +85,7 @@ class ModelFit:
         draws = {name: x.ravel() for name, x in self.posterior.samples.items()}
         if not draws:
             return None
-        log_ratio = np.zeros(len(next(iter(draws.values()))))
-        for name, prior in self.problem.free.items():
-            if other.free[name] != prior:
-                log_ratio += other.free[name].log_probability(draws[name]) - prior.log_density(draws[name])
+        log_ratio = other.joint_prior.log_density(draws) - self.problem.joint_prior.log_density(draws)
         if not np.isfinite(log_ratio.max()):
             return None
         inefficiency = len(log_ratio) / effective_size(normalise(log_ratio)) - 1

@@ -57,7 +57,7 @@ def plain_groups(posterior: Posterior) -> Groups:
 
     problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 6])
     record = problem.record
-    prior = {name: problem.free[name].quantile(rng.random((1, PRIOR_DRAWS))) for name in posterior.samples}
+    prior = problem.joint_prior.from_cube({name: rng.random((1, PRIOR_DRAWS)) for name in posterior.samples})
     observed = {name: ("glitch", record.column(name)) for name in ("mjd", "mjd_err", "size", "size_err")}
     groups = {
         "posterior": _draws(posterior, posterior.reported),

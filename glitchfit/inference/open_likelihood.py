@@ -19,9 +19,9 @@ class OpenLikelihood:
     """A point holds the values of `names`, in order. Each method takes one point, or an array of them."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._priors, self._warned = problem, problem.free, False
+        self._problem, self._warned = problem, False
         self._likelihood = problem.process
-        self.names = list(self._priors)
+        self.names = list(problem.free)
 
     def __repr__(self) -> str:
         return f"<likelihood of {self._problem.record.pulsar}, {self._problem.model.name}: {', '.join(self.names)}>"
@@ -70,14 +70,12 @@ class OpenLikelihood:
 
     def log_prior(self, point: Any) -> Any:
         values, shape = self._columns(point)
-        return np.sum([prior.log_probability(values[n]) for n, prior in self._priors.items()], axis=0).reshape(shape)[
-            ()
-        ]
+        return self._problem.joint_prior.log_density(values).reshape(shape)[()]
 
     def prior_transform(self, cube: Any) -> Array:
         """From the unit cube to points that are distributed as the prior."""
         values, shape = self._columns(cube)
-        return np.column_stack([prior.quantile(values[n]) for n, prior in self._priors.items()]).reshape(*shape, -1)
+        return np.column_stack(list(self._problem.joint_prior.from_cube(values).values())).reshape(*shape, -1)
 
 
 def fixed_log_likelihood(problem: Problem) -> float:

@@ -49,10 +49,16 @@ def quantiles(draws: Array, weights: Array | None = None) -> Interval:
     return Interval(*map(float, np.quantile(draws, LEVELS, weights=weights, method="inverted_cdf")))
 
 
-def edges_touched(prior: Prior, draws: Array, domain: tuple[float, float] = (-np.inf, np.inf)) -> list[str]:
-    """The prior's edges at which the posterior is still a tenth as dense as it is over its 90 % interval."""
+def edges_touched(
+    prior: Prior, draws: Array, domain: tuple[float, float] = (-np.inf, np.inf), levels: Array | None = None
+) -> list[str]:
+    """The prior's edges at which the posterior is still a tenth as dense as it is over its 90 % interval.
+
+    `levels` are the draws' places in the unit cube, where a joint prior makes them other than `prior.cdf(draws)`.
+    """
     # A shaped prior has an edge only where it ends short of the parameter's domain.
-    place, (low, high) = (draws, prior.edges) if isinstance(prior, Shaped) else (prior.cdf(draws), (0.0, 1.0))
+    levels = prior.cdf(draws) if levels is None else levels
+    place, (low, high) = (draws, prior.edges) if isinstance(prior, Shaped) else (levels, (0.0, 1.0))
     depth = EDGE_SLICE * np.diff(np.quantile(place, [0.05, 0.95]))[0]
     near = {"lower": place < low + depth, "upper": place > high - depth}
     if isinstance(prior, Shaped):
@@ -115,8 +121,9 @@ class Posterior:
     def edges(self) -> dict[str, list[str]]:
         """Parameters that a prior's edge holds. A prior on the whole of a finite domain, as on x1, has none."""
         free, parameters = self.problem.free, self.problem.parameters
+        cube = self.problem.joint_prior.to_cube(self.samples)
         touched = {
-            name: edges_touched(free[name], draws, parameters[name].domain)
+            name: edges_touched(free[name], draws, parameters[name].domain, cube[name])
             for name, draws in self.samples.items()
             if free[name].edges != parameters[name].domain
         }

@@ -9,6 +9,7 @@ import numpy as np
 
 from glitchfit.inference.model import Model
 from glitchfit.model.events import Events
+from glitchfit.model.joint_prior import JointPrior
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.options import Options, flag
 from glitchfit.model.parameters import IC_IS, Parameter, derived_parameter
@@ -105,6 +106,10 @@ class Problem:
     @cached_property
     def priors(self) -> Priors:
         return self.model.resolve_priors(len(self.events.starts))
+
+    @cached_property
+    def joint_prior(self) -> JointPrior:
+        return self.model.process.joint_prior(self.priors)
 
     @cached_property
     def offsets(self) -> list[str]:

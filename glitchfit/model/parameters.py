@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from glitchfit.model.priors import Prior, log_uniform
+from glitchfit.model.priors import Prior, UnderMeanRise, log_uniform
 from glitchfit.support.errors import InputError, unknown_name
 
 
@@ -58,7 +58,11 @@ X1 = Parameter(
     physical_range=True,
 )
 SCATTER = Parameter(
-    "scatter", r"\sigma_X", log_uniform(0.01, 1.0), 0.05, meaning="σ_X, the scatter of the lag at each glitch"
+    "scatter",
+    r"\sigma_X",
+    UnderMeanRise(0.01, 1.0, log=True),
+    0.05,
+    meaning="σ_X, the scatter of the lag at each glitch",
 )
 
 

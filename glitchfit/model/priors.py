@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from scipy.special import expit
@@ -142,6 +142,19 @@ class Tailed(Prior):
     def stretch(self, factor: float, domain: Range) -> Prior:
         """The tail ends where it did."""
         return Tailed.of(log_uniform(*self.body).stretch(factor, domain).edges, self.tail_end)
+
+
+@dataclass(frozen=True)
+class UnderMeanRise(Prior):
+    """Marks the scatter's prior as one that the joint prior cuts at the lag's mean rise."""
+
+    SUFFIX: ClassVar[str] = ":under-mean-rise"
+
+    def __str__(self) -> str:
+        return super().__str__() + self.SUFFIX
+
+    def stretch(self, factor: float, domain: Range) -> Prior:
+        return UnderMeanRise(*super().stretch(factor, domain).edges, self.log)
 
 
 @dataclass(frozen=True)
@@ -289,6 +302,10 @@ def _with_tail(name: str, text: str) -> Tailed:
 
 
 def _named_law(name: str, text: str) -> Any:
+    if name == "scatter" and text.endswith(UnderMeanRise.SUFFIX):
+        flat = _named_law(name, text.removesuffix(UnderMeanRise.SUFFIX))
+        if type(flat) is Prior:
+            return UnderMeanRise(flat.low, flat.high, flat.log)
     if ":tail:" in text:
         return _with_tail(name, text)
     try:

@@ -6,7 +6,7 @@ from glitchfit.inference.checks import ACTIVITY, LEVEL, Checks
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
-from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, log_uniform
+from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, UnderMeanRise, log_uniform
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, round_interval
 from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
@@ -33,6 +33,8 @@ def rigid_caveat() -> str:
 def prior_text(prior: Prior | float) -> str:
     if not isinstance(prior, Prior):
         return f"fixed at {prior:g}"
+    if isinstance(prior, UnderMeanRise):
+        return f"{prior_text(Prior(prior.low, prior.high, prior.log))}, and under the lag's mean rise from zero"
     if isinstance(prior, Tailed):
         return f"{prior_text(log_uniform(*prior.body))}, with {100 * TAIL:g} % in a tail to {prior.tail_end!r}"
     return str(prior) if isinstance(prior, Shaped) else str(prior).replace(":", " ", 1).replace(":", " to ")
@@ -57,8 +59,7 @@ def fit_warnings(posterior: Posterior) -> list[str]:
     problem = posterior.problem
     warnings = [f"the fit did not converge: {reason}. Do not quote its numbers." for reason in posterior.failures]
     for name, edges in posterior.edges.items():
-        limits = dict(zip(("lower", "upper"), problem.free[name].edges, strict=True))
-        held = " and ".join(f"{edge} edge ({limits[edge]:g})" for edge in edges)
+        held = " and ".join(f"{edge} edge" for edge in edges)
         warnings.append(
             Note(
                 f"{name} is held by its prior's {held}: its interval depends on the prior. Try "

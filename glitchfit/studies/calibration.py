@@ -102,9 +102,10 @@ class Experiment:
     def draw_trial(self, rng: np.random.Generator) -> tuple[dict[str, float], Record]:
         """True values and their record. What is redrawn depends on the record alone, which leaves the ranks uniform."""
         hidden = {X1.name: X1.prior} if self.model.process.scatters else {}
-        priors, least = hidden | self.model.resolve_priors(1), self.like.min_size
+        prior, least = self.model.process.joint_prior(hidden | self.model.resolve_priors(1)), self.like.min_size
         for _ in range(MOST_TRIES):
-            truth = {n: float(p.quantile(rng.random(1))[0]) if isinstance(p, Prior) else p for n, p in priors.items()}
+            drawn = prior.from_cube({name: rng.random(1) for name in prior.free})
+            truth = {n: float(drawn[n][0]) if isinstance(p, Prior) else p for n, p in prior.priors.items()}
             simulation = Simulation(
                 self.model.stress, truth, self.n, int(rng.integers(2**62)), replace(self.like, min_size=0.0)
             )

@@ -5,13 +5,16 @@ import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import integrate, stats
 from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Request, fit_model
+from glitchfit.model.joint_prior import mean_rise
 from glitchfit.model.options import Options
 from glitchfit.model.processes.state_dependent.scattered import Scattered
+from glitchfit.model.rates import RATES
 from glitchfit.model.rules import Rules
 
 POINT = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0, "scatter": 0.05}
@@ -116,3 +119,37 @@ def test_the_quick_densities_at_the_nodes_are_the_plain_ones(eta, seed):
     lag = jump + (1 - jump) * rng.random(jump.shape) ** 3
     with np.errstate(all="ignore"):
         assert family.at_nodes(jump, lag, *shape) == pytest.approx(family.log_density(jump, lag, *shape), abs=1e-4)
+
+
+def test_scatter_does_not_refill_the_reservoir():
+    found = glitchfit.fit("crab", "gaussian", scatter=True, seed=1).summary()
+    supplied = {end: (1 + ratio) * found["activity"] for end, ratio in found["parameters"]["ic_is"].items()}
+    assert supplied == pytest.approx({"q05": 0.9, "median": 1.2, "q95": 1.6}, abs=0.1)
+
+
+@pytest.mark.parametrize("rate", [name for name, rate in RATES.items() if rate.has_likelihood])
+@pytest.mark.parametrize("control", [0.05, 1.0, 8.0])
+def test_the_mean_rise_is_the_integral_of_the_survival_function(rate, control):
+    def exposure(lag):
+        return RATES[rate].integral(lag, 1 - lag, control)
+
+    top = min(RATES[rate].highest_lag, 1 + 30 * control if rate == "exponential" else 60)
+    expected = integrate.quad(lambda x: np.exp(exposure(0.0) - exposure(x)), 0, top)[0]
+    assert mean_rise(RATES[rate], np.array(control)) == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_default_prior_is_the_flat_one_cut_at_the_mean_rise():
+    like, rng = glitchfit.likelihood("vela", "uniform", scatter=True), np.random.default_rng(1)
+    points = dict(zip(like.names, like.prior_transform(rng.random((20_000, 4))).T, strict=True))
+    alpha, scatter = (stats.loguniform(0.01, high).rvs(100_000, random_state=rng) for high in (1000, 1))
+    kept = scatter < 1 / (1 + alpha)
+    for name, flat in (("alpha", alpha), ("scatter", scatter)):
+        assert stats.ks_2samp(points[name], flat[kept]).pvalue > 0.01
+    own = glitchfit.likelihood("vela", "uniform", scatter=True, priors={"scatter": "log-uniform:0.01:1"})
+    assert like.log_prior(POINT) - own.log_prior(POINT) == pytest.approx(-np.log(kept.mean()), abs=0.01)
+    assert like.log_prior(POINT | {"alpha": 20.0}) == -np.inf < own.log_prior(POINT | {"alpha": 20.0})
+
+
+def test_an_alpha_that_leaves_no_room_for_the_default_scatter_is_explained():
+    with pytest.raises(glitchfit.InputError, match="least default scatter"):
+        glitchfit.fit("vela", "uniform", scatter=True, fixed={"alpha": 200})

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from glitchfit.model.custom.density import Numerical
 from glitchfit.model.events import NO_EVENTS, Events
+from glitchfit.model.joint_prior import JointPrior
 from glitchfit.model.options import flag
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import Priors
@@ -116,6 +117,9 @@ class Process(ABC):
     def on(self, events: Events) -> Self:
         """This process for one record, if it can score that."""
         return replace(self, events=events)
+
+    def joint_prior(self, priors: Priors) -> JointPrior:
+        return JointPrior(priors)
 
     def coordinates(self, priors: Priors) -> Coordinates:
         return Coordinates(self, priors)

@@ -60,10 +60,12 @@ class FittedMember:
     def cloud(self) -> Cloud:
         traits, logs, weights, inverse_count = shared_traits(next(iter(self.fits.values())).problem.free), [], [], 0.0
         for family, share in ((family, share) for family, share in self.shares.items() if share > NO_SHARE):
-            draws = np.column_stack([self.fits[family].posterior.samples[trait.name].ravel() for trait in traits])
+            fit = self.fits[family]
+            draws = np.column_stack([fit.posterior.samples[trait.name].ravel() for trait in traits])
             distinct, counts = np.unique(draws, axis=0, return_counts=True)  # a repeated draw is no second look
             logs.append(np.log(distinct))
-            weights.append(share * counts / len(draws))
+            values = {trait.name: column for trait, column in zip(traits, distinct.T, strict=True)}
+            weights.append(share * counts / len(draws) / fit.problem.joint_prior.marginal_gain(values))
             inverse_count += share**2 / len(draws)
         return Cloud(
             spin_down_of(self.record), traits, np.concatenate(logs), np.concatenate(weights), 1 / inverse_count

@@ -10,8 +10,9 @@ from scipy.special import expit, ndtr
 
 from glitchfit.model.automaton import kick
 from glitchfit.model.events import Events
+from glitchfit.model.joint_prior import JointPrior, UnderMeanRisePrior
 from glitchfit.model.parameters import IC_IS, SCATTER, TAU, Parameter
-from glitchfit.model.priors import Prior, Priors
+from glitchfit.model.priors import Prior, Priors, UnderMeanRise
 from glitchfit.model.processes.coordinates import Coordinates, sinh_about
 from glitchfit.model.processes.state_dependent.base import History, StateDependent
 from glitchfit.model.processes.state_dependent.exposure import Exposure
@@ -76,6 +77,10 @@ class Scattered(StateDependent):
         if self.rules.bounded:
             events.refuse_zero_wait("a scattered lag")
         return super().on(events)
+
+    def joint_prior(self, priors: Priors) -> JointPrior:
+        is_cut = isinstance(priors[SCATTER.name], UnderMeanRise)
+        return UnderMeanRisePrior(priors, self.rules.rate) if is_cut else JointPrior(priors)
 
     def coordinates(self, priors: Priors) -> Coordinates:
         return _AboutTheActivity(self, priors)
@@ -215,14 +220,13 @@ class _AboutTheActivity(Coordinates):
     def __init__(self, process: Scattered, priors: Priors) -> None:
         super().__init__(process, priors)
         self.cuts, self.batch = {"tau": (TIGHT_TAU,), **process.rules.eta.cuts}, 10**6
-        self.sharing = 2 if "tau" in self.names else 1
+        self.sharing, self.joint_prior = 2 if "tau" in self.names else 1, process.joint_prior(priors)
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         rules, events, columns = self.process.rules, self.process.events, dict(zip(self.names, z.T, strict=True))
         values, log_mass, sizes = self._fixed_values(len(z)), np.zeros(len(z)), events.size[events.sized]
-        for name in (parameter.name for parameter in (*rules.rate.parameters, SCATTER)):
-            if isinstance(prior := self.priors[name], Prior):
-                values[name] = prior.at_logit(columns[name])
+        linked = (parameter.name for parameter in (*rules.rate.parameters, SCATTER))
+        values |= self.joint_prior.from_cube({name: expit(columns[name]) for name in linked if name in columns})
         if isinstance(prior := self.priors["ic_is"], Prior):
             ends, width = np.log([prior.low or 1e-12 * prior.high, prior.high]), sizes.max() / sizes.sum()
             centre = np.log(events.waits[~events.first].mean() / (events.size.mean() * events.days_per_size))

@@ -49,8 +49,8 @@ def atnf(pulsar):
     return glitchfit.load(pulsar, **ATNF)
 
 
-def evidence_of(record, eta, process="state-dependent", fixed=None, **options):
-    model = Model.of(eta, "standard", process, Options(**options), fixed=fixed)
+def evidence_of(record, eta, process="state-dependent", fixed=None, priors=None, **options):
+    model = Model.of(eta, "standard", process, Options(**options), priors, fixed)
     return weigh_problem(Problem.of(record, model), 11).evidence
 
 

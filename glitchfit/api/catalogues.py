@@ -83,7 +83,7 @@ def survey(
     candidates = Candidates.of(eta, rate, process, Options(**likelihood_options), priors or {}, fixed or {})
     selection = Selection.of(**cuts)
     with Workers(jobs, scheduler) as workers:
-        schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder), whole_leaders=True)
+        schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder), whole_leader=True)
         table = run_survey(opened, selection, min_glitches, candidates, schedule)
     warnings = study_text.survey_warnings(table.pulsars, [*opened.notes(), *selection.idle(opened.lines)])
     command = command_for(survey, catalogue, candidates, seed, out=out, **reading, **cuts, min_glitches=min_glitches)

@@ -60,8 +60,6 @@ def command_for(call: Callable[..., Any], source: Any, subject: Subject | None, 
         default = parameters[name].default if name in parameters else None
         if name not in given and (text := _as_source(value, name)) != _as_source(default, name):
             given[name] = text
-    if "selection" in parameters:
-        given = {name: text for name, text in given.items() if name not in OPTIONS}  # the call sets them itself
     keywords = "".join(f"{name}={text}, " for name, text in given.items())
     return f"glitchfit.{call.__name__}({_as_source(source, first)}, {keywords}seed={seed})"
 
@@ -84,7 +82,7 @@ def record_of(record: Any, **selection: Any) -> Record:
 
 
 def record_and_options(record: Any, keywords: Mapping[str, Any]) -> tuple[Record, Options]:
-    options = Options(**{name: value for name, value in keywords.items() if name in OPTIONS})
+    options = Options(**{name: bool(value) for name, value in keywords.items() if name in OPTIONS})
     return record_of(record, **{name: value for name, value in keywords.items() if name not in OPTIONS}), options
 
 

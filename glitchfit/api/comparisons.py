@@ -1,5 +1,6 @@
 """The calls that weigh models against each other for one pulsar."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from glitchfit.api.common import (
@@ -12,7 +13,6 @@ from glitchfit.api.common import (
     log_warnings,
     progress_function,
     record_and_options,
-    record_of,
     shuffle_count,
 )
 from glitchfit.api.keywords import public
@@ -21,8 +21,8 @@ from glitchfit.comparison.candidates import Candidates, Etas, Names, as_list
 from glitchfit.comparison.outcome import compare_models
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.model import Model
-from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import STATE_DEPENDENT
+from glitchfit.records.record import Record
 from glitchfit.records.selection import Epoch
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
 from glitchfit.results.forecast import ForecastResult
@@ -35,6 +35,17 @@ from glitchfit.support.progress import log
 from glitchfit.support.workers import Workers
 
 WITHIN = 365.0
+
+
+def _record_and_candidates(
+    source: Any, eta: Etas, rate: Names, process: Names, priors: Priors, fixed: Fixed, keywords: Mapping[str, Any]
+) -> tuple[Record, Candidates]:
+    """The models that `compare` and `analyse` both weigh."""
+    record, options = record_and_options(source, keywords)
+    choices = (eta, rate, process, options, priors or {}, fixed or {})
+    if keywords.get("scatter") is None:
+        return record, Candidates.with_scatter_unless_excluded(record, *choices)
+    return record, Candidates.of(*choices)
 
 
 @public
@@ -57,23 +68,22 @@ def analyse(
     seed: int | None = None,
     jobs: int | None = None,
     progress: ShowProgress = None,
-    **selection: Any,
+    **options: Any,
 ) -> AnalysisResult:
-    """The careful answer: the comparison with scatter, the I_c/I_s to publish, and the forecast from the same fits."""
-    source, record = record, record_of(record, **selection)
-    other = None if against is None else other_record(record, against, selection)
+    """The whole answer: `compare`, the I_c/I_s to publish, a limit on the mass, and a forecast from the same fits."""
+    source, (record, candidates) = record, _record_and_candidates(record, eta, rate, None, priors, fixed, options)
+    other = None if against is None else other_record(record, against, options)
     for note in other.notes if other is not None else ():
         log.warning(f"the other catalogue: {with_marks(note)}")
     asked = Questions(robustness or other is not None, other, shuffle_count(shuffles))
     # A fresh seed would make the fits of a run that was killed useless.
     seed = chosen_seed(seed or 0 if asked.robustness or asked.shuffles else seed)
-    candidates = Candidates.of(eta, rate, None, Options(scatter=True), priors or {}, fixed or {})
     question, star = Question.of(record, within, between), StarOptions().changed(radius, entrainment, crust_edge)
     with Workers(jobs) as workers:
         models, comparison, scrutiny = run_analysis(
             record, candidates, seed, sensitivity, asked, workers, progress_function(progress)
         )
-    others = {"within": within, "between": between, "sensitivity": sensitivity} | selection
+    others = {"within": within, "between": between, "sensitivity": sensitivity} | options
     others |= {"radius": radius, "entrainment": entrainment, "crust_edge": crust_edge}
     others |= {"robustness": robustness, "against": against, "shuffles": shuffles}
     command = command_for(analyse, source, candidates, seed, **others)
@@ -99,9 +109,9 @@ def compare(
     progress: ShowProgress = None,
     **options: Any,
 ) -> ComparisonResult:
-    """The stress models and the rivals, ranked by evidence, with a verdict on the reservoir."""
-    source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
-    candidates = Candidates.of(eta, rate, process, chosen, priors or {}, fixed or {})
+    """The η families ranked by evidence, with a verdict on the reservoir. `scatter=False` is quicker."""
+    source, seed = record, chosen_seed(seed)
+    record, candidates = _record_and_candidates(source, eta, rate, process, priors, fixed, options)
     with Workers(jobs) as workers:
         models, comparison = compare_models(record, candidates, seed, sensitivity, workers, progress_function(progress))
     command = command_for(compare, source, candidates, seed, sensitivity=sensitivity, **options)

@@ -282,7 +282,6 @@ _SAME_NAME = (
     *("eta", "rate", "process", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
     *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),
     *("exclude", "shuffles", "between", "larger_than", "robustness", *_STAR),
-    *(option.name for option in fields(Options)),
 )
 
 
@@ -290,6 +289,7 @@ def _arguments(options: Namespace, console: Console) -> dict[str, Any]:
     """The options that this command has, under the names of the public call."""
     given = vars(options)
     arguments = {name: given[name] for name in _SAME_NAME if name in given}
+    arguments |= {own.name: given[own.name] for own in fields(Options) if given.get(own.name) is not None}
     arguments |= {
         name: dict(given[option]) for option, name in (("set", "fixed"), ("prior", "priors")) if option in given
     }

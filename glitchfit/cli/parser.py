@@ -139,9 +139,7 @@ def _add_record(parser: Parser, like: str | None = None, nudot_err: bool = False
         group.add_argument("--nudot-err", type=number, help="its standard deviation, Hz/s, to carry into I_c/I_s")
 
 
-def _add_model(
-    parser: Parser, several: str = "", priors: bool = True, process: bool = True, options: bool = True
-) -> Any:
+def _add_model(parser: Parser, several: str = "", priors: bool = True, process: bool = True) -> Any:
     """`several` describes the default of a command that takes more than one family."""
     group, families = parser.add_argument_group("model"), "{families}, or your own as FILE.py:NAME"
     if several:
@@ -173,8 +171,8 @@ def _add_model(
             metavar="NAME=PRIOR",
             help="uniform:LO:HI, log-uniform:LO:HI, normal:MEAN:SD or log-normal:MEDIAN:SD_OF_LN",
         )
-    for option in fields(Options) if priors and options else ():
-        group.add_argument(flag(option.name), action="store_true", help=option.metadata["help"])
+    for option in fields(Options) if priors else ():
+        group.add_argument(flag(option.name), action=argparse.BooleanOptionalAction, help=option.metadata["help"])
     return group
 
 
@@ -270,7 +268,7 @@ def build_parser() -> Parser:
     analyse = command("analyse", "does it remember its glitches, and what is I_c/I_s? One report", "analyze")
     _add_record(analyse, nudot_err=True)
     _add_horizon(analyse)
-    _add_model(analyse, "all", process=False, options=False).add_argument(
+    _add_model(analyse, "all", process=False).add_argument(
         "--rate", action="append", help="repeat to choose (default: standard): {rates}"
     )
     analyse.add_argument("--no-sensitivity", action="store_true", help="skip the runs with wider and narrower priors")
@@ -322,7 +320,7 @@ def build_parser() -> Parser:
     _add_method(fit)
     _add_run(fit)
 
-    compare = command("compare", "rank the stress models and the rivals by evidence")
+    compare = command("compare", "rank the families of jump sizes by evidence")
     _add_record(compare, nudot_err=True)
     _add_model(compare, "all")
     compare.add_argument("--no-sensitivity", action="store_true", help="skip the runs with wider and narrower priors")
@@ -338,7 +336,7 @@ def build_parser() -> Parser:
     _add_model(forecast, "gaussian, or all with --average")
     _add_run(forecast)
 
-    survey = command("survey", "compare models for every pulsar in a catalogue")
+    survey = command("survey", "a first look at every pulsar in a catalogue")
     survey.add_argument("--min-glitches", type=int, default=8, metavar="N", help="default: 8")
     _add_selection(survey)
     _add_model(survey, "all")

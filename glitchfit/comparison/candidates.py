@@ -4,18 +4,26 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from glitchfit.inference.model import Model, refuse_unknown
 from glitchfit.inference.problem import Problem, fittable_events, refuse_without_steady_start
+from glitchfit.model.events import Events
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.options import Options
+from glitchfit.model.parameters import X1
+from glitchfit.model.priors import log_uniform
+from glitchfit.model.processes.changing import Changing, factors
 from glitchfit.model.processes.registry import forms_of, mechanism_names, refuse
-from glitchfit.model.processes.rival import factors
 from glitchfit.model.rates import RATES
+from glitchfit.model.rivals import SIZE, WAIT
 from glitchfit.model.rules import Eta, family_of, is_built_in
 from glitchfit.records.record import Record
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
+MARGIN = 5.0
+"""The least factor between a record's median wait or size and an edge of the rivals' priors."""
 Etas: TypeAlias = Eta | Iterable[Eta] | None
 Names: TypeAlias = str | Iterable[str] | None
 
@@ -36,6 +44,8 @@ class Candidates:
     options: Options
     families_named: bool = True
     mechanisms_named: bool = True
+    scatter_excluded_by: str | None = None
+    """What keeps it out of a comparison that would have had it."""
 
     @classmethod
     def of(
@@ -76,9 +86,32 @@ class Candidates:
         return cls(tuple(stress), _laws(stress), options, bool(named), bool(mechanisms))
 
     @classmethod
+    def with_scatter_unless_excluded(
+        cls,
+        record: Record,
+        etas: Etas,
+        rates: Names,
+        mechanisms: Names,
+        options: Options,
+        priors: Mapping[str, Any],
+        fixed: Mapping[str, float],
+    ) -> "Candidates":
+        exclusions = {
+            option("--epoch-errors"): options.epoch_errors,
+            option("--observed-since"): record.observed_since is not None,
+            "a choice for x1": any(name.startswith(X1.name) for name in (*priors, *fixed)),
+        }
+        forms = [form for name in as_list(mechanisms) or mechanism_names() for form in forms_of(name)]
+        can_scatter = any(form.scatters for form in forms)
+        reason = next((flag for flag, applies in exclusions.items() if applies and can_scatter), None)
+        chosen = replace(options, scatter=can_scatter and not reason)
+        return replace(cls.of(etas, rates, mechanisms, chosen, priors, fixed), scatter_excluded_by=reason)
+
+    @classmethod
     def beside(cls, model: Model) -> "Candidates":
-        """One model, and the laws of waits."""
-        waits = tuple(law for law in _laws([model]) if law.process.labels.waits)
+        """One model, and the unchanging laws of waits."""
+        laws = (law for law in _laws([model]) if not isinstance(law.process, Changing))
+        waits = tuple(law for law in laws if law.process.labels.waits)
         return cls((model,), waits, model.options)
 
     @property
@@ -108,6 +141,8 @@ class Candidates:
     def absent(self, record: Record) -> dict[str, str]:
         """The processes or models that could not be scored on the same data as the others, each with the reason."""
         given, reasons = {"epoch_errors": self.options.epoch_errors, "min_size": record.min_size}, {}
+        if self.scatter_excluded_by:
+            reasons["scatter in the lag"] = f"{self.scatter_excluded_by} excludes it"
         for process in (model.stress for model in self.stress):
             if self.mechanisms_named:
                 refuse(process, **given)
@@ -130,10 +165,20 @@ class Candidates:
         }
 
     def problems(self, record: Record) -> dict[str, Problem]:
-        self.check(len(fittable_events(record, self.options).starts))
-        absent = self.absent(record)
-        models = (a for a in (*self.stress, *self.laws) if not {a.name, a.mechanism} & set(absent))
+        self.check(len((events := fittable_events(record, self.options)).starts))
+        absent, laws = self.absent(record), (_reaching(law, events) for law in self.laws)
+        models = (a for a in (*self.stress, *laws) if not {a.name, a.mechanism} & set(absent))
         return {model.name: Problem(record, model).check_choices() for model in models}
+
+
+def _reaching(law: Model, events: Events) -> Model:
+    """The default priors of a law's scale cover any pulsar. For other records they are extended, lest those be taken
+    to have a memory only because no rival can reach them."""
+    typical, wider = dict(zip((WAIT, SIZE), map(np.nanmedian, events.waits_and_sizes()), strict=True)), {}
+    for name, parameter in law.parameters(1).items():
+        if (scale := typical.get(prior := parameter.prior)) and name not in law.fixed:
+            wider[name] = log_uniform(min(prior.low, float(scale) / MARGIN), max(prior.high, float(scale) * MARGIN))
+    return replace(law, priors=wider | dict(law.priors))
 
 
 def _laws(stress: list[Model]) -> tuple[Model, ...]:

@@ -5,20 +5,10 @@ from typing import NamedTuple
 
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import Fits, ModelFit
-from glitchfit.comparison.ranking import Averages, Evidences, RankedModel, all_converged, averages, ranking
-from glitchfit.comparison.relaxed import RelaxedRivals, relax_rivals
+from glitchfit.comparison.mixtures import Averages, averages, family_parts
+from glitchfit.comparison.ranking import Evidences, RankedModel, all_converged, counted, ranking
 from glitchfit.comparison.schedule import DEFAULT_PRIORS, PRIOR_SCALES, RecordFits, Schedule
-from glitchfit.comparison.verdicts import (
-    LagTest,
-    Preference,
-    Reservoir,
-    ReservoirTest,
-    Verdict,
-    lag_test,
-    reservoir,
-    reservoir_test,
-    superseded_models,
-)
+from glitchfit.comparison.verdicts import Reservoir, ReservoirTest, reservoir, reservoir_test
 from glitchfit.inference.posterior import Interval
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
@@ -36,8 +26,6 @@ class OtherPriors(NamedTuple):
     best_model: str | None
     same_best: bool
     same_order: bool
-    stress_log_bayes_factor: float | None
-    preference: Preference | None
     reservoir: ReservoirTest
     models: list[RankedModel]
 
@@ -46,13 +34,21 @@ class Outcome(NamedTuple):
     """What `compare` and each row of a survey share."""
 
     reservoir: Reservoir = Reservoir()
-    lag: LagTest = LagTest()
     averages: Averages = Averages()
     models: Sequence[RankedModel] = ()
     converged: bool | None = None
-    relaxed_rivals: RelaxedRivals | None = None
     default_priors: OtherPriors | None = None
     prior_sensitivity: Mapping[str, OtherPriors] = {}
+    best_stress_model: str | None = None
+    """Of the state-dependent process."""
+    best_rival: str | None = None
+    failed_checks: Sequence[str] = ()
+    """Of the best model with a reservoir."""
+    activity: Activity = Activity()
+
+    @property
+    def counted_models(self) -> list[RankedModel]:
+        return list(counted({model.name: model for model in self.models}).values())
 
 
 class Comparison(NamedTuple):
@@ -63,10 +59,8 @@ class Comparison(NamedTuple):
 
 
 def _counted_stress_models(evidences: Evidences) -> dict[str, Problem]:
-    counted = (
-        (name, problem) for name, problem in evidences.problems.items() if name not in superseded_models(evidences)
-    )
-    return {name: problem for name, problem in counted if not isinstance(problem.model.process, Rival)}
+    problems = counted(evidences.problems)
+    return {name: problem for name, problem in problems.items() if not isinstance(problem.model.process, Rival)}
 
 
 def no_stress_model(evidences: Evidences) -> str | None:
@@ -90,50 +84,40 @@ def _refuse_at_once(evidences: Evidences) -> None:
         raise refusals[0]
 
 
-def _withhold(tested: Reservoir, lag: LagTest, relaxed: RelaxedRivals | None) -> tuple[Reservoir, LagTest]:
-    """Withdraw what the relaxed rivals overturn."""
-    if relaxed and tested.verdict not in (None, Verdict.UNDECIDED, relaxed.reservoir_verdict):
-        tested = tested._replace(verdict=Verdict.UNDECIDED, withheld=tested.verdict)
-    if relaxed and lag.preference is Preference.LAG is not relaxed.preference:
-        lag = lag._replace(preference=Preference.TIE, withheld=Preference.LAG)
-    return tested, lag
-
-
-def _under(evidences: Evidences, given: Outcome) -> OtherPriors:
-    """What is withheld under the given priors is withheld under these."""
-    rows, lag, test = ranking(evidences.models), lag_test(evidences), reservoir_test(evidences)
+def _under(models: Fits, given: Outcome) -> OtherPriors:
+    rows, order = ranking(models), [row.name for row in given.counted_models]
     return OtherPriors(
         best_model=None if rows[0].error else rows[0].name,
-        same_best=not rows[0].error and given.models[0].name in (rows[0].name, *rows[0].tied_with),
-        same_order=[row.name for row in rows] == [row.name for row in given.models],
-        stress_log_bayes_factor=lag.stress_log_bayes_factor,
-        preference=Preference.TIE if lag.preference and lag.preference is given.lag.withheld else lag.preference,
-        reservoir=test._replace(verdict=Verdict.UNDECIDED)
-        if test.verdict and test.verdict is given.reservoir.withheld
-        else test,
+        same_best=not rows[0].error and order[0] in (rows[0].name, *rows[0].tied_with),
+        same_order=[row.name for row in rows] == order,
+        reservoir=reservoir_test(models),
         models=rows,
     )
 
 
-def _ratio_from_activity(record: Record, seed: int) -> Interval | None:
+def _ratio_from(activity: Activity) -> Interval | None:
     """The I_c/I_s at which the catalogued sizes repay all the spin-down."""
-    share, ends = Activity.of(record, seed)
+    share, ends = activity
     return Interval(*(max(1 / x - 1, 0.0) for x in (ends.q95, share, ends.q05))) if share and ends else None
 
 
-def outcome_of(
-    fits: RecordFits, relaxed: RelaxedRivals | None, candidates: Candidates, seed: int
-) -> tuple[Fits, Outcome]:
+def outcome_of(fits: RecordFits, candidates: Candidates, seed: int) -> tuple[Fits, Outcome]:
     if not (models := fits.main.models):
         return models, Outcome(converged=False)
-    if (best := reservoir_test(fits.main).best_model) and isinstance(fit := models[best], ModelFit):
-        models[best] = fit.with_checks()  # a rival has had no whole fit
-    tested, lag = _withhold(reservoir(fits.main, models), lag_test(fits.main), relaxed)
-    tested = tested._replace(
-        ic_is_from_activity=_ratio_from_activity(fits.record, seed), absent=candidates.absent(fits.record)
+    if (best := reservoir_test(models).best_model) and isinstance(fit := models[best], ModelFit):
+        models[best] = fit.with_checks()  # a pair of laws has had no whole fit
+    tested, rows, activity = reservoir(models), ranking(models), Activity.of(fits.record, seed)
+    outcome = Outcome(
+        tested._replace(ic_is_from_activity=_ratio_from(activity), absent=candidates.absent(fits.record)),
+        averages(models),
+        rows,
+        all_converged(models.values()),
+        best_stress_model=next((fit.model.name for fit, _ in family_parts(models)), None),
+        best_rival=next((row.name for row in rows if row.is_rival and not row.error), None),
+        failed_checks=tested.failed_checks,
+        activity=activity,
     )
-    outcome = Outcome(tested, lag, averages(models), ranking(models), all_converged(models.values()), relaxed)
-    others = {label: _under(evidences, outcome) for label, evidences in fits.others.items()}
+    others = {label: _under(evidences.models, outcome) for label, evidences in fits.others.items()}
     return models, outcome._replace(default_priors=others.pop(DEFAULT_PRIORS, None), prior_sensitivity=others)
 
 
@@ -145,12 +129,12 @@ def run_comparison(
     schedule.run([fits])
     if reason := no_stress_model(fits.main):
         raise InputError(f"no stress model could be fitted: {reason}")
-    models, outcome = outcome_of(fits, relax_rivals(schedule, [fits])[0], candidates, schedule.seed)
+    models, outcome = outcome_of(fits, candidates, schedule.seed)
     return fits, models, Comparison(outcome, schedule.seed, candidates.options, candidates.families_named)
 
 
 def compare_models(
     record: Record, candidates: Candidates, seed: int, sensitivity: bool, workers: Workers, progress: Progress = silent
 ) -> tuple[Fits, Comparison]:
-    schedule = Schedule(seed, workers, progress, whole_leaders=True, keep_work=True)
+    schedule = Schedule(seed, workers, progress, whole_leader=True, keep_work=True)
     return run_comparison(record, candidates, sensitivity, schedule)[1:]

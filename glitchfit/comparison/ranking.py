@@ -1,23 +1,22 @@
-"""From evidences to a ranking, and to posteriors that are mixed by evidence."""
+"""From evidences to a ranking."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from glitchfit.comparison.fits import Depth, Fits, ModelFit, pair_laws
 from glitchfit.inference.checks import Checks
 from glitchfit.inference.exact.mixture import normalise
-from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.inference.problem import Problem
-from glitchfit.model.processes.registry import STATE_DEPENDENT
-from glitchfit.model.processes.rival import Rival, rivals
-from glitchfit.support.arrays import Array
+from glitchfit.model.processes.changing import rivals
+from glitchfit.model.processes.rival import Rival
+from glitchfit.model.rivals import MEMORYLESS
 from glitchfit.support.workers import Failure
 
-AVERAGED = ("alpha", "ic_is", "is_fraction")
+T = TypeVar("T")
 TIE = 2.0
 """Evidences closer than this many combined errors are tied."""
 
@@ -49,6 +48,7 @@ class RankedModel(NamedTuple):
 
     name: str
     is_rival: bool
+    """Whether it has no memory."""
     mechanism: str | None = None
     converged: bool = False
     log_evidence: float | None = None
@@ -64,22 +64,14 @@ class RankedModel(NamedTuple):
     remarks: Sequence[str] | None = None
 
 
-class Averages(NamedTuple):
-    """Of the state-dependent models. α differs between rates, and is mixed within one."""
-
-    averaged: Mapping[str, Interval] = {}
-    alpha_rate: str | None = None
-    alpha_by_rate: Mapping[str, Interval] = {}
+def counted(models: Mapping[str, T]) -> dict[str, T]:
+    """Without each rigid model that has a twin with scatter. Its intervals are too tight, so it is only listed."""
+    return {name: model for name, model in models.items() if f"{name}+scatter" not in models}
 
 
 def best_first(models: Fits) -> dict[str, ModelFit]:
     fitted = ((name, fit) for name, fit in models.items() if isinstance(fit, ModelFit))
     return dict(sorted(fitted, key=lambda item: (-item[1].log_evidence, item[0])))
-
-
-def papers_models(models: Fits) -> list[ModelFit]:
-    """The state-dependent models that are not ruled out, best first."""
-    return [fit for fit in best_first(models).values() if fit.model.mechanism == STATE_DEPENDENT and not fit.ruled_out]
 
 
 def all_converged(fits: Iterable[ModelFit | Failure]) -> bool:
@@ -91,14 +83,15 @@ def _are_tied(first: ModelFit, second: ModelFit) -> bool:
     return close and Depth.ROUGH not in (first.depth, second.depth)
 
 
-def ranking(models: Fits) -> list[RankedModel]:
-    """Best first, with equal prior odds. Models that failed come last, with their error."""
-    good, rival_names = best_first(models), {rival.name for rival in rivals()}
+def ranking(models: Fits, log_priors: Mapping[str, float] | None = None) -> list[RankedModel]:
+    """Best first, by default with equal prior odds. Models that failed come last, with their error."""
+    good, rival_names = best_first(models), {rival.name for rival in rivals() if rival.labels.mechanism == MEMORYLESS}
     log_evidences = np.array([fit.log_evidence for fit in good.values()])
+    log_weights = log_evidences + ([log_priors.get(name, -math.inf) for name in good] if log_priors else 0.0)
     rows = [
         RankedModel(
             name,
-            fit.is_rival,
+            name in rival_names,
             fit.model.mechanism,
             fit.posterior.converged,
             log_evidence=None if fit.ruled_out else fit.log_evidence,
@@ -112,33 +105,7 @@ def ranking(models: Fits) -> list[RankedModel]:
             checks=fit.checks,
             remarks=fit.posterior.remarks if fit.checks else None,
         )
-        for (name, fit), probability in zip(good.items(), normalise(log_evidences) if good else [], strict=True)
+        for (name, fit), probability in zip(good.items(), normalise(log_weights) if good else [], strict=True)
     ]
     failures = ((name, fit) for name, fit in models.items() if isinstance(fit, Failure))
     return rows + [RankedModel(name, name in rival_names, error=failure.message) for name, failure in failures]
-
-
-def mixture_draws(parts: Iterable[tuple[ModelFit, float]], name: str) -> tuple[Array, Array] | None:
-    """A parameter's draws and their weights, over the models that fit it, each given with ln of its weight."""
-    reported = [(fit.posterior.with_nudot_error().reported, log_weight) for fit, log_weight in parts]
-    if not (having := [(values[name].ravel(), log_weight) for values, log_weight in reported if name in values]):
-        return None
-    sizes = np.array([len(draws) for draws, _ in having])
-    weights = np.repeat(normalise(np.array([log_weight for _, log_weight in having])) / sizes, sizes)
-    return np.concatenate([draws for draws, _ in having]), weights
-
-
-def mixture_interval(parts: Iterable[tuple[ModelFit, float]], name: str) -> Interval | None:
-    return quantiles(*mixed) if (mixed := mixture_draws(parts, name)) else None
-
-
-def averages(models: Fits) -> Averages:
-    parts = [(fit, fit.log_evidence) for fit in papers_models(models)]
-    by_rate = {
-        rate: alpha
-        for rate in dict.fromkeys(fit.model.rules.rate.name for fit, _ in parts)
-        if (alpha := mixture_interval((part for part in parts if part[0].model.rules.rate.name == rate), "alpha"))
-    }
-    rate = next(iter(by_rate), None)
-    mixed = {name: by_rate.get(rate or "") if name == "alpha" else mixture_interval(parts, name) for name in AVERAGED}
-    return Averages({name: interval for name, interval in mixed.items() if interval}, rate, by_rate)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request
-from glitchfit.comparison.ranking import Evidences, best_first, mixture_interval
-from glitchfit.comparison.relaxed import relax_rivals
+from glitchfit.comparison.mixtures import mixture_interval
+from glitchfit.comparison.ranking import Evidences, best_first, counted
 from glitchfit.comparison.schedule import REACH, Answer, Job, RecordFits, Schedule, jobs_for, rough_but_close
-from glitchfit.comparison.verdicts import Verdict, reservoir_parts, reservoir_test, superseded_models
+from glitchfit.comparison.verdicts import Verdict, reservoir_parts, reservoir_test
 from glitchfit.inference.exact.fit import Weighing
 from glitchfit.inference.exact.reweighting import Source
-from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.rival import Rival
@@ -35,10 +34,6 @@ class Repeat(NamedTuple):
 
 def _model_key(problem: Problem) -> str:
     return json.dumps(problem.key)
-
-
-def _is_stress_model(_: Model, other: Model) -> bool:
-    return not isinstance(other.process, Rival)
 
 
 @dataclass(frozen=True)
@@ -84,9 +79,9 @@ class RepeatSchedule(Schedule):
         new = {name: problem for name, problem in main.problems.items() if name not in main.fits}
         depths = {n: Depth.QUICK if isinstance(p.model.process, Rival) else Depth.ROUGH for n, p in new.items()}
         guesses = {n for n, fit in best_first(main.fits).items() if fit.rough_log_evidence is None}
-        doubtful = [name for name in rough_but_close(main, REACH, _is_stress_model) if name in guesses]
+        doubtful = [name for name in rough_but_close(main.fits, REACH) if name in guesses]
         depths = depths or dict.fromkeys(doubtful, Depth.ROUGH)
-        depths = depths or dict.fromkeys(rough_but_close(main, ROW_REACH, _is_stress_model), Depth.QUICK)
+        depths = depths or dict.fromkeys(rough_but_close(main.fits, ROW_REACH), Depth.QUICK)
         unsettled = [
             n for n, f in best_first(main.fits).items() if f.depth == Depth.QUICK and not f.posterior.converged
         ]
@@ -95,9 +90,7 @@ class RepeatSchedule(Schedule):
 
 def counted_fits(record: Record, candidates: Candidates, known: Fits | None = None) -> RecordFits:
     """`known` are fits to this same record. Those whose priors are unchanged are kept."""
-    problems = candidates.problems(record)
-    left_out = superseded_models(Evidences(problems))
-    problems = {name: problem for name, problem in problems.items() if name not in left_out}
+    problems = counted(candidates.problems(record))
     kept = {
         n: fit for n, fit in best_first(known or {}).items() if n in problems and fit.problem.key == problems[n].key
     }
@@ -122,22 +115,11 @@ def missed_a_mode(records: Sequence[RecordFits], fresh: RepeatSchedule) -> list[
 
 
 def repeat_from(evidences: Evidences) -> Repeat:
-    test, models = reservoir_test(evidences), evidences.models
+    test = reservoir_test(models := evidences.models)
     if test.verdict is None:
         failed = next(
             (f"{name} failed: {fit.message}" for name, fit in models.items() if isinstance(fit, Failure)), None
         )
         unsettled = ", ".join(name for name, fit in best_first(models).items() if not fit.posterior.converged)
         return Repeat(error=failed or f"did not converge: {unsettled}")
-    parts = [part for own in reservoir_parts(evidences, models).values() for part in own]
-    return Repeat(test.log_bayes_factor, test.verdict, mixture_interval(parts, "ic_is"))
-
-
-def repeats(records: Sequence[RecordFits], schedule: RepeatSchedule) -> list[Repeat]:
-    """Of records that have been fitted. As in an analysis, a verdict must hold against the relaxed rivals."""
-    plain = [repeat_from(own.main) for own in records]
-    decided = [index for index, own in enumerate(plain) if own.verdict not in (None, Verdict.UNDECIDED)]
-    for index, relaxed in zip(decided, relax_rivals(schedule, [records[index] for index in decided]), strict=True):
-        if relaxed and relaxed.reservoir_verdict is not plain[index].verdict:
-            plain[index] = plain[index]._replace(verdict=Verdict.UNDECIDED)
-    return plain
+    return Repeat(test.log_bayes_factor, test.verdict, mixture_interval(reservoir_parts(models), "ic_is"))

@@ -1,18 +1,17 @@
 """The one loop behind every comparison: ask which fits each record still needs, run those, and ask again."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from glitchfit.comparison.cache import Cache
 from glitchfit.comparison.candidates import Candidates
-from glitchfit.comparison.fits import ROUGH_ERROR, Depth, ModelFit, Request, fit_model
-from glitchfit.comparison.ranking import Evidences, papers_models
+from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request, fit_model
+from glitchfit.comparison.ranking import Evidences, best_first, counted
 from glitchfit.comparison.verdicts import reservoir_test
 from glitchfit.inference.exact.fit import Weighing
 from glitchfit.inference.model import Model
-from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.processes.rival import Rival
 from glitchfit.records.record import Record
 from glitchfit.support.progress import Progress, silent
@@ -44,9 +43,11 @@ class RecordFits:
         problems, others = candidates.problems(record), {}
         for label in other_priors:
             if label in PRIOR_SCALES:
-                others[label] = Evidences({n: p.with_scaled_priors(PRIOR_SCALES[label]) for n, p in problems.items()})
+                others[label] = Evidences(
+                    {n: p.with_scaled_priors(PRIOR_SCALES[label]) for n, p in counted(problems).items()}
+                )
             elif candidates.choices:
-                others[label] = Evidences(candidates.with_default_priors().problems(record))
+                others[label] = Evidences(counted(candidates.with_default_priors().problems(record)))
         return cls(record, Evidences(problems), others)
 
 
@@ -62,39 +63,23 @@ class Answer(NamedTuple):
     was_saved: bool
 
 
-def _same_form(first: Model, second: Model) -> bool:
-    return type(first.process) is type(second.process)
-
-
-def _same_test(first: Model, second: Model) -> bool:
-    """The paper's models have a test of their own. Any other stress model matters only near the overall lead."""
-    if first.mechanism == STATE_DEPENDENT:
-        return second.mechanism == STATE_DEPENDENT
-    return not isinstance(second.process, Rival)
-
-
-def rough_but_close(evidences: Evidences, reach: float, competes: Callable[[Model, Model], bool]) -> list[str]:
-    """The rough fits that are not clearly behind the best of those that they compete with."""
+def rough_but_close(fits: Fits, reach: float) -> list[str]:
+    """The rough fits that are not clearly behind the best stress model among these."""
 
     def estimate(fit: ModelFit) -> float:  # the rough one, so that a resumed run decides as a fresh one does
         return fit.log_evidence if fit.rough_log_evidence is None else fit.rough_log_evidence
 
-    fits = {name: fit for name, fit in evidences.fits.items() if isinstance(fit, ModelFit)}
-    return [
-        name
-        for name, fit in fits.items()
-        if fit.depth == Depth.ROUGH
-        for lead in [max(estimate(other) for other in fits.values() if competes(fit.model, other.model))]
-        if not -math.inf < estimate(fit) < lead - reach - 2 * ROUGH_ERROR
-    ]
+    stress = {name: fit for name, fit in fits.items() if isinstance(fit, ModelFit) and not fit.is_rival}
+    least = max(map(estimate, stress.values()), default=0.0) - reach - 2 * ROUGH_ERROR
+    return [name for name, fit in stress.items() if fit.depth == Depth.ROUGH and not -math.inf < estimate(fit) < least]
 
 
-def _deeper_fits(evidences: Evidences) -> dict[str, Depth]:
+def _deeper_fits(fits: Fits) -> dict[str, Depth]:
     """Precision goes to the models near the lead. Only one with scatter may stop at its rough evidence."""
-    fits = {name: fit for name, fit in evidences.fits.items() if isinstance(fit, ModelFit)}
-    needed = [name for name, fit in fits.items() if fit.depth == Depth.ROUGH and not fit.model.process.scatters]
-    depths = dict.fromkeys([*needed, *rough_but_close(evidences, CUT_SHORT, _same_form)], Depth.QUICK)
-    return depths | dict.fromkeys(rough_but_close(evidences, REACH, _same_test), Depth.FULL)
+    scattered: Fits = {name: fit for name, fit in best_first(fits).items() if fit.model.process.scatters}
+    needed = [name for name, fit in best_first(fits).items() if fit.depth == Depth.ROUGH and name not in scattered]
+    depths = dict.fromkeys([*needed, *rough_but_close(scattered, CUT_SHORT)], Depth.QUICK)
+    return depths | dict.fromkeys(rough_but_close(counted(fits), REACH), Depth.FULL)
 
 
 def jobs_for(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[Job]:
@@ -119,15 +104,7 @@ def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
             evidences.fits[name] = fit
         else:
             depths[name] = Depth.QUICK if isinstance(problem.model.process, Rival) else Depth.ROUGH
-    return jobs_for(
-        owner, evidences, depths or dict.fromkeys(rough_but_close(evidences, REACH, _same_test), Depth.QUICK)
-    )
-
-
-def leaders(evidences: Evidences) -> list[str]:
-    """The best of the paper's models, and the best of the likeliest mechanism."""
-    papers = [fit.model.name for fit in papers_models(evidences.models)[:1]]
-    return list(filter(None, [*papers, reservoir_test(evidences).best_model]))
+    return jobs_for(owner, evidences, depths or dict.fromkeys(rough_but_close(evidences.fits, REACH), Depth.QUICK))
 
 
 @dataclass(frozen=True)
@@ -136,8 +113,8 @@ class Schedule:
     workers: Workers
     progress: Progress = silent
     cache: Cache = field(default_factory=Cache)
-    whole_leaders: bool = False
-    """Whether the `leaders` get emcee and the checks."""
+    whole_leader: bool = False
+    """Whether the best model with a reservoir gets emcee and the checks."""
     keep_work: bool = False
     """It saves time in a later step, and takes too much memory for a catalogue."""
 
@@ -176,12 +153,12 @@ class Schedule:
         main = owner.main
         new = {name: problem.model for name, problem in main.problems.items() if name not in main.fits}
         depths = {name: self._first_depth(model, name in owner.near) for name, model in new.items()}
-        if depths := depths or _deeper_fits(main):
+        if depths := depths or _deeper_fits(main.fits):
             return jobs_for(owner, main, depths)
         # A whole fit may move the lead, and so call for another.
-        names = leaders(main) if self.whole_leaders else []
-        unchecked = [name for name in names if isinstance(fit := main.fits.get(name), ModelFit) and not fit.checks]
-        jobs = jobs_for(owner, main, dict.fromkeys(unchecked, Depth.WHOLE))
+        name = str(reservoir_test(main.models).best_model) if self.whole_leader else ""
+        is_unchecked = isinstance(leader := main.fits.get(name), ModelFit) and not (leader.checks or leader.ruled_out)
+        jobs = jobs_for(owner, main, {name: Depth.WHOLE} if is_unchecked else {})
         return jobs + [job for label in owner.others for job in _under_other_priors(owner, label)]
 
 

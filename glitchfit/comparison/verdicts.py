@@ -1,4 +1,7 @@
-"""Does a pulsar remember its glitches, and is the paper's model preferred to the best rival?"""
+"""Does a pulsar remember its glitches? The verdict follows from ln B = ln Z_reservoir - ln Z_memoryless alone.
+
+Z_reservoir is the mean over the mechanisms of their models' mean Z, and Z_memoryless the mean over the rivals.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,17 +12,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from glitchfit.comparison.fits import Fits, ModelFit
-from glitchfit.comparison.ranking import Evidences, all_converged, best_first, mixture_interval, papers_models
+from glitchfit.comparison.mixtures import Part, mixture_interval
+from glitchfit.comparison.ranking import all_converged, best_first, counted
 from glitchfit.inference.checks import Checks, failed_checks
 from glitchfit.inference.exact.mixture import normalise
 from glitchfit.inference.posterior import Interval
-from glitchfit.model.processes.registry import STATE_DEPENDENT
-from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import MEMORYLESS
 from glitchfit.support.workers import Failure
 
 DECISIVE = 3.0
-"""A verdict or a preference needs a larger |ln B|."""
+"""A verdict needs a larger |ln B|."""
 
 
 class Verdict(StrEnum):
@@ -30,21 +32,13 @@ class Verdict(StrEnum):
     UNDECIDED = auto()
 
 
-class Preference(StrEnum):
-    """Between the best state-dependent model and the best rival."""
-
-    LAG = auto()
-    RIVAL = auto()
-    TIE = auto()
-
-
 class ReservoirTest(NamedTuple):
     """There is no verdict if a model that counts has failed or not converged."""
 
     log_bayes_factor: float | None = None
     verdict: Verdict | None = None
     best_model: str | None = None
-    """The best of the most probable mechanism."""
+    """Of those with a reservoir that count, the one with the highest evidence."""
 
 
 class Mechanism(NamedTuple):
@@ -53,6 +47,8 @@ class Mechanism(NamedTuple):
     ic_is: Interval | None
     log_evidence: float
     best_model: str
+    log_bayes_factor: float | None = None
+    """Of this mechanism alone against no memory."""
 
 
 class Reservoir(NamedTuple):
@@ -61,7 +57,6 @@ class Reservoir(NamedTuple):
     log_bayes_factor: float | None = None
     verdict: Verdict | None = None
     best_model: str | None = None
-    withheld: Verdict | None = None
     ic_is: Interval | None = None
     is_fraction: Interval | None = None
     ic_is_from_activity: Interval | None = None
@@ -77,98 +72,73 @@ class Reservoir(NamedTuple):
         return self.verdict is Verdict.ESTABLISHED
 
 
-class LagTest(NamedTuple):
-    best_stress_model: str | None = None
-    best_rival: str | None = None
-    stress_log_bayes_factor: float | None = None
-    preference: Preference | None = None
-    withheld: Preference | None = None
-    failed_checks: Sequence[str] = ()
+def _log_total(parts: Sequence[Part]) -> float:
+    return float(logsumexp([log_weight for _, log_weight in parts]))
 
 
-def superseded_models(evidences: Evidences) -> set[str]:
-    """Beside models with scatter, the rigid ones of that process are left out: their intervals are too tight."""
-    models = {name: problem.model for name, problem in evidences.problems.items()}
-    scattering = {model.mechanism for model in models.values() if model.process.scatters}
-    return {name for name, model in models.items() if model.mechanism in scattering and not model.process.scatters}
+def classes(models: Fits) -> dict[str, list[Part]]:
+    """Each class's models, best first, weighted by their share of its mean Z. The best class comes first."""
+    members = dict[str, list[ModelFit]]()
+    for fit in best_first(counted(models)).values():
+        members.setdefault(fit.model.mechanism, []).append(fit)
+    parts = {name: [(fit, fit.log_evidence - math.log(len(fits))) for fit in fits] for name, fits in members.items()}
+    return dict(sorted(parts.items(), key=lambda item: -_log_total(item[1])))
 
 
-def _classes(evidences: Evidences, models: Fits) -> dict[str, list[ModelFit]]:
-    """Each mechanism's models, best first. The mechanisms are in order of their evidence."""
-    classes, left_out = dict[str, list[ModelFit]](), superseded_models(evidences)
-    for name, fit in best_first(models).items():
-        if name not in left_out:
-            classes.setdefault(fit.model.mechanism, []).append(fit)
-    return dict(sorted(classes.items(), key=lambda item: -_class_evidence(item[1])))
+def mechanisms(models: Fits) -> dict[str, list[Part]]:
+    return {name: parts for name, parts in classes(models).items() if name != MEMORYLESS}
 
 
-def _log_mean(log_values: list[float]) -> float:
-    return float(logsumexp(log_values) - math.log(len(log_values)))
+def reservoir_parts(models: Fits) -> list[Part]:
+    return [part for parts in mechanisms(models).values() for part in parts]
 
 
-def _class_evidence(fits: list[ModelFit]) -> float:
-    """The mean of its members', however many they are."""
-    return _log_mean([fit.log_evidence for fit in fits])
+def log_priors(models: Fits) -> dict[str, float]:
+    """ln of each counted model's prior probability, but for a constant. A reservoir and no memory have even odds."""
+    count = len(mechanisms(models))
+    return {
+        fit.model.name: -math.log(len(parts) * (1 if name == MEMORYLESS else count))
+        for name, parts in classes(models).items()
+        for fit, _ in parts
+    }
 
 
-def reservoir_test(evidences: Evidences) -> ReservoirTest:
-    models, left_out = evidences.models, superseded_models(evidences)
-    classes, counted = _classes(evidences, models), [fit for name, fit in models.items() if name not in left_out]
-    memoryless = classes.pop(MEMORYLESS, None)
-    best = next((fits[0].model.name for fits in classes.values()), None)
-    if not (classes and memoryless) or any(isinstance(fit, Failure) for fit in counted):
+def reservoir_test(models: Fits) -> ReservoirTest:
+    totals, fits = {name: _log_total(parts) for name, parts in classes(models).items()}, counted(models)
+    memoryless = totals.pop(MEMORYLESS, None)
+    best = next((name for name, fit in best_first(fits).items() if fit.model.mechanism != MEMORYLESS), None)
+    if not totals or memoryless is None or any(isinstance(fit, Failure) for fit in fits.values()):
         return ReservoirTest(best_model=best)
-    factor = _log_mean(list(map(_class_evidence, classes.values()))) - _class_evidence(memoryless)
+    factor = float(logsumexp(list(totals.values()))) - math.log(len(totals)) - memoryless
     verdict = (
         Verdict.ESTABLISHED if factor > DECISIVE else Verdict.DISFAVOURED if factor < -DECISIVE else Verdict.UNDECIDED
     )
-    return ReservoirTest(factor, verdict if all_converged(counted) else None, best)
+    return ReservoirTest(factor, verdict if all_converged(fits.values()) else None, best)
 
 
-def reservoir_parts(evidences: Evidences, models: Fits) -> dict[str, list[tuple[ModelFit, float]]]:
-    """Each mechanism's models, best first, with ln of their weights in the mixture."""
-    classes = {name: fits for name, fits in _classes(evidences, models).items() if name != MEMORYLESS}
-    return {name: [(fit, fit.log_evidence - math.log(len(fits))) for fit in fits] for name, fits in classes.items()}
-
-
-def reservoir(evidences: Evidences, models: Fits) -> Reservoir:
-    """`models` are those of `evidences`, with any checks that were added since."""
-    if not (parts := reservoir_parts(evidences, models)):
+def reservoir(models: Fits) -> Reservoir:
+    if not (own := mechanisms(models)):
         return Reservoir()
-    classes = {name: [fit for fit, _ in own] for name, own in parts.items()}
-    everything, best = [part for own in parts.values() for part in own], next(iter(classes.values()))[0]
-    shares = normalise(np.array(list(map(_class_evidence, classes.values()))))
+    test, totals = reservoir_test(models), [_log_total(parts) for parts in own.values()]
+    best, everything = best_first(models)[str(test.best_model)], reservoir_parts(models)
+    memoryless = None if test.log_bayes_factor is None else _log_total(classes(models)[MEMORYLESS])
     return Reservoir(
-        *reservoir_test(evidences),
+        *test,
         ic_is=mixture_interval(everything, "ic_is"),
         is_fraction=mixture_interval(everything, "is_fraction"),
         mechanisms=[
             Mechanism(
-                name, float(share), mixture_interval(parts[name], "ic_is"), _class_evidence(fits), fits[0].model.name
+                name,
+                float(share),
+                mixture_interval(parts, "ic_is"),
+                total,
+                parts[0][0].model.name,
+                None if memoryless is None else total - memoryless,
             )
-            for (name, fits), share in zip(classes.items(), shares, strict=True)
+            for (name, parts), total, share in zip(own.items(), totals, normalise(np.array(totals)), strict=True)
         ],
         unseen_share=None if best.ruled_out else best.posterior.unseen_share,
         checks=best.checks,
         failed_checks=failed_checks(best.checks),
         prior_edges=best.posterior.edges,
     )
-
-
-def lag_test(evidences: Evidences) -> LagTest:
-    """If a state-dependent model or a rival has failed or not converged, there is no preference."""
-    models = evidences.models
-    lag = next(iter(papers_models(models)), None)
-    rival = next((fit for fit in best_first(models).values() if fit.is_rival), None)
-    concerned = [
-        evidences.fits[name]
-        for name, problem in evidences.problems.items()
-        if problem.model.mechanism == STATE_DEPENDENT or isinstance(problem.model.process, Rival)
-    ]
-    failed = failed_checks(lag.checks if lag else None)
-    test = LagTest(lag.model.name if lag else None, rival.model.name if rival else None, failed_checks=failed)
-    if not (lag and rival) or any(isinstance(fit, Failure) for fit in concerned):
-        return test
-    factor = lag.log_evidence - rival.log_evidence
-    preference = Preference.LAG if factor > DECISIVE else Preference.RIVAL if factor < -DECISIVE else Preference.TIE
-    return test._replace(stress_log_bayes_factor=factor, preference=preference if all_converged(concerned) else None)

@@ -34,10 +34,9 @@ DERIVED = {
 def check_span_options(options: Options, min_size: float | None, span_flag: str = "--observed-since") -> None:
     """The lag's long-run law is known only where it is rigid, and every glitch is seen at its own epoch."""
     for name in [*options.chosen, *(["min_size"] if min_size else [])]:
-        advice = " `analyse` always has scatter: use `compare`." if name == "scatter" else ""
         raise InputError(
             f"{option(span_flag)} cannot be combined with {option(flag(name))}: the lag's long-run law, from which "
-            f"a watched span starts, is not known then. Leave one of them out.{advice}"
+            f"a watched span starts, is not known then. Leave one of them out."
         )
 
 

@@ -18,10 +18,9 @@ from glitchfit.model.options import Options
 from glitchfit.model.parameters import Parameter
 from glitchfit.model.priors import LEVELS, Prior, Shaped, Tabulated, parse_prior
 from glitchfit.model.processes.base import Labels, StressProcess
+from glitchfit.model.processes.changing import rival_named
 from glitchfit.model.processes.registry import STATE_DEPENDENT
-from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rates import RATES
-from glitchfit.model.rivals import SIZE_LAWS, WAIT_LAWS
 from glitchfit.model.rules import Eta, Rules, is_built_in
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Values
@@ -29,7 +28,7 @@ from glitchfit.support.errors import InputError
 from glitchfit.support.notes import spell
 from glitchfit.support.version import __version__
 
-FORMAT = 4
+FORMAT = 5
 FILE_NAME = "posterior.nc"
 _PLAIN_FIELDS = (
     "method",
@@ -84,7 +83,7 @@ def restore_model(details: dict[str, Any]) -> Model:
     priors = {name: _restore_prior(name, saved) for name, saved in details["priors"].items() if name not in fixed}
     options = Options(**{option.name: details[option.name] for option in fields(Options) if option.name in details})
     if details["eta"] is None:
-        rival = Rival(WAIT_LAWS.get(details.get("waits") or ""), SIZE_LAWS.get(details.get("sizes") or ""))
+        rival = rival_named(details.get("waits"), details.get("sizes"))
         return Model(rival, options, priors, fixed)
     mechanism = details.get("process", STATE_DEPENDENT)
     return Model.of(_restore_family(details), details["rate"] or "standard", mechanism, options, priors, fixed)

@@ -31,6 +31,11 @@ from glitchfit.model.variates import truncated_horseshoe, truncated_normal
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import compiled
 
+PAPERS_FAMILIES = (
+    *("power-law", "uniform", "increasing-power-law", "exponential", "exponential-stretch"),
+    *("gaussian", "gaussian-stretch", "trigonometric", "horseshoe"),
+)
+"""Those of Carlin & Melatos (2019)."""
 FAMILIES: dict[str, type["Jumps"]] = {}
 
 

@@ -9,7 +9,9 @@ from glitchfit.support.notes import option
 @dataclass(frozen=True)
 class Options:
     epoch_errors: bool = field(default=False, metadata={"help": "integrate over each epoch's error"})
-    scatter: bool = field(default=False, metadata={"help": "let the lag scatter at each glitch, and fit by how much"})
+    scatter: bool = field(
+        default=False, metadata={"help": "let the lag scatter at each glitch, as `compare` and `analyse` do by default"}
+    )
 
     def __post_init__(self) -> None:
         if self.epoch_errors and self.scatter:

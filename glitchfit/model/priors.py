@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
@@ -80,12 +79,6 @@ class Prior:
         low, high = self.quantile(np.array([-margin, 1 + margin]))
         return Prior(max(float(low), domain[0]), min(float(high), domain[1]), self.log)
 
-    def extend(self, edges: Collection[str], domain: Range) -> "Prior":
-        """A flat prior that reaches as far again past the "lower" or "upper" edge, and stays inside `domain`."""
-        flat = Prior(self.low, self.high, self.log)
-        low, high = flat.quantile(np.array([-1.0 if "lower" in edges else 0.0, 2.0 if "upper" in edges else 1.0]))
-        return Prior(max(float(low), domain[0]), min(float(high), domain[1]), self.log)
-
 
 Priors: TypeAlias = dict[str, Prior | float]
 """A float is a parameter held fixed."""
@@ -121,9 +114,6 @@ class Tailed(Prior):
 
     def __str__(self) -> str:
         return f"{log_uniform(*self.body)}:tail:{self.tail_end!r}"
-
-    def in_tail(self, value: Array) -> Array:
-        return (value < self.body[0]) | (value > self.body[1])
 
     def cdf(self, value: Array | float) -> Array:
         return np.interp(np.log(value), *self._knots)

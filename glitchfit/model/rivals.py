@@ -6,11 +6,11 @@ A law is one subclass of `WaitLaw` or `SizeLaw`; naming it enters it in every co
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammainc, gammaincc, gammainccinv, gammaln, log_ndtr, ndtri_exp
+from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, gammaln, log_ndtr, logit, ndtri_exp
 
 from glitchfit.model.events import Events
 from glitchfit.model.jumps import FreePowerLaw
@@ -23,8 +23,6 @@ from glitchfit.support.arrays import Array, Values
 MEMORYLESS = "memoryless"
 WAIT_LAWS: dict[str, type["WaitLaw"]] = {}
 SIZE_LAWS: dict[str, type["SizeLaw"]] = {}
-STAND_INS: dict[str, Any] = {}
-"""Laws that enter no comparison, and only test its verdict. They are never drawn from."""
 
 
 def _parameter(name: str, symbol: str, prior: Prior, meaning: str, unit: str = "") -> Parameter:
@@ -61,12 +59,17 @@ def _gamma_above(least: Array | float, shape: Array, scale: Array, rng: Generato
 class Law:
     name: ClassVar[str]
     quantity: ClassVar[str]
-    stands_in_for: ClassVar[type["Law"] | None] = None
     parameters: ClassVar[tuple[Parameter, ...]]
 
     @classmethod
     def own(cls, values: Values) -> tuple[Array, ...]:
         return tuple(values[parameter.name] for parameter in cls.parameters)
+
+    @classmethod
+    def main_scale(cls, values: Values) -> Array:
+        """Its parameter with a unit. A mixture has two, and ends with the first part's share: the heavier part's."""
+        first, *second = (values[parameter.name] for parameter in cls.parameters if parameter.unit)
+        return np.where(cls.own(values)[-1] > 0.5, first, second[0]) if second else first
 
 
 class WaitLaw(Law):
@@ -79,7 +82,7 @@ class WaitLaw(Law):
     """(undone, *parameters) → shape and scale. `undone` is c y: the last size, in days of spin-down."""
 
     def __init_subclass__(cls) -> None:
-        register(STAND_INS if cls.stands_in_for else WAIT_LAWS, cls)
+        register(WAIT_LAWS, cls)
 
     @classmethod
     def log_wait(cls, wait: Array, undone: Array, values: tuple[Array, ...], ended: bool = True) -> Array:
@@ -124,7 +127,6 @@ class TwoHumpedWaits(WaitLaw):
     """Two gamma laws, weighted f and 1 - f."""
 
     name = "two-humped"
-    stands_in_for = GammaWaits
     parameters = (
         *GammaWaits.parameters,
         _parameter("wait_mean_2", r"\bar{w}_2", WAIT, "the second mean wait", "d"),
@@ -140,6 +142,13 @@ class TwoHumpedWaits(WaitLaw):
     @classmethod
     def mean(cls, values: tuple[Array, ...]) -> Array:
         return values[4] * values[0] + (1 - values[4]) * values[2]
+
+    @classmethod
+    def draw(cls, rng: Generator, least: Array | float, undone: Array, values: tuple[Array, ...]) -> Array:
+        one, other = (GammaWaits.log_wait(np.asarray(least), undone, own, False) for own in (values[:2], values[2:4]))
+        odds = logit(values[4]) + one - other
+        first = rng.logistic(size=np.broadcast(odds, undone).shape) < odds
+        return GammaWaits.draw(rng, least, undone, tuple(np.where(first, values[k], values[k + 2]) for k in (0, 1)))
 
 
 class LognormalWaits(WaitLaw):
@@ -193,7 +202,7 @@ class SizeLaw(Law):
     """(rng, least, *parameters) → a size of `least` or more for each point."""
 
     def __init_subclass__(cls) -> None:
-        register(STAND_INS if cls.stands_in_for else SIZE_LAWS, cls)
+        register(SIZE_LAWS, cls)
 
     @staticmethod
     def allowed_ranges(events: Events) -> dict[str, tuple[float, float]]:
@@ -273,7 +282,6 @@ class InverseGamma(SizeLaw):
     """1/y is a gamma variate: a power law with a soft floor and no ceiling."""
 
     name = "inverse-gamma"
-    stands_in_for = Pareto
     parameters = (
         _parameter("size_scale", "y_0", SIZE, "the harmonic mean size", "1e-9"),
         _parameter("size_index", "k", SHAPE, "the index of the tail"),
@@ -286,6 +294,13 @@ class InverseGamma(SizeLaw):
     @staticmethod
     def log_survival(least: float, scale: Array, index: Array) -> Array:
         return np.log(gammainc(index, index * scale / least))
+
+    @staticmethod
+    def draw(rng: Generator, least: float, scale: Array, index: Array) -> Array:
+        if not least:
+            return index * scale / rng.standard_gamma(index)
+        kept = gammainc(index, index * scale / least)
+        return index * scale / gammaincinv(index, kept * (1 - rng.random(scale.shape)))
 
 
 class Bimodal(SizeLaw):

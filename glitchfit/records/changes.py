@@ -32,12 +32,13 @@ class Changed(NamedTuple):
 
 def _halves(record: Record) -> Iterator[Changed]:
     middle = math.ceil(len(record) / 2)
-    for change, glitches, quiet_until in (
-        (Change.FIRST_HALF, record.glitches[:middle], None),
-        (Change.SECOND_HALF, record.glitches[middle:], record.observed_until),
+    for change, glitches, since, quiet_until in (
+        (Change.FIRST_HALF, record.glitches[:middle], record.observed_since, None),
+        (Change.SECOND_HALF, record.glitches[middle:], None, record.observed_until),
     ):
         small = tuple(g for g in record.unscored if glitches[0].mjd <= g.mjd <= (quiet_until or glitches[-1].mjd))
-        yield Changed(change, replace(record, glitches=glitches, unscored=small, observed_until=quiet_until, notes=()))
+        half = replace(record, glitches=glitches, unscored=small, observed_since=since, observed_until=quiet_until)
+        yield Changed(change, replace(half, notes=()))
 
 
 def changed_records(record: Record, other: Record | None) -> Iterator[Changed]:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from glitchfit.comparison.fits import Depth, ModelFit
-from glitchfit.comparison.ranking import Evidences, mixture_draws
-from glitchfit.comparison.verdicts import Reservoir, reservoir_parts
+from glitchfit.comparison.mixtures import mixture_draws
+from glitchfit.comparison.verdicts import Reservoir, mechanisms, reservoir_parts
 from glitchfit.inference.posterior import Posterior
 from glitchfit.model.events import Events
 from glitchfit.model.processes.base import StressProcess
@@ -32,13 +32,9 @@ HEADROOM = 2.0
 """The axes end at this many times the whole spin-up, however high the ceiling is."""
 
 
-def _parts(fits: dict[str, ModelFit]) -> dict[str, list[tuple[ModelFit, float]]]:
-    return reservoir_parts(Evidences({name: fit.problem for name, fit in fits.items()}), dict(fits))
-
-
 def model_with_a_lag(fits: dict[str, ModelFit]) -> Posterior | None:
     """The best of the most probable mechanism that has a lag, and so a ceiling."""
-    counted = (fit for own in _parts(fits).values() for fit, _ in own if fit.depth > Depth.ROUGH and not fit.ruled_out)
+    counted = (fit for fit, _ in reservoir_parts(dict(fits)) if fit.depth > Depth.ROUGH and not fit.ruled_out)
     usable = (fit for fit in counted if isinstance(fit.model.process, StressProcess) and fit.model.process.has_code)
     return next((fit.posterior for fit in usable), None)
 
@@ -95,7 +91,7 @@ def activity_figure(record: Record, posterior: Posterior | None, established: bo
 
 def ratio_figure(pulsar: str, fits: dict[str, ModelFit], reservoir: Reservoir) -> Figure:
     assert reservoir.ic_is
-    quoted, activity, parts = reservoir.ic_is, reservoir.ic_is_from_activity, _parts(fits)
+    quoted, activity, parts = reservoir.ic_is, reservoir.ic_is_from_activity, mechanisms(dict(fits))
     mixed = [(m, draws) for m in reservoir.mechanisms if (draws := mixture_draws(parts[m.name], "ic_is"))]
     low, median, high = np.log(quoted)
     grid = np.linspace(median - 2.5 * (median - low), median + 2.5 * (high - median), BINS + 1)

@@ -1,4 +1,4 @@
-"""An analysis in words: one screen of answers."""
+"""An analysis in words: five short answers, one to a paragraph."""
 
 from glitchfit.comparison.outcome import Comparison
 from glitchfit.records.record import Record
@@ -8,49 +8,42 @@ from glitchfit.report.comparison_text import prior_changes
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.star import Star
-from glitchfit.support.notes import option
 
 
-def _ratio(record: Record, comparison: Comparison) -> list[Block]:
-    reservoir, (answer, *_) = comparison.outcome.reservoir, reservoir_text.ratio(comparison)
+def _joined(*sentences: Block) -> Block:
+    """As one paragraph, which is an alert if any of them is."""
+    text = " ".join(p.text if isinstance(p, Alert) else str(p) for p in sentences)
+    return Alert(text) if any(isinstance(p, Alert) for p in sentences) else text
+
+
+def _ratio(comparison: Comparison) -> Block:
+    outcome, (answer, *_) = comparison.outcome, reservoir_text.ratio(comparison)
+    reservoir, sentences = outcome.reservoir, [answer]
     if not (reservoir.is_established and reservoir.ic_is):
-        return [answer]
-    others = [
-        f"{m.name} {with_interval(m.ic_is)}" for m in reservoir.mechanisms if m.probability > reservoir_text.PLAUSIBLE
-    ]
-    others = others if len(others) > 1 else []
-    if reservoir.ic_is_from_activity:
-        others.append(f"activity, with no model, {with_interval(reservoir.ic_is_from_activity)}")
-    text = f"{answer} Beside it: {'; '.join(others)}." if others else str(answer)
-    if not record.nudot_err:
-        snapshot = ", and a catalogued ν̇ is only a snapshot" if record.nudot_is_catalogued else ""
-        text += f" Any error in ν̇ adds to this ({option('--nudot-err')}){snapshot}."
-    doubts = ["These disagree; the report says why."] if reservoir_text.disagreement(reservoir) else []
-    doubts += ["It reaches an edge of its prior."] if "ic_is" in reservoir.prior_edges else []
-    return [Alert(" ".join([text, *doubts])) if doubts else text]
-
-
-def _joined(*paragraphs: Block) -> Block:
-    """As one, so that the answers fit a screen."""
-    text = " ".join(p.text if isinstance(p, Alert) else str(p) for p in paragraphs)
-    return Alert(text) if any(isinstance(p, Alert) for p in paragraphs) else text
+        return _joined(answer, *reservoir_text.activity(outcome))
+    if len(plausible := [m for m in reservoir.mechanisms if m.probability > reservoir_text.PLAUSIBLE]) > 1:
+        sentences.append(f"By mechanism: {'; '.join(f'{m.name} {with_interval(m.ic_is)}' for m in plausible)}.")
+    sentences += reservoir_text.activity(outcome)
+    if reservoir_text.disagreement(reservoir):
+        sentences.append(Alert("These disagree; the report says why."))
+    if "ic_is" in reservoir.prior_edges:
+        sentences.append(Alert("It reaches an edge of its prior."))
+    return _joined(*sentences)
 
 
 def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Star, scrutiny: Scrutiny) -> list[Block]:
-    outcome, (chance, *advice) = comparison.outcome, forecast_text.chances(record, forecast)
-    low, median, high = forecast_text.dates(forecast)
-    opening = f"{record.pulsar}: {len(record)} glitches from {record.source.name}."
-    mass, *mass_table = star_text.short_answer(star)
+    outcome = comparison.outcome
     return [
         _joined(
-            opening, reservoir_text.memory(record, outcome), *([] if scrutiny.robustness else [robustness_text.OFFER])
+            f"{record.pulsar}: {len(record)} glitches from {record.source.name}.",
+            reservoir_text.memory(outcome),
+            *(Alert(f"W{change[1:]}.") for change in prior_changes(outcome, reservoir_only=True)),
+            *([] if scrutiny.robustness else [robustness_text.OFFER]),
         ),
-        *(Alert(f"W{change[1:]}.") for change in prior_changes(outcome, reservoir_only=True)),
-        *reservoir_text.absences(outcome.reservoir.absent),
-        reservoir_text.mechanism(outcome.reservoir),
-        _joined(*_ratio(record, comparison), mass),
-        *mass_table,
+        _joined(reservoir_text.mechanism(outcome.reservoir), *reservoir_text.alpha(outcome)),
+        _ratio(comparison),
+        *star_text.short_answer(star),
+        _joined(*forecast_text.short_answer(record, forecast)),
         *robustness_text.short_answer(scrutiny, outcome.reservoir),
-        f"When is the next glitch? {median} (90 %: {low} to {high}). {chance}",
-        *advice,
+        *reservoir_text.absences(outcome.reservoir.absent),
     ]

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from glitchfit.comparison.ranking import AVERAGED
+from glitchfit.comparison.mixtures import AVERAGED
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.writing import inert
 from glitchfit.report.study_text import survey_remarks
@@ -31,21 +31,19 @@ def _intervals(prefix: str, intervals: Mapping[str, Interval | None]) -> Cells:
 
 def _survey_cells(row: SurveyRow, models: list[str]) -> Cells:
     outcome, own = row.outcome, {model.name: model for model in row.outcome.models}
-    reservoir, lag = outcome.reservoir, outcome.lag
+    reservoir = outcome.reservoir
     return {
         **{name: getattr(row, name) for name in ("name", "n_glitches", "best_model", "error", "nu", "nudot")},
-        "best_stress_model": lag.best_stress_model,
-        "stress_log_bayes_factor": lag.stress_log_bayes_factor,
+        "best_stress_model": outcome.best_stress_model,
         **_intervals("", {name: outcome.averages.averaged.get(name) for name in AVERAGED}),
         **{
             f"{n}_{key}": getattr(own.get(n), key, None) for n in models for key in ("log_evidence", "log_evidence_err")
         },
         "remarks": "" if row.error else survey_remarks(row),
-        "best_rival": lag.best_rival,
-        "verdict": lag.preference,
+        "best_rival": outcome.best_rival,
         "converged": outcome.converged,
         "alpha_rate": outcome.averages.alpha_rate,
-        "failed_checks": " ".join(lag.failed_checks),
+        "failed_checks": " ".join(outcome.failed_checks),
         **{f"reservoir_{name}": getattr(reservoir, name) for name in ("verdict", "log_bayes_factor", "best_model")},
         **_intervals("reservoir_", {"ic_is": reservoir.ic_is, "is_fraction": reservoir.is_fraction}),
     }

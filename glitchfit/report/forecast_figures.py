@@ -8,7 +8,7 @@ import numpy as np
 
 from glitchfit.records.record import SIZE_UNIT
 from glitchfit.records.values import mjd_to_date
-from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, SIZE_LABEL, WAIT_LABEL, titled_figure
+from glitchfit.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SIZE_LABEL, WAIT_LABEL, titled_figure
 from glitchfit.studies.backtest import Prediction, Trial
 from glitchfit.studies.outlook import Forecast
 from glitchfit.support.arrays import Values
@@ -38,7 +38,7 @@ def _draw_outcomes(axes: Axes, trials: list[Trial]) -> None:
         return [t.mjd - t.last_mjd for t, _ in pairs], [own.forecast_mjd.median - t.last_mjd for t, own in pairs]
 
     axes.plot(*waits([(t, t.prediction) for t in trials]), "o", color=BLUE, markersize=4, label="forecast", zorder=3)
-    for name, marker, colour in zip(trials[0].rivals, "_+1x", (GREY, "0.3", GREEN, ORANGE), strict=False):
+    for name, marker, colour in zip(trials[0].rivals, "_+21x", (GREY, "0.3", PURPLE, GREEN, ORANGE), strict=False):
         own = [(t, t.rivals[name]) for t in trials if name in t.rivals]
         axes.plot(*waits(own), marker, color=colour, markersize=5, label=name)
     axes.axline((0, 0), slope=1, color="black", linewidth=0.6)

@@ -1,6 +1,7 @@
 """A forecast in words: its numbers, what it assumes, and how such forecasts have fared."""
 
 from glitchfit.comparison.candidates import Candidates
+from glitchfit.comparison.ranking import RankedModel
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import mjd_to_date, today_mjd
 from glitchfit.report import fit_text
@@ -38,7 +39,7 @@ def forecast_warnings(outlook: Outlook) -> list[str]:
     if isinstance(outlook.subject, Candidates):
         warnings += [*failure_warnings(forecast.models or ()), *(leader.remarks if leader else ())]
         absent = by_reason(outlook.subject.absent(record))
-        warnings += [f"the average goes on without {names}: {why}" for names, why in absent.items()]
+        warnings += [Note(f"the average goes on without {names}: {why}", Code.ABSENT) for names, why in absent.items()]
     elif leader:
         warnings += fit_text.fit_warnings(leader)
     warnings += [*outlook.notes, *filter(None, [_overdue(forecast)])]
@@ -89,7 +90,7 @@ def _backtest_blocks(test: Backtest, name: str) -> list[Block]:
             better.append(f"{law}, {' and '.join(ways)}")
     return [
         *blocks,
-        Alert(f"A rival's law of waits did better: {'; '.join(better)}.") if better else "No wait law did better.",
+        Alert(f"A simple law of waits did better: {'; '.join(better)}.") if better else "No wait law did better.",
     ]
 
 
@@ -122,6 +123,11 @@ def chances(record: Record, forecast: Forecast) -> list[Block]:
     return [text]
 
 
+def short_answer(record: Record, forecast: Forecast) -> list[Block]:
+    low, median, high = dates(forecast)
+    return [f"When is the next glitch? {median} (90 %: {low} to {high}).", *chances(record, forecast)]
+
+
 def source_name(forecast: Forecast) -> str:
     return "average" if forecast.models else str(forecast.model)
 
@@ -136,9 +142,16 @@ def next_glitch_table(forecast: Forecast) -> Table:
 
 
 def weight_table(forecast: Forecast) -> Table:
-    shown = (model for model in forecast.models or () if (model.probability or 0) >= SHOWN_WEIGHT)
-    rows = [[m.name, f"{m.probability:.3f}", "rival" if m.is_rival else ""] for m in shown]
-    return Table(["model", "weight", ""], rows, left=(0, 2))
+    classes = dict[str, list[RankedModel]]()
+    for model in (model for model in forecast.models or () if model.mechanism):
+        classes.setdefault(str(model.mechanism), []).append(model)
+    weights = {name: sum(model.probability or 0 for model in models) for name, models in classes.items()}
+    rows = [
+        [name, f"{weight:.3f}", classes[name][0].name]
+        for name, weight in sorted(weights.items(), key=lambda item: -item[1])
+        if weight >= SHOWN_WEIGHT
+    ]
+    return Table(["models", "weight", "the best of them"], rows, left=(0, 2))
 
 
 def forecast_blocks(record: Record, forecast: Forecast) -> list[Block]:

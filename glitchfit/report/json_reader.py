@@ -38,6 +38,20 @@ class Headline(NamedTuple):
     command: str = ""
 
 
+class RelaxedRivals(NamedTuple):
+    log_bayes_factor: float | None = None
+
+
+class Retired(NamedTuple):
+    """What a comparison held up to format 4, when it had a second verdict and its rivals a second try."""
+
+    stress_log_bayes_factor: float | None = None
+    verdict: str | None = None
+    best_stress_model: str | None = None
+    best_rival: str | None = None
+    relaxed_rivals: RelaxedRivals | None = None
+
+
 @cache
 def _fields(kind: Any) -> list[tuple[str, Any, bool]]:
     """Each field's name, its type, and whether it has a default."""
@@ -84,6 +98,15 @@ def from_json(kind: type[T], saved: Any) -> T:
 def kind_of(summary: Json) -> str | None:
     """The command that wrote it."""
     return next((kind for key, kind in _MARKS.items() if key in summary), None)
+
+
+def overlay(fresh: Any, saved: Any) -> Any:
+    """`saved`, with the keys that only `fresh` has."""
+    if isinstance(fresh, dict) and isinstance(saved, dict):
+        return fresh | {key: overlay(fresh.get(key), item) for key, item in saved.items()}
+    if isinstance(fresh, list) and isinstance(saved, list) and len(fresh) == len(saved):
+        return list(map(overlay, fresh, saved))
+    return saved
 
 
 def same_result(first: Json, second: Json) -> bool:

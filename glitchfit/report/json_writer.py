@@ -33,16 +33,12 @@ RENAMED = {
     "Activity": {"share": "activity", "interval": "activity_interval"},
     "Forecast": {"mechanism": "process"},
     "Labels": {"mechanism": "process"},
-    "LagTest": {"preference": "verdict"},
-    "OtherPriors": {"preference": "verdict"},
     "RankedModel": {"is_rival": "baseline"},
-    "RelaxedRivals": {"preference": "verdict"},
 }
 MERGED = {
     "Activity",
     "Averages",
     "Labels",
-    "LagTest",
     "Options",
     "Outcome",
     "Prediction",
@@ -167,16 +163,8 @@ def fit_json(posterior: Posterior, checks: Checks) -> Json:
     }
 
 
-def comparison_json(
-    record: Record, comparison: Comparison, best: tuple[Posterior, Checks], papers: tuple[Posterior, Checks] | None
-) -> Json:
-    lag = comparison.outcome.lag
-    return _provenance(record) | {
-        **to_json(comparison),
-        "baseline_wins": (lag.stress_log_bayes_factor or 0) < 0 if lag.preference else None,
-        "best_fit": fit_json(*papers) if papers else None,
-        "reservoir_fit": fit_json(*best),
-    }
+def comparison_json(record: Record, comparison: Comparison, best: tuple[Posterior, Checks]) -> Json:
+    return _provenance(record) | to_json(comparison) | {"reservoir_fit": fit_json(*best)}
 
 
 def with_star(summary: Json, star: Star) -> Json:

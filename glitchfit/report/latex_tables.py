@@ -11,10 +11,10 @@ from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, round_interval
 from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
+from glitchfit.report.family_ranking import family_rows, family_table, table_key
 from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
 from glitchfit.report.latex import latex_interval, latex_measurement, latex_number, latex_prose, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
-from glitchfit.report.reservoir_text import withheld_reason
 from glitchfit.report.robustness_text import RULES, row_table
 from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
 from glitchfit.report.study_text import brownian_winners
@@ -94,26 +94,26 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
 
 
 def evidence_table(record: Record, outcome: Outcome) -> str:
-    rows, reservoir = [], outcome.reservoir
-    for model in outcome.models:
-        mark = r"$^*$" if model.cut_short else "" if model.converged else DAGGER
-        cells = (number(model.log_evidence, ".2f"), number(model.log_bayes_factor, ".2f"))
-        rows.append([latex_text(model.name) + mark, *map(latex_number, cells)])
+    families, reservoir = family_rows(outcome.models), outcome.reservoir
+    table = family_table(families)
+    rows = [
+        [latex_prose(name), *(latex_prose(f" {cell}") if cell != "-" else "--" for cell in cells), latex_text(remark)]
+        for name, *cells, remark in table.rows
+    ]
     caption = [
-        f"Evidence for each model of the {len(record)} glitches of {latex_text(record.pulsar)}.",
+        f"Evidence for each family of jumps, from the {len(record)} glitches of {latex_text(record.pulsar)}.",
+        latex_prose(table_key(families)),
         rf"A reservoir of stress has $\ln B = {number(reservoir.log_bayes_factor, '+.1f')}$ against no memory: "
         f"{reservoir.verdict or 'no verdict'}.",
         *_sentences(_extension(reservoir.unseen_share)),
-        *_sentences(filter(None, [withheld_reason(outcome)])),
         *_selection(record),
         *_sentences(
             f"the best model with a reservoir fails on the {STATISTICS[name]}" for name in reservoir.failed_checks
         ),
         *_sentences([*prior_changes(outcome), *changes_by_own_priors(outcome)]),
-        *(["$*$: a quick estimate."] if any(model.cut_short for model in outcome.models) else []),
-        *([] if outcome.converged else [r"$\dagger$: failed or did not converge."]),
     ]
-    return latex_table(f"{record.pulsar} evidence", caption, "lrr", ["Model", r"$\ln Z$", r"$\ln B$"], rows)
+    header, columns = list(map(latex_prose, table.header)), f"l{'r' * (len(table.header) - 2)}l"
+    return latex_table(f"{record.pulsar} evidence", caption, columns, header, rows, wide=True)
 
 
 def ratio_table(record: Record, reservoir: Reservoir) -> str:

@@ -10,7 +10,9 @@ from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.model.priors import Prior, parse_prior
+from glitchfit.model.processes.changing import Changing
 from glitchfit.model.processes.rival import Rival
+from glitchfit.model.rivals import MEMORYLESS
 from glitchfit.records.additions import WITH_ADDITIONS
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
@@ -20,7 +22,7 @@ from glitchfit.report.blocks import Alert, with_interval
 from glitchfit.report.fit_text import extension_remark, prior_text
 from glitchfit.report.latex import latex_prose
 from glitchfit.report.references import Credits
-from glitchfit.report.reservoir_text import checks_phrase, withheld_reason
+from glitchfit.report.reservoir_text import checks_phrase
 from glitchfit.report.robustness_text import change_name, short_answer
 from glitchfit.report.span_text import span_sentence
 from glitchfit.studies.analysis import Scrutiny
@@ -114,6 +116,20 @@ def _families(problems: Iterable[Problem]) -> list[str]:
     return sentences
 
 
+def _memoryless(problems: Iterable[Problem]) -> list[str]:
+    rivals = [own for p in problems if isinstance(own := p.model.process, Rival) and p.model.mechanism == MEMORYLESS]
+    waits, sizes = (
+        dict.fromkeys(law.name for rival in rivals for law in rival.laws if law.quantity == quantity)
+        for quantity in ("waits", "sizes")
+    )
+    if not rivals:
+        return []
+    sentences = [f"In those, the waits followed {_listed(waits)} laws, and the sizes {_listed(sizes)} laws."]
+    if any(isinstance(rival, Changing) for rival in rivals):
+        sentences.append("Each law was also allowed to change its scale once during the record.")
+    return sentences
+
+
 def fit_method(posterior: Posterior, checks: Checks, credits: Credits) -> str:
     problem, model = posterior.problem, posterior.problem.model
     sentences = _data(problem.record, credits, _software(posterior.seed, posterior.version))
@@ -132,7 +148,6 @@ def _verdict(record: Record, outcome: Outcome) -> list[str]:
     if reservoir.verdict is None:
         return ["Not every fit converged, so there is no verdict."]
     factor = f"The reservoir has ln B = {reservoir.log_bayes_factor:+.1f}"
-    factor += f", but {reason}" if (reason := withheld_reason(outcome)) else ""
     if not reservoir.is_established:
         return [f"{factor}, so it is not established, and we quote no I_c/I_s."]
     sentences = [
@@ -156,12 +171,12 @@ def comparison_method(fits: Sequence[ModelFit], comparison: Comparison, credits:
         *_data(record, credits, _software(comparison.seed, version)),
         f"We compared models with a reservoir of stress ({'; '.join(PROCESSES.get(name, name) for name in names)}) "
         "against models with independent waits and sizes.",
+        *_memoryless(problems),
         *_families(problems),
         *_likelihood(comparison.options),
         _priors(problems),
         "Each model's evidence was computed from its likelihood by annealing and importance sampling, and the evidence "
-        f"of a class is the mean of its members'. We require |ln B| > {DECISIVE:g} for a verdict"
-        + (", also when the rivals' laws are relaxed." if outcome.relaxed_rivals else "."),
+        f"of a class is the mean of its members'. We require |ln B| > {DECISIVE:g} for a verdict.",
         *_verdict(record, outcome),
     ]
     if others := outcome.prior_sensitivity:

@@ -4,23 +4,26 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from glitchfit.comparison.outcome import Comparison, Outcome
-from glitchfit.comparison.relaxed import Relaxation, RelaxedRivals
-from glitchfit.comparison.verdicts import DECISIVE, Preference, Reservoir, Verdict
+from glitchfit.comparison.verdicts import DECISIVE, Reservoir, Verdict
 from glitchfit.inference.posterior import Interval
+from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.records.record import Record
-from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, with_interval
+from glitchfit.report.blocks import Alert, Block, Table, number, some, with_interval
 from glitchfit.report.fit_text import extension_remark, nudot_remark
 from glitchfit.report.record_text import STATISTICS
-from glitchfit.support.notes import option
 
 MECHANISMS = {
     "state-dependent": "glitches grow likelier as the lag builds up (Fulgenzi et al. 2017)",
     "brownian": "the lag wanders upwards, and a glitch fires when it reaches a threshold",
     "predictable": "each wait grows in proportion to the size of the glitch before it",
 }
+VERDICTS = {
+    Verdict.ESTABLISHED: "Yes: a reservoir of stress is established",
+    Verdict.DISFAVOURED: "No sign of it: a reservoir of stress is disfavoured",
+    Verdict.UNDECIDED: "Undecided: a reservoir of stress is not established",
+}
 PLAUSIBLE = 0.02
 """A mechanism this probable is worth comparing with the others."""
-NOTABLE_GAIN = 1.0
 WHY_THEY_DIFFER = (
     "The activity and the state-dependent model have the catalogued sizes repay all of the spin-down. The Brownian "
     "and predictable models let each glitch release some lag unseen, and take I_c/I_s from how the wait grows with "
@@ -32,41 +35,16 @@ def percent(probability: float) -> str:
     return "<1 %" if probability < 0.005 else ">99 %" if probability > 0.995 else f"{100 * probability:.0f} %"
 
 
-def _allowance(gain: Relaxation) -> str:
-    quantity = gain.law.partition(":")[0]
-    if gain.widened:
-        return f"the rivals' prior on {' and '.join(gain.widened)} is widened"
-    if gain.stand_in:
-        return f"the {quantity} may follow a freer law ({gain.stand_in})"
-    return f"the typical {quantity[:-1]} may change once during the record"
-
-
-def relaxation(relaxed: RelaxedRivals) -> str:
-    """What the best of the relaxed rivals was allowed."""
-    gains = relaxed.gains
-    notable = [gain for gain in gains if gain.log_evidence_gain > NOTABLE_GAIN] or gains[:1]
-    return " and ".join(map(_allowance, notable)) or "the rivals' laws are relaxed"
-
-
-def withheld_reason(outcome: Outcome) -> str | None:
-    if not (outcome.reservoir.withheld and (relaxed := outcome.relaxed_rivals)):
-        return None
-    return f"it becomes {number(relaxed.log_bayes_factor, '+.1f')} when {relaxation(relaxed)}"
-
-
-def memory(record: Record, outcome: Outcome) -> Block:
-    reservoir, question = outcome.reservoir, f"Does {record.pulsar} remember its glitches?"
+def verdict(outcome: Outcome, question: str = "Memory?") -> Block:
+    reservoir = outcome.reservoir
     if reservoir.verdict is None:
-        missing = ", ".join(model.name for model in outcome.models if not model.converged)
-        return Alert(f"{question} No verdict: these models failed or did not converge: {missing}.")
-    factor = f"ln B = {reservoir.log_bayes_factor:+.1f} for a reservoir against no memory"
-    if reason := withheld_reason(outcome):
-        return Alert(f"{question} Undecided: {factor}, but {reason}.")
-    if reservoir.is_established:
-        return f"{question} Yes: a reservoir of stress is established ({factor})."
-    if reservoir.verdict is Verdict.DISFAVOURED:
-        return f"{question} No sign of it: a reservoir of stress is disfavoured ({factor})."
-    return f"{question} Undecided: a reservoir is not established ({factor}; a verdict needs {DECISIVE:g} either way)."
+        missing = some([model.name for model in outcome.counted_models if not model.converged])
+        return Alert(f"No verdict: these models failed or did not converge: {missing}.")
+    return f"{question} {VERDICTS[reservoir.verdict]} (ln B = {reservoir.log_bayes_factor:+.1f})."
+
+
+def memory(outcome: Outcome) -> Block:
+    return verdict(outcome, "Does it remember its glitches?")
 
 
 def checks_phrase(failed_checks: Sequence[str]) -> str:
@@ -80,10 +58,32 @@ def mechanism(reservoir: Reservoir) -> Block:
         return f"By which mechanism? None is established. The best model with a reservoir, {model}."
     text = (
         f"By which mechanism? Most likely {first.name} ({percent(first.probability)}): "
-        f"{MECHANISMS.get(first.name, 'see the manual')}. Its best model, {model}."
+        f"{MECHANISMS.get(first.name, 'see the manual')}. The best model, {model}."
     )
     text += f" {extension_remark(reservoir.unseen_share)}" if reservoir.unseen_share else ""
     return Alert(f"{text} It is the best of these models, not a good one.") if reservoir.failed_checks else text
+
+
+def alpha(outcome: Outcome) -> list[Block]:
+    """Nothing if the state-dependent model has no free α."""
+    if not (interval := outcome.averages.averaged.get("alpha")):
+        return []
+    reservoir, best = outcome.reservoir, next(m for m in outcome.models if m.name == outcome.best_stress_model)
+    text = f"α = {with_interval(interval)}"
+    text += f" with the {outcome.averages.alpha_rate} rate" if len(outcome.averages.alpha_by_rate) > 1 else ""
+    text += ", limited by its prior" if best.stress and "alpha" in best.stress.prior_edges else ""
+    if reservoir.is_established and reservoir.mechanisms[0].name == STATE_DEPENDENT:
+        return [f"{text}."]
+    return [f"If the state-dependent model held, {text}."]
+
+
+def activity(outcome: Outcome) -> list[Block]:
+    if not (share := outcome.activity.share):
+        return []
+    ends, implied = outcome.activity.interval, outcome.reservoir.ic_is_from_activity
+    undone = with_interval([100 * ends.q05, 100 * share, 100 * ends.q95]) if ends else f"{100 * share:.2g}"
+    text = f"The activity, with no model, is {undone} % of the spin-down"
+    return [f"{text}, which implies {with_interval(implied)}." if implied else f"{text}."]
 
 
 def _apart(first: Interval, second: Interval) -> bool:
@@ -99,15 +99,22 @@ def disagreement(reservoir: Reservoir) -> str | None:
 
 
 def ratio_table(reservoir: Reservoir) -> Table:
-    named = [
-        ("mixture", None, reservoir.ic_is),
-        *((m.name, m.probability, m.ic_is) for m in reservoir.mechanisms),
+    rows = [["mixture", "", number(reservoir.log_bayes_factor, "+.1f"), with_interval(reservoir.ic_is)]]
+    rows += [
+        [m.name, percent(m.probability), number(m.log_bayes_factor, "+.1f"), with_interval(m.ic_is)]
+        for m in reservoir.mechanisms
     ]
-    named.append(("activity (no model)", None, reservoir.ic_is_from_activity))
-    rows = [
-        [name, "" if p is None else percent(p), *round_interval(interval)] for name, p, interval in named if interval
-    ]
-    return Table(["I_c/I_s", "probability", "median", "5 %", "95 %"], rows)
+    return Table(["mechanism", "probability", "ln B", "I_c/I_s"], rows)
+
+
+def rigid_remark(comparison: Comparison) -> str:
+    """To follow the sentence that gives I_c/I_s."""
+    mechanisms = comparison.outcome.reservoir.mechanisms
+    if comparison.options.scatter or not any(
+        m.name == STATE_DEPENDENT and m.probability > PLAUSIBLE for m in mechanisms
+    ):
+        return ""
+    return " It assumes a rigid lag, and is tighter than one with scatter would be."
 
 
 def ratio(comparison: Comparison) -> list[Block]:
@@ -120,10 +127,7 @@ def ratio(comparison: Comparison) -> list[Block]:
     text = (
         f"What is I_c/I_s? {with_interval(reservoir.ic_is)}, so I_s/I = {with_interval(fraction)} % (90 % intervals)."
     )
-    rigid = any(m.name == "state-dependent" and m.probability > PLAUSIBLE for m in reservoir.mechanisms)
-    if rigid and not comparison.options.scatter:
-        text += f" The rigid lag makes this too tight to publish: add {option('--scatter')}."
-    blocks: list[Block] = [text, ratio_table(reservoir)]
+    blocks: list[Block] = [text + rigid_remark(comparison), ratio_table(reservoir)]
     if "ic_is" in reservoir.prior_edges:
         blocks.append(Alert("The best model's I_c/I_s reaches an edge of its prior, so its interval depends on that."))
     return [*blocks, Alert(differing)] if (differing := disagreement(reservoir)) else blocks
@@ -143,13 +147,15 @@ def answers(record: Record, comparison: Comparison) -> list[Block]:
     reservoir = comparison.outcome.reservoir
     caveat = [nudot_remark(record)] if reservoir.is_established and reservoir.ic_is else []
     return [
-        memory(record, comparison.outcome),
+        memory(comparison.outcome),
         mechanism(reservoir),
+        *alpha(comparison.outcome),
         *ratio(comparison),
+        *activity(comparison.outcome),
         *caveat,
         *absences(reservoir.absent),
     ]
 
 
-def verdict_text(verdict: Verdict | Preference | None, log_bayes_factor: float | None) -> str:
+def verdict_text(verdict: Verdict | None, log_bayes_factor: float | None) -> str:
     return f"'{verdict or 'none'}' (ln B = {number(log_bayes_factor, '+.1f')})"

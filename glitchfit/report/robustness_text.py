@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from glitchfit.comparison.verdicts import DECISIVE, Reservoir, Verdict
+from glitchfit.comparison.verdicts import Reservoir
 from glitchfit.records.changes import Change
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, number, with_interval
@@ -33,8 +33,6 @@ def change_name(row: ChangeRow) -> str:
 
 
 def verdict_name(row: ChangeRow | Reservoir) -> str:
-    if row.verdict is Verdict.UNDECIDED and abs(row.log_bayes_factor or 0) > DECISIVE:
-        return "undecided against relaxed rivals"
     return row.verdict or "none"
 
 

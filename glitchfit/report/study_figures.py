@@ -10,8 +10,8 @@ import numpy as np
 
 from glitchfit.comparison.outcome import Outcome
 from glitchfit.inference.posterior import Interval
-from glitchfit.model.processes.registry import mechanism_names
 from glitchfit.records.record import Record
+from glitchfit.report.family_ranking import counts, family_rows, form_names
 from glitchfit.report.style import (
     BLUE,
     GREEN,
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-RANK_BINS = 10
+RANK_BINS, FURTHEST_SHOWN = 10, 25
 
 
 def description_figure(description: Description) -> Figure:
@@ -75,34 +75,32 @@ def scan_figure(record: Record, scan: Scan, histograms: Histograms) -> Figure:
 
 
 def evidence_figure(pulsar: str, outcome: Outcome) -> Figure:
-    models = [model for model in outcome.models if model.log_evidence is not None]
-    figure = titled_figure(f"{pulsar}: evidence against the best model", 8, 1.6 + 0.26 * len(models))
-    axes = figure.subplots()
-    names = [model.name for model in models]
-    for mechanism, colour in zip(
-        (*mechanism_names(), "predictable", "memoryless"), cycle((BLUE, GREEN, PURPLE, ORANGE))
-    ):
-        chosen = [(i, m.log_bayes_factor, m.log_evidence_err) for i, m in enumerate(models) if m.mechanism == mechanism]
-        if chosen:
-            rows, factors, errors = zip(*chosen, strict=True)
-            axes.errorbar(factors, rows, xerr=errors, fmt="o", color=colour, label=mechanism, zorder=3)
-    for (label, other), marker in zip(outcome.prior_sensitivity.items(), "x+", strict=False):
-        points = [
-            (m.log_bayes_factor, names.index(m.name))
-            for m in other.models
-            if m.name in names and m.log_evidence is not None
-        ]
-        axes.plot(*zip(*points, strict=True), marker, color="0.35", label=f"{label} priors")
-    axes.set_xscale("symlog", linthresh=5, linscale=1.2)
-    left = min(axes.dataLim.x0 * 1.25, -5.5)
-    ticks = [tick for tick in (0, -1, -3, -5, -10, -30, -100, -300, -1000, -10_000) if tick > left]
-    axes.set_xticks(ticks, [f"${tick}$" for tick in ticks])
-    axes.set_yticks(range(len(names)), names, parse_math=False, usetex=False)
-    axes.set(
-        xlabel=r"ln Bayes factor (linear to $-5$, then logarithmic)", xlim=(left, 0.4), ylim=(len(names) - 0.5, -0.5)
+    rows = family_rows(outcome.models)
+    lead = rows[0].best.log_evidence or 0.0
+    figure = titled_figure(
+        f"{pulsar}: each η family against the best model, {rows[0].best.name}", 8, 2 + 0.3 * len(rows)
     )
+    axes, forms = figure.subplots(), form_names(rows)
+    series = {form: [row.forms.get(form) for row in rows] for form in forms}
+    series["best pair of laws"] = [None if row.forms else row.best for row in rows]
+    styles = zip(cycle((BLUE, GREEN, PURPLE, ORANGE, "black")), cycle("os^Dv"))
+    for (form, models), (colour, marker) in zip(series.items(), styles, strict=False):
+        behind = np.array([np.nan if m is None or m.log_evidence is None else m.log_evidence - lead for m in models])
+        is_counted, is_shown = form not in forms or counts(form, rows), np.where(behind < -FURTHEST_SHOWN, np.nan, 1)
+        style: dict[str, Any] = {"color": colour if is_counted else GREY, "fillstyle": "full" if is_counted else "none"}
+        label = form if is_counted else f"{form} (not counted)"
+        axes.plot(behind * is_shown, range(len(rows)), marker, label=label, zorder=2 + is_counted, **style)
+        beyond = np.flatnonzero(np.isnan(is_shown))
+        axes.plot(np.full(len(beyond), -FURTHEST_SHOWN - 0.7), beyond, "<", zorder=2 + is_counted, **style)
+    names = [row.label + (" *" if row.is_the_papers else "") for row in rows]
+    axes.set_yticks(range(len(rows)), names, parse_math=False, usetex=False)
+    axes.set(
+        xlabel=rf"$\Delta \ln Z$ (arrows: over {FURTHEST_SHOWN} behind; *: in Carlin and Melatos 2019)",
+        ylim=(len(rows) - 0.5, -0.5),
+    )
+    axes.axvline(0, color="black", linewidth=0.6, zorder=1)
     axes.grid(color="0.9")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 

@@ -59,10 +59,6 @@ def calibration_warnings(calibration: Calibration) -> list[str]:
 def survey_remarks(row: SurveyRow) -> str:
     kinds: dict[str, Sequence[str]] = {
         "fails": row.outcome.reservoir.failed_checks,
-        "the paper's model fails": row.outcome.lag.failed_checks
-        if row.outcome.reservoir.best_model != row.outcome.lag.best_stress_model
-        else [],
-        "withheld by the relaxed rivals": [withheld] if (withheld := row.outcome.reservoir.withheld) else [],
         "prior edge": list(row.prior_edges),
         "disputed": ["sizes"] if row.disputed_sizes else [],
         "not converged": row.not_converged,
@@ -77,18 +73,8 @@ def survey_table(survey: Survey) -> Table:
         reservoir = row.outcome.reservoir
         answer = [str(reservoir.best_model), with_interval(reservoir.ic_is)] if reservoir.is_established else ["-", "-"]
         verdict = [number(reservoir.log_bayes_factor, "+.1f"), reservoir.verdict or "none"]
-        rows.append(
-            [
-                row.name,
-                str(row.n_glitches),
-                *verdict,
-                *answer,
-                row.outcome.lag.preference or "none",
-                survey_remarks(row),
-            ]
-        )
-    header = ["pulsar", "glitches", "ln B", "reservoir", "best model", "I_c/I_s", "paper's model", ""]
-    return Table(header, rows, left=(0, 3, 4, 6, 7))
+        rows.append([row.name, str(row.n_glitches), *verdict, *answer, survey_remarks(row)])
+    return Table(["pulsar", "glitches", "ln B", "reservoir", "best model", "I_c/I_s", ""], rows, left=(0, 3, 4, 6))
 
 
 def brownian_winners(survey: Survey) -> list[str]:
@@ -113,9 +99,9 @@ def survey_blocks(survey: Survey) -> list[Block]:
         survey_table(survey),
         *brownian_winners(survey),
         *absences(absent),
-        f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g}, against relaxed rivals too, the "
+        "This is a first look: run `glitchfit analyse` on a pulsar before you quote its numbers. "
+        f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g} the "
         "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "
-        "The last verdict sets the best state-dependent model against the best rival. "
         "An incomplete comparison has no verdict. "
         + ("" if survey.options.scatter else f"{rigid_caveat()} ")
         + f"{NUDOT_CAVEAT} {SNAPSHOT}",

@@ -9,15 +9,16 @@ from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from glitchfit.inference.groups import Groups, arviz
 from glitchfit.report import page
 from glitchfit.report.blocks import Alert, Block, as_text, encodable
 from glitchfit.report.corner_plot import Draws, corner_figure
-from glitchfit.report.json_reader import Headline, from_json, kind_of
+from glitchfit.report.json_reader import Headline, Retired, from_json, kind_of, overlay
 from glitchfit.report.json_writer import Json, strict_json, to_json
 from glitchfit.report.references import Credits, bibtex
+from glitchfit.report.retired_text import retired_blocks
 from glitchfit.report.style import draw_figure, render_figure
 from glitchfit.results.folder import REFERENCES, RESULT_FILES, SUMMARY
 from glitchfit.support.arrays import Values
@@ -38,7 +39,7 @@ CAPTIONS = {
     "waits": "Each wait against the size of the glitch before it, with the model's band.",
     "eta": "The fitted distribution of jumps in the lag.",
     "checks": "The record (black) against records simulated from the fit (blue).",
-    "evidence": "Each model's evidence against the best.",
+    "evidence": "Each family's evidence against the best model.",
     "activity": "The summed sizes. A glitch that emptied the reservoir would reach the ceiling.",
     "ratio": "The I_c/I_s that is quoted, with its median and 90 % interval. Each part's area is its probability.",
     "robustness": "Each change's ln B and I_c/I_s, against the whole record's in grey. Orange does not agree with it.",
@@ -93,6 +94,13 @@ class Result:
         self._bibliography = {REFERENCES: bibtex(credits)} if credits else {}
         self._summary, self._blocks, self._drawings = to_json(summary), blocks, drawings
         self._headline = from_json(Headline, summary)
+
+    def _restore(self, published: Json) -> Self:
+        """What a result was saved with stands, whatever this release would make of its draws."""
+        self._summary = overlay(self._summary, published)
+        self._headline = self._headline._replace(warnings=self._summary["warnings"])
+        self._blocks = [*self._blocks, *retired_blocks(from_json(Retired, published))]
+        return self
 
     def summary(self) -> dict[str, Any]:
         """The numbers, as a dict of plain JSON types."""

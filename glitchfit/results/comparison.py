@@ -59,7 +59,6 @@ class ComparisonResult(DrawnResult):
             comparison.outcome,
         )
         self._best = self._with_checks(str(outcome.reservoir.best_model))
-        papers = self._with_checks(name) if (name := outcome.lag.best_stress_model) else None
         self._cautions = [] if outcome.reservoir.is_established else [NOT_ESTABLISHED]
         best, checks = self._best
         self._draws = fit_figures.fit_draws(best)
@@ -67,14 +66,13 @@ class ComparisonResult(DrawnResult):
         warnings += [
             Note(f"{best.problem.model.name}: {with_marks(w)}", as_note(w).code) for w in fit_text.fit_warnings(best)
         ]
-        summary = with_warnings(comparison_json(record, comparison, self._best, papers), warnings, command)
-        blocks = [record_line(record), *answers(record, comparison), *comparison_text.ranking_blocks(outcome)]
+        summary = with_warnings(comparison_json(record, comparison, self._best), warnings, command)
         drawings: Drawings = {
             "evidence": partial(evidence_figure, record.pulsar, outcome),
             **fit_figures.model_drawings(best, checks),
         }
         credits = Credits.of(record, [model.mechanism for model in outcome.models], emcee=True)
-        super().__init__("compare", summary, blocks + self._best_model(), drawings, credits)
+        super().__init__("compare", summary, comparison_text.screen(record, comparison), drawings, credits)
 
     def _with_checks(self, name: str) -> tuple[Posterior, Checks]:
         return self._fits[name].posterior.with_nudot_error(), self._fits[name].checks or {}
@@ -93,17 +91,18 @@ class ComparisonResult(DrawnResult):
         fit = fit.with_checks() if fit.problem.process.has_code else fit
         return FitResult(fit.posterior.with_nudot_error(), fit.checks or {}, self._headline.command)
 
-    def _best_model(self, explained: bool = False) -> list[Block]:
+    def _best_model(self) -> list[Block]:
         opening = f"The best model with a reservoir is {self._comparison.outcome.reservoir.best_model}"
         first = Alert(f"{opening}, but {NOT_ESTABLISHED}.") if self._cautions else f"{opening}:"
-        return [first, *fit_text.model_blocks(*self._best, explained)]
+        return [first, *fit_text.model_blocks(*self._best, explained=True)]
 
     @cached_property
     def _groups(self) -> Groups:
         return storage.with_labels(self._best[0], plain_groups(self._best[0]))
 
     def _contents(self) -> Contents:
-        return Contents("compare", to_json(self._comparison), self._headline.command, self.record, self._models)
+        own = (to_json(self._comparison), self._headline.command, self.record, self._models)
+        return Contents("compare", *own, published=self._summary)
 
     def _write_data(self, folder: Path) -> None:
         write_contents(folder, self._contents(), self._groups)
@@ -119,11 +118,17 @@ class ComparisonResult(DrawnResult):
             "Answers": [record_line(record), *answers(record, self._comparison)],
             "Warnings": self._alerts(),
             "Best model with a reservoir": [
-                *self._best_model(explained=True),
+                *self._best_model(),
                 *shown(pictures, "corner", "lag", "waits", "eta", "checks"),
                 *check_section(self._best[1]),
             ],
-            "Ranking": [*comparison_text.ranking_blocks(outcome, whole=True), *shown(pictures, "evidence")],
+            "Ranking": [
+                *comparison_text.ranking_blocks(outcome),
+                *comparison_text.sensitivity(outcome),
+                *shown(pictures, "evidence"),
+                *comparison_text.averaged_table(outcome.averages),
+            ],
+            "Every model": [comparison_text.model_table(outcome)],
             "Priors": [priors, comparison_text.PRIOR_NOTE] if outcome.prior_sensitivity else [priors],
             **{heading: list(blocks) for heading, blocks in closing.items()},
         }
@@ -141,7 +146,7 @@ class ComparisonResult(DrawnResult):
 
 
 class AnalysisResult(ComparisonResult):
-    """A comparison with scatter, and under `forecast` the forecast from the same fits."""
+    """A comparison, and under `forecast` the forecast from the same fits."""
 
     def __init__(
         self,
@@ -164,7 +169,7 @@ class AnalysisResult(ComparisonResult):
                 *(robustness_text.row_remarks(scrutiny.robustness) if scrutiny.robustness else ()),
             ),
         )
-        kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.OVERDUE))
+        kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.OVERDUE, Code.ABSENT))
         summary = with_warnings(
             analysis_json(self._summary, comparison, forecast.summary(), self._star, scrutiny), dict.fromkeys(kept)
         )

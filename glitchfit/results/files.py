@@ -38,6 +38,8 @@ class Contents(NamedTuple):
     forecast: Json | None = None
     star: Json | None = None
     scrutiny: Json | None = None
+    published: Json | None = None
+    """The result's whole summary."""
 
 
 def as_group(samples: Values, units: dict[str, str] | None = None) -> "xr.Dataset":
@@ -52,8 +54,11 @@ def from_group(group: "xr.Dataset") -> Values:
     return {str(name): draws.to_numpy()[0] for name, draws in group.items()}
 
 
-def write_fit(folder: Path, posterior: Posterior, checks: Checks, command: str, groups: Groups) -> None:
+def write_fit(
+    folder: Path, posterior: Posterior, checks: Checks, command: str, published: Json, groups: Groups
+) -> None:
     extras = {"record": posterior.problem.record.to_dict(), "extras": {"checks": to_json(checks), "command": command}}
+    extras["published"] = published
     storage.write_file(folder / storage.FILE_NAME, storage.details_of(posterior) | extras, groups)
 
 
@@ -66,33 +71,43 @@ def read_fit(details: dict[str, Any], groups: Groups) -> tuple[Posterior, Checks
 
 
 def write_contents(folder: Path, contents: Contents, groups: Groups) -> None:
-    """The models' draws share one array, since a variable for each would take seconds."""
+    """The models' draws share one array, since a variable for each would take seconds. A law's are kept once."""
     import xarray as xr
 
     details: dict[str, Any] = contents._asdict() | {"record": contents.record and contents.record.to_dict()}
     if contents.models:
-        details["models"], columns = {}, [np.zeros(0)]
+        details["models"], columns, starts, size = {}, [np.zeros(0)], dict[int, int](), 0
         for name, fit in contents.models.items():
             if isinstance(fit, Failure):
                 details["models"][name] = {"error": to_json(fit.message)}
                 continue
-            shapes = {parameter: draws.shape for parameter, draws in fit.posterior.samples.items()}
-            own = {"depth": fit.depth, "checks": to_json(fit.checks), "shapes": shapes}
+            samples = fit.posterior.samples
+            for draws in (draws for draws in samples.values() if id(draws) not in starts):
+                starts[id(draws)], size = size, size + draws.size
+                columns.append(draws.ravel())
+            own = {
+                "depth": fit.depth,
+                "checks": to_json(fit.checks),
+                "shapes": {n: x.shape for n, x in samples.items()},
+            }
+            own["starts"] = {parameter: starts[id(draws)] for parameter, draws in samples.items()}
             details["models"][name] = storage.details_of(fit.posterior) | own
-            columns += [draws.ravel() for draws in fit.posterior.samples.values()]
         groups = groups | {"models": xr.Dataset({"draws": ("value", np.concatenate(columns))})}
     storage.write_file(folder / storage.FILE_NAME, details, groups)
 
 
 def _read_models(details: dict[str, Any], draws: Array, record: Record) -> Fits:
     models: Fits = {}
+    end, columns = 0, dict[int, Array]()
     for name, saved in details.items():
         if "error" in saved:
             models[name] = Failure(saved["error"])
             continue
         samples = {}
         for parameter, (chains, length) in saved["shapes"].items():
-            samples[parameter], draws = draws[: chains * length].reshape(chains, length), draws[chains * length :]
+            start = saved["starts"][parameter] if "starts" in saved else end  # up to format 4 they follow in order
+            end = start + chains * length
+            samples[parameter] = columns.setdefault(start, draws[start:end].reshape(chains, length))
         posterior = storage.restore(saved, Problem(record, storage.restore_model(saved)), samples)
         models[name] = ModelFit(posterior, Depth(saved["depth"]), checks=from_json(Checks, saved["checks"]))
     return models

@@ -55,7 +55,7 @@ class FitResult(DrawnResult):
         return super()._share_out(write_data, figures)
 
     def _write_data(self, folder: Path) -> None:
-        write_fit(folder, self._posterior, self._checks, self._headline.command, self._groups)
+        write_fit(folder, self._posterior, self._checks, self._headline.command, self._summary, self._groups)
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         problem, record = self._posterior.problem, self.record

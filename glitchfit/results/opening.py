@@ -13,7 +13,7 @@ from glitchfit.report.references import Credits
 from glitchfit.results.base import Result, saved_summary
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
-from glitchfit.results.files import Contents, from_group, read_contents, read_fit
+from glitchfit.results.files import BIASED_CUT, Contents, from_group, read_contents, read_fit
 from glitchfit.results.fit import FitResult
 from glitchfit.results.folder import SUMMARY
 from glitchfit.results.forecast import ForecastResult
@@ -55,7 +55,7 @@ def _from_summary(folder: Path) -> Result:
 
 
 def _from_contents(contents: Contents, groups: Groups) -> Result:
-    _, summary, command, record, models, ahead, saved_star, scrutiny = contents
+    _, summary, command, record, models, ahead, saved_star, scrutiny, _ = contents
     star = from_json(StarOptions, saved_star or {})
     if record is None:
         population, parameters = from_json(Population, summary), from_group(groups["posterior"])
@@ -80,7 +80,20 @@ def open_result(path: Path) -> Result:
         raise InputError(f"a run was killed while replacing {path}, and that cannot be undone: {error}") from None
     if (path / SUMMARY).is_file() and not (path / storage.FILE_NAME).exists():
         return _from_summary(path)
-    with storage.open_file(path / storage.FILE_NAME if path.is_dir() else path) as (details, groups):
+    file = path / storage.FILE_NAME if path.is_dir() else path
+    with storage.open_file(file) as (details, groups):
         if storage.holds_a_fit(details):
-            return FitResult(*read_fit(details, groups), groups)
-        return _from_contents(read_contents(details, groups), groups)
+            result: Result = FitResult(*read_fit(details, groups), groups)
+        else:
+            result = _from_contents(read_contents(details, groups), groups)
+        if not isinstance(result, FitResult | ComparisonResult):
+            return result
+        return result._restore(details.get("published") or _published_earlier(file, details, result))
+
+
+def _published_earlier(file: Path, details: Json, result: Result) -> Json:
+    """Up to format 4 the whole summary was only in the file beside it."""
+    fresh, beside = result.summary(), saved_summary(file.parent)
+    if beside.get("command") != fresh["command"]:
+        return details.get("summary") or {}
+    return beside | {"warnings": beside["warnings"] + [BIASED_CUT] * (BIASED_CUT in fresh["warnings"])}

@@ -46,7 +46,7 @@ def run_analysis(
     progress: Progress,
 ) -> tuple[Fits, Comparison, Scrutiny]:
     cache = _cache_for(record, candidates, seed) if asked.robustness or asked.shuffles else Cache()
-    schedule = RememberingSchedule(seed, workers, progress, cache, whole_leaders=True, keep_work=True)
+    schedule = RememberingSchedule(seed, workers, progress, cache, whole_leader=True, keep_work=True)
     whole, models, comparison = run_comparison(record, candidates, sensitivity, schedule)
     outcome = comparison.outcome
     scrutiny = Scrutiny(

@@ -14,11 +14,13 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ModelFit
 from glitchfit.comparison.ranking import all_converged, best_first, ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
+from glitchfit.comparison.verdicts import log_priors
 from glitchfit.inference.exact.fit import Weighing, weigh_problem
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Interval
 from glitchfit.inference.target import QUICK
+from glitchfit.model.processes.changing import Changing
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import WAIT_LAWS
 from glitchfit.records.record import Glitch, Record
@@ -125,6 +127,10 @@ def _log_score(fit: ModelFit, outcome: float, rng: Generator) -> tuple[float, bo
         if not (wait and len(waits) > 1):
             return -math.inf, True
         return float(gaussian_kde(np.log(waits), 0.08).logpdf(math.log(wait))[0] + math.log(comes.mean() / wait)), True
+    if isinstance(problem.process, Changing):  # a longer record could also change at its last glitch
+        now = present(fit.posterior, DRAWS, rng)
+        log_densities = now.process.wait(now.values, now.state, outcome - past.glitches[-1].mjd, ended=True)[1]
+        return float(logsumexp(log_densities) - math.log(len(log_densities))), True
     # A ratio of evidences stays accurate in tails that no posterior draw reaches.
     longer = replace(problem, record=replace(past, glitches=(*past.glitches, Glitch(outcome))))
     try:
@@ -142,7 +148,7 @@ def _weights(fits: RecordFits, subject: Model | Candidates) -> dict[str, float]:
     if isinstance(subject, Model):
         return {subject.name: 1.0}
     models, weights = fits.main.models, dict[str, float]()
-    for row in ranking(models):
+    for row in ranking(models, log_priors(models)):
         if isinstance(fit := models[row.name], ModelFit):
             name = process.factor_names[0] if isinstance(process := fit.model.process, Rival) else process.name
             weights[name] = weights.get(name, 0.0) + (row.probability or 0.0)
@@ -177,7 +183,7 @@ def _trial(fits: RecordFits, subject: Model | Candidates, outcome: float, rng: G
         poisson_median_mjd=last + math.log(2) * mean_wait,
         poisson_log_score=-math.log(mean_wait) - (outcome - last) / mean_wait,
         converged=all_converged(fits.main.fits.values()) and all(trusted for _, trusted in scores.values()),
-        lag_weight=sum(weight for name, weight in weights.items() if name not in laws.values()),
+        lag_weight=sum(weight for name, weight in weights.items() if not good[name].is_rival),
     )
 
 

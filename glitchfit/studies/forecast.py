@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.comparison.fits import Fits
-from glitchfit.comparison.ranking import best_first
+from glitchfit.comparison.ranking import best_first, counted
+from glitchfit.comparison.verdicts import log_priors
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.posterior import Interval, Posterior, quantiles
 from glitchfit.model.processes.base import FURTHEST, Process
@@ -159,22 +160,22 @@ def count_between(record: Record, parts: list[Present], window: tuple[float, flo
 
 
 def average_models(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fits, list[Present]]:
-    """The fits given all that is known, and draws of each model in proportion to its evidence."""
-    models, parts, lead = dict(models), {}, -math.inf
-    for name, fit in best_first(models).items():
-        if not fit.log_evidence > lead - NEGLIGIBLE:
+    """The fits that count, given all that is known, and draws of each in proportion to its posterior probability."""
+    models, priors, parts, log_weights = counted(models), log_priors(models), {}, dict[str, float]()
+    for name, fit in sorted(best_first(models).items(), key=lambda item: -item[1].log_evidence - priors[item[0]]):
+        if not fit.log_evidence + priors[name] > max(log_weights.values(), default=-math.inf) - NEGLIGIBLE:
             break
         try:
             parts[name] = present(fit.posterior, count // 2, rng)
             log_evidence = fit.log_evidence + parts[name].log_since
+            log_weights[name] = log_evidence + priors[name]
         except Unexplained:  # no failure: the model is as good as ruled out
             log_evidence = fit.log_evidence - 1e3
         models[name] = replace(fit, posterior=replace(fit.posterior, log_evidence=log_evidence))
-        lead = max(lead, log_evidence)
-    if not (kept := {name: fit for name, fit in best_first(models).items() if name in parts}):
+    if not (kept := sorted(log_weights, key=lambda name: -log_weights[name])):
         reasons = [getattr(fit, "message", "the time since the last glitch is too long") for fit in models.values()]
         raise InputError(f"no model could be fitted: {reasons[-1]}")
-    shares = normalise(np.array([fit.log_evidence for fit in kept.values()]))
+    shares = normalise(np.array([log_weights[name] for name in kept]))
     counts = np.bincount(resample(shares, count, rng), minlength=len(kept))
     chosen = (parts[name].at(np.arange(n) % parts[name].state.shape[-1]) for name, n in zip(kept, counts, strict=True))
     return models, [part for part in chosen if part.state.size]

@@ -10,6 +10,7 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import Fits, ModelFit
 from glitchfit.comparison.ranking import RankedModel, all_converged, best_first, ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
+from glitchfit.comparison.verdicts import log_priors
 from glitchfit.inference.checks import Checks
 from glitchfit.inference.exact.fit import fit_exact
 from glitchfit.inference.model import Model
@@ -108,7 +109,7 @@ def outlook_from(question: Question, subject: Model | Candidates, models: Fits, 
         glitch.chance_within(question.within),
         window,
         converged=all_converged(models.values()),
-        models=ranking(models) if is_average else None,
+        models=ranking(models, log_priors(models)) if is_average else None,
         model=best.model.name if best else None,
         mechanism=best.model.mechanism if best and not is_average else None,
         unseen_share=best.posterior.unseen_share if best else None,

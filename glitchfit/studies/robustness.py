@@ -15,7 +15,6 @@ from glitchfit.comparison.repeats import (
     counted_fits,
     missed_a_mode,
     repeat_from,
-    repeats,
 )
 from glitchfit.comparison.schedule import RecordFits, Schedule
 from glitchfit.comparison.verdicts import Verdict
@@ -81,7 +80,7 @@ def _can_reweight(changed: Changed, record: Record) -> bool:
 
 def _repeat_afresh(records: Sequence[RecordFits], fresh: RepeatSchedule) -> list[Repeat]:
     fresh.run(records)
-    return repeats(records, fresh)
+    return [repeat_from(own.main) for own in records]
 
 
 def _repeat_by_reweighting(records: Sequence[RecordFits], fresh: RepeatSchedule, near: RepeatSchedule) -> list[Repeat]:
@@ -90,7 +89,7 @@ def _repeat_by_reweighting(records: Sequence[RecordFits], fresh: RepeatSchedule,
     for own in doubted:
         own.main.fits.clear()
     fresh.run(doubted)
-    return repeats(records, near)
+    return [repeat_from(own.main) for own in records]
 
 
 def _without_release(candidates: Candidates) -> Candidates | None:
@@ -107,8 +106,10 @@ def _record_rows(
     whole: RecordFits, candidates: Candidates, done: RememberingSchedule, other: Record | None
 ) -> list[ChangeRow]:
     changes, answers = list(changed_records(whole.record, other)), dict[int, Repeat]()
+    # Without one size a rigid lag is freed, and goes where no draw has been.
+    reweightable = [candidates.options.scatter and _can_reweight(changed, whole.record) for changed in changes]
     for reweighting in (True, False):
-        places = [i for i, changed in enumerate(changes) if _can_reweight(changed, whole.record) == reweighting]
+        places = [i for i, can in enumerate(reweightable) if can == reweighting]
         for start in range(0, len(places), AT_ONCE):
             batch, begun, records = places[start : start + AT_ONCE], len(answers) / len(changes), {}
             for place in batch:
@@ -143,12 +144,10 @@ def _model_rows(
         published := _without_release(candidates)
     ):
         own = counted_fits(whole.record, published, whole.main.fits)
-        fresh, near = _schedules(done, _within(done.progress, "robustness", 1.0, 0.0))
-        fresh.run([own])
-        rows.append(ChangeRow(Change.NO_RELEASE, None, None, *repeats([own], near)[0]))
-    for label, other in outcome.prior_sensitivity.items():
-        repeat = repeat_from(whole.others[label])._replace(verdict=other.reservoir.verdict)
-        rows.append(ChangeRow(PRIOR_CHANGES[label], None, None, *repeat))
+        fresh, _ = _schedules(done, _within(done.progress, "robustness", 1.0, 0.0))
+        rows.append(ChangeRow(Change.NO_RELEASE, None, None, *_repeat_afresh([own], fresh)[0]))
+    for label in outcome.prior_sensitivity:
+        rows.append(ChangeRow(PRIOR_CHANGES[label], None, None, *repeat_from(whole.others[label])))
     return rows
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.outcome import Outcome, no_stress_model, outcome_of
 from glitchfit.comparison.ranking import Evidences
-from glitchfit.comparison.relaxed import relax_rivals
 from glitchfit.comparison.schedule import DEFAULT_PRIORS, RecordFits, Schedule
 from glitchfit.model.options import Options
 from glitchfit.records.bundled import disputed_sizes
@@ -42,7 +41,7 @@ class SurveyRow(NamedTuple):
     error: str | None
     best_model: str | None
     prior_edges: Mapping[str, list[str]]
-    """Of the best state-dependent model."""
+    """Of the best model with a reservoir."""
     not_converged: list[str]
     failed_models: list[str]
     disputed_sizes: str | None
@@ -84,7 +83,7 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
 def _row(member: Member, count: int, outcome: Outcome, error: str | None) -> SurveyRow:
     models, record = outcome.models, member.record
     failed = [model.name for model in models if model.error]
-    lag = next((model for model in models if model.name == outcome.lag.best_stress_model), None)
+    best = next((model for model in models if model.name == outcome.reservoir.best_model), None)
     return SurveyRow(
         member.name,
         count,
@@ -92,12 +91,12 @@ def _row(member: Member, count: int, outcome: Outcome, error: str | None) -> Sur
         record.nudot,
         outcome,
         error,
-        best_model=None if error or failed else models[0].name,
-        prior_edges=lag.stress.prior_edges if lag and lag.stress else {},
+        best_model=None if error or failed else outcome.counted_models[0].name,
+        prior_edges=outcome.reservoir.prior_edges,
         not_converged=[model.name for model in models if not model.converged and not model.error],
         failed_models=failed,
         disputed_sizes=disputed_sizes(record),
-        notes=[*record.notes, *((lag and lag.remarks) or ())],
+        notes=[*record.notes, *((best and best.remarks) or ())],
     )
 
 
@@ -114,8 +113,8 @@ def run_survey(
         records.append(own or RecordFits(member.record, Evidences({})))
     schedule.run(records)
     rows, counts = [], catalogue.counts()
-    for member, fits, relaxed in zip(chosen, records, relax_rivals(schedule, records), strict=True):
-        _, outcome = outcome_of(fits, relaxed, candidates, schedule.seed)
+    for member, fits in zip(chosen, records, strict=True):
+        _, outcome = outcome_of(fits, candidates, schedule.seed)
         rows.append(
             _row(member, len(member.record) or counts[member.name], outcome, member.error or no_stress_model(fits.main))
         )

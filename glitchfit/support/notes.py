@@ -27,6 +27,7 @@ class Code(Enum):
     WRONG_UNIT = auto()
     PRIOR_EDGE = auto()
     OVERDUE = auto()
+    ABSENT = auto()
 
 
 def _as_keyword(typed: str) -> str:

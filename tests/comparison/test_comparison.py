@@ -9,7 +9,8 @@ from scipy import stats
 import glitchfit
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import Depth, ModelFit
-from glitchfit.comparison.ranking import averages, ranking
+from glitchfit.comparison.mixtures import averages
+from glitchfit.comparison.ranking import ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
 from glitchfit.inference.checks import LEVEL, run_checks
 from glitchfit.inference.exact.fit import weigh_problem
@@ -18,7 +19,8 @@ from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.model.priors import Tailed, log_uniform
-from glitchfit.model.processes.rival import Rival, factors, rivals
+from glitchfit.model.processes.changing import factors, rivals
+from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import SIZE_LAWS
 from glitchfit.records.record import Glitch
 from glitchfit.support.workers import Workers
@@ -53,14 +55,14 @@ def assert_matches_reference(found):
 
 
 def compared(record, etas="uniform", **options):
-    return glitchfit.compare(record, etas, sensitivity=False, seed=1, jobs=1, **options)
+    return glitchfit.compare(record, etas, sensitivity=False, seed=1, jobs=1, **{"scatter": False} | options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("pulsar", ["vela", "crab"])
 def test_every_model_matches_the_reference(pulsar):
     found = glitchfit.compare(pulsar, seed=1).summary()
-    assert len(found["models"]) == 32 and found["converged"]
+    assert len(found["models"]) == 2 * 12 + 4 + 85 and found["converged"]
     assert_matches_reference(found)
 
 
@@ -81,16 +83,22 @@ def test_the_baselines_match_the_reference(row):
     assert found == pytest.approx(row["log_evidence"], abs=0.1)
 
 
-def test_a_prior_reaches_the_rivals_and_cannot_make_a_verdict():
+def test_a_prior_reaches_predictable_as_it_does_the_lag():
+    def lead(models):
+        evidences = {model["name"]: model["log_evidence"] for model in models}
+        return evidences["two-part"] - evidences["predictable-bimodal"]
+
     found = compared("J1048-5832", "two-part", priors={"ic_is": "log-uniform:30:100"}).summary()
-    assert found["stress_log_bayes_factor"] == pytest.approx(1.25, abs=0.1) and found["verdict"] == "tie"
-    assert found["default_priors"]["stress_log_bayes_factor"] == pytest.approx(1.04, abs=0.1)
-    assert not any("your priors" in warning for warning in found["warnings"])
+    assert [lead(found["models"]), lead(found["default_priors"]["models"])] == pytest.approx([1.25, 1.04], abs=0.1)
 
 
 def test_priors_that_change_the_verdict_are_pointed_out():
     result = compared("vela", priors={"alpha": "log-uniform:30:100"})
-    assert result.summary()["verdict"] == "rival" and result.summary()["default_priors"]["verdict"] == "lag"
+    found = result.summary()
+    assert (found["reservoir"]["verdict"], found["default_priors"]["reservoir"]["verdict"]) == (
+        "disfavoured",
+        "established",
+    )
     assert any("your priors change the verdict" in warning for warning in result.warnings)
 
 
@@ -108,16 +116,15 @@ def test_a_fixed_value_reaches_the_rivals_and_may_rule_one_out():
     assert fixed("free-power-law") == {"delta": 1.0, "ic_is": 60} and fixed(own) == {"ic_is": 60}
     result = compared(vela, "power-law", fixed={"beta": 2e-4})  # Vela's sizes span more than 1/β
     pareto = next(model for model in result.summary()["models"] if model["name"] == "poisson-pareto")
-    assert pareto["ruled_out"] and pareto["probability"] == 0 and result.summary()["verdict"] == "rival"
+    assert pareto["ruled_out"] and pareto["probability"] == 0 and result.summary()["reservoir"]["verdict"]
     result.save("out")
 
 
 @pytest.mark.slow
-def test_a_rival_wins_for_j0537(cli):
+def test_the_report_lists_every_model_and_the_screen_only_the_best_of_a_class(cli):
     text = " ".join(cli("compare J0537-6910 --eta uniform --seed 1 --no-sensitivity --jobs 1 --out out").split())
-    assert all(words in text for words in ("A rival wins", "fails its checks", "not established"))
-    page = Path("out/report.html").read_text(encoding="utf-8")
-    assert "A rival wins" in page and "poisson-lognormal" in page and "poisson-lognormal" not in text
+    assert "poisson-lognormal" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "The best model is predictable-" in text and "poisson-lognormal" not in text
 
 
 def without_a_lag(seed, shape, sizes, n=30):
@@ -138,15 +145,17 @@ def without_a_lag(seed, shape, sizes, n=30):
 )
 def test_records_without_a_lag_get_no_verdict_for_one(shape, sizes, eta):
     result = compared(without_a_lag(1, shape, sizes), eta)
-    assert result.summary()["verdict"] in ("tie", "rival") and "not established" in " ".join(str(result).split())
+    assert result.summary()["reservoir"]["verdict"] == "undecided" and "not established" in " ".join(
+        str(result).split()
+    )
 
 
 def test_two_glitches_on_one_day_leave_the_comparison_incomplete():
     vela = glitchfit.load("vela")
     result = compared(replace(vela, glitches=(*vela.glitches, Glitch(vela.mjd[-1], size=5e-9))))
     found = result.summary()
-    assert not found["converged"] and found["verdict"] is found["stress_log_bayes_factor"] is None
-    assert "No verdict" in str(result) and any("gamma-gamma" in w and "drop_lines" in w for w in result.warnings)
+    assert not found["converged"] and found["reservoir"]["verdict"] is found["reservoir"]["log_bayes_factor"] is None
+    assert "No verdict" in str(result) and any("gamma law of waits" in w and "drop_lines" in w for w in result.warnings)
 
 
 def test_a_model_with_scatter_has_the_evidence_of_its_own_fit():
@@ -178,12 +187,10 @@ def test_scatter_is_cut_short_only_on_its_own_evidence():
 
 
 def test_vela_under_other_priors(cli):
-    found = cli("compare vela --eta uniform --seed 1 --json --no-plots --jobs 1")
+    found = cli("compare vela --eta uniform --no-scatter --seed 1 --json --no-plots --jobs 1")
     assert_matches_reference(found)
-    assert found["verdict"] == "lag" and found["stress_log_bayes_factor"] == pytest.approx(
-        8.07 - log_weight_of_the_bodies(found["best_rival"]), abs=0.1
-    )
-    assert not found["baseline_wins"] and found["averaged"]["ic_is"]["median"] == pytest.approx(60.57, abs=0.05)
+    assert found["reservoir"]["verdict"] == "established"
+    assert found["averaged"]["ic_is"]["median"] == pytest.approx(60.57, abs=0.05)
     # Three log-uniform priors that hold the whole posterior: ln Z moves by the log of their volume.
     for priors, factor in (("wider", 1.5), ("narrower", 0.75)):
         other = found["prior_sensitivity"][priors]
@@ -197,9 +204,7 @@ def test_vela_under_other_priors(cli):
 )
 def test_the_true_kind_is_preferred(eta, values):
     record = glitchfit.simulate(40, eta, like="vela", tau=1700, ic_is=60, seed=1, **values)
-    best = glitchfit.compare(record, ["power-law", "gaussian", "uniform"], sensitivity=False, seed=1, jobs=1).summary()[
-        "models"
-    ][0]
+    best = compared(record, ["power-law", "gaussian", "uniform"]).summary()["models"][0]
     assert best["name"] == eta and best["probability"] > 0.95
 
 
@@ -209,8 +214,8 @@ def test_a_model_that_cannot_make_the_record_is_ruled_out_and_the_others_go_on()
     result = compared(record, ["free-power-law", "uniform"])
     found = result.summary()
     ruled_out = {model["name"] for model in found["models"] if model["ruled_out"] and not model["baseline"]}
-    assert ruled_out == {"free-power-law", "free-power-law/brownian"}
-    assert found["converged"] and found["reservoir"]["verdict"] and found["verdict"]
+    assert ruled_out == {"free-power-law", "free-power-law/brownian", "predictable-pareto"}
+    assert found["converged"] and found["reservoir"]["verdict"]
     result.save("out")
     with pytest.raises(glitchfit.InputError, match=r"no stress model could be fitted: .*beta must lie below"):
         compared(record, "power-law")
@@ -224,7 +229,7 @@ def test_one_failed_model_loses_the_verdict_but_not_the_others(monkeypatch):
     models = result.summary()["models"]
     assert (models[0]["name"], models[-1]["name"], models[-1]["log_evidence"]) == ("uniform", "power-law", None)
     assert "ZeroDivision" in models[-1]["error"] and any("power-law failed" in warning for warning in result.warnings)
-    assert not result.converged and result.summary()["baseline_wins"] is result.summary()["verdict"] is None
+    assert not result.converged and result.summary()["reservoir"]["verdict"] is None
     result.save("out")
 
 

@@ -11,11 +11,14 @@ from scipy import integrate, stats
 import glitchfit
 from glitchfit.inference.exact.fit import weigh_problem
 from glitchfit.inference.model import Model
+from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Tailed, parse_prior
-from glitchfit.model.processes.rival import Changing, Rival
-from glitchfit.model.rivals import InverseGamma, Lognormal, Poisson, TwoHumpedWaits
+from glitchfit.model.processes.changing import factors, rival_named, rivals
+from glitchfit.model.processes.rival import Rival
+from glitchfit.model.rivals import InverseGamma, Lognormal, TwoHumpedWaits
 from glitchfit.records.record import Glitch
+from glitchfit.studies.forecast import next_glitch, present
 
 N = 30
 
@@ -28,7 +31,7 @@ def record_of(waits, sizes):
 
 
 def compared(record, eta="gaussian", **options):
-    return glitchfit.compare(record, eta, **{"sensitivity": False, "seed": 1, "jobs": 1} | options)
+    return glitchfit.compare(record, eta, **{"sensitivity": False, "scatter": False, "seed": 1, "jobs": 1} | options)
 
 
 @given(st.sampled_from([1e-3, 1e6]), st.floats(1e-6, 1 - 1e-6))
@@ -64,27 +67,18 @@ def test_the_evidence_of_regular_sizes_matches_quadrature():
 )
 def test_regularity_is_not_memory(waits, sizes):
     found = compared(record_of(waits, sizes)).summary()
-    assert found["reservoir"]["verdict"] in ("undecided", "disfavoured") and found["verdict"] != "lag"
+    assert found["reservoir"]["verdict"] in ("undecided", "disfavoured")
     assert found["reservoir"]["log_bayes_factor"] < 3
 
 
 @pytest.mark.parametrize(
-    ("waits", "sizes", "held"),
-    [
-        (stats.expon(0, 1), stats.lognorm(1, scale=10), "wait_mean"),
-        (stats.expon(0, 300), stats.lognorm(0.5, scale=1e6), "size_median"),
-    ],
+    ("waits", "sizes"),
+    [(stats.expon(0, 1), stats.lognorm(1, scale=10)), (stats.expon(0, 300), stats.lognorm(0.5, scale=1e6))],
     ids=["waits", "sizes"],
 )
-def test_a_verdict_that_rests_on_the_edge_of_a_rivals_prior_is_withheld(waits, sizes, held):
-    result = compared(record_of(waits, sizes), "lognormal")
-    found, relaxed = result.summary()["reservoir"], result.summary()["relaxed_rivals"]
-    assert found["log_bayes_factor"] > 3 > relaxed["log_bayes_factor"] and result.summary()["verdict"] != "lag"
-    assert (found["verdict"], found["withheld"]) == ("undecided", "established")
-    assert held.partition("_")[0] in relaxed["gains"][0]["widened"][0] and "is widened" in " ".join(str(result).split())
-    result.save("out", plots=False)
-    assert "is widened" in Path("out/table.tex").read_text() and not Path("out/ratio.tex").exists()
-    assert glitchfit.load_result("out").summary() == result.summary()
+def test_waits_or_sizes_beyond_the_rivals_priors_are_not_memory(waits, sizes):
+    found = compared(record_of(waits, sizes), "lognormal").summary()["reservoir"]
+    assert found["log_bayes_factor"] < 3 and found["verdict"] in ("undecided", "disfavoured")
 
 
 def test_the_evidence_of_a_rate_that_changes_once_matches_quadrature():
@@ -96,16 +90,48 @@ def test_the_evidence_of_a_rate_that_changes_once_matches_quadrature():
         + stats.expon.logpdf(waits[k:, None, None], scale=mean * factor).sum(axis=0)
         for k in range(len(waits))
     ]
-    problem = Problem(glitchfit.Record("changing", glitches, 10.0, -1e-11), Model(Changing(Poisson)))
+    problem = Problem(glitchfit.Record("changing", glitches, 10.0, -1e-11), Model(rival_named("poisson+change", None)))
     assert weigh_problem(problem, 1).evidence.log_evidence == pytest.approx(np.log(np.exp(splits).mean()), abs=0.05)
 
 
 def test_a_record_that_changes_halfway_is_not_memory():
     step = np.repeat([1, 2], N // 2)
     result = compared(record_of(stats.norm(200 * step, 40 * step), stats.norm(300 * step, 60 * step)))
-    found = result.summary()["reservoir"]
-    assert found["log_bayes_factor"] > 3 and (found["verdict"], found["withheld"]) == ("undecided", "established")
-    assert "the typical wait may change once" in " ".join(str(result).split())
+    found = result.summary()
+    assert found["reservoir"]["verdict"] == "disfavoured" and found["best_rival"].count("+change") == 2
+    assert all(check["passed"] for check in result.model(found["best_rival"]).summary()["checks"].values())
+    result.save("out", plots=False)
+    assert "change its scale once" in Path("out/methods.tex").read_text()
+    assert glitchfit.load_result("out").summary() == found
+
+
+def test_the_memoryless_class_is_every_pair_of_laws_and_predictable_does_not_change():
+    mechanisms = [rival.labels.mechanism for rival in rivals()]
+    assert (mechanisms.count("memoryless"), mechanisms.count("predictable"), len(factors())) == (8 * 10, 5, 19)
+
+
+def test_a_forecast_lies_after_the_change():
+    record, rng = glitchfit.load("vela"), np.random.default_rng(1)
+    values = {"wait_mean": 100.0, "wait_change": 7.0, "size_median": 50.0, "size_width": 0.5, "size_change": 0.1}
+    problem = Problem(record, Model(rival_named("poisson+change", "lognormal+change")))
+    posterior = Posterior(problem, "exact", 1, {name: np.full((1, 9), x) for name, x in values.items()}, 9)
+    drawn = next_glitch(record, [present(posterior, 5000, rng)], rng)
+    assert stats.kstest(drawn.mjd - record.mjd[-1], stats.expon(0, 700).cdf).pvalue > 0.01
+    assert stats.kstest(drawn.size * 1e9, stats.lognorm(0.5, scale=5).cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("least", [0.0, 300.0])
+def test_the_freer_laws_draw_what_scipy_does(least):
+    def above(cdf):
+        return lambda x: (cdf(x) - cdf(least)) / (1 - cdf(least))
+
+    rng, one = np.random.default_rng(1), np.ones(5000)
+    with np.errstate(all="ignore"):
+        waits = TwoHumpedWaits.draw(rng, least, one, tuple(x * one for x in (100.0, 0.8, 900.0, 12.0, 0.3)))
+    humps = above(lambda x: 0.3 * stats.gamma.cdf(x, 0.8, scale=125) + 0.7 * stats.gamma.cdf(x, 12, scale=75))
+    assert stats.kstest(waits, humps).pvalue > 0.01
+    sizes = InverseGamma.draw(rng, least, 40 * one, 0.7 * one)
+    assert stats.kstest(sizes, above(stats.invgamma(0.7, scale=28).cdf)).pvalue > 0.01
 
 
 def test_the_freer_laws_are_those_of_scipy():
@@ -123,6 +149,6 @@ def test_the_freer_laws_are_those_of_scipy():
 def test_waits_in_two_humps_do_not_pass_for_memory():
     vela = glitchfit.load("vela")
     result = compared(vela, "uniform").summary()
-    waits = next(gain for gain in result["relaxed_rivals"]["gains"] if gain["stand_in"] == "two-humped")
-    assert waits["log_evidence_gain"] > 3 and result["reservoir"]["verdict"] == "established"
-    assert result["relaxed_rivals"]["log_bayes_factor"] < result["reservoir"]["log_bayes_factor"] - 3
+    evidences = {model["name"]: model["log_evidence"] for model in result["models"]}
+    assert result["best_rival"].startswith("two-humped") and result["reservoir"]["verdict"] == "established"
+    assert evidences["two-humped-bimodal"] > evidences["gamma-bimodal"] + 3

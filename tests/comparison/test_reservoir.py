@@ -1,9 +1,11 @@
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pytest
 from conftest import assert_quantiles_agree, label, reference
+from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.comparison.candidates import Candidates
@@ -54,41 +56,64 @@ def test_a_brownian_fit_is_saved_with_its_figures_and_opens_again(cli):
         ("crab", -2.2, "undecided", None),
     ],
 )
-def test_the_default_comparison_matches_the_reference(pulsar, log_bayes_factor, verdict, mechanism):
-    found = glitchfit.compare(pulsar, sensitivity=False, seed=1).summary()["reservoir"]
-    assert found["log_bayes_factor"] == pytest.approx(log_bayes_factor, abs=0.3) and found["verdict"] == verdict
-    assert mechanism in (None, found["mechanisms"][0]["name"])
+def test_the_rigid_comparison_matches_the_reference(pulsar, log_bayes_factor, verdict, mechanism):
+    """The reference has only the plain laws."""
+
+    def log_mean(name):
+        own = [m["log_evidence"] for m in plain if m["mechanism"] == name]
+        return logsumexp(own) - np.log(len(own))
+
+    found = glitchfit.compare(pulsar, scatter=False, sensitivity=False, seed=1).summary()
+    plain = [m for m in found["models"] if not any(law in m["name"] for law in ("change", "humped", "inverse"))]
+    reservoir = logsumexp([log_mean(name) for name in ("state-dependent", "brownian", "predictable")]) - np.log(3)
+    assert reservoir - log_mean("memoryless") == pytest.approx(log_bayes_factor, abs=0.3)
+    assert found["reservoir"]["verdict"] == verdict and mechanism in (None, found["reservoir"]["mechanisms"][0]["name"])
 
 
-def test_the_three_answers_lead_and_the_released_keys_keep_their_meaning():
-    result = glitchfit.compare("J0537-6910", "gaussian", sensitivity=False, seed=1, jobs=1)
-    found, text = result.summary(), " ".join(str(result).split())
-    places = [text.index(words) for words in ("glitches? Yes", "Most likely brownian", "What is I_c/I_s? 8", "ln Z")]
-    assert places == sorted(places) and "and the activity" in text and "A rival wins" in text
+def test_the_screen_ranks_each_family_once_and_agrees_with_the_figure_and_the_keys():
+    result = glitchfit.compare(
+        "J0537-6910", ["gaussian", "lognormal"], scatter=False, sensitivity=False, seed=1, jobs=1
+    )
+    found, lines = result.summary(), str(result).splitlines()
+    rows = [line.split("  ")[0] for line in takewhile(bool, lines[[line[:2] for line in lines].index("--") + 1 :])]
+    assert rows == ["gaussian *", "predictable (no η)", "lognormal", "no memory"]
+    assert [label.get_text() for label in result.figure("evidence").axes[0].get_yticklabels()] == rows
+    assert found["reservoir"]["best_model"] == found["models"][0]["name"] == "gaussian/brownian"
+    assert "The best model is gaussian/brownian" in str(result) and str(result).count("ln B") == 1
+    assert sum("Memory? Yes" in line and "established (ln B" in line for line in lines) == 1 and "rival" not in str(result)
+    assert not {"verdict", "best_fit", "baseline_wins", "stress_log_bayes_factor", "relaxed_rivals"} & set(found)
     assert list(found["reservoir"]["ic_is"].values()) == pytest.approx([80, 86, 92], abs=1)
-    assert (found["verdict"], found["best_stress_model"], found["best_fit"]["rate"]) == (
-        "rival",
-        "gaussian",
-        "standard",
-    )
-    assert (
-        "glitchfit's extension" in text and found["reservoir"]["unseen_share"] == found["reservoir_fit"]["unseen_share"]
-    )
+    assert found["best_stress_model"] in ("gaussian", "lognormal") and "predictable" not in found["best_rival"]
+    assert found["reservoir"]["unseen_share"] == found["reservoir_fit"]["unseen_share"]
     # The sizes that are seen repay (1 + I_c/I_s) times the activity of the spin-down, and the rest is unseen.
-    seen = (1 + found["reservoir"]["ic_is"]["median"]) * found["reservoir_fit"]["activity"]
+    seen = (1 + found["reservoir"]["ic_is"]["median"]) * found["activity"]
     assert found["reservoir"]["unseen_share"]["median"] == pytest.approx(1 - seen, abs=0.02)
-    assert found["averaged"]["ic_is"]["median"] > 100 and found["baseline_wins"]
+    assert found["averaged"]["ic_is"]["median"] > 100
+
+
+def test_compare_and_analyse_give_one_answer():
+    options = {"eta": "uniform", "until": 50000, "sensitivity": False, "seed": 3, "jobs": 1}
+    compared, analysed = (call("vela", **options).summary() for call in (glitchfit.compare, glitchfit.analyse))
+    assert compared["scatter"] and compared["reservoir"] == analysed["reservoir"]
+
+
+@pytest.mark.parametrize("command", ["compare", "analyse"])
+@pytest.mark.parametrize("flag", ["--epoch-errors", "--observed-since 1968", "--set x1=0.88", "--no-scatter"])
+def test_an_option_that_excludes_scatter_implies_a_rigid_lag(cli, command, flag):
+    text = cli(f"{command} vela --until 47000 --eta uniform {flag} --no-sensitivity --no-plots --jobs 1 --out out")
+    assert text.count("without scatter") == (flag != "--no-scatter")
+    assert not any("scatter" in model["name"] for model in glitchfit.load_result("out").summary()["models"])
 
 
 def test_shuffled_sizes_establish_nothing():
     record = glitchfit.load("J0537-6910", until=53000)
     sizes = np.random.default_rng(1).permutation(record.size)
     shuffled = replace(record, glitches=tuple(replace(g, size=y) for g, y in zip(record.glitches, sizes, strict=True)))
-    result = glitchfit.compare(shuffled, "uniform", sensitivity=False, seed=1, jobs=1)
-    true = glitchfit.compare(record, "uniform", sensitivity=False, seed=1, jobs=1).summary()["reservoir"]
+    result = glitchfit.compare(shuffled, "uniform", scatter=False, sensitivity=False, seed=1, jobs=1)
+    true = glitchfit.compare(record, "uniform", scatter=False, sensitivity=False, seed=1, jobs=1).summary()["reservoir"]
     found = result.summary()["reservoir"]
     assert (true["verdict"], found["verdict"]) == ("established", "undecided") and found["log_bayes_factor"] < 3
-    assert "no number to quote" in str(result)
+    assert "not established" in str(result) and "I_c/I_s" not in str(result)
 
 
 def test_classes_are_means_and_scatter_replaces_the_rigid_models():
@@ -101,17 +126,18 @@ def test_classes_are_means_and_scatter_replaces_the_rigid_models():
         "waits:predictable": (2, 30),
     }
     for name, problem in evidences.problems.items():
-        evidence, ratio = given.get(name, (1e-9 if "/" in name or "+" in name else 1, 1))
+        evidence, ratio = given.get(name, (1 if ":" in name else 1e-9, 1))
         samples = {parameter: np.full((1, 10), float(ratio)) for parameter in problem.free}
         evidences.fits[name] = ModelFit(Posterior(problem, "exact", 1, samples, 10, (), np.log(evidence), 0.01))
-    found = to_json(reservoir(evidences, evidences.models))
+    found = to_json(reservoir(evidences.models))
     assert found["log_bayes_factor"] == pytest.approx(np.log((30 + 7 + 2) / 3)) and found["verdict"] == "undecided"
     assert [m["probability"] for m in found["mechanisms"]] == pytest.approx(np.array([30, 7, 2]) / 39)
+    assert [m["log_bayes_factor"] for m in found["mechanisms"]] == pytest.approx(np.log([30, 7, 2]))
     assert list(found["ic_is"].values()) == [10, 10, 30] and found["best_model"] == "uniform+scatter"
     evidences.fits["gaussian"] = Failure("it does not count")
-    assert reservoir(evidences, evidences.models).verdict == "undecided"
+    assert reservoir(evidences.models).verdict == "undecided"
     evidences.fits["uniform/brownian"] = Failure("it does")
-    assert reservoir(evidences, evidences.models).verdict is None
+    assert reservoir(evidences.models).verdict is None
 
 
 def test_a_comparison_goes_on_without_a_process_that_cannot_honour_an_option(cli):
@@ -120,4 +146,4 @@ def test_a_comparison_goes_on_without_a_process_that_cannot_honour_an_option(cli
     alone = cli(
         "compare vela --until 50000 --eta uniform --process brownian --no-sensitivity --jobs 1 --no-plots --json"
     )
-    assert alone["verdict"] is alone["best_fit"] is None and alone["reservoir"]["verdict"]
+    assert alone["best_stress_model"] is None and not alone["reservoir"]["absent"] and alone["reservoir"]["verdict"]

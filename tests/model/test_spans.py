@@ -11,7 +11,7 @@ import glitchfit
 from glitchfit.model.events import Events
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.processes.rival import Rival
-from glitchfit.model.rivals import STAND_INS, WAIT_LAWS
+from glitchfit.model.rivals import WAIT_LAWS
 from glitchfit.model.rules import Rules
 from glitchfit.model.steady import SteadyLag
 from glitchfit.records.record import Glitch
@@ -75,7 +75,7 @@ def test_the_lag_before_a_glitch_keeps_its_mass_when_that_hugs_the_critical_lag(
     [("poisson", [300]), ("gamma", [300, 4]), ("lognormal", [300, 0.8]), ("two-humped", [100, 5, 900, 9, 0.3])],
 )
 def test_a_rivals_first_wait_is_a_density(law, values):
-    waits = (WAIT_LAWS | STAND_INS)[law]
+    waits = WAIT_LAWS[law]
     point = {parameter.name: value for parameter, value in zip(waits.parameters, values, strict=True)}
 
     def density(lead):
@@ -116,7 +116,7 @@ def test_discovery_dates():
         ("fit vela --eta uniform --method abc --observed-since 40000", "exact"),
         ("fit vela --eta uniform --prior x1=uniform:0:0.5 --observed-since 40000", "x1"),
         ("compare vela --eta gaussian --observed-since 40000", "free-power-law"),
-        ("analyse vela --observed-since 40000", "use `compare`"),
+        ("analyse vela --scatter --observed-since 40000", "--scatter"),
     ],
 )
 def test_what_a_span_cannot_go_with_is_refused(cli, words, message):
@@ -127,8 +127,8 @@ def test_what_a_span_cannot_go_with_is_refused(cli, words, message):
 def test_a_comparison_leaves_out_what_has_no_steady_start_and_keeps_the_span(cli):
     words = "compare J1413-6141 --observed-since discovery --eta uniform --eta gaussian --no-sensitivity --no-plots"
     summary = cli(words, "--seed 1 --jobs 1 --out saved --json")
-    assert set(summary["reservoir"]["absent"]) == {"gaussian", "brownian", "predictable"}
-    assert len(summary["models"]) == 1 + 12
+    assert set(summary["reservoir"]["absent"]) == {"gaussian", "brownian", "predictable", "scatter in the lag"}
+    assert len(summary["models"]) == 1 + 80
     assert glitchfit.load_result("saved").summary()["record"]["observed_since"] == 50925
     cli("show J1413-6141 --observed-since discovery --out record.csv")
     assert glitchfit.load("record.csv").observed_since == 50925

@@ -40,7 +40,7 @@ LINES = {
     "abc": [f"fit crab --until 52000 --method abc --simulations 100000 --min-size 2 {RUN}"],
     "compare": [f"compare vela --eta uniform --prior alpha=log-uniform:30:100 {RUN}", "plot out --parameter ic_is"],
     "incomplete": [f"compare vela --until 47000 --add 47000:5 --add 47000:9 --eta uniform --epoch-errors {RUN}"],
-    "withheld": [f"compare --catalogue fast.csv --eta uniform --nu 10 --nudot -1e-11 --no-sensitivity {RUN}"],
+    "short waits": [f"compare --catalogue fast.csv --eta uniform --nu 10 --nudot -1e-11 --no-sensitivity {RUN}"],
     "analyse": [f"analyse J1341-6220 --since 53000 --eta uniform --between 58300:58400 --no-sensitivity {RUN}"],
     "established": [f"analyse J0537-6910 --until 53500 --eta uniform {RUN}"],
     "forecast": [f"forecast vela --until 55500 --eta uniform --backtest --min-size 1500 {RUN}"],

@@ -35,7 +35,7 @@ def test_the_main_job(cli):
 
     posterior = arviz().from_netcdf(folder / "posterior.nc").posterior
     assert float(np.median(posterior["alpha"])) == summary["parameters"]["alpha"]["median"]
-    assert posterior.attrs["glitchfit_format"] == 4 and posterior["tau"].attrs["units"] == "d"
+    assert posterior.attrs["glitchfit_format"] == 5 and posterior["tau"].attrs["units"] == "d"
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 4 and "http://" not in page and "https://" not in page
     assert all(part in page for part in ("Espinoza", "log-uniform", "glitchfit fit vela --seed 1", "1901.01633"))
@@ -74,16 +74,23 @@ def test_a_result_saved_in_format_two_opens_whole(kind):
     assert glitchfit.load_result("again").summary() == found
 
 
-@pytest.mark.parametrize("folder", sorted((FIXTURES / "format-3").iterdir()), ids=lambda folder: folder.name)
-def test_a_result_saved_in_format_three_opens_whole(folder):
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("format-[34]/*")), ids=lambda f: f"{f.parent.name}-{f.name}")
+def test_a_result_saved_in_format_three_or_four_opens_whole(folder):
     restored, saved = glitchfit.load_result(folder), json.loads((folder / "summary.json").read_text())
     found = restored.summary()
-    if folder.name == "brownian":  # seven waits are too few for the bootstrap interval that was given then
-        assert saved.pop("activity_interval") and found["activity_interval"] is None
     assert [key for key in saved if not holds(found[key], saved[key])] == [] and str(restored)
     restored.save("again", plots=False)
     assert glitchfit.load_result("again").summary() == found
     assert bool(restored.figures) == (folder.name != "summary")
+
+
+def test_an_earlier_comparison_shows_its_second_verdict_even_without_its_summary():
+    shutil.copy(FIXTURES / "format-4" / "compare" / "posterior.nc", "alone.nc")
+    restored = glitchfit.load_result("alone.nc")
+    found, text = restored.summary(), " ".join(str(restored).split())
+    assert found["verdict"] == "lag" and found["reservoir"]["withheld"] is None
+    assert f"{found['relaxed_rivals']['log_bayes_factor']:+.1f}" in text and "('lag')" in text
+    assert restored.figure("evidence") and restored.model("uniform").summary()["log_evidence"] < 0
 
 
 @pytest.mark.parametrize("saved", ["format-1", "format-2"])
@@ -92,7 +99,9 @@ def test_an_older_survey_folder_is_resumed_and_nothing_in_it_is_lost(cli, saved)
     before = {path: path.read_bytes() for path in Path("survey").rglob("*.*")}
     old = json.loads(Path("survey/summary.json").read_text())
     new = cli("survey --eta uniform --min-glitches 60 --no-plots --jobs 1 --out survey --json")
-    assert new["fits_reused"] == 0 and set(old) <= set(new) and set(old["pulsars"][0]) <= set(new["pulsars"][0])
+    retired = {"verdict", "stress_log_bayes_factor"}
+    assert new["fits_reused"] == 0 and set(old) <= set(new)
+    assert set(old["pulsars"][0]) - retired <= set(new["pulsars"][0])
     for path, data in before.items():
         assert (path if path.parent.name == "fits" else path.parent / "earlier" / path.name).read_bytes() == data
 

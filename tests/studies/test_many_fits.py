@@ -95,8 +95,8 @@ def test_calibration_counts_fits_that_fail(monkeypatch):
 @pytest.mark.parametrize(
     ("survey", "jobs", "fits"),
     [
-        pytest.param(SMALL_SURVEY, "1", 10, id="small"),
-        pytest.param(SURVEY, "2", 24, id="large", marks=pytest.mark.slow),
+        pytest.param(SMALL_SURVEY, "1", 21, id="small"),
+        pytest.param(SURVEY, "2", 46, id="large", marks=pytest.mark.slow),
     ],
 )
 def test_a_survey_killed_and_resumed_gives_the_same_table(cli, survey, jobs, fits):
@@ -115,11 +115,11 @@ def test_a_survey_stopped_before_its_checks_reuses_every_evidence_and_adds_them(
         return glitchfit.survey(out="out", eta="uniform", until=47000, plots=False, jobs=1).summary()
 
     with monkeypatch.context() as stopped, pytest.raises(ZeroDivisionError):
-        stopped.setattr("glitchfit.comparison.schedule.leaders", lambda *_: 1 / 0)
+        stopped.setattr("glitchfit.comparison.schedule.reservoir_test", lambda *_: 1 / 0)
         survey()
     assert not any("checks" in path.read_text() for path in saved_fits("out"))
     resumed = survey()
-    assert (resumed["fits_reused"], resumed["fits_run"]) == (10, 0)
+    assert (resumed["fits_reused"], resumed["fits_run"]) == (21, 0)
     assert sum("checks" in path.read_text() for path in saved_fits("out")) == 1
 
 
@@ -219,7 +219,10 @@ def test_a_survey_shows_failed_checks_and_does_not_hide_a_fit_that_did_not_conve
     monkeypatch.setattr("glitchfit.inference.exact.ensemble.ENOUGH_ESS", 10**9)
     monkeypatch.setattr("glitchfit.inference.exact.ensemble.THINNINGS", (1,))
     found = cli(f"{line} --seed 3 --json", status=3)
-    assert not found["converged"] and (found["pulsars"][0]["verdict"], found["pulsars"][0]["not_converged"]) == (
+    assert not found["converged"] and (
+        found["pulsars"][0]["reservoir"]["verdict"],
+        found["pulsars"][0]["not_converged"],
+    ) == (
         None,
         ["uniform"],
     )

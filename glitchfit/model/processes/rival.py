@@ -1,7 +1,6 @@
 """A rival: a law for the waits times a law for the sizes. Either alone is a factor of its likelihood."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,17 +10,16 @@ from scipy.special import expit
 
 from glitchfit.model.events import Events
 from glitchfit.model.parameters import Parameter
-from glitchfit.model.priors import Prior, Priors, log_uniform
+from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.base import NO_STEADY_START, Labels
 from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.processes.size_driven import SizeDriven
-from glitchfit.model.rivals import MEMORYLESS, SIZE_LAWS, WAIT_LAWS, SizeLaw, WaitLaw
+from glitchfit.model.rivals import MEMORYLESS, SizeLaw, WaitLaw
 from glitchfit.model.special import gauss_legendre
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import RuledOut
 
 EPOCH_NODES = 6
-CHANGE = Parameter("change", "f", log_uniform(0.01, 100.0), meaning="the factor by which waits or sizes change")
 
 
 @dataclass(frozen=True)
@@ -35,12 +33,12 @@ class Rival(SizeDriven):
 
     @property
     def name(self) -> str:
-        first, *second = self.laws
-        return f"{first.name}-{second[0].name}" if second else f"{first.quantity}:{first.name}"
+        labels = self.labels
+        return f"{labels.waits}-{labels.sizes}" if self.waits and self.sizes else self.factor_names[not self.waits]
 
     @property
     def factor_names(self) -> list[str]:
-        return [Rival(waits=self.waits).name, Rival(sizes=self.sizes).name]
+        return [f"waits:{self.labels.waits}", f"sizes:{self.labels.sizes}"]
 
     @property
     def labels(self) -> Labels:
@@ -107,35 +105,6 @@ class Rival(SizeDriven):
         return terms
 
 
-@dataclass(frozen=True)
-class Changing(Rival):
-    """One law whose waits or sizes are all multiplied by a factor from some glitch on, any glitch being as likely.
-
-    It serves only to test a verdict: a record that changes once has correlations, and still no memory.
-    """
-
-    @property
-    def name(self) -> str:
-        return f"{super().name}+change"
-
-    def parameters(self, segments: int) -> tuple[Parameter, ...]:
-        return (*super().parameters(segments), CHANGE)
-
-    def coordinates(self, priors: Priors) -> Coordinates:
-        coordinates = Coordinates(self, priors)
-        coordinates.intricate = len(coordinates.names) > 3
-        return coordinates
-
-    @np.errstate(all="ignore")
-    def log_likelihood(self, values: Mapping[str, Array | float]) -> Array:
-        first = {name: np.atleast_1d(value) for name, value in values.items()}
-        scales = (parameter.name for parameter in self.parameters(1) if parameter.unit)
-        second = first | {name: first[name] * first[CHANGE.name] for name in scales}
-        before, after = np.cumsum(self._terms(first), axis=0), np.cumsum(self._terms(second)[::-1], axis=0)[::-1]
-        splits = np.nan_to_num(before[:-1] + after[1:], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
-        return np.logaddexp.reduce(splits, axis=0) - math.log(len(splits))
-
-
 class _Allowed(Coordinates):
     """The part of each prior that the record allows."""
 
@@ -155,11 +124,3 @@ class _Allowed(Coordinates):
             values[name] = prior.quantile(start + mass * expit(z[:, self.names.index(name)]))
             log_mass += math.log(mass)
         return values, log_mass
-
-
-def factors() -> list[Rival]:
-    return [*(Rival(waits=law) for law in WAIT_LAWS.values()), *(Rival(sizes=law) for law in SIZE_LAWS.values())]
-
-
-def rivals() -> list[Rival]:
-    return [Rival(waits, sizes) for waits in WAIT_LAWS.values() for sizes in SIZE_LAWS.values()]

@@ -34,7 +34,6 @@ from glitchfit.studies import calibration
 from glitchfit.studies.description import describe
 from glitchfit.studies.scan import GLITCHES, scan_alpha
 from glitchfit.studies.simulation import Simulation
-from glitchfit.support.errors import InputError
 from glitchfit.support.workers import job_count
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ def fit(
     command = command_for(
         fit, source, model, seed, method=method, distance=distance, simulations=simulations, **options
     )
-    return log_warnings(FitResult(*run_checks(posterior.with_nudot_error()), command), record)
+    return log_warnings(FitResult(*run_checks(posterior), command), record)
 
 
 @public
@@ -81,12 +80,8 @@ def likelihood(
     fixed: Fixed = None,
     **options: Any,
 ) -> OpenLikelihood:
-    """`names`, `log_likelihood`, `log_prior` and `prior_transform`, for any sampler."""
+    """`names`, `log_likelihood`, `log_prior` and `prior_transform`, for any sampler. Here ν̇ is exact."""
     record, chosen = record_and_options(record, options)
-    if record.nudot_err:
-        raise InputError(
-            "the likelihood takes ν̇ as exact. Load the record without nudot_err, and scale 1 + ic_is by ν̇."
-        )
     return OpenLikelihood(Problem.of(record, Model.of(eta, rate, process, chosen, priors, fixed)))
 
 

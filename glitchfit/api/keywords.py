@@ -27,7 +27,7 @@ SELECTION = {
     "permanent": "whether to count only the part of each size that did not recover, where its Q is known",
     "nu": "the spin frequency, Hz",
     "nudot": "the spin-down rate, Hz/s (negative)",
-    "nudot_err": "the standard deviation of ν̇, Hz/s, to carry into I_c/I_s",
+    "nudot_err": "the standard deviation of ν̇, Hz/s; by default 1 % of one that is read from a file, and 0 for `nudot`",
     "psrcat": "the path of a psrcat.db, for spin parameters and names",
     "columns": 'which column of a table holds what, by heading or number, as in {"size": "dnu", "mjd": 1}',
     "size_unit": 'the unit of a table\'s sizes: 1, 1e-6, 1e-9, "Hz" or "uHz"',

@@ -46,6 +46,7 @@ def _is_name(source: Any) -> bool:
 
 def _with_spin(record: Record, nu: float | None, nudot: float | None) -> Record:
     spin, source, notes = choose_spin([Offer(record.spin_source, Spin(record.nu, record.nudot))], nu, nudot)
+    record = record if nudot is None else replace(record, nudot_err=None)
     return replace(record, nu=spin.nu, nudot=spin.nudot, spin_source=source, notes=(*record.notes, *notes))
 
 

@@ -136,7 +136,9 @@ def _add_record(parser: Parser, like: str | None = None, nudot_err: bool = False
     group.add_argument("--nu", type=number, help="spin frequency, Hz")
     group.add_argument("--nudot", type=number, help="spin-down rate, Hz/s (negative)")
     if nudot_err:
-        group.add_argument("--nudot-err", type=number, help="its standard deviation, Hz/s, to carry into I_c/I_s")
+        group.add_argument(
+            "--nudot-err", type=number, help="its standard deviation, Hz/s (default: 1 %% of a catalogued one)"
+        )
 
 
 def _add_model(parser: Parser, several: str = "", priors: bool = True, process: bool = True) -> Any:
@@ -327,7 +329,7 @@ def build_parser() -> Parser:
     _add_run(compare)
 
     forecast = command("forecast", "the next glitch's epoch and size")
-    _add_record(forecast)
+    _add_record(forecast, nudot_err=True)
     _add_horizon(forecast)
     forecast.add_argument("--backtest", action="store_true", help="score forecasts of past glitches beside the rivals")
     forecast.add_argument(

@@ -194,6 +194,7 @@ def pair_laws(rival: Rival, waits: ModelFit | Failure, sizes: ModelFit | Failure
         first.failures + second.failures,
         waits.log_evidence + sizes.log_evidence,
         math.hypot(waits.error, sizes.error),
+        size_error_shift=first.size_error_shift,
         remarks=first.remarks + second.remarks,
     )
     return ModelFit(joined, min(waits.depth, sizes.depth))

@@ -27,7 +27,7 @@ class Averages(NamedTuple):
 
 def mixture_draws(parts: Iterable[Part], name: str) -> tuple[Array, Array] | None:
     """A parameter's draws and their weights, over the models that fit it."""
-    reported = [(fit.posterior.with_nudot_error().reported, log_weight) for fit, log_weight in parts]
+    reported = [(fit.posterior.reported, log_weight) for fit, log_weight in parts]
     if not (having := [(values[name].ravel(), log_weight) for values, log_weight in reported if name in values]):
         return None
     sizes = np.array([len(draws) for draws, _ in having])

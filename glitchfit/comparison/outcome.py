@@ -1,7 +1,10 @@
 """One pulsar's comparison, and what it comes to."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+
+from scipy.special import ndtri
 
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import Fits, ModelFit
@@ -95,10 +98,14 @@ def _under(models: Fits, given: Outcome) -> OtherPriors:
     )
 
 
-def _ratio_from(activity: Activity) -> Interval | None:
-    """The I_c/I_s at which the catalogued sizes repay all the spin-down."""
+def _ratio_from(activity: Activity, record: Record) -> Interval | None:
+    """The I_c/I_s at which the catalogued sizes repay all the spin-down, with the error of ν̇."""
     share, ends = activity
-    return Interval(*(max(1 / x - 1, 0.0) for x in (ends.q95, share, ends.q05))) if share and ends else None
+    if not (share and ends):
+        return None
+    error = ndtri(0.95) * (record.nudot_err or 0.0) / -record.spin()[1]
+    below, above = (math.hypot(math.log(end / share), error) for end in (ends.q95, ends.q05))
+    return Interval(*(max(math.exp(step) / share - 1, 0.0) for step in (-below, 0.0, above)))
 
 
 def outcome_of(fits: RecordFits, candidates: Candidates, seed: int) -> tuple[Fits, Outcome]:
@@ -108,7 +115,7 @@ def outcome_of(fits: RecordFits, candidates: Candidates, seed: int) -> tuple[Fit
         models[best] = fit.with_checks()  # a pair of laws has had no whole fit
     tested, rows, activity = reservoir(models), ranking(models), Activity.of(fits.record, seed)
     outcome = Outcome(
-        tested._replace(ic_is_from_activity=_ratio_from(activity), absent=candidates.absent(fits.record)),
+        tested._replace(ic_is_from_activity=_ratio_from(activity, fits.record), absent=candidates.absent(fits.record)),
         averages(models),
         rows,
         all_converged(models.values()),

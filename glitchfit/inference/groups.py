@@ -64,9 +64,8 @@ def plain_groups(posterior: Posterior) -> Groups:
         "prior": _draws(posterior, prior | problem.derive(prior)),
         "observed_data": xr.Dataset(observed | {"wait": ("glitch", record.series()[0], {"units": "d"})}),
     }
-    if posterior.nudot_factor is not None:
-        nominal = {"nudot_factor": posterior.nudot_factor, "ic_is_at_record_nudot": posterior.samples["ic_is"]}
-        groups["sample_stats"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in nominal.items()})
+    if "ic_is" in posterior.samples:
+        groups["sample_stats"] = xr.Dataset({"ic_is_ideal": (("chain", "draw"), posterior.samples["ic_is"])})
     return groups
 
 

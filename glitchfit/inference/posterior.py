@@ -1,6 +1,6 @@
 """The outcome of any method: equally weighted draws, and how far they can be trusted."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from glitchfit.support.version import __version__
 EDGE_SLICE, EDGE_DENSITY = 0.05, 0.1
 LEVELS = (0.05, 0.5, 0.95)
 FAR_TAIL = 0.005
-SHARE_DRAWS = 4000
+SHARE_DRAWS, METROPOLIS_STEPS = 4000, 12
 
 
 class Interval(NamedTuple):
@@ -66,13 +66,32 @@ def edges_touched(
     return [edge for edge, inside in near.items() if inside.mean() > EDGE_DENSITY * 0.9 * EDGE_SLICE]
 
 
+@np.errstate(all="ignore")
+def with_error(ic_is: Array, error: float, prior: Prior, rng: np.random.Generator) -> Array:
+    """Each draw of 1 + I_c/I_s times a normal factor with this fractional error, as far as its prior allows."""
+    if not error:
+        return ic_is
+    low, high = (((1 + end) / (1 + ic_is) - 1) / error for end in prior.edges)
+
+    def proposal() -> Array:
+        return (1 + ic_is) * (1 + error * normal_between(rng.random(ic_is.shape), low, high)) - 1
+
+    if not isinstance(prior, Shaped):
+        return proposal()
+    moved = ic_is
+    for _ in range(METROPOLIS_STEPS):  # a user's prior may be as narrow as the error
+        gain = prior.log_density(drawn := proposal()) - prior.log_density(moved)
+        moved = np.where(-rng.standard_exponential(ic_is.shape) < gain, drawn, moved)
+    return moved
+
+
 @dataclass(frozen=True)
 class Posterior:
     problem: Problem
     method: str
     seed: int
     samples: Values
-    """The free parameters, at the record's own ν̇. Axes: chain, draw."""
+    """The free parameters, for exact sizes and an exact ν̇. Axes: chain, draw."""
     ess: float
     failures: tuple[str, ...] = ()
     """Why the fit has not converged; empty if it has."""
@@ -84,30 +103,33 @@ class Posterior:
     version: str = __version__
     remarks: tuple[str, ...] = ()
     """Further warnings."""
-    nudot_factor: Array | None = None
-    """For each draw, ν̇ over the record's ν̇, if that has an error."""
+    has_size_errors: bool = True
+    """Whether `reported` takes that shift in. It does not for a fit that was saved up to format 4."""
 
     @property
     def converged(self) -> bool:
         return not self.failures
 
-    def with_nudot_error(self) -> "Posterior":
-        """The likelihood knows only (1 + I_c/I_s)/ν̇, so ν̇ is drawn afterwards, within what I_c/I_s's prior allows."""
-        record = self.problem.record
-        if not record.nudot_err or "ic_is" not in self.samples:
-            return self
-        ratio, prior = 1 + self.samples["ic_is"], self.problem.free["ic_is"]
-        spread, u = record.nudot_err / -record.spin()[1], np.random.default_rng([self.seed, 4]).random(ratio.shape)
-        low, high = (((1 + end) / ratio - 1) / spread for end in prior.edges)
-        with np.errstate(all="ignore"):
-            return replace(self, nudot_factor=1 + spread * normal_between(u, low, high))
-
     @cached_property
     def reported(self) -> Values:
-        if (factor := self.nudot_factor) is None:
+        """With the derived parameters, and with the errors of ν̇ and of the sizes, which the likelihood takes as exact.
+
+        It knows only (1 + I_c/I_s) × size/ν̇, so each draw gets its own ν̇ and scale of the sizes afterwards.
+        """
+        if "ic_is" not in self.samples:
             return self.samples | self.problem.derive(self.samples)
-        samples = self.samples | {"ic_is": (1 + self.samples["ic_is"]) * factor - 1}
-        return samples | {n: x * factor if n == "x_cr" else x for n, x in self.problem.derive(samples).items()}
+        record, prior, ideal = self.problem.record, self.problem.free["ic_is"], self.samples["ic_is"]
+        rng, shift = np.random.default_rng([self.seed, 4]), self.size_error_shift if self.has_size_errors else None
+        with_nudot = with_error(ideal, (record.nudot_err or 0.0) / -record.spin()[1], prior, rng)
+        samples = self.samples | {"ic_is": with_error(with_nudot, (shift or 0.0) / (1 + np.median(ideal)), prior, rng)}
+        derived = self.problem.derive(samples)
+        if "x_cr" in derived:
+            derived["x_cr"] *= (1 + with_nudot) / (1 + ideal)
+        return samples | derived
+
+    @property
+    def ic_is_ideal(self) -> Interval | None:
+        return quantiles(self.samples["ic_is"]) if "ic_is" in self.samples else None
 
     @cached_property
     def intervals(self) -> dict[str, Interval]:

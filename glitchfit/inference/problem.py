@@ -12,7 +12,7 @@ from glitchfit.model.events import Events
 from glitchfit.model.joint_prior import JointPrior
 from glitchfit.model.jumps import FAMILIES
 from glitchfit.model.options import Options, flag
-from glitchfit.model.parameters import IC_IS, Parameter, derived_parameter
+from glitchfit.model.parameters import Parameter, derived_parameter
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.model.processes.base import Process
 from glitchfit.model.processes.registry import refuse
@@ -74,11 +74,6 @@ class Problem:
         return problem.check_choices()
 
     def check_choices(self) -> "Problem":
-        if self.record.nudot_err and (IC_IS.name in self.model.priors or IC_IS.name in self.fixed):
-            raise InputError(
-                f"{option('--nudot-err')} cannot be combined with {option('--prior')} or {option('--set')} on ic_is. "
-                "Leave one of them out."
-            )
         if self.events.leads and set(self.offsets) & set(self.model.priors):
             raise InputError(
                 f"with {option('--observed-since')}, x1 has the lag's long-run law. Remove its {option('--prior')}."

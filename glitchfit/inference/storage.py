@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +96,7 @@ def _labels(labels: Labels) -> dict[str, str | None]:
 def details_of(posterior: Posterior) -> dict[str, Any]:
     """Everything but its record and its draws."""
     problem, process = posterior.problem, posterior.problem.model.process
-    details = {name: getattr(posterior, name) for name in _PLAIN_FIELDS}
+    details = {name: getattr(posterior, name) for name in (*_PLAIN_FIELDS, "has_size_errors")}
     details |= {
         name: [spell(text, flags=True) for text in getattr(posterior, name)] for name in ("failures", "remarks")
     }
@@ -107,7 +107,7 @@ def details_of(posterior: Posterior) -> dict[str, Any]:
 
 
 def restore(details: dict[str, Any], problem: Problem, samples: Values) -> Posterior:
-    own = {name: details[name] for name in _PLAIN_FIELDS}
+    own = {name: details[name] for name in _PLAIN_FIELDS} | {"has_size_errors": details.get("has_size_errors", False)}
     own |= {name: tuple(details.get(name, ())) for name in ("failures", "remarks")}
     return Posterior(problem, samples=samples, diagnostics=Diagnostics(**details["diagnostics"]), **own)
 
@@ -138,11 +138,12 @@ def holds_a_fit(details: dict[str, Any]) -> bool:
 def saved_fit(details: dict[str, Any], groups: Groups) -> Posterior:
     problem = Problem(Record.from_dict(details["record"]), restore_model(details))
     samples = {name: groups["posterior"][name].to_numpy() for name in problem.free if name in groups["posterior"]}
-    posterior = restore(details, problem, samples)
-    if "sample_stats" in groups:
-        samples["ic_is"] = groups["sample_stats"]["ic_is_at_record_nudot"].to_numpy()
-        posterior = replace(posterior, samples=samples, nudot_factor=groups["sample_stats"]["nudot_factor"].to_numpy())
-    return posterior
+    for name in set(groups.get("sample_stats", ())) & {
+        "ic_is_ideal",
+        "ic_is_at_record_nudot",
+    }:  # the second to format 4
+        samples["ic_is"] = groups["sample_stats"][name].to_numpy()
+    return restore(details, problem, samples)
 
 
 @contextmanager

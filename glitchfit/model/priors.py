@@ -265,6 +265,9 @@ class Tabulated(Shaped):
     def _locate(self, below: Array, above: Array) -> Array:
         return np.interp(below, LEVELS, self.quantiles)
 
+    def log_density(self, value: Array) -> Array:
+        return np.interp(value, self.quantiles, np.log(np.gradient(LEVELS) / np.gradient(self.quantiles)))
+
 
 def parse_prior(name: str, given: Any, domain: Range = ANY_NUMBER) -> Prior:
     """From text such as uniform:0:1, or from a frozen continuous scipy.stats distribution."""

@@ -21,7 +21,7 @@ from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
 from glitchfit.records.formats.vizier import described_tables, read_described
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
 from glitchfit.records.record import SIMULATED, Glitch, Record, Source
-from glitchfit.records.spin import Offer, choose_spin
+from glitchfit.records.spin import Offer, choose_spin, usual_error
 from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.listing import Glitches, Listing
 from glitchfit.records.tables.parts import Parts, read_sheets
@@ -195,7 +195,8 @@ class Catalogue:
             return self.record(pulsar)
         offers = [Offer(label, table[pulsar], own) for label, table, own in self._spins if pulsar in table]
         spin, spin_source, notes = choose_spin(offers, None, None)
-        return Record(pulsar, (), spin.nu, spin.nudot, spin_source, source=self.source, notes=tuple(notes))
+        record = Record(pulsar, (), spin.nu, spin.nudot, spin_source, source=self.source, notes=tuple(notes))
+        return replace(record, nudot_err=usual_error(spin.nudot))
 
     def record(self, name: str | None = None, nu: float | None = None, nudot: float | None = None) -> Record:
         pulsar = self.resolve(name)
@@ -227,6 +228,8 @@ class Catalogue:
         stated = self._settings
         record = Record(pulsar, tuple(glitches), spin.nu, spin.nudot, spin_source, gaps, stated.observed_until)
         record = replace(record, observed_since=stated.observed_since, min_size=stated.min_size, notes=notes)
+        error = usual_error(spin.nudot) if stated.nudot_err is None else stated.nudot_err or None
+        record = replace(record, nudot_err=None if simulated or nudot is not None else error)
         return replace(record, source=self.source, columns=first.columns, discovered=spin.discovered)
 
 

@@ -12,6 +12,8 @@ AGREEMENT = {"ν": 1.05, "ν̇": 2.0}
 """The Crab's ν has fallen by 2 % since its discovery, and the ν̇ of B0540-69 has jumped by a third."""
 NOTABLE_DIFFERENCE = 0.05
 """In ν̇, as a share of it."""
+NUDOT_ERROR = 0.01
+"""Of a ν̇ from a catalogue or a par file, as a share of it. Vela's varies by about so much between glitches."""
 FLAGS = {"ν": "--nu", "ν̇": "--nudot"}
 
 
@@ -19,6 +21,10 @@ class Offer(NamedTuple):
     label: str
     spin: Spin
     doubted: bool = False
+
+
+def usual_error(nudot: float | None) -> float | None:
+    return nudot and NUDOT_ERROR * abs(nudot)
 
 
 def source_name(label: str) -> str:

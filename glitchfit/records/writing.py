@@ -7,11 +7,12 @@ from decimal import Decimal
 from typing import Any, NamedTuple, TextIO
 
 from glitchfit.records.record import Glitch, Record
+from glitchfit.records.spin import usual_error
 from glitchfit.support.errors import InputError
 
 HEADER = ("pulsar", "mjd", "mjd_err", "dnu_nu_1e-9", "dnu_nu_err_1e-9", "nu_hz", "nudot_hz_per_s", "reference")
 _SETTING = re.compile(
-    rb'(?m)^(?:\xef\xbb\xbf)?"?# glitchfit (gap|observed_since|observed_until|min_size|spin_as_given)'
+    rb'(?m)^(?:\xef\xbb\xbf)?"?# glitchfit (gap|observed_since|observed_until|min_size|nudot_err|spin_as_given)'
     rb'((?: \d[\d.]*(?:e[-+]\d+)?)*)"?[,;\t]*\r?$'
 )
 
@@ -54,6 +55,7 @@ class Settings(NamedTuple):
     min_size: float = 0.0
     spin_as_given: bool = False
     observed_since: float | None = None
+    nudot_err: float | None = None
 
 
 def write_record(file: TextIO, record: Record) -> None:
@@ -61,6 +63,8 @@ def write_record(file: TextIO, record: Record) -> None:
     names = ("observed_since", "observed_until", "min_size")
     settings += [f"{name} {float(x)!r}" for name in names if (x := getattr(record, name))]
     settings += ["spin_as_given"] if {"--nu", "--nudot"} & set(record.spin_sources) else []
+    if record.nudot_err != usual_error(record.nudot):
+        settings.append(f"nudot_err {float(record.nudot_err or 0)!r}")
     file.writelines(f"# glitchfit {setting}\n" for setting in settings)
     glitches = sorted((*record.glitches, *record.unscored), key=lambda glitch: glitch.mjd)
     with_q = any(glitch.q is not None for glitch in glitches) and not record.permanent  # or it could be cut twice
@@ -81,6 +85,8 @@ def split_settings(data: bytes) -> tuple[Settings, bytes]:
                     settings = settings._replace(observed_until=mjd)
                 case b"min_size", [size]:
                     settings = settings._replace(min_size=size)
+                case b"nudot_err", [error] if error >= 0:
+                    settings = settings._replace(nudot_err=error)
                 case b"spin_as_given", []:
                     settings = settings._replace(spin_as_given=True)
                 case _:

@@ -9,25 +9,14 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, UnderMeanRise, log_uniform
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, round_interval
-from glitchfit.report.record_text import STATISTICS, record_line, snapshot_remark
+from glitchfit.report.record_text import STATISTICS, record_line
 from glitchfit.support.notes import Code, Note, option
 
 FEW_GLITCHES = 10
-NUDOT_CAVEAT = (
-    "1 + I_c/I_s is proportional to the ν̇ that was used, so any fractional error in ν̇ passes straight into it and is "
-    "not in the interval. ν̇ can vary between glitches by more than the interval's width, as Vela's does."
-)
 APPROXIMATE = {
     "abc": "ABC is approximate: it matches summaries of the record to a tolerance, and gives no evidence.",
     "kde": "The KDE likelihood is approximate: it ignores the order of the glitches, and gives no evidence.",
 }
-
-
-def rigid_caveat() -> str:
-    return (
-        f"The interval of I_c/I_s assumes a rigid lag, which remembers every size exactly; {option('--scatter')} "
-        "relaxes that."
-    )
 
 
 def prior_text(prior: Prior | float) -> str:
@@ -40,10 +29,16 @@ def prior_text(prior: Prior | float) -> str:
     return str(prior) if isinstance(prior, Shaped) else str(prior).replace(":", " ", 1).replace(":", " to ")
 
 
-def nudot_remark(record: Record) -> str:
-    if record.nudot_err:
-        return f"I_c/I_s, I_s/I and X_cr include the error of {record.nudot_err:g} Hz/s in ν̇.{snapshot_remark(record)}"
-    return f"{NUDOT_CAVEAT} Give that error with {option('--nudot-err')}.{snapshot_remark(record)}"
+def errors_remark(record: Record, sizes: bool = True) -> str:
+    """What the interval of I_c/I_s holds."""
+    errors = [f"an error of {100 * record.nudot_err / -record.spin()[1]:.2g} % in ν̇"] if record.nudot_err else []
+    errors += ["the catalogued errors of the sizes"] if sizes and (record.credible_size_err > 0).any() else []
+    text = f"The interval of I_c/I_s includes {' and '.join(errors)}." if errors else ""
+    return text if record.nudot_err else f"{text} ν̇ is taken as exact.".strip()
+
+
+def fit_errors_remark(posterior: Posterior) -> str:
+    return errors_remark(posterior.problem.record, posterior.has_size_errors or posterior.problem.process.scatters)
 
 
 def extension_remark(unseen_share: Interval) -> str:
@@ -83,8 +78,6 @@ def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
     for name, interval in posterior.intervals.items():
         edges = " and ".join(posterior.edges.get(name, []))
         notes = [f"held by the prior's {edges} edge"] if edges else []
-        if name == "ic_is" and posterior.size_error_shift is not None:
-            notes.insert(0, f"size errors: ±{float(f'{posterior.size_error_shift:.2g}'):g}")
         if name == "is_fraction" and (ends := posterior.activity.interval):
             notes.append(f"activity, with no model: {posterior.activity.share:.3g} ({ends.q05:.3g}..{ends.q95:.3g})")
         rows.append([name, *round_interval(interval), problem.parameter(name).unit, "; ".join(notes)])
@@ -179,29 +172,15 @@ def evidence_error(error: float | None) -> str:
     return number(None if error is None else max(np.ceil(error * 100) / 100, 0.01), ".2f")
 
 
-def _size_error_remark(posterior: Posterior) -> str:
-    record = posterior.problem.record
-    if not (record.credible_size_err > 0).any():
-        return "No size errors are catalogued."
-    unknown = np.count_nonzero((record.size > 0) & ~(record.credible_size_err > 0))
-    remark = "Size errors are not in the likelihood."
-    if posterior.size_error_shift is not None:
-        remark = "Size errors are not in the likelihood; the table gives how far they move I_c/I_s (1σ)."
-    if posterior.problem.model.options.scatter:
-        remark = "Size errors are in the likelihood."
-    return remark + (f" {unknown} sizes have no catalogued error." if unknown else "")
-
-
 def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:
-    problem, fitted = posterior.problem, "ic_is" in posterior.samples
     blocks: list[Block] = [Alert(f"The fit did not converge: {reason}.") for reason in posterior.failures]
     blocks += [_method_line(posterior), parameter_table(posterior, explained)]
-    if fitted and is_rigid(problem):
-        blocks.append(rigid_caveat())
+    if "ic_is" in posterior.samples:
+        rigid = f" The lag is rigid; {option('--scatter')} relaxes that." if is_rigid(posterior.problem) else ""
+        blocks.append(fit_errors_remark(posterior) + rigid)
     if posterior.unseen_share:
         blocks.append(extension_remark(posterior.unseen_share))
-    blocks += check_verdicts(checks)
-    return [*blocks, f"{_size_error_remark(posterior)} {nudot_remark(problem.record)}"] if fitted else blocks
+    return blocks + check_verdicts(checks)
 
 
 def fit_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:

@@ -12,7 +12,14 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.report.blocks import number, round_interval
 from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
 from glitchfit.report.family_ranking import family_rows, family_table, table_key
-from glitchfit.report.fit_text import FEW_GLITCHES, evidence_error, extension_remark, is_rigid
+from glitchfit.report.fit_text import (
+    FEW_GLITCHES,
+    errors_remark,
+    evidence_error,
+    extension_remark,
+    fit_errors_remark,
+    is_rigid,
+)
 from glitchfit.report.latex import latex_interval, latex_measurement, latex_number, latex_prose, latex_table, latex_text
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.robustness_text import RULES, row_table
@@ -27,7 +34,6 @@ from glitchfit.studies.survey import Survey, SurveyRow
 
 RATIO = r"$I_\mathrm{c}/I_\mathrm{s}$"
 DAGGER = r"$^\dagger$"
-SNAPSHOT = r"$\dot\nu$ is a catalogued value at one epoch, not the mean over the record."
 HELD = r"$\dagger$: held by an edge of the prior."
 
 
@@ -81,14 +87,9 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
     doubts += _extension(posterior.unseen_share)
     doubts += [f"the data conflict with the prior on {name}" for name in posterior.conflicts]
     doubts += ["with so few glitches the priors weigh heavily"] if len(record) < FEW_GLITCHES else []
-    omitted = ["scatter in the lag"] if is_rigid(problem) else []
-    omitted += [] if problem.model.options.scatter else ["errors in the sizes"]
-    omitted += [] if record.nudot_err else [r"any error in $\dot\nu$"]
     caption += _selection(record) + _sentences(doubts)
-    if omitted and "ic_is" in posterior.samples:
-        caption.append(f"The interval of {RATIO} leaves out {', '.join(omitted)}.")
-    if record.nudot_is_catalogued and "ic_is" in posterior.samples:
-        caption.append(SNAPSHOT)
+    if "ic_is" in posterior.samples:
+        caption.append(latex_prose(fit_errors_remark(posterior) + (" The lag is rigid." if is_rigid(problem) else "")))
     intervals = {problem.parameter(name): interval for name, interval in posterior.intervals.items()}
     return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.edges)
 
@@ -125,9 +126,8 @@ def ratio_table(record: Record, reservoir: Reservoir) -> str:
         "mechanism. The activity assumes that the catalogued sizes repay all of the spin-down.",
         *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in reservoir.failed_checks),
         *_sentences(_extension(reservoir.unseen_share)),
-        *([] if record.nudot_err else [r"No interval includes an error in $\dot\nu$."]),
+        latex_prose(errors_remark(record)),
         *_selection(record),
-        *([SNAPSHOT] if record.nudot_is_catalogued else []),
     ]
     return latex_table(f"{record.pulsar} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
 
@@ -205,8 +205,8 @@ def survey_table(survey: Survey) -> str:
         rows.append([latex_text(row.name) + mark, str(row.n_glitches), factor, ratio])
     caption = [
         rf"$\ln B$ for a reservoir of stress against no memory, from $N$ glitches. Where one is established, "
-        rf"{RATIO} is given as a median and 90\,\% interval, which leaves out any error in $\dot\nu$"
-        + ("." if survey.options.scatter else " and scatter in the lag."),
+        rf"{RATIO} is given as a median and 90\,\% interval"
+        + ("." if survey.options.scatter else ", for a rigid lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]
     caption += _sentences(brownian_winners(survey)) + _dispute_remarks(survey.pulsars)

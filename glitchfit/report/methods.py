@@ -19,7 +19,7 @@ from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.recoveries import permanent_remark
 from glitchfit.report import references as works
 from glitchfit.report.blocks import Alert, with_interval
-from glitchfit.report.fit_text import extension_remark, prior_text
+from glitchfit.report.fit_text import errors_remark, extension_remark, fit_errors_remark, prior_text
 from glitchfit.report.latex import latex_prose
 from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase
@@ -61,7 +61,7 @@ def _origin(name: str, credits: Credits) -> str:
 
 
 def _data(record: Record, credits: Credits, software: str) -> list[str]:
-    error = f", with an error of {record.nudot_err:g} Hz/s" if record.nudot_err else ""
+    error = f", with an error of {record.nudot_err:.2g} Hz/s" if record.nudot_err else ""
     sentences = [
         f"We analysed the {len(record)} glitches of {record.pulsar} (MJD {record.mjd[0]:.0f} to {record.mjd[-1]:.0f}) "
         f"from {_origin(record.source.name, credits)}, using {software}.",
@@ -137,6 +137,7 @@ def fit_method(posterior: Posterior, checks: Checks, credits: Credits) -> str:
     sentences += [*_families([problem]), *_likelihood(model.options), _priors([problem])]
     if not isinstance(model.process, Rival):
         sentences.append(SAMPLERS[posterior.method])
+    sentences += [fit_errors_remark(posterior)] if "ic_is" in posterior.samples else []
     sentences += [] if posterior.converged else ["The fit did not converge."]
     if checks:
         sentences.append(f"The model {checks_phrase(failed_checks(checks))} (posterior predictive, at p = {LEVEL:g}).")
@@ -157,10 +158,8 @@ def _verdict(record: Record, outcome: Outcome) -> list[str]:
         *([extension_remark(reservoir.unseen_share)] if reservoir.unseen_share else []),
     ]
     if ratio := reservoir.ic_is:
-        error = "includes the error" if record.nudot_err else "does not include any error"
-        sentences.append(
-            f"Mixed over these models by evidence, I_c/I_s = {with_interval(ratio)}; this 90 % interval {error} in ν̇."
-        )
+        sentences.append(f"Mixed over these models by evidence, I_c/I_s = {with_interval(ratio)} (90 %).")
+        sentences.append(errors_remark(record))
     return sentences
 
 

@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from glitchfit.studies.scan import Scan
 
 MOST_ROWS = 100_000
-SNAPSHOT = (
-    "A catalogued ν̇ is a snapshot, which can be a per cent or more off the mean over the record (1.4 % for the Crab)."
-)
 READ_AS = {
     "pulsar": "name",
     "j_name": "J-name",
@@ -70,11 +67,6 @@ def record_line(record: Record) -> str:
     if record.observed_until is not None:
         parts.append(f"Observed until MJD {record.observed_until:.7g}.")
     return " ".join(parts)
-
-
-def snapshot_remark(record: Record) -> str:
-    """To follow another sentence, wherever I_c/I_s is given."""
-    return f" {SNAPSHOT}" if record.nudot_is_catalogued else ""
 
 
 def glitch_table(record: Record) -> Table:

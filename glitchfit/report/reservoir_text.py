@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from glitchfit.comparison.outcome import Comparison, Outcome
-from glitchfit.comparison.verdicts import DECISIVE, Reservoir, Verdict
+from glitchfit.comparison.verdicts import Reservoir, Verdict
 from glitchfit.inference.posterior import Interval
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.records.record import Record
 from glitchfit.report.blocks import Alert, Block, Table, number, some, with_interval
-from glitchfit.report.fit_text import extension_remark, nudot_remark
+from glitchfit.report.fit_text import errors_remark, extension_remark
 from glitchfit.report.record_text import STATISTICS
 
 MECHANISMS = {
@@ -145,7 +145,7 @@ def absences(absent: Mapping[str, str]) -> list[Alert]:
 
 def answers(record: Record, comparison: Comparison) -> list[Block]:
     reservoir = comparison.outcome.reservoir
-    caveat = [nudot_remark(record)] if reservoir.is_established and reservoir.ic_is else []
+    caveat = [errors_remark(record)] if reservoir.is_established and reservoir.ic_is else []
     return [
         memory(comparison.outcome),
         mechanism(reservoir),

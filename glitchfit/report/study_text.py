@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from glitchfit.comparison.verdicts import DECISIVE
 from glitchfit.report.blocks import Alert, Block, Table, number, with_interval
 from glitchfit.report.comparison_text import comparison_warnings
-from glitchfit.report.fit_text import NUDOT_CAVEAT, rigid_caveat
-from glitchfit.report.record_text import SNAPSHOT
 from glitchfit.report.reservoir_text import absences
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.survey import Survey, SurveyRow
@@ -102,9 +100,8 @@ def survey_blocks(survey: Survey) -> list[Block]:
         "This is a first look: run `glitchfit analyse` on a pulsar before you quote its numbers. "
         f"ln B sets a reservoir of stress against no memory. Above {DECISIVE:g} the "
         "reservoir is established, and I_c/I_s is given as a median and 90 % interval, mixed over its models. "
-        "An incomplete comparison has no verdict. "
-        + ("" if survey.options.scatter else f"{rigid_caveat()} ")
-        + f"{NUDOT_CAVEAT} {SNAPSHOT}",
+        "An incomplete comparison has no verdict."
+        + ("" if survey.options.scatter else f" The lag is rigid; {option('--scatter')} relaxes that."),
     ]
 
 

@@ -75,7 +75,7 @@ class ComparisonResult(DrawnResult):
         super().__init__("compare", summary, comparison_text.screen(record, comparison), drawings, credits)
 
     def _with_checks(self, name: str) -> tuple[Posterior, Checks]:
-        return self._fits[name].posterior.with_nudot_error(), self._fits[name].checks or {}
+        return self._fits[name].posterior, self._fits[name].checks or {}
 
     def model(self, name: str) -> FitResult:
         """One model's own result, from the draws that the comparison kept.
@@ -89,7 +89,7 @@ class ComparisonResult(DrawnResult):
         if fit.depth == Depth.ROUGH or fit.ruled_out:
             raise InputError(f"{name} was cut short or ruled out, so it has no posterior. Fit it on its own.")
         fit = fit.with_checks() if fit.problem.process.has_code else fit
-        return FitResult(fit.posterior.with_nudot_error(), fit.checks or {}, self._headline.command)
+        return FitResult(fit.posterior, fit.checks or {}, self._headline.command)
 
     def _best_model(self) -> list[Block]:
         opening = f"The best model with a reservoir is {self._comparison.outcome.reservoir.best_model}"

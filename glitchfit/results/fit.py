@@ -15,6 +15,7 @@ from glitchfit.report.references import Credits
 from glitchfit.results.base import DrawnResult, Pictures, Step
 from glitchfit.results.files import write_fit
 from glitchfit.results.folder import METHODS
+from glitchfit.support.arrays import Values
 
 
 def check_section(checks: Checks) -> list[Block]:
@@ -41,6 +42,12 @@ class FitResult(DrawnResult):
     @property
     def record(self) -> Record:
         return self._posterior.problem.record
+
+    @property
+    def samples(self) -> Values:
+        """Equally weighted draws. `ic_is_ideal` is I_c/I_s for exact sizes and an exact ν̇, as the likelihood has it."""
+        ideal = self._posterior.samples.get("ic_is")
+        return super().samples | ({} if ideal is None else {"ic_is_ideal": ideal.flatten()})
 
     @cached_property
     def _groups(self) -> Groups:

@@ -115,9 +115,7 @@ def outlook_from(question: Question, subject: Model | Candidates, models: Fits, 
         unseen_share=best.posterior.unseen_share if best else None,
         checks=(best and best.checks) or {},
     )
-    return Outlook(
-        forecast, record, subject, seed, best.posterior.with_nudot_error() if best else None, samples, glitch.notes
-    )
+    return Outlook(forecast, record, subject, seed, best.posterior if best else None, samples, glitch.notes)
 
 
 def look_ahead(

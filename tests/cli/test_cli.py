@@ -41,7 +41,6 @@ from glitchfit.records import bundled
         ("calibrate --epoch-errors", "cannot be calibrated"),
         ("scan vela --min-size 10", "cannot honour"),
         ("fit vela --nudot-err 0.05", "out of range"),
-        ("fit vela --nudot-err 1e-13 --set ic_is=60", "cannot be combined"),
         ("fit vela --process brownian --rate fast", "has no rate"),
         ("fit vela --process brownian --scatter", "wanders already"),
         ("fit vela --process brownian --min-size 10", "needs every glitch"),

@@ -235,7 +235,7 @@ def test_one_failed_model_loses_the_verdict_but_not_the_others(monkeypatch):
 
 def test_ties_and_averages():
     def score(log_evidence, low, rate="standard"):
-        problem = Problem(glitchfit.load("vela"), Model.of("uniform", rate))
+        problem = Problem(glitchfit.load("vela", nudot_err=0), Model.of("uniform", rate))
         samples = dict.fromkeys(("alpha", "ic_is"), np.linspace(low + 1e-9, low + 1, 400)[None])
         return ModelFit(Posterior(problem, "exact", 1, samples, 400, (), log_evidence, 0.01))
 
@@ -276,6 +276,7 @@ def test_checks_find_the_known_failures():
 def test_a_check_fails_no_more_often_than_its_level(count):
     # Records drawn from Vela's posterior, judged against that same posterior: the least forgiving case.
     draws, p_values = fitted("vela", "uniform").samples, []
+    draws["ic_is"] = draws["ic_is_ideal"]
     samples = {name: draws[name][None] for name in ("alpha", "ic_is", "tau", "x1")}
     for seed, index in enumerate(np.random.default_rng(1).choice(len(draws["tau"]), count)):
         record = glitchfit.simulate(

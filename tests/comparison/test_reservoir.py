@@ -80,7 +80,9 @@ def test_the_screen_ranks_each_family_once_and_agrees_with_the_figure_and_the_ke
     assert [label.get_text() for label in result.figure("evidence").axes[0].get_yticklabels()] == rows
     assert found["reservoir"]["best_model"] == found["models"][0]["name"] == "gaussian/brownian"
     assert "The best model is gaussian/brownian" in str(result) and str(result).count("ln B") == 1
-    assert sum("Memory? Yes" in line and "established (ln B" in line for line in lines) == 1 and "rival" not in str(result)
+    assert sum("Memory? Yes" in line and "established (ln B" in line for line in lines) == 1 and "rival" not in str(
+        result
+    )
     assert not {"verdict", "best_fit", "baseline_wins", "stress_log_bayes_factor", "relaxed_rivals"} & set(found)
     assert list(found["reservoir"]["ic_is"].values()) == pytest.approx([80, 86, 92], abs=1)
     assert found["best_stress_model"] in ("gaussian", "lognormal") and "predictable" not in found["best_rival"]
@@ -118,7 +120,7 @@ def test_shuffled_sizes_establish_nothing():
 
 def test_classes_are_means_and_scatter_replaces_the_rigid_models():
     candidates = Candidates.of(["uniform", "gaussian"], None, None, Options(scatter=True), {}, {})
-    evidences = Evidences(candidates.problems(glitchfit.load("vela")))
+    evidences = Evidences(candidates.problems(glitchfit.load("vela", nudot_err=0)))
     given = {
         "uniform": (900, 5),
         "uniform+scatter": (60, 10),

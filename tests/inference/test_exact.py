@@ -56,7 +56,7 @@ def test_matches_the_reference(row):
     found = glitchfit.fit(record, **options, seed=11).summary()
     assert found["converged"] and found["ess_min"] >= 2000
     assert found["log_evidence"] == pytest.approx(row["log_evidence"], abs=0.1) and found["log_evidence_err"] < 0.03
-    assert_quantiles_agree(found["parameters"], row["parameters"])
+    assert_quantiles_agree(found["parameters"] | {"ic_is": found["ic_is_ideal"]}, row["parameters"])
     if row["pulsar"] == "J0537-6910":
         assert found["checks"]["r_forward"]["passed"] == found["scatter"]
 
@@ -231,7 +231,8 @@ def test_prior_edges_are_reported():
 def test_derived_quantities():
     draws = fitted("vela").samples
     np.testing.assert_allclose(draws["is_fraction"], 1 / (1 + draws["ic_is"]))
-    np.testing.assert_allclose(draws["x_cr"], 2 * np.pi * 1.5666e-11 * 86400 * draws["tau"])
+    nudots = draws["x_cr"] / (2 * np.pi * 86400 * draws["tau"])
+    assert stats.kstest(nudots, "norm", (1.5666e-11, 1.5666e-13)).pvalue > 1e-3
 
 
 def test_the_size_error_shift_matches_refits():
@@ -242,7 +243,7 @@ def test_the_size_error_shift_matches_refits():
     for sign in (1, -1):
         moved = [replace(g, size=g.size + sign * (g.size_err or 0)) for g in glitches]
         medians.append(
-            np.median(glitchfit.fit(replace(vela, glitches=tuple(moved)), "uniform", seed=1).samples["ic_is"])
+            np.median(glitchfit.fit(replace(vela, glitches=tuple(moved)), "uniform", seed=1).samples["ic_is_ideal"])
         )
     found = glitchfit.fit(replace(vela, glitches=tuple(glitches)), "uniform", seed=1).summary()
     assert found["ic_is_size_error"] == pytest.approx(abs(medians[0] - medians[1]) / 2, rel=0.35)
@@ -274,11 +275,12 @@ def test_a_record_at_the_smallest_alpha_says_that_it_did_not_converge():
 )
 def test_any_prior_agrees_with_the_default_fit_reweighted(name, given, law):
     default, result = fitted("vela", "uniform"), glitchfit.fit("vela", "uniform", priors={name: given}, seed=2)
-    x, found = default.samples[name], result.summary()
+    x, found = default.samples["ic_is_ideal" if name == "ic_is" else name], result.summary()
     weights = law.pdf(x) * (1 if name == "x1" else x * np.log(1e8 if name == "ic_is" else 1e5))
     assert found["log_evidence"] == pytest.approx(default.summary()["log_evidence"] + np.log(weights.mean()), abs=0.04)
     expected = np.quantile(x, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
-    assert_quantiles_agree(found["parameters"], {name: dict(zip(("q05", "median", "q95"), expected, strict=True))})
+    ideal = found["parameters"] | {"ic_is": found["ic_is_ideal"]}
+    assert_quantiles_agree(ideal, {name: dict(zip(("q05", "median", "q95"), expected, strict=True))})
     result.save("out", plots=False)
     assert found["warnings"] == [] and glitchfit.load_result("out").summary() == found
 
@@ -288,19 +290,42 @@ def test_a_prior_that_the_data_contradict_is_reported():
     assert "the two conflict" in result.warnings[0]
 
 
-def test_an_error_in_nudot_passes_into_the_ratio_and_the_critical_lag():
-    result = glitchfit.fit(glitchfit.load("vela", nudot_err=0.05 * 1.5666e-11), "uniform", seed=1)
-    plain, draws = fitted("vela", "uniform").samples, result.samples
-    for factor in (
-        (1 + draws["ic_is"]) / (1 + plain["ic_is"]),
-        plain["is_fraction"] / draws["is_fraction"],
-        draws["x_cr"] / plain["x_cr"],
-    ):
-        assert stats.kstest(factor, "norm", (1, 0.05)).pvalue > 1e-3
+def test_the_default_interval_holds_the_errors_of_nudot_and_the_sizes():
+    found, draws = fitted("vela").summary(), fitted("vela").samples
+    assert list(found["parameters"]["ic_is"].values()) == pytest.approx([59.5, 60.6, 61.7], abs=0.07)
+    assert list(found["ic_is_ideal"].values()) == pytest.approx([60.18, 60.57, 60.82], abs=0.03)
+    spread = np.hypot(0.01, found["ic_is_size_error"] / 61.6)
+    assert stats.kstest((1 + draws["ic_is"]) / (1 + draws["ic_is_ideal"]), "norm", (1, spread)).pvalue > 1e-3
+    assert np.median(fitted("vela").to_arviz().posterior["ic_is"]) == found["parameters"]["ic_is"]["median"]
+
+
+@pytest.mark.parametrize(
+    ("given", "error"),
+    [({}, 0.01), ({"nudot": -1.5666e-11}, 0.0), ({"nu": 11.2}, 0.01), ({"nudot_err": 0.05 * 1.5666e-11}, 0.05)],
+)
+def test_an_error_in_nudot_passes_into_the_ratio_and_the_critical_lag(cli, given, error):
+    record = glitchfit.load("vela", until=47000, **given)
+    exact = replace(record, glitches=tuple(replace(glitch, size_err=None) for glitch in record.glitches))
+    result = glitchfit.fit(exact, "uniform", seed=1)
+    draws = result.samples
+    factors = (1 + draws["ic_is"]) / (1 + draws["ic_is_ideal"])
+    np.testing.assert_allclose(draws["x_cr"], 2 * np.pi * 1.5666e-11 * 86400 * draws["tau"] * factors)
+    assert (factors.mean(), factors.std()) == pytest.approx((1, error), abs=error / 50)
     result.save("out", plots=False)
-    assert glitchfit.load_result("out").summary() == result.summary() and "include the error" in " ".join(
-        str(result).split()
+    np.testing.assert_array_equal(glitchfit.load_result("out").samples["ic_is"], draws["ic_is"])
+    if "nudot_err" not in given:
+        cli("show vela --out own.csv", *(f"--{name} {value}" for name, value in given.items()))
+        assert glitchfit.load("own.csv").nudot_err == record.nudot_err
+
+
+def test_a_narrow_prior_on_the_ratio_is_combined_with_the_error_of_nudot():
+    default = fitted("vela", "uniform").samples["ic_is"]
+    weights, found = (
+        stats.norm.pdf(default, 62, 0.6),
+        glitchfit.fit("vela", "uniform", priors={"ic_is": "normal:62:0.6"}, seed=2),
     )
+    expected = np.quantile(default, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
+    assert list(found.summary()["parameters"]["ic_is"].values()) == pytest.approx(expected, abs=0.15)
 
 
 def test_a_grid_that_stays_too_coarse_is_not_called_converged(monkeypatch):

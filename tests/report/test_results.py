@@ -27,7 +27,12 @@ def contents(folder):
 def test_the_main_job(cli):
     text = cli("fit vela --seed 1")
     folder = Path("J0835-4510-gaussian")
-    assert f"Saved in {folder}" in text and "ln Z = -396.4" in text and "ν̇" in text and "size errors" in text
+    assert (
+        f"Saved in {folder}" in text
+        and "ln Z = -396.4" in text
+        and "ν̇" in text
+        and "errors of the sizes" in " ".join(text.split())
+    )
     assert set(contents(folder)) == FILES and "mu_g is held" in cli.err
     summary, restored = json.loads((folder / "summary.json").read_text()), glitchfit.load_result(folder)
     assert restored.summary() == summary and restored.record == glitchfit.load("vela") and str(restored)[:900] in text
@@ -40,7 +45,7 @@ def test_the_main_job(cli):
     assert page.count("data:image/png") == 4 and "http://" not in page and "https://" not in page
     assert all(part in page for part in ("Espinoza", "log-uniform", "glitchfit fit vela --seed 1", "1901.01633"))
     assert "the lag just before the first glitch" in page and "--scatter relaxes" in text and "activity" in text
-    assert "snapshot" in text and "at one epoch" in (folder / "table.tex").read_text()
+    assert "60.6" in text and r"1\,\% in $\dot\nu$" in (folder / "table.tex").read_text()
 
     assert "J0835-4510-gaussian-2" in cli("fit vela --no-plots")
 
@@ -115,9 +120,10 @@ def test_the_groups_are_what_arviz_expects():
     assert stats.kstest(np.ravel(data.prior["tau"]), "loguniform", (10, 1e6)).pvalue > 1e-3
 
     like, terms = glitchfit.likelihood(result.record, "uniform"), data.log_likelihood["glitches"]
-    points = np.stack([data.posterior[name].sel(draw=terms["draw"]) for name in like.names], axis=-1)
+    ideal = data.posterior.assign(ic_is=data.sample_stats["ic_is_ideal"])
+    points = np.stack([ideal[name].sel(draw=terms["draw"]) for name in like.names], axis=-1)
     np.testing.assert_allclose(terms.sum("glitch"), like.log_likelihood(points), atol=1e-4)
-    first = data.posterior.isel(chain=0, draw=0)
+    first = ideal.isel(chain=0, draw=0)
     scale = float((1 + first["ic_is"]) * result.record.days_per_size / first["tau"])
     assert float(terms[0, 0, 0]) == pytest.approx(np.log(scale / float(first["x1"])))
 

@@ -50,7 +50,8 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
     monkeypatch.setattr(fits, "weigh_problem", counted)
     monkeypatch.setenv("COLUMNS", "80")
     text = cli(
-        "analyze vela --eta uniform --no-sensitivity --between 61500:61700 --radius 11 --seed 1 --jobs 1 --out out"
+        "analyze vela --nudot-err 0 --eta uniform --no-sensitivity --between 61500:61700 --radius 11",
+        "--seed 1 --jobs 1 --out out",
     )
     assert len(fitted) == len(set(fitted)) >= 11
     assert len(text.splitlines()) <= 24 and max(map(len, text.splitlines())) <= 80
@@ -91,7 +92,7 @@ def test_without_a_reservoir_there_is_no_number_to_quote():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("pulsar", "expected"), [("vela", ([58.9, 60.4, 61.9], 0.1)), ("J0537-6910", ([80, 86, 92], 1)), ("crab", None)]
+    ("pulsar", "expected"), [("vela", ([58.6, 60.4, 62.2], 0.1)), ("J0537-6910", ([80, 86, 92], 1)), ("crab", None)]
 )
 def test_the_whole_analysis(pulsar, expected):
     result = glitchfit.analyse(pulsar, seed=1)

@@ -15,6 +15,7 @@ from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Effort
+from glitchfit.support.arrays import Array
 from glitchfit.support.host import one_blas_thread
 from glitchfit.support.progress import Progress, silent
 
@@ -36,9 +37,12 @@ class Weighing:
         chosen = resample(weights, count, np.random.default_rng([self.seed, 5]))
         samples = {name: x[None] for name, x in self.proposal.target.values(evidence.points[chosen]).items()}
         ess = min(effective_size(weights), count)
-        return Posterior(
-            self.problem, "exact", self.seed, samples, ess, evidence.failures, evidence.log_evidence, evidence.error
-        )
+        results = (samples, ess, evidence.failures, evidence.log_evidence, evidence.error)
+        shift = self.size_error_shift(evidence.points[chosen])
+        return Posterior(self.problem, "exact", self.seed, *results, size_error_shift=shift)
+
+    def size_error_shift(self, z: Array) -> float | None:
+        return reweighted_shift(self.problem, self.proposal.target, z, np.random.default_rng([self.seed, 1]))
 
 
 @one_blas_thread()
@@ -85,10 +89,7 @@ def sample_posterior(fit: Weighing, method: str, progress: Progress) -> tuple[Po
 
 def complete_fit(fit: Weighing, progress: Progress = silent, size_errors: bool = True) -> Posterior:
     posterior, chains = sample_posterior(fit, "exact", progress)
-    if not size_errors:
-        return posterior
-    rng = np.random.default_rng([fit.seed, 1])
-    return replace(posterior, size_error_shift=reweighted_shift(fit.problem, fit.proposal.target, chains.z, rng))
+    return replace(posterior, size_error_shift=fit.size_error_shift(chains.z)) if size_errors else posterior
 
 
 @one_blas_thread()

@@ -12,7 +12,7 @@ from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
 
 RECORDS, DRAWS = 40, 400
-FEWEST_EFFECTIVE_DRAWS = 20
+FEWEST_EFFECTIVE_DRAWS, SLIGHT = 20, 0.05
 MIDDLE_HALF = np.linspace(0.25, 0.75, 51)  # smoother than a median, and as blind to far tails
 
 
@@ -38,10 +38,13 @@ def reweighted_shift(problem: Problem, target: Target, z: Array, rng: np.random.
     sizes, errors = _sizes_and_errors(problem)
     if "ic_is" not in problem.free or not errors.any() or problem.process.scatters:  # its likelihood holds them
         return None
-    if not problem.process.is_exact or target.is_sharp:  # too dear for so many records, or too narrow to reweight
-        return first_order_shift(problem, target.values(z.reshape(-1, z.shape[-1]))["ic_is"])
-    z = rng.permutation(z.reshape(-1, z.shape[-1]))[:DRAWS]
-    before, ic_is = target.log_weight(z), target.values(z)["ic_is"]
+    z = z.reshape(-1, z.shape[-1])
+    z = z[rng.choice(len(z), DRAWS)]
+    rough = first_order_shift(problem, ic_is := target.values(z)["ic_is"])
+    # Reweighting is needless for a shift so slight, too dear on a grid, and fails for a sharp posterior.
+    if (rough or 0.0) < SLIGHT * ic_is.std() or not problem.process.is_exact or target.is_sharp:
+        return rough
+    before = target.log_weight(z)
     log_errors = np.sqrt(np.log1p((errors / np.where(sizes > 0, sizes, 1.0)) ** 2))  # log-normal keeps sizes positive
     centres = []
     for factors in np.exp(log_errors * rng.standard_normal((RECORDS, len(sizes)))):
@@ -59,5 +62,5 @@ def reweighted_shift(problem: Problem, target: Target, z: Array, rng: np.random.
             middle = np.quantile(values["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
             centres.append(np.log(middle).mean())
     if len(centres) < 0.9 * RECORDS:  # the errors are too large for reweighting
-        return first_order_shift(problem, ic_is)
+        return rough
     return float(np.median(ic_is) * np.std(centres, ddof=1))

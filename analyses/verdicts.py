@@ -1,4 +1,4 @@
-"""How often `analyse` finds a reservoir where there is none, and where there is one. Behind docs/calibration.md.
+"""How often `compare` and `analyse` find a reservoir where there is none, and where there is one. Behind docs/calibration.md.
 
 python analyses/verdicts.py [FILE.jsonl]
 """
@@ -18,14 +18,14 @@ import glitchfit
 from glitchfit.records.record import Glitch
 
 SHORTEST, LONGEST = 12, 30
+FIRST_SEED = 1000
+"""Lower seeds served to choose the weights of the memoryless laws."""
 TRIALS = [
-    *[("shuffled", pulsar) for pulsar in PULSARS] * 5,
+    *[("shuffled", pulsar) for pulsar in PULSARS] * 6,
     *[("regular", part) for part in ("waits", "sizes", "both")] * 18,
-    *[("heavy-tailed", part) for part in ("waits", "sizes", "both")] * 14,
-    *[("changing", part) for part in ("waits", "sizes", "both")] * 20,
+    *[("heavy-tailed", part) for part in ("waits", "sizes", "both")] * 16,
+    *[("changing", part) for part in ("waits", "sizes", "both")] * 16,
     *[("reservoir", pulsar) for pulsar in ("vela", "J1341-6220")] * 6,
-    # The relaxed rivals' freer laws were chosen with the first shuffles of these two in view.
-    *[("shuffled again", pulsar) for pulsar in ("vela", "crab")] * 4,
 ]
 RESERVOIRS: dict[str, dict[str, Any]] = {
     "vela": {"eta": "uniform"},
@@ -75,34 +75,36 @@ def independent(kind: str, part: str, rng: Generator) -> glitchfit.Record:
 def with_a_reservoir(pulsar: str, seed: int) -> glitchfit.Record:
     """As long as the real record, from a draw of its posterior."""
     fit = glitchfit.fit(pulsar, seed=seed, jobs=1, **RESERVOIRS[pulsar])
-    values: dict[str, Any] = {name: fit.samples[name][0] for name in fit.summary()["priors"]}
+    draws = fit.samples | {"ic_is": fit.samples["ic_is_ideal"]}
+    values: dict[str, Any] = {name: draws[name][0] for name in fit.summary()["priors"]}
     return glitchfit.simulate(None, like=pulsar, seed=seed, **RESERVOIRS[pulsar], **values)
 
 
 def trial(seed: int) -> dict[str, object]:
     logging.disable()
-    (kind, source), rng = TRIALS[seed], np.random.default_rng(seed)
+    (kind, source), rng = TRIALS[seed - FIRST_SEED], np.random.default_rng(seed)
     if kind == "reservoir":
         record = with_a_reservoir(source, seed)
     else:
-        record = shuffled(source, rng) if kind.startswith("shuffled") else independent(kind, source, rng)
-    found = glitchfit.analyse(record, sensitivity=False, seed=seed, jobs=1).summary()
+        record = shuffled(source, rng) if kind == "shuffled" else independent(kind, source, rng)
+    found = glitchfit.compare(record, sensitivity=False, seed=seed, jobs=1).summary()
     reservoir = found["reservoir"]
     return {
         "seed": seed,
         "kind": kind,
         "source": "real" if kind == "shuffled" else source,
         "ln_b": reservoir["log_bayes_factor"],
-        "verdict": "withheld" if reservoir["withheld"] == "established" else reservoir["verdict"] or "none",
-        "papers_model": found["verdict"] or "none",
+        "verdict": reservoir["verdict"] or "none",
         "not_converged": [model["name"] for model in found["models"] if not model["converged"]],
     }
 
 
 if __name__ == "__main__":
     # In a mixed order, so that a part of the run speaks for every kind.
-    rows = run_trials(trial, np.random.default_rng(0).permutation(len(TRIALS)).tolist(), "verdicts.jsonl")
+    rows = run_trials(
+        trial, (FIRST_SEED + np.random.default_rng(0).permutation(len(TRIALS))).tolist(), "verdicts.jsonl"
+    )
     print(f"{len(rows)} of {len(TRIALS)} trials")
-    for column in ("verdict", "papers_model"):
-        print(pd.crosstab([rows["kind"], rows["source"]], rows[column], margins=True))
+    print(pd.crosstab([rows["kind"], rows["source"]], rows["verdict"], margins=True))
     print(rows.groupby(["kind", "source"])["ln_b"].describe())
+    print((rows["ln_b"] > 3).groupby(rows["kind"]).agg(["sum", "size"]))

@@ -47,14 +47,14 @@ def test_the_tutorial_runs_on_a_short_record_with_every_model(cli, capsys):
             for line in shortened(code).splitlines():
                 cli(line.removeprefix("glitchfit "))
     found = glitchfit.load_result("vela").summary()
-    assert len(found["models"]) == 113 and set(found["prior_sensitivity"]) == {"wider", "narrower"}
+    assert len(found["models"]) == 154 and set(found["prior_sensitivity"]) == {"wider", "narrower"}
     assert (
         Path("figures/evidence.pdf").exists() and Path("together/members.tex").exists() and Path("corner.pdf").exists()
     )
 
 
 def test_the_default_comparison_and_the_families_in_the_manual_run_on_a_short_record(cli, capsys):
-    assert len(cli("compare vela --until 45000 --seed 1 --jobs 1 --no-plots --json")["models"]) == 113
+    assert len(cli("compare vela --until 45000 --seed 1 --jobs 1 --no-plots --json")["models"]) == 154
     (code,) = (code for language, code in blocks("../README.md") if language == "python")
     exec(shortened(code).replace("ramp]", "ramp], sensitivity=False, jobs=1"), {})
     assert re.search(r"^ramp +-?\d", capsys.readouterr().out, re.M)

@@ -1,6 +1,6 @@
 """Does a pulsar remember its glitches? The verdict follows from ln B = ln Z_reservoir - ln Z_memoryless alone.
 
-Z_reservoir is the mean over the mechanisms of their models' mean Z, and Z_memoryless the mean over the rivals.
+Z_reservoir is the mean over the mechanisms of their models' mean Z, and Z_memoryless a weighted mean over the rivals.
 """
 
 import math
@@ -76,12 +76,21 @@ def _log_total(parts: Sequence[Part]) -> float:
     return float(logsumexp([log_weight for _, log_weight in parts]))
 
 
+def _log_shares(fits: Sequence[ModelFit]) -> list[float]:
+    """Of their class's prior weight."""
+    weights = np.array([fit.model.process.class_weight for fit in fits])
+    return np.log(weights / weights.sum()).tolist()
+
+
 def classes(models: Fits) -> dict[str, list[Part]]:
     """Each class's models, best first, weighted by their share of its mean Z. The best class comes first."""
     members = dict[str, list[ModelFit]]()
     for fit in best_first(counted(models)).values():
         members.setdefault(fit.model.mechanism, []).append(fit)
-    parts = {name: [(fit, fit.log_evidence - math.log(len(fits))) for fit in fits] for name, fits in members.items()}
+    parts = {
+        name: [(fit, fit.log_evidence + log_share) for fit, log_share in zip(fits, _log_shares(fits), strict=True)]
+        for name, fits in members.items()
+    }
     return dict(sorted(parts.items(), key=lambda item: -_log_total(item[1])))
 
 
@@ -97,9 +106,9 @@ def log_priors(models: Fits) -> dict[str, float]:
     """ln of each counted model's prior probability, but for a constant. A reservoir and no memory have even odds."""
     count = len(mechanisms(models))
     return {
-        fit.model.name: -math.log(len(parts) * (1 if name == MEMORYLESS else count))
+        fit.model.name: log_share - math.log(1 if name == MEMORYLESS else count)
         for name, parts in classes(models).items()
-        for fit, _ in parts
+        for (fit, _), log_share in zip(parts, _log_shares([fit for fit, _ in parts]), strict=True)
     }
 
 

@@ -32,6 +32,8 @@ def _parameter(name: str, symbol: str, prior: Prior, meaning: str, unit: str = "
 WAIT, SIZE, DAYS = log_uniform(10.0, 1e6), log_uniform(1e-3, 1e5), log_uniform(1.0, 1e5)
 # Without the tails no rival could be as regular as a lag model, and regularity would pass for memory.
 SHAPE, WIDTH = Tailed.of((0.1, 100.0), 1e6), Tailed.of((0.1, 10.0), 1e-3)
+JITTER = log_uniform(1e-3, 0.1)
+"""The tail of WIDTH. A lag model pays nothing for being so regular, so in the class that tail is a law of its own."""
 MEAN_WAIT = _parameter("wait_mean", r"\bar{w}", WAIT, "the mean wait", "d")
 SIZE_MEDIAN = _parameter("size_median", "m_y", SIZE, "the median size", "1e-9")
 SIZE_WIDTH = _parameter("size_width", r"\sigma_y", WIDTH, "the standard deviation of ln size")
@@ -174,6 +176,13 @@ class LognormalWaits(WaitLaw):
         return Lognormal.draw(rng, least, median, width)
 
 
+class RegularWaits(LognormalWaits):
+    """Lognormal waits that hardly vary."""
+
+    name = "regular"
+    parameters = (LognormalWaits.parameters[0], _parameter("wait_jitter", "j_w", JITTER, "the spread of regular waits"))
+
+
 class Predictable(WaitLaw):
     """Gamma waits with scale θ and mean w0 + (1 + R) c y: seismology's time-predictable model."""
 
@@ -229,6 +238,13 @@ class Lognormal(SizeLaw):
     def draw(rng: Generator, least: Array | float, median: Array, width: Array) -> Array:
         log_tail = Lognormal.log_survival(least, median, width) - rng.standard_exponential(median.shape)
         return median * np.exp(-width * ndtri_exp(log_tail))
+
+
+class RegularSizes(Lognormal):
+    """Lognormal sizes that hardly vary."""
+
+    name = "regular"
+    parameters = (SIZE_MEDIAN, _parameter("size_jitter", "j_y", JITTER, "the spread of regular sizes"))
 
 
 class GammaSizes(SizeLaw):

@@ -38,7 +38,9 @@ def _draw_outcomes(axes: Axes, trials: list[Trial]) -> None:
         return [t.mjd - t.last_mjd for t, _ in pairs], [own.forecast_mjd.median - t.last_mjd for t, own in pairs]
 
     axes.plot(*waits([(t, t.prediction) for t in trials]), "o", color=BLUE, markersize=4, label="forecast", zorder=3)
-    for name, marker, colour in zip(trials[0].rivals, "_+21x", (GREY, "0.3", PURPLE, GREEN, ORANGE), strict=False):
+    for name, marker, colour in zip(
+        trials[0].rivals, "_+21|x", (GREY, "0.3", PURPLE, GREEN, GREY, ORANGE), strict=False
+    ):
         own = [(t, t.rivals[name]) for t in trials if name in t.rivals]
         axes.plot(*waits(own), marker, color=colour, markersize=5, label=name)
     axes.axline((0, 0), slope=1, color="black", linewidth=0.6)

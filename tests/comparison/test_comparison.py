@@ -62,7 +62,7 @@ def compared(record, etas="uniform", **options):
 @pytest.mark.parametrize("pulsar", ["vela", "crab"])
 def test_every_model_matches_the_reference(pulsar):
     found = glitchfit.compare(pulsar, seed=1).summary()
-    assert len(found["models"]) == 2 * 12 + 4 + 85 and found["converged"]
+    assert len(found["models"]) == 2 * 12 + 4 + 126 and found["converged"]
     assert_matches_reference(found)
 
 

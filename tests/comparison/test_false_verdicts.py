@@ -107,7 +107,7 @@ def test_a_record_that_changes_halfway_is_not_memory():
 
 def test_the_memoryless_class_is_every_pair_of_laws_and_predictable_does_not_change():
     mechanisms = [rival.labels.mechanism for rival in rivals()]
-    assert (mechanisms.count("memoryless"), mechanisms.count("predictable"), len(factors())) == (8 * 10, 5, 19)
+    assert (mechanisms.count("memoryless"), mechanisms.count("predictable"), len(factors())) == (10 * 12, 6, 23)
 
 
 def test_a_forecast_lies_after_the_change():

@@ -11,7 +11,7 @@ import glitchfit
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ModelFit
 from glitchfit.comparison.ranking import Evidences
-from glitchfit.comparison.verdicts import reservoir
+from glitchfit.comparison.verdicts import log_priors, reservoir, reservoir_test
 from glitchfit.inference.exact.fit import weigh_problem
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior, quantiles
@@ -64,7 +64,9 @@ def test_the_rigid_comparison_matches_the_reference(pulsar, log_bayes_factor, ve
         return logsumexp(own) - np.log(len(own))
 
     found = glitchfit.compare(pulsar, scatter=False, sensitivity=False, seed=1).summary()
-    plain = [m for m in found["models"] if not any(law in m["name"] for law in ("change", "humped", "inverse"))]
+    plain = [
+        m for m in found["models"] if not any(law in m["name"] for law in ("change", "humped", "inverse", "regular"))
+    ]
     reservoir = logsumexp([log_mean(name) for name in ("state-dependent", "brownian", "predictable")]) - np.log(3)
     assert reservoir - log_mean("memoryless") == pytest.approx(log_bayes_factor, abs=0.3)
     assert found["reservoir"]["verdict"] == verdict and mechanism in (None, found["reservoir"]["mechanisms"][0]["name"])
@@ -149,3 +151,12 @@ def test_a_comparison_goes_on_without_a_process_that_cannot_honour_an_option(cli
         "compare vela --until 50000 --eta uniform --process brownian --no-sensitivity --jobs 1 --no-plots --json"
     )
     assert alone["best_stress_model"] is None and not alone["reservoir"]["absent"] and alone["reservoir"]["verdict"]
+
+
+def test_a_quarter_of_each_laws_weight_is_on_its_changing_version():
+    evidences = Evidences(Candidates.of("uniform", None, None, Options(), {}, {}).problems(glitchfit.load("vela")))
+    for name, problem in evidences.problems.items():
+        evidence = 5 if name.startswith("waits") and "change" in name else 9 if "change" in name else 1
+        evidences.fits[name] = ModelFit(Posterior(problem, "exact", 1, {}, 10, (), np.log(evidence), 0.01))
+    assert reservoir_test(evidences.models).log_bayes_factor == pytest.approx(-np.log((3 + 5) / 4 * (3 + 9) / 4))
+    assert np.exp(list(log_priors(evidences.models).values())).sum() == pytest.approx(2)

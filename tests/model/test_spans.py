@@ -128,7 +128,7 @@ def test_a_comparison_leaves_out_what_has_no_steady_start_and_keeps_the_span(cli
     words = "compare J1413-6141 --observed-since discovery --eta uniform --eta gaussian --no-sensitivity --no-plots"
     summary = cli(words, "--seed 1 --jobs 1 --out saved --json")
     assert set(summary["reservoir"]["absent"]) == {"gaussian", "brownian", "predictable", "scatter in the lag"}
-    assert len(summary["models"]) == 1 + 80
+    assert len(summary["models"]) == 1 + 120
     assert glitchfit.load_result("saved").summary()["record"]["observed_since"] == 50925
     cli("show J1413-6141 --observed-since discovery --out record.csv")
     assert glitchfit.load("record.csv").observed_since == 50925

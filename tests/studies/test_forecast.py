@@ -67,7 +67,7 @@ def test_the_average_follows_the_evidence_and_quiet_time_moves_its_weights(cli):
         )
 
     found, record = run(), glitchfit.load("J0537-6910", until=56000)
-    assert found["models"][0]["name"].startswith("predictable") and len(found["models"]) == 87
+    assert found["models"][0]["name"].startswith("predictable") and len(found["models"]) == 128
     line = np.polyfit(record.size[:-1], np.diff(record.mjd), 1)
     assert found["next_glitch_mjd"]["median"] - record.mjd[-1] == pytest.approx(
         np.polyval(line, record.size[-1]), abs=6

@@ -95,8 +95,8 @@ def test_calibration_counts_fits_that_fail(monkeypatch):
 @pytest.mark.parametrize(
     ("survey", "jobs", "fits"),
     [
-        pytest.param(SMALL_SURVEY, "1", 21, id="small"),
-        pytest.param(SURVEY, "2", 46, id="large", marks=pytest.mark.slow),
+        pytest.param(SMALL_SURVEY, "1", 25, id="small"),
+        pytest.param(SURVEY, "2", 54, id="large", marks=pytest.mark.slow),
     ],
 )
 def test_a_survey_killed_and_resumed_gives_the_same_table(cli, survey, jobs, fits):
@@ -119,7 +119,7 @@ def test_a_survey_stopped_before_its_checks_reuses_every_evidence_and_adds_them(
         survey()
     assert not any("checks" in path.read_text() for path in saved_fits("out"))
     resumed = survey()
-    assert (resumed["fits_reused"], resumed["fits_run"]) == (21, 0)
+    assert (resumed["fits_reused"], resumed["fits_run"]) == (25, 0)
     assert sum("checks" in path.read_text() for path in saved_fits("out")) == 1
 
 

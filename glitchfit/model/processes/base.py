@@ -110,6 +110,11 @@ class Process(ABC):
         return None
 
     @property
+    def class_weight(self) -> float:
+        """Its prior weight in its class, against a usual member's."""
+        return 1.0
+
+    @property
     def span_refusal(self) -> str | None:
         """Why it cannot start a watched span from its long-run law."""
         return NO_STEADY_START

@@ -20,6 +20,8 @@ from glitchfit.model.rivals import MEMORYLESS, SIZE_LAWS, WAIT_LAWS
 from glitchfit.support.arrays import Array, Values
 
 SUFFIX = "+change"
+SHARE = 0.25
+"""Of each law's prior weight, on its version that changes."""
 FACTORS = {
     "waits": Parameter("wait_change", "c_w", log_uniform(0.01, 100.0), meaning="the factor by which the waits change"),
     "sizes": Parameter("size_change", "c_y", log_uniform(0.01, 100.0), meaning="the factor by which the sizes change"),
@@ -37,6 +39,10 @@ class Changing(Rival):
     def labels(self) -> Labels:
         plain = super().labels
         return plain._replace(**{quantity: getattr(plain, quantity) + SUFFIX for quantity in self.changes})
+
+    @property
+    def class_weight(self) -> float:
+        return (SHARE / (1 - SHARE)) ** len(self.changes)
 
     def parameters(self, segments: int) -> tuple[Parameter, ...]:
         return (*super().parameters(segments), *(FACTORS[quantity] for quantity in self.changes))

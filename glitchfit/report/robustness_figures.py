@@ -37,7 +37,10 @@ def forest_figure(pulsar: str, test: Robustness, whole: Reservoir) -> Figure:
         agrees = row.has_verdict(whole.verdict) or row.change in HALVES
         factors.plot(row.log_bayes_factor, place, "o", color=BLUE if agrees else ORANGE, markersize=4)
         if row.ic_is and whole.ic_is:
-            colour, spread = BLUE if row.overlaps(whole.ic_is) else ORANGE, np.abs(np.diff(row.ic_is))[:, None]
+            colour, spread = (
+                BLUE if row.keeps_ratio(whole.ic_is) or row.change in HALVES else ORANGE,
+                np.abs(np.diff(row.ic_is))[:, None],
+            )
             ratios.errorbar(row.ic_is.median, place, xerr=spread, fmt="o", color=colour, markersize=4)
     factors.axvline(DECISIVE, color="black", linestyle=":", linewidth=1)
     if whole.log_bayes_factor is not None:
@@ -62,7 +65,7 @@ def influence_figure(record: Record, test: Robustness, whole: Reservoir) -> Figu
         colour = BLUE if row.has_verdict(whole.verdict) else ORANGE
         factors.plot([row.mjd] * 2, [0, shift], "-o", color=colour, markevery=[1], markersize=4)
         if row.ic_is and whole.ic_is:
-            colour, spread = BLUE if row.overlaps(whole.ic_is) else ORANGE, np.abs(np.diff(row.ic_is))[:, None]
+            colour, spread = BLUE if row.keeps_ratio(whole.ic_is) else ORANGE, np.abs(np.diff(row.ic_is))[:, None]
             ratios.errorbar(row.mjd, row.ic_is.median, yerr=spread, fmt="o", color=colour, markersize=4)
     factors.axhline(0, color=GREY, zorder=0)
     factors.set(ylabel=r"change in $\ln B$")

@@ -20,8 +20,9 @@ NAMES = {
     Change.NARROWER_PRIORS: "narrower priors",
 }
 RULES = (
-    "The verdict stands if every row but the halves has it, and I_c/I_s stands if every row's 90 % interval overlaps "
-    "the whole record's. A row that could not be made does not agree."
+    "The halves are expected to say less, and decide nothing. The verdict stands if every other row has it. I_c/I_s "
+    "stands if no other row's median is further from the whole record's than the width of that record's 90 % "
+    "interval, in the logarithm. A row that could not be made does not agree."
 )
 OFFER = f"Test this with {option('--robustness')}."
 
@@ -69,9 +70,13 @@ def _verdict(test: Robustness, whole: Reservoir) -> str:
 
 
 def _ratio(test: Robustness, whole: Reservoir) -> list[str]:
-    if not (whole.is_established and (ratio := whole.ic_is) and (made := [row for row in test.rows if row.ic_is])):
+    if not (
+        whole.is_established
+        and (ratio := whole.ic_is)
+        and (made := [row for row in test.rows if row.ic_is and row.change not in HALVES])
+    ):
         return []
-    against = [row for row in made if not row.overlaps(ratio)]
+    against = [row for row in made if not row.keeps_ratio(ratio)]
     row = max(against or made, key=lambda row: abs(math.log((row.ic_is or ratio).median / ratio.median)))
     state = "stands" if test.ic_is_stands else "does not stand" if against else "is not shown to stand"
     return [

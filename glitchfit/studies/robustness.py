@@ -1,5 +1,6 @@
 """Does an analysis's answer stand when the record or the models are changed, and do shuffles of it do as well?"""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from glitchfit.comparison.repeats import (
     repeat_from,
 )
 from glitchfit.comparison.schedule import RecordFits, Schedule
-from glitchfit.comparison.verdicts import Verdict
+from glitchfit.comparison.verdicts import Reservoir, Verdict
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.changes import Change, Changed, changed_records
 from glitchfit.records.record import Record
@@ -46,8 +47,10 @@ class ChangeRow(NamedTuple):
     def has_verdict(self, verdict: Verdict | None) -> bool:
         return self.verdict is not None and self.verdict is verdict
 
-    def overlaps(self, whole: Interval) -> bool:
-        return self.ic_is is not None and self.ic_is.q05 <= whole.q95 and whole.q05 <= self.ic_is.q95
+    def keeps_ratio(self, whole: Interval) -> bool:
+        """Whether its median is no further from the whole record's than that interval is wide, in ln I_c/I_s."""
+        width = math.log(whole.q95 / whole.q05)
+        return self.ic_is is not None and abs(math.log(self.ic_is.median / whole.median)) <= width
 
 
 class Robustness(NamedTuple):
@@ -55,6 +58,16 @@ class Robustness(NamedTuple):
     ic_is_stands: bool | None
     """None if I_c/I_s was held fixed."""
     rows: list[ChangeRow]
+
+    @classmethod
+    def of(cls, rows: list[ChangeRow], whole: Reservoir) -> "Robustness":
+        """Half a record is expected to say less, so the halves decide nothing."""
+        tests = [row for row in rows if row.change not in HALVES]
+        return cls(
+            all(row.has_verdict(whole.verdict) for row in tests),
+            all(row.keeps_ratio(whole.ic_is) for row in tests) if whole.ic_is else None,
+            rows,
+        )
 
 
 class Shuffles(NamedTuple):
@@ -155,12 +168,7 @@ def robustness(
     whole: RecordFits, outcome: Outcome, candidates: Candidates, done: RememberingSchedule, other: Record | None
 ) -> Robustness:
     rows = _record_rows(whole, candidates, done, other) + _model_rows(whole, outcome, candidates, done)
-    verdict, ratio = outcome.reservoir.verdict, outcome.reservoir.ic_is
-    return Robustness(
-        all(row.has_verdict(verdict) for row in rows if row.change not in HALVES),
-        all(row.overlaps(ratio) for row in rows) if ratio else None,
-        rows,
-    )
+    return Robustness.of(rows, outcome.reservoir)
 
 
 def shuffle_test(record: Record, outcome: Outcome, candidates: Candidates, done: Schedule, count: int) -> Shuffles:

@@ -76,7 +76,7 @@ def test_the_rows_are_saved_drawn_and_opened_again():
     assert "each size in turn unknown" in Path("out/methods.tex").read_text()
 
 
-def test_a_killed_run_resumes_and_a_half_of_three_glitches_agrees_with_nothing(monkeypatch):
+def test_a_killed_run_resumes_and_a_half_of_three_glitches_is_not_made(monkeypatch):
     def counted(problem, *others):
         fitted.append(problem)
         return weighed(problem, *others)
@@ -96,7 +96,7 @@ def test_a_killed_run_resumes_and_a_half_of_three_glitches_agrees_with_nothing(m
     assert fitted and all(list(problem.record.size) != list(result.record.size) for problem in fitted)
     assert {len(problem.record.size[problem.record.size > 0]) for problem in fitted} == {5}
     halves = [row for row in found["robustness"]["rows"] if row["change"].endswith("half")]
-    assert all("too few glitches" in row["error"] for row in halves) and found["robustness"]["ic_is_stands"] is False
+    assert all("too few glitches" in row["error"] for row in halves)
     assert sum("could not be made" in warning for warning in result.warnings) >= 2
     (factor,) = found["shuffles"]["log_bayes_factors"]
     assert found["shuffles"]["p_value"] == (1 if factor >= found["reservoir"]["log_bayes_factor"] else 0.5)
@@ -145,6 +145,20 @@ def test_which_changes_a_record_gets():
     sizes = disputed[Change.OTHER_CATALOGUE].record.size
     assert sizes[(sizes != record.size) & (sizes > 0)] == pytest.approx([3078.2e-9, 3066.7e-9], abs=1e-12)
     assert disputed[Change.PERMANENT].record.glitches == glitchfit.load("J1341-6220", permanent=True).glitches
+
+
+@pytest.mark.parametrize(
+    ("change", "ratio", "stands"),
+    [
+        (Change.OTHER_CATALOGUE, Interval(1.0, 6.8, 14.0), False),  # J1341-6220 with Jodrell Bank's sizes
+        (Change.OTHER_CATALOGUE, Interval(9.4, 9.5, 9.6), True),
+        (Change.OTHER_CATALOGUE, None, False),
+        (Change.FIRST_HALF, Interval(1.0, 2.0, 3.0), True),
+    ],
+)
+def test_the_ratio_stands_if_no_median_moves_by_more_than_the_intervals_width(change, ratio, stands):
+    whole = Reservoir(7.0, Verdict.ESTABLISHED, ic_is=Interval(12.7, 21.4, 30.2))
+    assert Robustness.of([ChangeRow(change, None, "", 7.0, Verdict.ESTABLISHED, ratio)], whole).ic_is_stands is stands
 
 
 def test_the_screen_names_what_overturns_the_verdict_and_not_what_only_strengthens_it():

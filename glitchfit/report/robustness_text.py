@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from glitchfit.comparison.verdicts import Reservoir
 from glitchfit.records.changes import Change
 from glitchfit.records.values import mjd_to_date
-from glitchfit.report.blocks import Alert, Block, Table, number, with_interval
+from glitchfit.report.blocks import Alert, Block, Table, number, some, with_interval
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.robustness import HALVES, ChangeRow, Robustness, Shuffles
 from glitchfit.support.notes import option
@@ -37,51 +37,34 @@ def verdict_name(row: ChangeRow | Reservoir) -> str:
     return row.verdict or "none"
 
 
-def _unmade(rows: Sequence[ChangeRow]) -> str:
+def _state(stands: bool | None, against: int, rows: Sequence[ChangeRow]) -> str:
+    if against:
+        return f"does not stand ({against} of {len(rows)} changes overturn it)"
     unmade = [change_name(row) for row in rows if row.error]
-    more = f" and {len(unmade) - 1} more" if len(unmade) > 1 else ""
-    return f"; the test with {unmade[0]}{more} could not be made" if unmade else ""
-
-
-def _greatest_fall(made: Sequence[ChangeRow], named: ChangeRow, whole: Reservoir) -> str:
-    """One glitch may hold all the evidence, and yet a row that raises ln B moves it more."""
-    lowest = min(made, key=lambda row: row.log_bayes_factor or 0)
-    if not (lowest.log_bayes_factor or 0) < (whole.log_bayes_factor or 0) < (named.log_bayes_factor or 0):
-        return ""
-    return f", and falls most, to {lowest.log_bayes_factor:+.1f}, with {change_name(lowest)}"
+    return "stands" if stands else f"is not shown to stand: the test with {some(unmade)} could not be made"
 
 
 def _verdict(test: Robustness, whole: Reservoir) -> str:
-    rows = [row for row in test.rows if row.change not in HALVES]
-    if whole.verdict is None or not (made := [row for row in rows if not row.error]):
+    rows, own = [row for row in test.rows if row.change not in HALVES], whole.log_bayes_factor or 0.0
+    if whole.verdict is None or not (made := [(row.log_bayes_factor or 0.0, row) for row in rows if not row.error]):
         return "There is no verdict that could be tested."
-    against = [row for row in made if not row.has_verdict(whole.verdict)]
-    row = max(against or made, key=lambda row: abs((row.log_bayes_factor or 0) - (whole.log_bayes_factor or 0)))
-    state = (
-        "stands"
-        if test.verdict_stands
-        else f"does not stand ({len(against)} of {len(rows)} changes overturn it)"
-        if against
-        else "is not shown to stand"
-    )
-    effect = f"{row.log_bayes_factor:+.1f}{f' ({verdict_name(row)})' if against else ''}"
-    others = _greatest_fall(made, row, whole) + _unmade(rows)
-    return f"The verdict {state}: ln B moves most, to {effect}, with {change_name(row)}{others}."
+    (low, lowest), (high, highest) = (end(made, key=lambda pair: pair[0]) for end in (min, max))
+    moves = f"falls most with {change_name(lowest)}"
+    if high - own > own - low:  # one glitch may hold all the evidence, and yet another move ln B more
+        moves = f"rises most with {change_name(highest)}" + (f", and {moves}" if low < own else "")
+    state = _state(test.verdict_stands, sum(not row.has_verdict(whole.verdict) for _, row in made), rows)
+    return f"When the record or the models are changed, ln B runs from {low:+.1f} to {high:+.1f}; it {moves}. The verdict {state}."
 
 
 def _ratio(test: Robustness, whole: Reservoir) -> list[str]:
-    if not (
-        whole.is_established
-        and (ratio := whole.ic_is)
-        and (made := [row for row in test.rows if row.ic_is and row.change not in HALVES])
-    ):
+    rows = [row for row in test.rows if row.change not in HALVES]
+    made = [(row.ic_is.median, row) for row in rows if row.ic_is]
+    if not (whole.is_established and (ratio := whole.ic_is) and made):
         return []
-    against = [row for row in made if not row.keeps_ratio(ratio)]
-    row = max(against or made, key=lambda row: abs(math.log((row.ic_is or ratio).median / ratio.median)))
-    state = "stands" if test.ic_is_stands else "does not stand" if against else "is not shown to stand"
-    return [
-        f"I_c/I_s {state}: it moves most, to {with_interval(row.ic_is)}, with {change_name(row)}{_unmade(test.rows)}."
-    ]
+    low, high = (f"{float(f'{end(median for median, _ in made):.3g}'):g}" for end in (min, max))
+    _, furthest = max(made, key=lambda pair: abs(math.log(pair[0] / ratio.median)))
+    state = _state(test.ic_is_stands, sum(not row.keeps_ratio(ratio) for _, row in made), rows)
+    return [f"I_c/I_s runs from {low} to {high}, and moves most with {change_name(furthest)}. It {state}."]
 
 
 def _shuffles(test: Shuffles) -> str:

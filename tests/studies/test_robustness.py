@@ -161,7 +161,7 @@ def test_the_ratio_stands_if_no_median_moves_by_more_than_the_intervals_width(ch
     assert Robustness.of([ChangeRow(change, None, "", 7.0, Verdict.ESTABLISHED, ratio)], whole).ic_is_stands is stands
 
 
-def test_the_screen_names_what_overturns_the_verdict_and_not_what_only_strengthens_it():
+def test_the_screen_leads_with_ranges_and_names_what_moves_each_most():
     ratio = Interval(50, 60, 70)
     rows = [
         ChangeRow(Change.WITHOUT_SIZE, 51559.3, None, 12.0, Verdict.ESTABLISHED, Interval(71, 80, 90)),
@@ -170,7 +170,8 @@ def test_the_screen_names_what_overturns_the_verdict_and_not_what_only_strengthe
     whole = Reservoir(4.0, Verdict.ESTABLISHED, ic_is=ratio)
     (alert,) = short_answer(Scrutiny(Robustness(False, False, rows)), whole)
     verdict, _, about_ratio = alert.text.partition("I_c/I_s")
-    assert "permanent sizes" in verdict and "does not stand" in about_ratio and "2000-01-16" in about_ratio
+    assert "from +2.0 to +12.0" in verdict and "falls most with permanent sizes. The verdict does not stand" in verdict
+    assert "from 20 to 80, and moves most with permanent sizes. It does not stand (1 of 2" in about_ratio
 
 
 def test_the_screen_names_the_glitch_that_holds_the_evidence_though_another_moves_it_more():
@@ -178,10 +179,8 @@ def test_the_screen_names_the_glitch_that_holds_the_evidence_though_another_move
         rows = [ChangeRow(Change.WITHOUT_SIZE, 50000 + i, None, x, Verdict.UNDECIDED) for i, x in enumerate(factors)]
         return short_answer(Scrutiny(Robustness(True, None, rows)), Reservoir(1.0, Verdict.UNDECIDED))[0]
 
-    assert screen(2.8, 0.9, -0.4).endswith(
-        "(MJD 50000), and falls most, to -0.4, with no size for 1995-10-12 (MJD 50002)."
-    )
-    assert "falls" not in screen(1.5, -0.4) + screen(2.8, 1.1)
+    assert "(MJD 50000), and falls most with no size for 1995-10-12 (MJD 50002)." in screen(2.8, 0.9, -0.4)
+    assert "rises" not in screen(1.5, -0.4) and "falls" not in screen(2.8, 1.1)
 
 
 def test_a_glitch_that_bounds_a_parameter_is_not_reweighted():

@@ -30,8 +30,8 @@ from glitchfit.records.spans import watched_members
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report import population_text, study_text
 from glitchfit.report.json_writer import population_json, with_warnings
-from glitchfit.results.base import Style
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
+from glitchfit.results.folder import Style
 from glitchfit.studies.population import study as pooling
 from glitchfit.studies.population.design import PARAMETERS, Design
 from glitchfit.studies.population.outcome import Origin

@@ -16,8 +16,9 @@ from glitchfit.records.spans import watched_members
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.json_writer import with_warnings
 from glitchfit.report.watch_text import watch_warnings
-from glitchfit.results.base import Result, Style
+from glitchfit.results.base import Result
 from glitchfit.results.catalogue import PopulationResult
+from glitchfit.results.folder import Style
 from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population.scoring import Later, Watch, with_backtest

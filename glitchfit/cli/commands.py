@@ -26,7 +26,7 @@ from glitchfit.records.writing import write_record
 from glitchfit.report import json_writer
 from glitchfit.report.blocks import Block, Table, as_text
 from glitchfit.report.record_text import column_blocks, difference_blocks, glitch_table, record_line
-from glitchfit.results.folder import RESULT_FILES
+from glitchfit.results.folder import Style
 from glitchfit.support.errors import InputError, NotSaved
 from glitchfit.support.files import check_folder, safe_name, stage_file, unused_path
 from glitchfit.support.notes import Code, as_note
@@ -34,7 +34,7 @@ from glitchfit.support.progress import log
 from glitchfit.support.workers import job_count
 
 if TYPE_CHECKING:
-    from glitchfit.results.base import Result, Style
+    from glitchfit.results.base import Result
 
 NOT_CONVERGED = 3
 
@@ -192,7 +192,7 @@ def _study(options: Namespace, console: Console) -> Output:
     folder = Path(options.out).expanduser() if options.out else None
     keeps_nothing = not folder and options.no_plots and command in ("summary", "scan", "forecast")
     if not keeps_nothing:
-        check_folder(folder or unused_path(default), RESULT_FILES[command], options.overwrite)
+        check_folder(folder or unused_path(default), _style(options).files_of(command), options.overwrite)
     draws_aside = command in ("fit", "compare", "analyse") and not options.no_plots and job_count(options.jobs) > 1
     writes_aside = not (command == "fit" and options.scatter)  # as `FitResult._share_out` has it
     with second_process(writes_aside) if draws_aside else nullcontext() as aside:
@@ -215,9 +215,7 @@ def _study(options: Namespace, console: Console) -> Output:
                     raise
 
 
-def _style(options: Namespace) -> "Style":
-    from glitchfit.results.base import Style
-
+def _style(options: Namespace) -> Style:
     return Style(not options.no_plots, options.figure_format, not options.no_titles)
 
 

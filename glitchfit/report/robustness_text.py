@@ -53,7 +53,8 @@ def _verdict(test: Robustness, whole: Reservoir) -> str:
     if high - own > own - low:  # one glitch may hold all the evidence, and yet another move ln B more
         moves = f"rises most with {change_name(highest)}" + (f", and {moves}" if low < own else "")
     state = _state(test.verdict_stands, sum(not row.has_verdict(whole.verdict) for _, row in made), rows)
-    return f"When the record or the models are changed, ln B runs from {low:+.1f} to {high:+.1f}; it {moves}. The verdict {state}."
+    span = f"ln B runs from {low:+.1f} to {high:+.1f}"
+    return f"When the record or the models are changed, {span}; it {moves}. The verdict {state}."
 
 
 def _ratio(test: Robustness, whole: Reservoir) -> list[str]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from glitchfit.inference.groups import Groups, arviz
 from glitchfit.report import page
@@ -20,10 +20,11 @@ from glitchfit.report.json_writer import Json, strict_json, to_json
 from glitchfit.report.references import Credits, bibtex
 from glitchfit.report.retired_text import retired_blocks
 from glitchfit.report.style import draw_figure, render_figure
-from glitchfit.results.folder import REFERENCES, RESULT_FILES, SUMMARY
+from glitchfit.results.folder import REFERENCES, RESULT_FILES, SUMMARY, Style
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
 from glitchfit.support.files import Earlier, check_figure_format, stage_files
+from glitchfit.support.manifest import Manifest
 from glitchfit.support.notes import spell
 
 if TYPE_CHECKING:
@@ -56,14 +57,6 @@ CAPTIONS = {
 }
 
 
-class Style(NamedTuple):
-    """How figures are saved."""
-
-    plots: bool = True
-    figure_format: str = "png"
-    titles: bool = True
-
-
 def shown(pictures: Pictures, *names: str) -> list[page.Picture]:
     return [pictures[name] for name in names if name in pictures]
 
@@ -81,7 +74,8 @@ def saved_summary(folder: Path) -> Json:
 
 
 def result_in(folder: Path) -> Earlier:
-    return Earlier(RESULT_FILES[kind] if (kind := kind_of(saved_summary(folder))) else ())
+    kind = None if Manifest.read(folder).kind else kind_of(saved_summary(folder))
+    return Earlier(RESULT_FILES[kind] if kind else ())
 
 
 class Result:
@@ -90,7 +84,7 @@ class Result:
     def __init__(
         self, kind: str, summary: Json, blocks: list[Block], drawings: Drawings, credits: Credits | None = None
     ) -> None:
-        self._files, self._credits = RESULT_FILES[kind], credits or Credits()
+        self._kind, self._credits = kind, credits or Credits()
         self._bibliography = {REFERENCES: bibtex(credits)} if credits else {}
         self._summary, self._blocks, self._drawings = to_json(summary), blocks, drawings
         self._headline = from_json(Headline, summary)
@@ -152,7 +146,7 @@ class Result:
         Args:
             folder: it is made if it does not exist.
             plots: whether to save the figures.
-            overwrite: whether to replace an earlier result there.
+            overwrite: whether to replace an earlier result there. A file that you edited is kept, in earlier/.
             figure_format: "png", "pdf" or "svg".
             titles: whether the figures have titles.
         """
@@ -171,7 +165,9 @@ class Result:
         drawings = {n: partial(draw_figure, draw, style.titles) for n, draw in self._drawings.items() if style.plots}
         figures: list[Step] = [partial(render_figure, draw, ending) for draw in drawings.values()]
         try:
-            with stage_files(folder, self._files, overwrite, partial(earlier, folder)) as stage:
+            with stage_files(
+                folder, style.files_of(self._kind), overwrite, self._kind, partial(earlier, folder)
+            ) as stage:
                 there, here = self._share_out(partial(self._write_data, stage.absolute()), figures)
                 job = None
                 with suppress(BrokenExecutor):

@@ -22,15 +22,16 @@ from glitchfit.report.json_reader import same_result
 from glitchfit.report.json_writer import Json, to_json, with_star
 from glitchfit.report.references import Credits
 from glitchfit.report.study_figures import survey_figure
-from glitchfit.results.base import DrawnResult, Pictures, Result, Style, result_in, saved_summary, shown
+from glitchfit.results.base import DrawnResult, Pictures, Result, result_in, saved_summary, shown
 from glitchfit.results.files import Contents, as_group, write_contents
-from glitchfit.results.folder import METHODS
+from glitchfit.results.folder import METHODS, Style
 from glitchfit.results.star import star_drawings, star_tables, typical_star
 from glitchfit.studies.population.design import PARAMETERS
 from glitchfit.studies.population.outcome import Population, PopulationDraws
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
 from glitchfit.support.files import Earlier
+from glitchfit.support.manifest import Manifest, text_digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,10 +42,8 @@ class CatalogueResult(Result):
         """An earlier result that differs is set aside, not refused."""
 
         def earlier(folder: Path) -> Earlier:
-            try:
-                same = all((folder / name).read_text("utf-8") == text for name, text in self._tables().items())
-            except (OSError, ValueError):
-                same = False
+            recorded, tables = Manifest.read(folder).files, self._tables().items()
+            same = all(recorded.get(name) == text_digest(text) for name, text in tables)
             return result_in(folder)._replace(is_kept=not (same and same_result(saved_summary(folder), self._summary)))
 
         self._save(folder, True, style, earlier)

@@ -1,5 +1,7 @@
 """The files of each kind of result."""
 
+from typing import NamedTuple
+
 from glitchfit.support.files import FIGURE_FORMATS
 
 SUMMARY, REFERENCES, METHODS = "summary.json", "references.bib", "methods.tex"
@@ -38,3 +40,15 @@ _OWN = {
 }
 RESULT_FILES = {kind: (*files, REFERENCES, SUMMARY) for kind, files in _OWN.items()}
 """What each command may write in its folder."""
+
+
+class Style(NamedTuple):
+    """How figures are saved."""
+
+    plots: bool = True
+    figure_format: str = "png"
+    titles: bool = True
+
+    def files_of(self, kind: str) -> list[str]:
+        others = tuple(f".{ending}" for ending in FIGURE_FORMATS if not (self.plots and ending == self.figure_format))
+        return [name for name in RESULT_FILES[kind] if not name.endswith(others)]

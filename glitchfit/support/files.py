@@ -1,4 +1,4 @@
-"""Writing that is all or nothing, and that replaces earlier results only when asked."""
+"""Writing that is all or nothing, replaces earlier results only when asked, and loses no file of the user's."""
 
 import itertools
 import os
@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from glitchfit.support.errors import InputError, NotSaved, unknown_name
+from glitchfit.support.manifest import MANIFEST, Manifest, digest
 from glitchfit.support.notes import option
+from glitchfit.support.progress import log
 from glitchfit.support.replacing import replace_files, sole_writer
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -23,9 +25,10 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 class Earlier(NamedTuple):
     """The result that a folder holds already."""
 
-    files: Sequence[str] = ()
+    unrecorded: Sequence[str] = ()
+    """The files that it may have, if it was saved without a manifest."""
     is_kept: bool = False
-    """Whether it is set aside in earlier/, and not removed."""
+    """Whether it is set aside whole, and not removed."""
 
 
 def check_figure_format(ending: str) -> None:
@@ -107,18 +110,45 @@ def _scratch(home: Path, target: Path) -> Iterator[Path]:
         raise _cannot_write(target, error) from None
 
 
+def _replace(folder: Path, stage: Path, kind: str | None, earlier: Earlier) -> None:
+    """Only a file that is as glitchfit wrote it is removed. Any other that must make way goes to earlier/."""
+    manifest, new = Manifest.read(folder), Manifest.read(stage)
+    if kind is None:
+        Manifest(manifest.kind, manifest.files | new.files).write(stage)
+    names = dict.fromkeys([*new.files, *((*manifest.files, *earlier.unrecorded) if kind else ()), MANIFEST])
+    old = [name for name in names if (folder / name).is_file() or (folder / name).is_symlink()]
+    kept = [name for name in old if name != MANIFEST and not manifest.vouches_for(folder / name)]
+    is_whole = earlier.is_kept and bool(old)
+    place = unused_path(folder / "earlier") if kept or is_whole else stage.parent / "old"
+    replace_files(folder, old, sorted(stage.iterdir()), place)
+    if is_whole:
+        log.warning(
+            f"the earlier result is kept in {place}"
+            + (f", with your {', '.join(kept)}" if kept and manifest.kind else "")
+        )
+    elif kept:
+        for name in set(old) - set(kept):
+            (place / name).unlink()
+        log.warning(f"files that you may have edited or added are kept in {place}: {', '.join(kept)}")
+
+
 @contextmanager
 def stage_files(
-    folder: Path, names: Iterable[str], overwrite: bool, earlier: Callable[[], Earlier] = Earlier
+    folder: Path,
+    names: Iterable[str],
+    overwrite: bool,
+    kind: str | None = None,
+    earlier: Callable[[], Earlier] = Earlier,
 ) -> Iterator[Path]:
     """A scratch folder whose files move into `folder`, all or none, once the block succeeds.
 
-    `names` are all the files that it may hold. Those that are there already go, with the `earlier` result's.
+    `names` are all the files that it may hold. With a `kind` they are a whole result, and the `earlier` one goes.
     """
     names = list(names)
     check_folder(folder, names, overwrite)
     with _scratch(folder if folder.is_dir() else folder.absolute().parent, folder) as stage:
         yield stage
+        Manifest(kind, {path.name: digest(path) for path in sorted(stage.iterdir())}).write(stage)
         with _hold_interrupts():
             if not folder.exists():
                 try:
@@ -129,11 +159,7 @@ def stage_files(
                         raise
             with sole_writer(folder):
                 check_folder(folder, names, overwrite)
-                others, is_kept = earlier()
-                every = dict.fromkeys([*names, *others])
-                old = [name for name in every if (folder / name).is_file() or (folder / name).is_symlink()]
-                place = unused_path(folder / "earlier") if old and is_kept else stage.parent / "old"
-                replace_files(folder, old, sorted(stage.iterdir()), place)
+                _replace(folder, stage, kind, earlier())
 
 
 @contextmanager

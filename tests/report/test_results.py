@@ -17,7 +17,7 @@ from glitchfit.report.blocks import round_interval
 from glitchfit.results.files import BIASED_CUT
 
 FILES = {"posterior.nc", "summary.json", "corner.png", "checks.png", "lag.png", "report.html", "table.tex"}
-FILES |= {"eta.png", "glitches.tex", "methods.tex", "references.bib"}
+FILES |= {"eta.png", "glitches.tex", "methods.tex", "references.bib", ".glitchfit.json"}
 
 
 def contents(folder):
@@ -136,7 +136,7 @@ def test_the_groups_are_what_arviz_expects():
 def test_an_earlier_result_is_replaced_only_when_asked(cli):
     fitted("vela", "uniform").save("out", plots=False)
     Path("out/notes.txt").write_text("mine")
-    Path("out/corner.png").write_text("of an earlier fit")
+    Path("out/corner.png").write_text("mine too")
     before = contents("out")
     cli("fit crab --out out", status=2)
     with pytest.raises(glitchfit.InputError, match="overwrite=True"):
@@ -144,7 +144,7 @@ def test_an_earlier_result_is_replaced_only_when_asked(cli):
     assert contents("out") == before
     fitted("vela").save("out", plots=False, overwrite=True)
     assert glitchfit.load_result("out").summary()["eta"] == "gaussian"
-    assert contents("out")["notes.txt"] == b"mine" and "corner.png" not in contents("out")
+    assert contents("out")["notes.txt"] == b"mine" and contents("out")["corner.png"] == b"mine too"
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError(28, "No space left on device")])

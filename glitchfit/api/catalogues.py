@@ -30,7 +30,7 @@ from glitchfit.records.spans import watched_members
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report import population_text, study_text
 from glitchfit.report.json_writer import population_json, with_warnings
-from glitchfit.results.catalogue import PopulationResult, SurveyResult
+from glitchfit.results.catalogue import PopulationResult, SurveyResult, check_resumable
 from glitchfit.results.folder import Style
 from glitchfit.studies.population import study as pooling
 from glitchfit.studies.population.design import PARAMETERS, Design
@@ -39,7 +39,6 @@ from glitchfit.studies.population.with_spans import fit_with_spans
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import MIN_GLITCHES, members, run_survey
 from glitchfit.support.errors import InputError
-from glitchfit.support.files import check_figure_format, check_writable
 from glitchfit.support.notes import option
 from glitchfit.support.workers import Workers
 
@@ -74,8 +73,7 @@ def survey(
 ) -> SurveyResult:
     """`compare` for every pulsar, saved in `out` fit by fit. Run again, it does only what is missing."""
     folder, seed = Path(out).expanduser(), chosen_seed(seed or 0)  # a fresh seed would make every saved fit useless
-    check_writable(folder)
-    check_figure_format(figure_format)
+    check_resumable(folder, "survey", style := Style(plots, figure_format, titles))
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
     opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
@@ -88,7 +86,7 @@ def survey(
     warnings = study_text.survey_warnings(table.pulsars, [*opened.notes(), *selection.idle(opened.lines)])
     command = command_for(survey, catalogue, candidates, seed, out=out, **reading, **cuts, min_glitches=min_glitches)
     result = SurveyResult(table, with_warnings(table, warnings, command))
-    log_warnings(result)._save_keeping_earlier(folder, Style(plots, figure_format, titles))
+    log_warnings(result)._save_keeping_earlier(folder, style)
     return result
 
 
@@ -149,9 +147,9 @@ def population(
     """The pulsars of a catalogue, fitted together. With `out`, each member's fits are saved and used again."""
     folder, seed = None if out is None else Path(out).expanduser(), chosen_seed(seed or 0)
     shuffles = shuffle_count(shuffles)
+    style = Style(plots, figure_format, titles)
     if folder:
-        check_writable(folder)
-    check_figure_format(figure_format)
+        check_resumable(folder, "population", style)
     star = StarOptions().changed(radius, entrainment, crust_edge)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
     cuts |= {"permanent": permanent, "observed_since": observed_since, "observed_until": observed_until}
@@ -190,5 +188,5 @@ def population(
     )
     result = log_warnings(PopulationResult(together, draws, summary, star))
     if folder:
-        result._save_keeping_earlier(folder, Style(plots, figure_format, titles))
+        result._save_keeping_earlier(folder, style)
     return result

@@ -17,14 +17,13 @@ from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.json_writer import with_warnings
 from glitchfit.report.watch_text import watch_warnings
 from glitchfit.results.base import Result
-from glitchfit.results.catalogue import PopulationResult
+from glitchfit.results.catalogue import PopulationResult, check_resumable
 from glitchfit.results.folder import Style
 from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population.scoring import Later, Watch, with_backtest
 from glitchfit.studies.population.watch import Window, candidates, size_limit
 from glitchfit.support.errors import InputError
-from glitchfit.support.files import check_figure_format, check_writable
 from glitchfit.support.notes import as_note, option
 from glitchfit.support.progress import log
 
@@ -91,10 +90,9 @@ def watch(
     folder, least, later = None if out is None else Path(out).expanduser(), size_limit(larger_than), None
     style, given = Style(plots, figure_format, titles), {n: x for n, x in population_options.items() if x is not None}
     if folder:
-        check_writable(folder)
+        check_resumable(folder, "watch", style)
         if (folder / FILE_NAME).exists():
             raise InputError(f"{folder} holds a fit, which this would replace. Give another {option('--out')}.")
-    check_figure_format(figure_format)
     fitted = saved = _saved_population(catalogue, given, backtest)
     if not fitted:
         options: dict[str, Any] = (

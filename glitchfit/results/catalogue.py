@@ -1,5 +1,6 @@
 """The results for a whole catalogue. Their folder is meant to be used again."""
 
+import os
 from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from glitchfit.report import (
 )
 from glitchfit.report.blocks import Table
 from glitchfit.report.corner_plot import corner_figure
-from glitchfit.report.json_reader import same_result
+from glitchfit.report.json_reader import kind_of, same_result
 from glitchfit.report.json_writer import Json, to_json, with_star
 from glitchfit.report.references import Credits
 from glitchfit.report.study_figures import survey_figure
@@ -30,11 +31,27 @@ from glitchfit.studies.population.design import PARAMETERS
 from glitchfit.studies.population.outcome import Population, PopulationDraws
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
-from glitchfit.support.files import Earlier
+from glitchfit.support.errors import InputError
+from glitchfit.support.files import Earlier, check_figure_format, check_folder
 from glitchfit.support.manifest import Manifest, text_digest
+from glitchfit.support.notes import option
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+RESUMABLE = ("survey", "population", "watch")
+
+
+def check_resumable(folder: Path, kind: str, style: Style) -> None:
+    """Fail now, unless the folder holds a catalogue's result or none of the files that this one writes."""
+    check_figure_format(style.figure_format)
+    summary = saved_summary(folder)
+    held = Manifest.read(folder).kind or (kind_of(summary) if "min_glitches" in summary else None)
+    if held not in RESUMABLE and (taken := [name for name in style.files_of(kind) if os.path.lexists(folder / name)]):
+        raise InputError(
+            f"{folder / taken[0]} exists already, and `{kind}` did not write it. Choose another {option('--out')}."
+        )
+    check_folder(folder, style.files_of(kind), overwrite=True)
 
 
 class CatalogueResult(Result):

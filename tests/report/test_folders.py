@@ -142,3 +142,16 @@ def test_a_manifest_cannot_reach_outside_its_folder():
     Path("out", MANIFEST).write_text(json.dumps({"kind": "fit", "files": {"../mine": hashlib.sha256().hexdigest()}}))
     fitted("vela").save("out", plots=False, overwrite=True)
     assert Path("mine").exists()
+
+
+@pytest.mark.parametrize("command", ["population", "survey", "watch"])
+@pytest.mark.parametrize("holds_a_fit", [False, True])
+def test_a_folder_that_is_not_a_catalogues_result_is_refused_at_once(cli, command, holds_a_fit):
+    if holds_a_fit:
+        fitted("vela", "uniform").save("out", plots=False)
+    else:
+        Path("out").mkdir()
+        cli(f"show vela --out out/{command}.csv")
+    before = contents("out")
+    cli(f"{command} --out out", *([] if holds_a_fit else [f"--catalogue out/{command}.csv"]), status=2)
+    assert "exists already" in cli.err and contents("out") == before

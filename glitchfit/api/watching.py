@@ -37,7 +37,9 @@ RUN = ("jobs", "scheduler")
 def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> PopulationResult | None:
     """None if the source is a catalogue."""
     if isinstance(source, str | PathLike) and source not in SITES and (path := Path(source).expanduser()).is_dir():
-        source = open_result(path / POPULATION if (path / POPULATION).is_dir() else path)
+        # A watch list never stands beside a fit, so a fit there is the newer of the two.
+        is_inside = (path / POPULATION).is_dir() and not (path / FILE_NAME).exists()
+        source = open_result(path / POPULATION if is_inside else path)
     if not isinstance(source, Result):
         return None
     if not (isinstance(source, PopulationResult) and source._population.spans):

@@ -28,7 +28,7 @@ from glitchfit.report.blocks import Block, Table, as_text
 from glitchfit.report.record_text import column_blocks, difference_blocks, glitch_table, record_line
 from glitchfit.results.folder import Style
 from glitchfit.support.errors import InputError, NotSaved
-from glitchfit.support.files import check_folder, safe_name, stage_file, unused_path
+from glitchfit.support.files import check_folder, safe_name, stage_file, sweep, unused_path
 from glitchfit.support.notes import Code, as_note
 from glitchfit.support.progress import log
 from glitchfit.support.workers import job_count
@@ -96,7 +96,7 @@ def _list(options: Namespace, console: Console) -> Output:
 
 
 def _write_csv(options: Namespace, write: Callable[[TextIO], None]) -> Path:
-    path = Path(options.out).expanduser()
+    sweep((path := Path(options.out).expanduser()).absolute().parent)
     with stage_file(path, options.overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         write(file)
     return path

@@ -18,7 +18,7 @@ from glitchfit.inference.posterior import Interval
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import NotSaved
-from glitchfit.support.files import safe_name, stage_file
+from glitchfit.support.files import safe_name, stage_file, sweep
 from glitchfit.support.progress import log
 from glitchfit.support.version import code_digest
 
@@ -65,6 +65,9 @@ class FolderCache(Cache):
     folder: Path
     full: bool = False
     """Once a write has failed, the work goes on without saving."""
+
+    def __post_init__(self) -> None:
+        sweep(self.folder / FITS)
 
     def _file(self, request: Request, seed: int) -> tuple[Path, dict[str, Any]]:
         """Named for everything that decides the fit's numbers."""

@@ -9,7 +9,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,7 +52,9 @@ def _cannot_write(path: Path, error: OSError) -> NotSaved:
 
 
 def check_writable(folder: Path) -> None:
-    """Try a write in `folder`, or in its nearest ancestor that exists, leaving nothing behind."""
+    """Try a write in `folder`, or in its nearest ancestor that exists, and clear away what killed runs left."""
+    for home in (folder, folder.absolute().parent):
+        sweep(home)
     try:
         existing = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
         with tempfile.TemporaryDirectory(dir=existing, prefix=".probe-") as probe:
@@ -96,16 +98,35 @@ def _hold_interrupts() -> Iterator[None]:
         signal.raise_signal(caught[0])
 
 
+def sweep(home: Path) -> None:
+    """Remove the scratch folders of runs that were killed. A run that is alive holds its folder's lock."""
+    for name in {path.name.removesuffix(".lock") for path in home.glob(".partial-*")}:
+        if re.fullmatch(r"\.partial-[0-9a-f]+", name):
+            with suppress(OSError), _owning(home / name, timeout=0):
+                pass
+
+
+@contextmanager
+def _owning(scratch: Path, timeout: float = -1) -> Iterator[None]:
+    """The folder goes when the block ends."""
+    from filelock import FileLock
+
+    with FileLock(lock := scratch.with_name(f"{scratch.name}.lock"), timeout):
+        try:
+            yield
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+            with suppress(OSError):  # on Windows it is open still, and goes with the lock
+                lock.unlink()
+
+
 @contextmanager
 def _scratch(home: Path, target: Path) -> Iterator[Path]:
     """A hidden folder in `home`. It is not mkdtemp's, whose files stay private to their owner on Windows."""
     try:
-        (scratch := home / f".partial-{secrets.token_hex(6)}").mkdir(parents=True)
-        try:
-            (scratch / "result").mkdir()
+        with _owning(scratch := home / f".partial-{secrets.token_hex(6)}"):
+            (scratch / "result").mkdir(parents=True)
             yield scratch / "result"
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise _cannot_write(target, error) from None
 

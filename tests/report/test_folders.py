@@ -16,6 +16,7 @@ from conftest import FIXTURES, fitted
 import glitchfit
 from glitchfit.results.folder import Style
 from glitchfit.support import replacing
+from glitchfit.support.files import stage_files
 from glitchfit.support.manifest import MANIFEST
 
 MOVES = range(16)  # eight files go out, and eight come in
@@ -66,6 +67,8 @@ with stage_files(Path("out"), RESULT_FILES["fit"], True, "fit") as stage:
     monkeypatch.setattr(replacing, "PATIENCE", 0.1)
     assert glitchfit.load_result("out").summary()["eta"] == "uniform"
     assert {name: data for name, data in contents("out").items() if not name.startswith(".partial")} == before
+    fitted("vela").save("out", plots=False, overwrite=True)
+    assert set(contents("out")) == set(before)
 
 
 def test_two_surveys_that_end_together_in_one_folder_are_both_kept():
@@ -155,3 +158,21 @@ def test_a_folder_that_is_not_a_catalogues_result_is_refused_at_once(cli, comman
     before = contents("out")
     cli(f"{command} --out out", *([] if holds_a_fit else [f"--catalogue out/{command}.csv"]), status=2)
     assert "exists already" in cli.err and contents("out") == before
+
+
+def test_a_run_that_is_alive_keeps_its_scratch_folder_and_a_killed_one_does_not(cli):
+    Path(".partial-0123456789ab/result").mkdir(parents=True)
+    Path(".partial-notes").mkdir()
+    with stage_files(Path("slow"), ["a"], False, "fit") as stage:
+        cli("show vela --out vela.csv")
+        (stage / "a").write_text("whole")
+    assert set(contents(".")) == {"slow", "vela.csv", ".partial-notes"} and contents("slow")["a"] == b"whole"
+
+
+def test_watch_takes_the_newer_population_in_a_folder():
+    shutil.copytree(FIXTURES / "format-4" / "spans", "out/population")
+    newer = glitchfit.load_result("out/population")
+    older = glitchfit.watch("out").summary()["seed"]
+    newer._summary["seed"] = older + 1
+    newer._save_keeping_earlier(Path("out"), Style(plots=False))
+    assert glitchfit.watch("out").summary()["seed"] == older + 1

@@ -127,7 +127,7 @@ def test_every_table_fits_a_journals_column():
 
 def test_every_output_that_uses_the_disputed_sizes_says_so(cli):
     compared().save("out", plots=False)
-    files = [path for path in Path("out").iterdir() if path.suffix not in (".nc", ".bib")]
+    files = [path for path in Path("out").iterdir() if path.suffix not in (".nc", ".bib") and path.name[0] != "."]
     assert len(files) == 7 and [path.name for path in files if "3078.2" not in path.read_text(encoding="utf-8")] == []
     cli("show J1341-6220 --until 54500")
     assert "3078.2" in cli.err and "3066.7" not in cli.err

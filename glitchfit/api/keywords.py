@@ -49,7 +49,7 @@ MEANINGS = (
         "priors": 'by parameter: text such as "log-uniform:1:100", or a frozen scipy.stats distribution',
         "fixed": "by parameter: a value to hold it at",
         "sensitivity": "whether to repeat the comparison under wider and narrower priors",
-        "within": "give the chance of a glitch within this many days",
+        "within": "give the chance of a glitch within this many days of today",
         "between": "a pair (start, end) of epochs: give the chance of any glitch between them, and the number expected",
         "radius": "the star's radius in km, or a list of them, for the limit on its mass; by default 12",
         "entrainment": "the factor on I_s/I that the crust must hold, or a list of them; by default 1 and 4.3",

@@ -212,7 +212,7 @@ def _add_horizon(parser: Parser) -> None:
         type=number,
         default=365.0,
         metavar="DAYS",
-        help="give the chance of a glitch in this time (default: 365)",
+        help="give the chance of a glitch in this time from today (default: 365)",
     )
     parser.add_argument(
         "--between",

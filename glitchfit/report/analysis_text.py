@@ -43,7 +43,7 @@ def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Sta
         _joined(reservoir_text.mechanism(outcome.reservoir), *reservoir_text.alpha(outcome)),
         _ratio(comparison),
         *star_text.short_answer(star),
-        _joined(*forecast_text.short_answer(record, forecast)),
+        f"When is the next glitch? {forecast_text.chances(record, forecast)}",
         *robustness_text.short_answer(scrutiny, outcome.reservoir),
         *reservoir_text.absences(outcome.reservoir.absent),
     ]

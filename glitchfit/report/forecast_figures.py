@@ -23,6 +23,26 @@ def _date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(lambda mjd, _: f"{mjd:.0f}\n{mjd_to_date(mjd) or ''}")
 
 
+def _mark_today(axes: Axes, forecast: Forecast) -> None:
+    """Only an arrow, if it lies so far beyond the forecast that the axis would squeeze that out of sight."""
+    if not (ahead := forecast.from_today):
+        return
+    (first, last), label = axes.get_xlim(), f"today, {mjd_to_date(ahead.start)}"
+    is_far = ahead.start > last + 2 * (last - first)
+    if not is_far:
+        axes.axvline(ahead.start, color="black", linewidth=1.2)
+    place, text = (last, rf"{label} $\rightarrow$") if is_far else (ahead.start, label)
+    axes.annotate(
+        text,
+        (place, 1),
+        (0, 3),
+        xycoords=axes.get_xaxis_transform(),
+        textcoords="offset points",
+        ha="right" if is_far else "center",
+        fontsize=9,
+    )
+
+
 def _draw_backtest(axes: Axes, trials: list[Trial]) -> None:
     numbers, last = [t.n_fitted + 1 for t in trials], np.array([t.last_mjd for t in trials])
     low, median, high = np.transpose([t.prediction.forecast_mjd for t in trials]) - last
@@ -53,7 +73,11 @@ def _draw_outcomes(axes: Axes, trials: list[Trial]) -> None:
 def forecast_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figure:
     trials = forecast.backtest.trials if forecast.backtest else []
     source = "averaged over the models" if forecast.models else forecast.model
-    figure = titled_figure(f"{pulsar}, {source}: the next glitch", 11, 7.5 if trials else 3.9)
+    figure = titled_figure(
+        f"{pulsar}, {source}: the first glitch after {mjd_to_date(forecast.quiet_until_mjd)}",
+        11,
+        7.5 if trials else 3.9,
+    )
     layout: Any = [["epoch", "size"], ["backtest", "outcomes"]] if trials else [["epoch", "size"]]
     panels = figure.subplot_mosaic(layout)
     comes = np.isfinite(samples["mjd"])
@@ -71,6 +95,7 @@ def forecast_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figure:
                 panels[name].axvline(value, color=BLUE, linestyle=style, linewidth=1)
         panels[name].set(ylabel="probability per bin")
     panels["size"].set(xlabel=SIZE_LABEL, xscale="log" if log else "linear")
+    _mark_today(panels["epoch"], forecast)
     _date_axis(panels["epoch"])
     panels["epoch"].set(xlabel="MJD and date; lines at 5, 50 and 95 %")
     if trials:
@@ -83,13 +108,14 @@ def probability_figure(pulsar: str, samples: Values, forecast: Forecast) -> Figu
     epochs, window = np.sort(samples["mjd"]), forecast.window
     latest = np.quantile(epochs[np.isfinite(epochs)], 0.99)
     dates = np.linspace(forecast.quiet_until_mjd, max(latest, window.end if window else 0), 400)
-    figure = titled_figure(f"{pulsar}: the chance that the next glitch has come", 7, 4.2)
+    figure = titled_figure(f"{pulsar}: the chance of a glitch since {mjd_to_date(forecast.quiet_until_mjd)}", 7, 4.2)
     axes = figure.subplots()
     axes.plot(dates, np.searchsorted(epochs, dates) / len(epochs), color=BLUE)
     if window:
         label = f"any glitch in the window: {100 * window.probability:.0f} %"
         axes.axvspan(window.start, window.end, color=ORANGE, alpha=0.2, linewidth=0, label=label)
         axes.legend(frameon=False, loc="lower right")
+    _mark_today(axes, forecast)
     _date_axis(axes)
     axes.set(xlabel="MJD and date", ylabel="probability of a glitch by this date", ylim=(0, 1.02))
     axes.grid(color="0.9")

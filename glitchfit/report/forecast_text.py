@@ -2,8 +2,9 @@
 
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.ranking import RankedModel
+from glitchfit.inference.posterior import Interval
 from glitchfit.records.record import SIZE_UNIT, Record
-from glitchfit.records.values import mjd_to_date, today_mjd
+from glitchfit.records.values import mjd_to_date
 from glitchfit.report import fit_text
 from glitchfit.report.blocks import Alert, Block, Table, number
 from glitchfit.report.comparison_text import failure_warnings
@@ -11,7 +12,7 @@ from glitchfit.report.record_text import record_line
 from glitchfit.report.reservoir_text import by_reason
 from glitchfit.studies.backtest import Backtest, Skill
 from glitchfit.studies.outlook import Forecast, Outlook
-from glitchfit.support.notes import Code, Note, option, with_marks
+from glitchfit.support.notes import Code, Note, option
 
 NEVER = "perhaps never"
 SHOWN_WEIGHT = 0.005
@@ -19,19 +20,8 @@ SLIGHT_LEAD = 0.01
 """In log score, or as a share of the error. Less is within the noise of the fits."""
 
 
-def dates(forecast: Forecast) -> list[str]:
-    return [mjd_to_date(mjd) or NEVER for mjd in forecast.next_glitch_mjd]
-
-
-def _overdue(forecast: Forecast) -> Note | None:
-    if not forecast.next_glitch_mjd.median < today_mjd():
-        return None
-    return Note(
-        f"the median date, {dates(forecast)[1]}, is already past. If no glitch has come since MJD "
-        f"{forecast.quiet_until_mjd:.0f}, give {option('--observed-until')} with today or the date of the last "
-        f"observation; if one has, give it with {option('--add')} WHEN:SIZE",
-        Code.OVERDUE,
-    )
+def dates(epochs: Interval) -> list[str]:
+    return [mjd_to_date(mjd) or NEVER for mjd in epochs]
 
 
 def forecast_warnings(outlook: Outlook) -> list[str]:
@@ -42,7 +32,7 @@ def forecast_warnings(outlook: Outlook) -> list[str]:
         warnings += [Note(f"the average goes on without {names}: {why}", Code.ABSENT) for names, why in absent.items()]
     elif leader:
         warnings += fit_text.fit_warnings(leader)
-    warnings += [*outlook.notes, *filter(None, [_overdue(forecast)])]
+    warnings += outlook.notes
     return warnings + _backtest_warnings(forecast.backtest) if forecast.backtest else warnings
 
 
@@ -95,37 +85,53 @@ def _backtest_blocks(test: Backtest, name: str) -> list[Block]:
 
 
 def _chance(probability: float) -> str:
+    percent = 100 * probability
+    return "under 0.1 %" if percent < 0.1 else "over 99 %" if percent > 99 else f"{percent:.2g} %"
+
+
+def _a_glitch(record: Record) -> str:
+    return f"a glitch with Δν/ν of {record.min_size * SIZE_UNIT:g} or more" if record.min_size else "a glitch"
+
+
+def _next_date(epochs: Interval) -> str:
+    low, median, high = dates(epochs)
+    return f"{median} (90 %: {low} to {high})"
+
+
+def _from_the_record(record: Record, forecast: Forecast) -> str:
     return (
-        "under 0.1 %" if probability < 1e-3 else "over 99.9 %" if probability > 0.999 else f"{100 * probability:.3g} %"
+        f"Counted from the record's end, {mjd_to_date(forecast.quiet_until_mjd)}, the chance of {_a_glitch(record)} "
+        f"within {forecast.within_days:g} days is {_chance(forecast.probability_within)}."
     )
 
 
-def chances(record: Record, forecast: Forecast) -> list[Block]:
-    glitch = f"a glitch with Δν/ν of {record.min_size * SIZE_UNIT:g} or more" if record.min_size else "a glitch"
-    text = (
-        f"The chance of {glitch} within {forecast.within_days:g} days of MJD {forecast.quiet_until_mjd:.7g} is "
-        f"{_chance(forecast.probability_within)}."
+def _from_today(record: Record, forecast: Forecast) -> str:
+    if not (ahead := forecast.from_today):
+        return _from_the_record(record, forecast)
+    opening = f"From {mjd_to_date(ahead.start)} to {mjd_to_date(ahead.end)} the chance of {_a_glitch(record)} is"
+    known, unknown = mjd_to_date(forecast.quiet_until_mjd), _chance(ahead.probability)
+    if ahead.start == forecast.quiet_until_mjd:
+        return f"{opening} {unknown}. The next is due {_next_date(forecast.next_glitch_mjd)}."
+    if ahead.probability_if_quiet is None or ahead.next_glitch_mjd is None:
+        return (
+            f"{opening} {unknown}. One has almost surely come since {known}: give it with {option('--add')} or, if "
+            f"none has, give {option('--observed-until today')}."
+        )
+    return (
+        f"{opening} {_chance(ahead.probability_if_quiet)} if none has come since {known}, and {unknown} if nobody "
+        f"knows. The chance that one has come is {_chance(ahead.probability_since)}. If none has, the next is due "
+        f"{_next_date(ahead.next_glitch_mjd)}."
     )
+
+
+def chances(record: Record, forecast: Forecast) -> str:
+    text = _from_today(record, forecast)
     if window := forecast.window:
         text += (
             f" Between {mjd_to_date(window.start)} and {mjd_to_date(window.end)} the chance of at least one is "
             f"{_chance(window.probability)}, and {window.expected_count:.3g} are expected."
         )
-    if overdue := _overdue(forecast):
-        return [text, Alert(f"T{with_marks(overdue)[1:]}.")]
-    if record.observed_until is None and forecast.quiet_until_mjd < today_mjd() - 1:
-        return [
-            text,
-            Alert(
-                f"This forecast starts at the last glitch. If none has come since, give {option('--observed-until')}."
-            ),
-        ]
-    return [text]
-
-
-def short_answer(record: Record, forecast: Forecast) -> list[Block]:
-    low, median, high = dates(forecast)
-    return [f"When is the next glitch? {median} (90 %: {low} to {high}).", *chances(record, forecast)]
+    return text
 
 
 def source_name(forecast: Forecast) -> str:
@@ -135,10 +141,10 @@ def source_name(forecast: Forecast) -> str:
 def next_glitch_table(forecast: Forecast) -> Table:
     rows = [
         ["MJD", *(number(mjd, ".0f") for mjd in forecast.next_glitch_mjd)],
-        ["date", *dates(forecast)],
+        ["date", *dates(forecast.next_glitch_mjd)],
         ["Δν/ν", *(f"{size:.2g}" for size in forecast.next_glitch_size)],
     ]
-    return Table([f"next glitch ({source_name(forecast)})", "5 %", "median", "95 %"], rows)
+    return Table([f"first glitch after {mjd_to_date(forecast.quiet_until_mjd)}", "5 %", "median", "95 %"], rows)
 
 
 def weight_table(forecast: Forecast) -> Table:
@@ -155,8 +161,10 @@ def weight_table(forecast: Forecast) -> Table:
 
 
 def forecast_blocks(record: Record, forecast: Forecast) -> list[Block]:
-    blocks: list[Block] = [record_line(record), next_glitch_table(forecast), *chances(record, forecast)]
-    alone = f"This forecast rests on one model. {option('--average')} weighs every model and rival by its evidence."
+    blocks: list[Block] = [record_line(record), chances(record, forecast), next_glitch_table(forecast)]
+    if forecast.from_today and forecast.from_today.start > forecast.quiet_until_mjd:
+        blocks.append(_from_the_record(record, forecast))
+    alone = f"This forecast rests on one model, {forecast.model}. {option('--average')} weighs them all by evidence."
     blocks.append(weight_table(forecast) if forecast.models else alone)
     if forecast.backtest and forecast.backtest.skill.n:
         blocks += _backtest_blocks(forecast.backtest, source_name(forecast))

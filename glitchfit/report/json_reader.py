@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hint
 
 from glitchfit.records.record import Record
 from glitchfit.report.json_writer import MERGED, RENAMED, Json, to_json
-from glitchfit.support.notes import Code, Note
 
 T = TypeVar("T")
 _MARKS = {
@@ -121,11 +120,6 @@ def completed_survey(saved: Json, rows: Sequence[Any]) -> Json:
         | saved
         | {"pulsars": [to_json(row) | own for row, own in zip(rows, saved["pulsars"], strict=True)]}
     )
-
-
-def forecast_warnings(saved: Json) -> list[str]:
-    """Codes are not saved, and an analysis needs this one."""
-    return [Note(text, Code.OVERDUE) if "is already past" in text else text for text in saved["warnings"]]
 
 
 def had_size_limit(record: Record, command: str) -> bool:

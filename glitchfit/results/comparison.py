@@ -160,7 +160,7 @@ class AnalysisResult(ComparisonResult):
         super().__init__(forecast.record, models, comparison, command)
         self.forecast, self._scrutiny = forecast, scrutiny
         self._star = pulsars_star(self.record.pulsar, comparison.outcome.reservoir, star)
-        # The screen shows no parameter of the best model, and itself says if the forecast's date has passed.
+        # The screen shows no parameter of the best model, and itself says which models are absent.
         warnings = map(
             as_note,
             (
@@ -169,7 +169,7 @@ class AnalysisResult(ComparisonResult):
                 *(robustness_text.row_remarks(scrutiny.robustness) if scrutiny.robustness else ()),
             ),
         )
-        kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.OVERDUE, Code.ABSENT))
+        kept = (w for w in warnings if w.code not in (Code.PRIOR_EDGE, Code.ABSENT))
         summary = with_warnings(
             analysis_json(self._summary, comparison, forecast.summary(), self._star, scrutiny), dict.fromkeys(kept)
         )
@@ -211,8 +211,7 @@ class AnalysisResult(ComparisonResult):
         return {
             "Answers": [
                 *sections.pop("Answers"),
-                forecast_text.next_glitch_table(ahead),
-                *forecast_text.chances(record, ahead),
+                f"When is the next glitch? {forecast_text.chances(record, ahead)}",
                 *shown(pictures, "ratio", "activity"),
             ],
             "Warnings": sections.pop("Warnings"),
@@ -222,7 +221,11 @@ class AnalysisResult(ComparisonResult):
                 name: sections.pop(name)
                 for name in ("Method, for a paper", "What to cite", "Best model with a reservoir")
             },
-            "Forecast": [*shown(pictures, *self.forecast.figures), forecast_text.weight_table(ahead)],
+            "Forecast": [
+                forecast_text.next_glitch_table(ahead),
+                *shown(pictures, *self.forecast.figures),
+                forecast_text.weight_table(ahead),
+            ],
             **sections,
         }
 

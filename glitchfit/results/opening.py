@@ -7,8 +7,8 @@ from glitchfit.comparison.outcome import Comparison
 from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups
 from glitchfit.report import study_figures, study_text
-from glitchfit.report.json_reader import completed_survey, forecast_warnings, from_json, kind_of
-from glitchfit.report.json_writer import Json, with_warnings
+from glitchfit.report.json_reader import completed_survey, from_json, kind_of
+from glitchfit.report.json_writer import Json
 from glitchfit.report.references import Credits
 from glitchfit.results.base import Result, saved_summary
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
@@ -64,7 +64,6 @@ def _from_contents(contents: Contents, groups: Groups) -> Result:
         return PopulationResult(population, draws, summary or {}, star)
     if ahead is None:
         return ComparisonResult(record, models or {}, from_json(Comparison, summary), str(command))
-    ahead = with_warnings(ahead, forecast_warnings(ahead))
     forecast = ForecastResult(record, from_json(Forecast, ahead), ahead, from_group(groups["predictions"]))
     if not models:
         return forecast

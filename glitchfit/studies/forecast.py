@@ -14,14 +14,14 @@ from glitchfit.inference.exact.mixture import effective_size, normalise, resampl
 from glitchfit.inference.posterior import Interval, Posterior, quantiles
 from glitchfit.model.processes.base import FURTHEST, Process
 from glitchfit.records.record import SIZE_UNIT, Record
-from glitchfit.records.values import epoch_option
+from glitchfit.records.values import epoch_option, today_mjd
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 DRAWS = 40_000
-FEWEST_DRAWS = 100
-MOST_STEPS = 100_000
+FEWEST_DRAWS, FEWEST_QUIET = 100, 200
+MOST_STEPS, STEPS_TO_TODAY = 100_000, 1000
 NEGLIGIBLE = 12.0
 """A model this far behind in ln Z would get no draw."""
 
@@ -42,6 +42,21 @@ class NextGlitch:
 
     def chance_within(self, days: float) -> float:
         return float(np.mean(self.mjd <= self.start + days))
+
+
+class FromToday(NamedTuple):
+    """The chances of a glitch from `start` to `end`."""
+
+    start: float
+    end: float
+    probability: float
+    """If nobody knows what has happened since the record's end."""
+    probability_if_quiet: float | None
+    """If no glitch has come since. None if the model all but rules that out."""
+    probability_since: float
+    """That one has come since."""
+    next_glitch_mjd: Interval | None
+    """If none has."""
 
 
 class Unexplained(InputError):
@@ -136,27 +151,51 @@ def window_of(record: Record, between: Any) -> tuple[float, float] | None:
     return start, end
 
 
+def _run_on(
+    part: Present, start: float, window: tuple[float, float], steps: int, rng: Generator, most: float
+) -> tuple[Array, Array]:
+    """Each draw's glitches in the window, up to `most`, and the draws that are still short of its end."""
+    count = np.zeros(part.state.shape[-1], int)
+    going, mjd = np.arange(len(count)), np.full(len(count), start)
+    for _ in range(steps):
+        days, _, state = part.process.step(part.values, part.state, rng)
+        mjd = mjd + days
+        count[going] += (window[0] <= mjd) & (mjd <= window[1])
+        kept = np.flatnonzero((mjd <= window[1]) & (count[going] < most))
+        going, mjd, part = going[kept], mjd[kept], part._replace(state=state).at(kept)
+        if not len(going):
+            break
+    return count, going
+
+
 def count_between(record: Record, parts: list[Present], window: tuple[float, float], rng: Generator) -> Array:
     """How many glitches fall in the window, for each draw. The process runs on through those before it."""
-    counts = []
-    for part in parts:
-        count = np.zeros(part.state.shape[-1], int)
-        going, mjd = np.arange(len(count)), np.full(len(count), record.observed_until or record.glitches[-1].mjd)
-        for _ in range(MOST_STEPS):
-            days, _, state = part.process.step(part.values, part.state, rng)
-            mjd = mjd + days
-            kept = np.flatnonzero(mjd <= window[1])
-            going, mjd, part = going[kept], mjd[kept], part._replace(state=state).at(kept)
-            count[going] += mjd >= window[0]
-            if not len(going):
-                break
-        else:
-            raise InputError(
-                f"the model puts over {MOST_STEPS} glitches before the end of {option('--between')}. Give an earlier "
-                "one."
-            )
-        counts.append(count)
+    start = record.observed_until or record.glitches[-1].mjd
+    counts, unfinished = zip(*(_run_on(part, start, window, MOST_STEPS, rng, math.inf) for part in parts), strict=True)
+    if any(map(len, unfinished)):
+        raise InputError(
+            f"the model puts over {MOST_STEPS} glitches before the end of {option('--between')}. Give an earlier one."
+        )
     return np.concatenate(counts)
+
+
+def from_today(first: NextGlitch, parts: list[Present], days: float, rng: Generator) -> FromToday:
+    start = max(float(math.floor(today_mjd())), first.start)
+    quiet = replace(first, start=start, mjd=first.mjd[first.mjd >= start])
+    is_known = len(quiet.mjd) >= FEWEST_QUIET
+    if start == first.start:
+        chance = first.chance_within(days)
+    else:  # a draw that glitches so often that it has not reached today is sure to glitch in the window
+        runs = (_run_on(part, first.start, (start, start + days), STEPS_TO_TODAY, rng, 1) for part in parts)
+        chance = sum(int(counts.sum()) + len(unfinished) for counts, unfinished in runs) / len(first.mjd)
+    return FromToday(
+        start,
+        start + days,
+        chance,
+        quiet.chance_within(days) if is_known else None,
+        1 - len(quiet.mjd) / len(first.mjd),
+        quiet.epochs if is_known else None,
+    )
 
 
 def average_models(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fits, list[Present]]:

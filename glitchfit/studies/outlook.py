@@ -20,9 +20,11 @@ from glitchfit.records.record import Record
 from glitchfit.studies.backtest import Backtest, run_backtest, targets
 from glitchfit.studies.forecast import (
     DRAWS,
+    FromToday,
     average_models,
     check_forecastable,
     count_between,
+    from_today,
     next_glitch,
     present,
     window_of,
@@ -72,6 +74,8 @@ class Forecast(NamedTuple):
     unseen_share: Interval | None
     checks: Checks
     backtest: Backtest | None = None
+    from_today: FromToday | None = None
+    """None if it was saved up to format 4."""
 
 
 class Outlook(NamedTuple):
@@ -114,6 +118,7 @@ def outlook_from(question: Question, subject: Model | Candidates, models: Fits, 
         mechanism=best.model.mechanism if best and not is_average else None,
         unseen_share=best.posterior.unseen_share if best else None,
         checks=(best and best.checks) or {},
+        from_today=from_today(glitch, parts, question.within, rng),
     )
     return Outlook(forecast, record, subject, seed, best.posterior if best else None, samples, glitch.notes)
 

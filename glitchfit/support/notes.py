@@ -26,7 +26,6 @@ class Code(Enum):
     DISPUTED = auto()
     WRONG_UNIT = auto()
     PRIOR_EDGE = auto()
-    OVERDUE = auto()
     ABSENT = auto()
 
 

@@ -54,6 +54,9 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
         "--seed 1 --jobs 1 --out out",
     )
     assert len(fitted) == len(set(fitted)) >= 11
+    assert [paragraph.count("?") for paragraph in text.split("\n\n")] == [1] * 5 + [0] and "α = 0.6" in " ".join(
+        text.split()
+    )
     assert len(text.splitlines()) <= 24 and max(map(len, text.splitlines())) <= 80
     restored = glitchfit.load_result("out")
     found, page = restored.summary(), Path("out/report.html").read_text(encoding="utf-8")
@@ -80,7 +83,7 @@ def test_without_a_reservoir_there_is_no_number_to_quote():
         "crab", "power-law", until=50500, observed_until=50600, sensitivity=False, seed=1, jobs=1
     )
     assert result.summary()["ic_is_to_quote"] is None and "no number to quote" in str(result)
-    assert all(words in " ".join(str(result).split()) for words in ("already past", "observed_until", "WHEN:SIZE"))
+    assert all(words in " ".join(str(result).split()) for words in ("the chance of a glitch is", "The activity", "α ="))
     assert result.summary()["star"] == [] == glitchfit.star(result, radius=11).summary()["star"]
     assert "since no I_c/I_s is established" in " ".join(str(result).split()) and not {"star", "ratio"} & set(
         result.figures

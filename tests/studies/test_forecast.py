@@ -56,8 +56,46 @@ def test_the_lag_is_carried_through_glitches_without_sizes(cli):
 
 def test_a_forecast_says_what_it_assumes(cli):
     text = cli("forecast vela --until 50000 --eta uniform --seed 1 --no-plots")
-    assert "--average" in text and "already past" in cli.err and "--observed-until" in cli.err
+    assert "--average" in text and "almost surely come since 1994-08-27" in " ".join(text.split())
     assert "in the future" in glitchfit.load("vela", observed_until=2150).notes[0]
+
+
+def on_day(monkeypatch, mjd):
+    monkeypatch.setattr("glitchfit.studies.forecast.today_mjd", lambda: mjd + 0.7)
+
+
+def test_the_chances_from_today_match_the_closed_form_and_a_simulation(monkeypatch):
+    vela, rng, tau, alpha = glitchfit.load("vela"), np.random.default_rng(1), FIXED["tau"], FIXED["alpha"]
+    on_day(monkeypatch, 61300)
+    result = glitchfit.forecast(vela, "uniform", fixed=FIXED, priors=PINNED, seed=1)
+    found, law = result.summary()["from_today"], stats.beta(1, alpha, vela.mjd[-1], headroom_after(vela) * tau)
+    assert (found["start"], found["end"]) == (61300, 61665)
+    assert found["probability_since"] == pytest.approx(law.cdf(61300), abs=0.01)
+    assert found["probability_if_quiet"] == pytest.approx(1 - law.sf(61665) / law.sf(61300), abs=0.012)
+    assert law.sf(list(found["next_glitch_mjd"].values())) / law.sf(61300) == pytest.approx(
+        [0.95, 0.5, 0.05], abs=0.012
+    )
+    lag, mjd, glitched = np.full(100_000, 1 - headroom_after(vela)), vela.mjd[-1], False
+    for _ in range(15):
+        wait = (1 - lag) * rng.beta(1, alpha, len(lag))
+        mjd, lag = mjd + wait * tau, (lag + wait) * rng.random(len(lag))
+        glitched |= (mjd > 61300) & (mjd < 61665)
+    assert found["probability"] == pytest.approx(glitched.mean(), abs=0.01)
+    text = " ".join(str(result).split())
+    assert (
+        text.index("From 2026-09-17 to 2027-09-17") < text.index("if nobody knows") < text.index("first glitch after")
+    )
+    for name in ("forecast", "probability"):
+        axes = result.figure(name).axes[0]
+        assert axes.texts[0].get_text() == "today, 2026-09-17" and list(axes.lines[-1].get_xdata()) == [61300] * 2
+
+
+def test_a_record_that_was_watched_until_today_has_one_chance(monkeypatch):
+    on_day(monkeypatch, 61000)
+    found = glitchfit.forecast("vela", "uniform", observed_until=61000, fixed=FIXED, within=90, seed=1).summary()
+    ahead = found["from_today"]
+    assert ahead["probability"] == ahead["probability_if_quiet"] == found["probability_within"]
+    assert (ahead["end"], ahead["probability_since"], ahead["next_glitch_mjd"]) == (61090, 0, found["next_glitch_mjd"])
 
 
 def test_the_average_follows_the_evidence_and_quiet_time_moves_its_weights(cli):

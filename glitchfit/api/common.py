@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextvars import ContextVar
 from os import PathLike
 from typing import Any, Protocol, TypeVar
@@ -50,12 +50,23 @@ def _as_source(value: Any, stand_in: str) -> str:
     return repr(value) if value is None or isinstance(value, int | float) else stand_in
 
 
-def command_for(call: Callable[..., Any], source: Any, subject: Subject | None, seed: int, **others: Any) -> str:
-    """What repeats this run. Keywords that `subject` does not give, and that are not at their defaults, are added."""
+def command_for(
+    call: Callable[..., Any],
+    source: Any,
+    subject: Subject | None,
+    seed: int,
+    unsaid: Collection[str] = (),
+    /,
+    **others: Any,
+) -> str:
+    """What repeats this run. Keywords that `subject` does not give, and that are not at their defaults, are added.
+
+    Those in `unsaid` are left out, since naming them would change the result.
+    """
     if line := command_line.get():
         return f"{line} --seed {seed}"
     first, *_ = parameters = inspect.signature(call).parameters
-    given = subject.arguments() if subject else {}
+    given = {name: text for name, text in subject.arguments().items() if name not in unsaid} if subject else {}
     for name, value in others.items():
         default = parameters[name].default if name in parameters else None
         if name not in given and (text := _as_source(value, name)) != _as_source(default, name):

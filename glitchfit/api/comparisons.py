@@ -22,6 +22,7 @@ from glitchfit.comparison.outcome import compare_models
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.model import Model
 from glitchfit.model.processes.registry import STATE_DEPENDENT
+from glitchfit.model.rules import DEFAULT_FAMILY
 from glitchfit.records.record import Record
 from glitchfit.records.selection import Epoch
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
@@ -136,7 +137,7 @@ def forecast(
     progress: ShowProgress = None,
     **options: Any,
 ) -> ForecastResult:
-    """The next glitch's epoch and size, from one model (by default the Gaussian) or the average of all."""
+    """The next glitch's epoch and size, from the average of all models unless one family, rate or process is named."""
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
     etas, rates, mechanisms, choices = (
         as_list(eta),
@@ -145,7 +146,7 @@ def forecast(
         (chosen, priors or {}, fixed or {}),
     )
     subject: Model | Candidates
-    if average:
+    if average := average or not (etas or rates or mechanisms):
         subject = Candidates.of(etas, rates, mechanisms, *choices)
     elif max(len(etas), len(rates), len(mechanisms)) > 1:
         raise InputError(
@@ -153,7 +154,7 @@ def forecast(
         )
     else:
         subject = Model.of(
-            (etas or ["gaussian"])[0], (rates or ["standard"])[0], (mechanisms or [STATE_DEPENDENT])[0], *choices
+            (etas or [DEFAULT_FAMILY])[0], (rates or ["standard"])[0], (mechanisms or [STATE_DEPENDENT])[0], *choices
         )
     question = Question.of(record, within, between)
     with Workers(jobs) as workers:

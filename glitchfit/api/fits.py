@@ -15,14 +15,15 @@ from glitchfit.api.common import (
     record_of,
 )
 from glitchfit.api.keywords import public
-from glitchfit.inference.checks import run_checks
+from glitchfit.comparison.schedule import Schedule
+from glitchfit.inference.checks import failed_checks, run_checks
 from glitchfit.inference.methods import Method, chosen_seed
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import OpenLikelihood
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
 from glitchfit.model.processes.registry import STATE_DEPENDENT, process_named
-from glitchfit.model.rules import Eta, Rules
+from glitchfit.model.rules import DEFAULT_FAMILY, Eta, Rules
 from glitchfit.records.record import Record
 from glitchfit.report import record_text, study_figures, study_text
 from glitchfit.report.json_writer import description_json, scan_json, with_warnings
@@ -32,9 +33,10 @@ from glitchfit.results.fit import FitResult
 from glitchfit.results.opening import calibration_result
 from glitchfit.studies import calibration
 from glitchfit.studies.description import describe
+from glitchfit.studies.other_families import weigh_families
 from glitchfit.studies.scan import GLITCHES, scan_alpha
 from glitchfit.studies.simulation import Simulation
-from glitchfit.support.workers import job_count
+from glitchfit.support.workers import Workers, job_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +45,7 @@ if TYPE_CHECKING:
 @public
 def fit(
     record: Any,
-    eta: Eta = "gaussian",
+    eta: Eta | None = None,
     rate: str = "standard",
     *,
     process: str = STATE_DEPENDENT,
@@ -57,16 +59,21 @@ def fit(
     progress: ShowProgress = None,
     **options: Any,
 ) -> FitResult:
-    """The posterior of one model, with its evidence (for the exact method) and predictive checks."""
+    """The posterior of one model, with its evidence (for the exact method) and predictive checks.
+
+    With no `eta` it is the Gaussian's. If that fails a check, the other families are weighed too, for `averaged`.
+    """
     source, (record, chosen), seed = record, record_and_options(record, options), chosen_seed(seed)
-    model = Model.of(eta, rate, process, chosen, priors, fixed)
-    posterior = Method(method, distance, simulations).fit(
-        Problem.of(record, model), seed, job_count(jobs), progress_function(progress)
-    )
-    command = command_for(
-        fit, source, model, seed, method=method, distance=distance, simulations=simulations, **options
-    )
-    return log_warnings(FitResult(*run_checks(posterior), command), record)
+    model, report = Model.of(eta or DEFAULT_FAMILY, rate, process, chosen, priors, fixed), progress_function(progress)
+    problem = Problem.of(record, model)
+    posterior, checks = run_checks(Method(method, distance, simulations).fit(problem, seed, job_count(jobs), report))
+    others = None
+    if eta is None and failed_checks(checks):
+        with Workers(jobs) as workers:
+            others = weigh_families(problem, Schedule(seed, workers, report, keep_work=True))
+    own = {"method": method, "distance": distance, "simulations": simulations} | options
+    command = command_for(fit, source, model, seed, {"eta"} if eta is None else (), **own)
+    return log_warnings(FitResult(posterior, checks, command, others=others), record)
 
 
 @public

@@ -55,7 +55,7 @@ MEANINGS = (
         "entrainment": "the factor on I_s/I that the crust must hold, or a list of them; by default 1 and 4.3",
         "crust_edge": "the pair (pressure in MeV/fm³, baryons per fm³) at the crust's base; by default (0.317, 0.0763)",
         "result": "an analysis or a population, or its folder",
-        "average": "whether to average over every model and rival, by evidence",
+        "average": "whether to average over the models named and the rivals; with none named it always does",
         "backtest": "whether to score forecasts of the past glitches",
         "n": "the number of glitches in each simulation",
         "like": "a record, or whatever `load` takes, whose spin and length to copy",

@@ -266,8 +266,8 @@ def _saved_in(folder: Path, result: "Result", options: Namespace, console: Conso
 def _folder_name(options: Namespace, record: Record | None) -> str:
     parts = [safe_name(record.pulsar)] if record else []
     parts += [] if options.command == "fit" else [options.command]
-    if isinstance(getattr(options, "eta", None), str):
-        choices = [options.eta.rpartition(":")[2], options.rate, getattr(options, "process", "standard")]
+    if isinstance(eta := getattr(options, "eta", None) or ("gaussian" if options.command == "fit" else None), str):
+        choices = [eta.rpartition(":")[2], options.rate, getattr(options, "process", "standard")]
         parts += [choice for choice in choices if choice not in ("standard", "state-dependent")]
     parts += [name for name in ("average", "scatter") if getattr(options, name, False)]
     parts += [method] if (method := getattr(options, "method", "exact")) != "exact" else []
@@ -315,7 +315,10 @@ _COMMANDS: dict[str, Callable[[Namespace, Console], Output]] = {
 
 
 def _keep_the_last_model(options: Namespace) -> None:
-    """Without --average a forecast takes one model, as `fit` does."""
+    """Without --average a forecast takes the one model that is named, as `fit` does."""
+    if not (options.eta or options.rate or options.process):
+        options.average = True
+        return
     for name, default in (("eta", "gaussian"), ("rate", "standard"), ("process", "state-dependent")):
         if values := getattr(options, name):
             options.given[f"--{name}"] = values

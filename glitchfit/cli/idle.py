@@ -39,6 +39,8 @@ def _unused_flags(options: Namespace) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("--jobs",), f"{command} uses one core"
     if command in ("summary", "scan"):
         yield ("--observed-since", "--observed-until"), f"{command} does not use the quiet time"
+    if command == "forecast" and not {"--eta", "--rate", "--process"} & set(given):
+        yield ("--average",), "with no model named, the forecast is the average already"
     if command == "list" and "--min-size" not in given:
         yield ("--permanent",), "it changes no count without --min-size"
     if command == "scan":

@@ -319,6 +319,7 @@ def build_parser() -> Parser:
     fit = command("fit", "posteriors, evidence, checks and figures for one model")
     _add_record(fit, nudot_err=True)
     _add_model(fit)
+    fit.set_defaults(eta=None)
     _add_method(fit)
     _add_run(fit)
 
@@ -333,9 +334,9 @@ def build_parser() -> Parser:
     _add_horizon(forecast)
     forecast.add_argument("--backtest", action="store_true", help="score forecasts of past glitches beside the rivals")
     forecast.add_argument(
-        "--average", action="store_true", help="average over the stress models and the rivals, by evidence"
+        "--average", action="store_true", help="average over the models that are named, and the rivals"
     )
-    _add_model(forecast, "gaussian, or all with --average")
+    _add_model(forecast, "all, averaged")
     _add_run(forecast)
 
     survey = command("survey", "a first look at every pulsar in a catalogue")

@@ -17,6 +17,7 @@ from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError, unknown_name
 
 T = TypeVar("T")
+DEFAULT_FAMILY = "gaussian"
 Eta: TypeAlias = str | Family | Numerical | type[Jumps]
 """A family as the user gives it: a name, FILE.py:NAME, or the thing itself."""
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from glitchfit.comparison.mixtures import Averages
 from glitchfit.comparison.outcome import Comparison, Outcome
 from glitchfit.comparison.ranking import RankedModel
+from glitchfit.inference.checks import failed_checks
+from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
 from glitchfit.report import reservoir_text
 from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, some, with_interval
@@ -12,6 +14,7 @@ from glitchfit.report.family_ranking import family_rows, family_table, table_key
 from glitchfit.report.fit_text import evidence_error
 from glitchfit.report.record_text import record_line
 from glitchfit.report.reservoir_text import checks_phrase, verdict_text
+from glitchfit.studies.other_families import OtherFamilies
 
 PRIOR_NOTE = (
     "The wider and narrower priors stretch every range but those of x1 and the release by 1.5 and by 0.75 about its "
@@ -111,6 +114,22 @@ def screen(record: Record, comparison: Comparison) -> list[Block]:
         *sensitivity(outcome),
         *reservoir_text.absences(outcome.reservoir.absent),
     ]
+
+
+def averaged_remark(default: Posterior, others: OtherFamilies) -> str:
+    """For a fit whose default family has failed a check."""
+    name, best = default.problem.model.name, others.models[0]
+    symbols = {"alpha": "α", "ic_is": "I_c/I_s"}
+    values = [
+        f"{symbol} = {with_interval(others.averaged[key])}" for key, symbol in symbols.items() if key in others.averaged
+    ]
+    sentences = [f"The default model, {name}, fails a check, so every η family was weighed."]
+    sentences += [f"Averaged over them by evidence, {' and '.join(values)} (90 %)."] if values else []
+    if best.name == name:
+        return " ".join([*sentences, "No other family does better."])
+    behind = next(model.log_bayes_factor for model in others.models if model.name == name)
+    lead = f"leads it by {-behind:.0f} in ln Z, and " if behind else ""
+    return " ".join([*sentences, f"The best, {best.name}, {lead}{checks_phrase(failed_checks(best.checks))}."])
 
 
 def failure_warnings(models: Sequence[RankedModel], under: str = "") -> list[str]:

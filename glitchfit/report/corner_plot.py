@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import cycle, islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -16,7 +16,7 @@ from glitchfit.inference.posterior import quantiles
 from glitchfit.model.parameters import Parameter
 from glitchfit.report.blocks import round_interval
 from glitchfit.report.latex import latex_number
-from glitchfit.report.style import BLUE, GREEN, ORANGE, PURPLE, TITLE, blank
+from glitchfit.report.style import BLUE, GREEN, ORANGE, PURPLE, STAMP, TITLE, blank
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.host import without_warnings
@@ -42,6 +42,7 @@ class Draws(NamedTuple):
     free: Sequence[str]
     main: Sequence[str]
     """What a report shows."""
+    failed_checks: Sequence[str] = ()
 
 
 def _chosen_names(sets: Sequence[Draws], names: Sequence[str] | None) -> list[str]:
@@ -124,7 +125,10 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
 
     if len(sets) > 1:
         handles = [Line2D([], [], color=colour) for colour in colours]
-        titles, key = [draws.title[:60] for draws in sets], "histograms have equal heights"
+        titles, key = (
+            [draws.title[:60] + (", FAILS A CHECK" if draws.failed_checks else "") for draws in sets],
+            "histograms have equal heights",
+        )
         key += f"\n{CONTOURS}" if len(names) > 1 else ""
         legend = figure.legend(handles, titles, title=key, alignment="left", loc="upper right", frameon=False)
         for entry in (*legend.get_texts(), legend.get_title()):
@@ -136,6 +140,17 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
         mark = r"$^\dagger$" if name in draws.held else ""
         text = f"${draws.parameters[name].symbol} = {median}${mark}\n$[{low},\\ {high}]$"
         panels[i, i].set_title(text, y=1, fontsize=10, gid=TITLE)
+    if draws.failed_checks:
+        stamp = "\n".join(["THE MODEL FAILS ON", *draws.failed_checks])
+        style: dict[str, Any] = {
+            "color": ORANGE,
+            "weight": "bold",
+            "size": min(5 + 2 * len(names), 14),
+            "bbox": {"fc": "white", "ec": ORANGE},
+        }
+        figure.text(
+            0.96, 0.7 if len(names) == 2 else 0.8, stamp, ha="right", va="top", usetex=False, gid=STAMP, **style
+        )
     lines = [draws.title[:80], "medians and 90 % intervals", CONTOURS]
     lines += ["† held by an edge of the prior"] if set(names) & set(draws.held) else []
     if len(names) > 2:

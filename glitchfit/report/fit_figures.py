@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glitchfit.inference.checks import ACTIVITY, Checks, replicas_of
+from glitchfit.inference.checks import ACTIVITY, Checks, failed_checks, replicas_of
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import DERIVED
 from glitchfit.model.processes.base import StressProcess
@@ -40,13 +40,14 @@ def _title(posterior: Posterior) -> str:
     return ", ".join([posterior.problem.record.pulsar, posterior.problem.model.name, *remarks])
 
 
-def fit_draws(posterior: Posterior) -> Draws:
+def fit_draws(posterior: Posterior, checks: Checks) -> Draws:
     problem = posterior.problem
     free = [name for name in posterior.samples if name not in problem.offsets[2:]]
     physical = [name for name in PHYSICAL if name in free]
     main = free if len(free) <= MOST_SHOWN or not physical else physical
     described = problem.parameters | DERIVED
-    return Draws(_title(posterior), posterior.reported, described, set(posterior.edges), free, main)
+    failed = [STATISTICS[name].partition(" (")[0] for name in failed_checks(checks)]
+    return Draws(_title(posterior), posterior.reported, described, set(posterior.edges), free, main, failed)
 
 
 def lag_figure(posterior: Posterior) -> Figure:
@@ -134,7 +135,7 @@ def model_drawings(posterior: Posterior, checks: Checks) -> dict[str, Callable[[
     """Those that this model has. A saved fit of a user's family lacks the code for all but the first."""
     process = posterior.problem.process
     drawings: dict[str, Callable[[], Figure]] = (
-        {"corner": partial(corner_figure, [fit_draws(posterior)])} if posterior.samples else {}
+        {"corner": partial(corner_figure, [fit_draws(posterior, checks)])} if posterior.samples else {}
     )
     if not process.has_code:
         return drawings

@@ -129,7 +129,7 @@ def check_verdicts(checks: Checks) -> list[Block]:
         return [
             *verdicts,
             "Intervals from a model that fails a check may be tight and still wrong. "
-            "`glitchfit compare` ranks the alternatives.",
+            "`glitchfit analyse` weighs every model.",
         ]
     made = sum(check.passed is not None for check in checks.values())
     return [f"All {made} predictive checks pass at p ≥ {LEVEL:g}."]

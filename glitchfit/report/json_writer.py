@@ -22,6 +22,7 @@ if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.records.differences import Difference
     from glitchfit.studies.analysis import Scrutiny
     from glitchfit.studies.description import Description
+    from glitchfit.studies.other_families import OtherFamilies
     from glitchfit.studies.outlook import Outlook
     from glitchfit.studies.population.outcome import Population
     from glitchfit.studies.scan import Scan
@@ -131,7 +132,7 @@ def scan_json(record: Record, scan: Scan) -> Json:
     return _provenance(record) | to_json(scan)
 
 
-def fit_json(posterior: Posterior, checks: Checks) -> Json:
+def fit_json(posterior: Posterior, checks: Checks, others: OtherFamilies | None = None) -> Json:
     from glitchfit.inference.checks import LEVEL
     from glitchfit.report import fit_text
 
@@ -154,7 +155,8 @@ def fit_json(posterior: Posterior, checks: Checks) -> Json:
         **to_json(posterior.activity),
         "log_evidence": posterior.log_evidence,
         "log_evidence_err": posterior.log_evidence_err,
-        "converged": posterior.converged,
+        **(to_json(others) if others else {}),
+        "converged": posterior.converged and all(model.converged for model in (others.models if others else ())),
         "ess_min": posterior.ess,
         "diagnostics": {name: x for name, x in to_json(posterior.diagnostics).items() if x is not None},
         "checks": checks,

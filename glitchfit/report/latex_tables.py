@@ -38,7 +38,7 @@ HELD = r"$\dagger$: held by an edge of the prior."
 
 
 def _sentences(texts: Iterable[str]) -> list[str]:
-    return [latex_text(text[0].upper() + text[1:].rstrip(".") + ".") for text in texts]
+    return [latex_prose(text[0].upper() + text[1:].rstrip(".") + ".") for text in texts]
 
 
 def _extension(unseen_share: Interval | None) -> list[str]:

@@ -26,6 +26,8 @@ SIZE_LABEL = r"size $\Delta\nu/\nu$ ($10^{-9}$)"
 DPI = 150
 TITLE = "title"
 """Marks the texts that count as titles."""
+STAMP = "stamp"
+"""Marks a text that stays when the titles go."""
 
 
 def blank(width: float, height: float, layout: Literal["constrained"] | None = None) -> Figure:
@@ -60,7 +62,8 @@ def draw_figure(draw: Callable[[], Figure], titles: bool) -> Figure:
             if text.get_usetex():
                 text.set_text(_for_tex(text.get_text()))
     if not titles:
-        for text in [*figure.texts, *(axes.title for axes in figure.axes if axes.title.get_gid() == TITLE)]:
+        texts = [text for text in figure.texts if text.get_gid() != STAMP]
+        for text in [*texts, *(axes.title for axes in figure.axes if axes.title.get_gid() == TITLE)]:
             text.set_visible(False)
             text.set_text("")
     return figure

@@ -61,7 +61,7 @@ class ComparisonResult(DrawnResult):
         self._best = self._with_checks(str(outcome.reservoir.best_model))
         self._cautions = [] if outcome.reservoir.is_established else [NOT_ESTABLISHED]
         best, checks = self._best
-        self._draws = fit_figures.fit_draws(best)
+        self._draws = fit_figures.fit_draws(best, checks)
         warnings = [*record.notes, *comparison_text.comparison_warnings(outcome)]
         warnings += [
             Note(f"{best.problem.model.name}: {with_marks(w)}", as_note(w).code) for w in fit_text.fit_warnings(best)

@@ -15,6 +15,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.records.record import Record
 from glitchfit.report.json_reader import from_json, had_size_limit
 from glitchfit.report.json_writer import Json, to_json
+from glitchfit.studies.other_families import OtherFamilies
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.progress import log
 from glitchfit.support.workers import Failure
@@ -55,10 +56,16 @@ def from_group(group: "xr.Dataset") -> Values:
 
 
 def write_fit(
-    folder: Path, posterior: Posterior, checks: Checks, command: str, published: Json, groups: Groups
+    folder: Path,
+    posterior: Posterior,
+    checks: Checks,
+    others: OtherFamilies | None,
+    command: str,
+    published: Json,
+    groups: Groups,
 ) -> None:
     extras = {"record": posterior.problem.record.to_dict(), "extras": {"checks": to_json(checks), "command": command}}
-    extras["published"] = published
+    extras |= {"other_families": to_json(others), "published": published}
     storage.write_file(folder / storage.FILE_NAME, storage.details_of(posterior) | extras, groups)
 
 
@@ -68,6 +75,12 @@ def read_fit(details: dict[str, Any], groups: Groups) -> tuple[Posterior, Checks
         posterior = replace(posterior, remarks=(BIASED_CUT,))
         log.warning(BIASED_CUT)
     return posterior, from_json(Checks, details["extras"]["checks"]), command
+
+
+def read_other_families(details: dict[str, Any], groups: Groups) -> tuple[OtherFamilies, Values] | None:
+    if not (saved := details.get("other_families")):
+        return None
+    return from_json(OtherFamilies, saved), from_group(groups["averaged"]) if "averaged" in groups else {}
 
 
 def write_contents(folder: Path, contents: Contents, groups: Groups) -> None:

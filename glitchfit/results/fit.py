@@ -9,12 +9,14 @@ from glitchfit.inference.groups import Groups, plain_groups, predictive_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
 from glitchfit.report import fit_figures, fit_text, latex_tables, methods, page
-from glitchfit.report.blocks import Block
+from glitchfit.report.blocks import Alert, Block
+from glitchfit.report.comparison_text import averaged_remark, failure_warnings
 from glitchfit.report.json_writer import fit_json, with_warnings
 from glitchfit.report.references import Credits
 from glitchfit.results.base import DrawnResult, Pictures, Step
-from glitchfit.results.files import write_fit
+from glitchfit.results.files import as_group, write_fit
 from glitchfit.results.folder import METHODS
+from glitchfit.studies.other_families import OtherFamilies
 from glitchfit.support.arrays import Values
 
 
@@ -30,14 +32,30 @@ def check_section(checks: Checks) -> list[Block]:
 class FitResult(DrawnResult):
     """The posterior of one model, by any method."""
 
-    def __init__(self, posterior: Posterior, checks: Checks, command: str, saved: Groups | None = None) -> None:
+    def __init__(
+        self,
+        posterior: Posterior,
+        checks: Checks,
+        command: str,
+        saved: Groups | None = None,
+        others: tuple[OtherFamilies, Values] | None = None,
+    ) -> None:
         self._posterior, self._checks, self._saved = posterior, checks, saved or {}
-        self._draws, drawings = fit_figures.fit_draws(posterior), fit_figures.model_drawings(posterior, checks)
-        summary = with_warnings(
-            fit_json(posterior, checks), [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)], command
-        )
+        self._others, self._averaged = (others[0], others[1]) if others else (None, {})
+        self._draws, drawings = fit_figures.fit_draws(posterior, checks), fit_figures.model_drawings(posterior, checks)
+        warnings = [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)]
+        warnings += failure_warnings(self._others.models) if self._others else []
+        summary = with_warnings(fit_json(posterior, checks, self._others), warnings, command)
         credits = Credits.of(self.record, [posterior.problem.model.mechanism], emcee=posterior.method != "abc")
-        super().__init__("fit", summary, fit_text.fit_blocks(posterior, checks), drawings, credits)
+        super().__init__("fit", summary, self._answer(), drawings, credits)
+
+    @property
+    def _averages(self) -> list[str]:
+        return [averaged_remark(self._posterior, self._others)] if self._others else []
+
+    def _answer(self, explained: bool = False) -> list[Block]:
+        first, *rest = fit_text.fit_blocks(self._posterior, self._checks, explained)
+        return [first, *map(Alert, self._averages), *rest]
 
     @property
     def record(self) -> Record:
@@ -54,7 +72,9 @@ class FitResult(DrawnResult):
         groups = self._saved if "prior" in self._saved else plain_groups(self._posterior)
         if "posterior_predictive" not in groups and self._posterior.problem.process.has_code:
             groups = groups | predictive_groups(self._posterior)
-        return storage.with_labels(self._posterior, groups)
+        return storage.with_labels(
+            self._posterior, groups | ({"averaged": as_group(self._averaged)} if self._averaged else {})
+        )
 
     def _share_out(self, write_data: Step, figures: list[Step]) -> tuple[list[Step], list[Step]]:
         if self._posterior.problem.process.scatters:  # this process holds the compiler, and is spared matplotlib
@@ -62,13 +82,15 @@ class FitResult(DrawnResult):
         return super()._share_out(write_data, figures)
 
     def _write_data(self, folder: Path) -> None:
-        write_fit(folder, self._posterior, self._checks, self._headline.command, self._summary, self._groups)
+        write_fit(
+            folder, self._posterior, self._checks, self._others, self._headline.command, self._summary, self._groups
+        )
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         problem, record = self._posterior.problem, self.record
-        method = methods.fit_method(self._posterior, self._checks, self._credits)
+        method = " ".join([methods.fit_method(self._posterior, self._checks, self._credits), *self._averages])
         sections: page.Sections = {
-            "Result": fit_text.fit_blocks(self._posterior, self._checks, explained=True),
+            "Result": self._answer(explained=True),
             "Warnings": self._alerts(),
             "Figures": list(pictures.values()),
             "Predictive checks": check_section(self._checks),
@@ -76,7 +98,7 @@ class FitResult(DrawnResult):
             **page.closing_sections(self._credits, self._headline.command, record, method),
         }
         return {
-            "table.tex": latex_tables.fit_table(self._posterior, self._checks),
+            "table.tex": latex_tables.fit_table(self._posterior, self._checks, self._averages),
             "glitches.tex": latex_tables.glitch_table(record),
             METHODS: methods.as_latex(method, self._credits),
             "report.html": page.render(f"{record.pulsar}: fit of the {problem.model.name} model", sections),

@@ -13,7 +13,7 @@ from glitchfit.report.references import Credits
 from glitchfit.results.base import Result, saved_summary
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
-from glitchfit.results.files import BIASED_CUT, Contents, from_group, read_contents, read_fit
+from glitchfit.results.files import BIASED_CUT, Contents, from_group, read_contents, read_fit, read_other_families
 from glitchfit.results.fit import FitResult
 from glitchfit.results.folder import SUMMARY
 from glitchfit.results.forecast import ForecastResult
@@ -82,7 +82,7 @@ def open_result(path: Path) -> Result:
     file = path / storage.FILE_NAME if path.is_dir() else path
     with storage.open_file(file) as (details, groups):
         if storage.holds_a_fit(details):
-            result: Result = FitResult(*read_fit(details, groups), groups)
+            result: Result = FitResult(*read_fit(details, groups), groups, read_other_families(details, groups))
         else:
             result = _from_contents(read_contents(details, groups), groups)
         if not isinstance(result, FitResult | ComparisonResult):

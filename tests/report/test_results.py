@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from conftest import FIXTURES, PULSARS, fitted
+from conftest import FIXTURES, PULSARS, fitted, reference
 from scipy import stats
 
 import glitchfit
@@ -226,3 +226,29 @@ def test_each_paper_has_one_name_and_the_process_its_authors():
     assert sorted(name for name in references if name.startswith(("Yu", "Basu"))) == ["Basu+2022", "Yu+2013"]
     fitted("vela", "uniform").save("out", plots=False)
     assert "Fulgenzi" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_default_that_fails_a_check_is_not_shown_alone(cli):
+    text = " ".join(cli("fit crab --seed 1 --jobs 1 --no-plots --out out").split())
+    restored = glitchfit.load_result("out")
+    found, alone = restored.summary(), fitted("crab").summary()
+    assert found["parameters"] == alone["parameters"] and "averaged" not in alone
+    assert "averaged" not in glitchfit.fit("vela", until=47000, seed=1).summary()
+    assert text.index("Averaged over them") < text.index("gaussian η") and "Averaged over" in str(restored)
+    evidences = {model["name"]: model["log_evidence"] for model in found["models"]}
+    rows = {row["eta"]: row for row in reference("posteriors") if row["pulsar"] == found["pulsar"] and len(row) == 4}
+    assert {eta: evidences[eta] for eta in rows} == pytest.approx(
+        {e: r["log_evidence"] for e, r in rows.items()}, abs=0.1
+    )
+    assert len(evidences) == 12 and len(rows) > 1 and found["averaged"]["ic_is"]["q05"] < 2000
+    draws = restored.to_arviz().averaged["ic_is"]
+    assert float(np.median(draws)) == pytest.approx(found["averaged"]["ic_is"]["median"], rel=0.01)
+    assert "Averaged over them" in Path("out/table.tex").read_text()
+
+
+@pytest.mark.parametrize("parameters", [None, ["alpha"], ["alpha", "ic_is"]])
+def test_a_failed_check_is_stamped_on_the_corner_plot_even_without_titles(parameters):
+    def stamps(pulsar):
+        return [text.get_text() for text in fitted(pulsar).corner(parameters, titles=False).texts if text.get_visible()]
+
+    assert "FAILS ON\ndistribution of sizes" in stamps("crab")[0] and not stamps("vela")

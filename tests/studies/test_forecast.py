@@ -98,6 +98,13 @@ def test_a_record_that_was_watched_until_today_has_one_chance(monkeypatch):
     assert (ahead["end"], ahead["probability_since"], ahead["next_glitch_mjd"]) == (61090, 0, found["next_glitch_mjd"])
 
 
+def test_with_no_model_named_the_forecast_is_the_average(cli):
+    found = cli("forecast vela --since 54000 --seed 1 --jobs 1 --no-plots --json")
+    assert found["average"] and sum(model["probability"] for model in found["models"]) == pytest.approx(1)
+    assert glitchfit.forecast("vela", since=54000, seed=1, jobs=1).summary()["from_today"] == found["from_today"]
+    assert not cli("forecast vela --since 54000 --rate fast --seed 1 --no-plots --json")["average"]
+
+
 def test_the_average_follows_the_evidence_and_quiet_time_moves_its_weights(cli):
     def run(options=""):
         return cli(

@@ -1,17 +1,24 @@
 """The results of a comparison, and of an analysis, which adds a forecast to one."""
 
+import json
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from glitchfit.comparison.fits import Depth, Fits
+from glitchfit.comparison.mixtures import Part, family_parts, joint_draws, with_rate
 from glitchfit.comparison.outcome import Comparison
 from glitchfit.comparison.ranking import best_first
+from glitchfit.comparison.verdicts import reservoir_parts
 from glitchfit.inference import storage
 from glitchfit.inference.checks import Checks
 from glitchfit.inference.groups import Groups, plain_groups
 from glitchfit.inference.posterior import Posterior
+from glitchfit.model.parameters import IC_IS
+from glitchfit.model.rates import ALPHA
 from glitchfit.records.record import Record
 from glitchfit.report import (
     analysis_figures,
@@ -41,6 +48,7 @@ from glitchfit.results.forecast import ForecastResult
 from glitchfit.results.star import pulsars_star, star_drawings, star_tables
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.star import StarOptions
+from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import Code, Note, as_note, with_marks
 
@@ -48,7 +56,7 @@ NOT_ESTABLISHED = "no reservoir is established, so these parameters are not to b
 
 
 class ComparisonResult(DrawnResult):
-    """The answers and the ranking. `samples` and `corner` are those of the best model with a reservoir."""
+    """The answers and the ranking. `corner` shows the best model with a reservoir, and `model` gives any one."""
 
     def __init__(self, record: Record, models: Fits, comparison: Comparison, command: str) -> None:
         self._fits = {name: replace(fit, work=None) for name, fit in best_first(models).items()}
@@ -97,8 +105,44 @@ class ComparisonResult(DrawnResult):
         return [first, *fit_text.model_blocks(*self._best, explained=True)]
 
     @cached_property
+    def _pools(self) -> dict[str, tuple[str, list[Part]]]:
+        """What each parameter is mixed over, in words and as models."""
+        models, outcome = self._models, self._comparison.outcome
+        best = self._fits[str(outcome.reservoir.best_model)]
+        pools = dict.fromkeys(best.posterior.reported, (f"the best model alone, {best.model.name}", [(best, 0.0)]))
+        pools |= dict.fromkeys(("ic_is", "is_fraction"), ("the reservoir's models, mixed", reservoir_parts(models)))
+        lagged = with_rate(family_parts(models), outcome.averages.alpha_rate)
+        return pools | {"alpha": ("the state-dependent models, mixed", lagged)}
+
+    @cached_property
+    def _mixture(self) -> tuple[Values, Array]:
+        pools, rng = (
+            {name: own for name, (_, own) in self._pools.items()},
+            np.random.default_rng([self._comparison.seed, 14]),
+        )
+        return joint_draws(reservoir_parts(self._models), pools, rng)
+
+    @property
+    def samples(self) -> Values:
+        """`ic_is`, `is_fraction` and `alpha` are mixed over the models, as published. The rest are the best model's."""
+        return {name: draws.copy() for name, draws in self._mixture[0].items()}
+
+    @cached_property
     def _groups(self) -> Groups:
-        return storage.with_labels(self._best[0], plain_groups(self._best[0]))
+        (values, owners), groups = self._mixture, plain_groups(self._best[0])
+        if not values:
+            return storage.with_labels(self._best[0], groups)
+        described = {ALPHA.name: ALPHA, IC_IS.name: IC_IS, **self._draws.parameters}
+        mixed = as_group(values, {name: described[name].unit for name in values})
+        for name, draws in mixed.items():
+            draws.attrs["source"] = self._pools[str(name)][0]
+        names, numbers = np.unique(owners, return_inverse=True)
+        rows = as_group({"model": numbers}).assign_attrs(model_names=json.dumps(names.tolist()))
+        best = storage.with_labels(self._best[0], groups)["posterior"]
+        mixed = mixed.assign_attrs(
+            {key: best.attrs[key] for key in ("glitchfit_format", "glitchfit_version", "pulsar", "seed")}
+        )
+        return groups | {"posterior": mixed, "sample_stats": rows, "best_model": best}
 
     def _contents(self) -> Contents:
         own = (to_json(self._comparison), self._headline.command, self.record, self._models)

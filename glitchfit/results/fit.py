@@ -41,7 +41,8 @@ class FitResult(DrawnResult):
         others: tuple[OtherFamilies, Values] | None = None,
     ) -> None:
         self._posterior, self._checks, self._saved = posterior, checks, saved or {}
-        self._others, self._averaged = (others[0], others[1]) if others else (None, {})
+        self._others: OtherFamilies | None = others[0] if others else None
+        self._averaged = others[1] if others else {}
         self._draws, drawings = fit_figures.fit_draws(posterior, checks), fit_figures.model_drawings(posterior, checks)
         warnings = [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)]
         warnings += failure_warnings(self._others.models) if self._others else []

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from conftest import FIXTURES, PULSARS, fitted, reference
+from conftest import FIXTURES, PULSARS, fitted, label, reference
 from scipy import stats
 
 import glitchfit
@@ -236,7 +236,7 @@ def test_a_default_that_fails_a_check_is_not_shown_alone(cli):
     assert "averaged" not in glitchfit.fit("vela", until=47000, seed=1).summary()
     assert text.index("Averaged over them") < text.index("gaussian η") and "Averaged over" in str(restored)
     evidences = {model["name"]: model["log_evidence"] for model in found["models"]}
-    rows = {row["eta"]: row for row in reference("posteriors") if row["pulsar"] == found["pulsar"] and len(row) == 4}
+    rows = {row["eta"]: row for row in reference("posteriors") if label(row) == f"{found['pulsar']}-{row['eta']}"}
     assert {eta: evidences[eta] for eta in rows} == pytest.approx(
         {e: r["log_evidence"] for e, r in rows.items()}, abs=0.1
     )

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import integrate, stats
 
 import glitchfit
 from glitchfit.comparison import fits
+from glitchfit.inference.groups import arviz
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -118,3 +120,21 @@ def test_an_empty_record_with_quiet_time_gets_a_message(call, keywords):
     window = {"between": (62000, 62100)} if call in ("analyse", "forecast") else {}
     with pytest.raises(glitchfit.InputError, match="too few glitches"):
         getattr(glitchfit, call)(empty, **keywords, **window)
+
+
+def test_the_saved_draws_are_those_that_are_published():
+    result = glitchfit.analyse("J1048-5832", ["uniform", "lognormal"], sensitivity=False, seed=1, jobs=1)
+    result.save("out", plots=False)
+    found, data = result.summary(), arviz().from_netcdf("out/posterior.nc")
+    best, ends = result.model(found["reservoir"]["best_model"]).samples, [0.05, 0.5, 0.95]
+    published = list(found["reservoir"]["ic_is"].values())
+    assert np.quantile(best["ic_is"], ends) != pytest.approx(published, rel=0.03)
+    for draws in (result.samples, glitchfit.load_result("out").samples, data.posterior):
+        assert np.quantile(draws["ic_is"], ends) == pytest.approx(published, rel=0.002)
+        assert np.quantile(draws["alpha"], ends) == pytest.approx(list(found["averaged"]["alpha"].values()), rel=0.04)
+        np.testing.assert_allclose(draws["is_fraction"], 1 / (1 + draws["ic_is"]))
+    assert set(best) - {"ic_is_ideal"} <= set(result.samples) and "mixed" in data.posterior["ic_is"].attrs["source"]
+    np.testing.assert_array_equal(np.ravel(data.best_model["ic_is"]), best["ic_is"])
+    names = np.array(json.loads(data.sample_stats.attrs["model_names"]))[np.ravel(data.sample_stats["model"])]
+    shares = {mechanism["name"]: mechanism["probability"] for mechanism in found["reservoir"]["mechanisms"]}
+    assert np.char.endswith(names, "/brownian").mean() == pytest.approx(shares["brownian"], abs=0.015)

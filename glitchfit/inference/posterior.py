@@ -14,6 +14,7 @@ from glitchfit.support.arrays import Array, Values
 from glitchfit.support.version import __version__
 
 EDGE_SLICE, EDGE_DENSITY = 0.05, 0.1
+SIDES, MOST_OF_THE_PRIOR = {"lower": "below", "upper": "above"}, 0.8
 LEVELS = (0.05, 0.5, 0.95)
 FAR_TAIL = 0.005
 SHARE_DRAWS, METROPOLIS_STEPS = 4000, 12
@@ -150,6 +151,13 @@ class Posterior:
             if free[name].edges != parameters[name].domain
         }
         return {name: edges for name, edges in touched.items() if edges}
+
+    @cached_property
+    def unconstrained(self) -> dict[str, str]:
+        """Parameters that the record leaves free: "above", "below" or, if on both sides, ""."""
+        sides = {name: "" if edges[1:] else SIDES[edges[0]] for name, edges in self.edges.items()}
+        cube = self.problem.joint_prior.to_cube(self.samples)
+        return sides | {name: "" for name, levels in cube.items() if np.ptp(quantiles(levels)) > MOST_OF_THE_PRIOR}
 
     @property
     def conflicts(self) -> list[str]:

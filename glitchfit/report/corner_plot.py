@@ -38,7 +38,7 @@ class Draws(NamedTuple):
     values: Values
     parameters: Mapping[str, Parameter]
     held: Collection[str]
-    """Those that an edge of the prior holds."""
+    """Those whose interval the prior sets, at one end or both."""
     free: Sequence[str]
     main: Sequence[str]
     """What a report shows."""
@@ -152,7 +152,7 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
             0.96, 0.7 if len(names) == 2 else 0.8, stamp, ha="right", va="top", usetex=False, gid=STAMP, **style
         )
     lines = [draws.title[:80], "medians and 90 % intervals", CONTOURS]
-    lines += ["† held by an edge of the prior"] if set(names) & set(draws.held) else []
+    lines += ["† unconstrained on one side or both"] if set(names) & set(draws.held) else []
     if len(names) > 2:
         size = 12 if len(names) > 3 else 9
         figure.text(

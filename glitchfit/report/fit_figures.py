@@ -47,7 +47,7 @@ def fit_draws(posterior: Posterior, checks: Checks) -> Draws:
     main = free if len(free) <= MOST_SHOWN or not physical else physical
     described = problem.parameters | DERIVED
     failed = [STATISTICS[name].partition(" (")[0] for name in failed_checks(checks)]
-    return Draws(_title(posterior), posterior.reported, described, set(posterior.edges), free, main, failed)
+    return Draws(_title(posterior), posterior.reported, described, set(posterior.unconstrained), free, main, failed)
 
 
 def lag_figure(posterior: Posterior) -> Figure:

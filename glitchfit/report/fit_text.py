@@ -49,19 +49,16 @@ def extension_remark(unseen_share: Interval) -> str:
     )
 
 
+def _freedom(side: str) -> str:
+    return f"unconstrained {side}".strip()
+
+
 def fit_warnings(posterior: Posterior) -> list[str]:
     """What the user must know of the fit itself; the record's own notes are apart."""
     problem = posterior.problem
     warnings = [f"the fit did not converge: {reason}. Do not quote its numbers." for reason in posterior.failures]
-    for name, edges in posterior.edges.items():
-        held = " and ".join(f"{edge} edge" for edge in edges)
-        warnings.append(
-            Note(
-                f"{name} is held by its prior's {held}: its interval depends on the prior. Try "
-                f"{option(f'--prior {name}=...')}",
-                Code.PRIOR_EDGE,
-            )
-        )
+    if free := [f"{name} is {_freedom(side)}" for name, side in posterior.unconstrained.items()]:
+        warnings.append(Note(f"{'; '.join(free)}. There the prior sets the interval, not the record", Code.PRIOR_EDGE))
     warnings += [
         f"the data pull {name} far into the tail of its prior: the two conflict" for name in posterior.conflicts
     ]
@@ -76,8 +73,7 @@ def fit_warnings(posterior: Posterior) -> list[str]:
 def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
     problem, rows = posterior.problem, []
     for name, interval in posterior.intervals.items():
-        edges = " and ".join(posterior.edges.get(name, []))
-        notes = [f"held by the prior's {edges} edge"] if edges else []
+        notes = [_freedom(posterior.unconstrained[name])] if name in posterior.unconstrained else []
         if name == "is_fraction" and (ends := posterior.activity.interval):
             notes.append(f"activity, with no model: {posterior.activity.share:.3g} ({ends.q05:.3g}..{ends.q95:.3g})")
         rows.append([name, *round_interval(interval), problem.parameter(name).unit, "; ".join(notes)])

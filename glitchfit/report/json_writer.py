@@ -148,6 +148,7 @@ def fit_json(posterior: Posterior, checks: Checks, others: OtherFamilies | None 
         "fixed": problem.fixed,
         "priors": {name: str(prior) for name, prior in problem.free.items()},
         "prior_edges": posterior.edges,
+        "unconstrained": list(posterior.unconstrained),
         "unseen_share": posterior.unseen_share,
         "ic_is_ideal": posterior.ic_is_ideal,
         "ic_is_size_error": posterior.size_error_shift,

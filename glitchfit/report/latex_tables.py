@@ -34,7 +34,7 @@ from glitchfit.studies.survey import Survey, SurveyRow
 
 RATIO = r"$I_\mathrm{c}/I_\mathrm{s}$"
 DAGGER = r"$^\dagger$"
-HELD = r"$\dagger$: held by an edge of the prior."
+HELD = r"$\dagger$: unconstrained on one side or both, where the prior sets the interval."
 
 
 def _sentences(texts: Iterable[str]) -> list[str]:
@@ -91,7 +91,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
     if "ic_is" in posterior.samples:
         caption.append(latex_prose(fit_errors_remark(posterior) + (" The lag is rigid." if is_rigid(problem) else "")))
     intervals = {problem.parameter(name): interval for name, interval in posterior.intervals.items()}
-    return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.edges)
+    return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.unconstrained)
 
 
 def evidence_table(record: Record, outcome: Outcome) -> str:

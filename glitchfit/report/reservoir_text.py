@@ -71,7 +71,7 @@ def alpha(outcome: Outcome) -> list[Block]:
     reservoir, best = outcome.reservoir, next(m for m in outcome.models if m.name == outcome.best_stress_model)
     text = f"α = {with_interval(interval)}"
     text += f" with the {outcome.averages.alpha_rate} rate" if len(outcome.averages.alpha_by_rate) > 1 else ""
-    text += ", limited by its prior" if best.stress and "alpha" in best.stress.prior_edges else ""
+    text += ", though its prior sets an end of that" if best.stress and "alpha" in best.stress.prior_edges else ""
     if reservoir.is_established and reservoir.mechanisms[0].name == STATE_DEPENDENT:
         return [f"{text}."]
     return [f"If the state-dependent model held, {text}."]

@@ -25,6 +25,9 @@ import glitchfit
 from glitchfit.inference.exact import ensemble, evidence
 from glitchfit.inference.exact.adaptive import explore, weigh_near
 from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise
+from glitchfit.inference.model import Model
+from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Effort, Target
 from glitchfit.model.priors import Prior
 from glitchfit.model.processes.state_dependent.conjugate import Conjugate
@@ -224,7 +227,11 @@ def test_the_same_seed_gives_the_same_numbers():
 def test_prior_edges_are_reported():
     assert fitted("vela").summary()["prior_edges"] == {"mu_g": ["upper"], "sigma_g": ["upper"]}
     assert fitted("crab", "power-law").summary()["prior_edges"]["alpha"] == ["upper"]
-    assert any("sigma_g is held" in warning for warning in fitted("vela").warnings)
+    assert any("sigma_g is unconstrained above" in warning for warning in fitted("vela").warnings)
+    assert fitted("vela").summary()["unconstrained"] == ["mu_g", "sigma_g"]
+    problem = Problem.of(glitchfit.load("vela"), Model.of("uniform"))
+    for draws, expected in ((np.linspace(0, 1, 99), {"x1": ""}), (np.linspace(0.2, 0.8, 99), {})):
+        assert Posterior(problem, "exact", 1, {"x1": draws[None]}, 99).unconstrained == expected
     assert fitted("vela", "uniform").warnings == []
 
 

@@ -33,7 +33,7 @@ def test_the_main_job(cli):
         and "ν̇" in text
         and "errors of the sizes" in " ".join(text.split())
     )
-    assert set(contents(folder)) == FILES and "mu_g is held" in cli.err
+    assert set(contents(folder)) == FILES and "mu_g is unconstrained above" in cli.err and "--prior" not in cli.err
     summary, restored = json.loads((folder / "summary.json").read_text()), glitchfit.load_result(folder)
     assert restored.summary() == summary and restored.record == glitchfit.load("vela") and str(restored)[:900] in text
     assert summary["parameters"] == fitted("vela").summary()["parameters"]

@@ -53,7 +53,7 @@ def parameters(runs: dict[str, Summary]) -> str:
 
 def memory(run: Summary) -> str:
     test = run["memory"]
-    members = sorted((p for p in run["pulsars"] if not p["error"]), key=lambda p: -p["excess"])
+    members = sorted((p for p in run["pulsars"] if "excess" in p), key=lambda p: -p["excess"])
     cells = [[p["name"], str(p["n_glitches"]), f"{p['excess']:+.1f}"] for p in members[:6]]
     cells.append([f"the other {len(members) - 6}", "", f"{sum(p['excess'] for p in members[6:]):+.1f}"])
     total = (
@@ -75,7 +75,7 @@ def main(catalogue: str = "atnf") -> None:
     runs["with scatter"] = glitchfit.population(catalogue, out=OUT / "scatter", scatter=True).summary()
     names = [pulsar["name"] for pulsar in runs["rigid"]["pulsars"] if not pulsar["error"]]
     runs["rigid, shuffled"] = glitchfit.population(shuffled_catalogue(catalogue, names), out=OUT / "shuffled").summary()
-    tested = glitchfit.population(catalogue, out=OUT / "rigid", eta="free-power-law", shuffles=SHUFFLES).summary()
+    tested = glitchfit.survey(catalogue, out=OUT / "memory", min_glitches=4, shuffles=SHUFFLES).summary()
     fill_page({"parameters": parameters(runs), "memory": memory(tested)})
 
 

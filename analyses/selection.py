@@ -7,6 +7,7 @@ Behind docs/calibration.md.
 
 import logging
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +101,10 @@ def null_trial(seed: int) -> float:
         rows(f"J{k:04d}+0000", np.cumsum(rng.gamma(2, 500, n)), rng.lognormal(6, 1, n), -(10 ** rng.uniform(-12, -11)))
         for k, n in enumerate(rng.integers(5, 10, 4))
     ]
-    result = glitchfit.population(pd.concat(tables), eta="free-power-law", shuffles=SHUFFLES, seed=seed, jobs=1)
+    with tempfile.TemporaryDirectory() as out:
+        result = glitchfit.survey(
+            pd.concat(tables), out=out, min_glitches=4, eta="free-power-law", shuffles=SHUFFLES, seed=seed, jobs=1
+        )
     return result.summary()["memory"]["p_value"]
 
 

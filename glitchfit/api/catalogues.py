@@ -49,6 +49,7 @@ def survey(
     *,
     out: str | PathLike[str],
     min_glitches: int = MIN_GLITCHES,
+    shuffles: int = 0,
     eta: Etas = None,
     rate: Names = None,
     process: Names = None,
@@ -71,7 +72,7 @@ def survey(
     progress: ShowProgress = None,
     **likelihood_options: bool,
 ) -> SurveyResult:
-    """`compare` for every pulsar, saved in `out` fit by fit. Run again, it does only what is missing."""
+    """A first look at every pulsar, saved in `out` fit by fit. Run again, it does only what is missing."""
     folder, seed = Path(out).expanduser(), chosen_seed(seed or 0)  # a fresh seed would make every saved fit useless
     check_resumable(folder, "survey", style := Style(plots, figure_format, titles))
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
@@ -82,26 +83,23 @@ def survey(
     selection = Selection.of(**cuts)
     with Workers(jobs, scheduler) as workers:
         schedule = Schedule(seed, workers, progress_function(progress), FolderCache(folder), whole_leader=True)
-        table = run_survey(opened, selection, min_glitches, candidates, schedule)
-    warnings = study_text.survey_warnings(table.pulsars, [*opened.notes(), *selection.idle(opened.lines)])
-    command = command_for(survey, catalogue, candidates, seed, out=out, **reading, **cuts, min_glitches=min_glitches)
+        table = run_survey(opened, selection, min_glitches, candidates, shuffle_count(shuffles), schedule)
+    warnings = study_text.survey_warnings(table, [*opened.notes(), *selection.idle(opened.lines)])
+    command = command_for(
+        survey, catalogue, candidates, seed, out=out, **reading, **cuts, min_glitches=min_glitches, shuffles=shuffles
+    )
     result = SurveyResult(table, with_warnings(table, warnings, command))
     log_warnings(result)._save_keeping_earlier(folder, style)
     return result
 
 
 def _check_span_choices(
-    span_flag: str | None, selection: Selection, options: Options, shape_population: bool | str | None, shuffles: int
+    span_flag: str | None, selection: Selection, options: Options, shape_population: bool | str | None
 ) -> None:
     if shape_population not in (None, True, False, "yes", "no"):
         raise InputError(f"{option('--shape-population')} is yes or no, not {shape_population!r}.")
     if span_flag:
         check_span_options(options, selection.min_size, span_flag)
-        if shuffles:
-            raise InputError(
-                f"{option('--shuffles')} tests the order of each record's glitches, and takes no spans. "
-                f"Run it apart, without {option(span_flag)}."
-            )
     elif selection.observed_until is not None or shape_population in (True, "yes"):
         given = "--shape-population" if selection.observed_until is None else "--observed-until"
         raise InputError(
@@ -120,7 +118,6 @@ def population(
     observed_since: Epoch | None = None,
     observed_until: Epoch | None = None,
     shape_population: bool | str | None = None,
-    shuffles: int = 0,
     radius: Numbers = None,
     entrainment: Numbers = None,
     crust_edge: Edge = None,
@@ -146,7 +143,6 @@ def population(
 ) -> PopulationResult:
     """The pulsars of a catalogue, fitted together. With `out`, each member's fits are saved and used again."""
     folder, seed = None if out is None else Path(out).expanduser(), chosen_seed(seed or 0)
-    shuffles = shuffle_count(shuffles)
     style = Style(plots, figure_format, titles)
     if folder:
         check_resumable(folder, "population", style)
@@ -155,7 +151,7 @@ def population(
     cuts |= {"permanent": permanent, "observed_since": observed_since, "observed_until": observed_until}
     selection, options = Selection.of(**cuts), Options(**likelihood_options)
     span_flag = "--spans" if spans is not None else None if observed_since is None else "--observed-since"
-    _check_span_choices(span_flag, selection, options, shape_population, shuffles)
+    _check_span_choices(span_flag, selection, options, shape_population)
     shapes = bool(span_flag) and shape_population not in (False, "no")
     design = Design.of(eta, options, priors or {}, fixed or {}, span_flag, shapes)
     reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
@@ -175,10 +171,10 @@ def population(
         if coverage:
             together, draws = fit_with_spans(taking_part, design, schedule, origin, coverage)
         else:
-            together, draws = pooling.fit_population(taking_part, design, shuffles, schedule, origin)
+            together, draws = pooling.fit_population(taking_part, design, schedule, origin)
     notes = [*study_text.catalogue_warnings(opened.notes()), *selection.idle(opened.lines)]
     notes += [f"{option('--exclude')} {name} has no effect: it is no member" for name in excluded if name not in names]
-    shared: dict[str, Any] = {"exclude": excluded or None, "shuffles": shuffles, "min_glitches": min_glitches}
+    shared: dict[str, Any] = {"exclude": excluded or None, "min_glitches": min_glitches}
     shared |= {"radius": radius, "entrainment": entrainment, "crust_edge": crust_edge}
     shared |= {"spans": spans, "shape_population": shape_population}
     units = {name: unit for name in together.parameters if (unit := PARAMETERS[name].unit)}

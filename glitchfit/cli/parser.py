@@ -341,15 +341,15 @@ def build_parser() -> Parser:
 
     survey = command("survey", "a first look at every pulsar in a catalogue")
     survey.add_argument("--min-glitches", type=int, default=8, metavar="N", help="default: 8")
+    survey.add_argument(
+        "--shuffles", type=whole_number, default=0, metavar="N", help="test their joint memory against N shuffles"
+    )
     _add_selection(survey)
     _add_model(survey, "all")
     survey_run = _add_run(survey, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True)
 
     population = command("population", "fit the pulsars of a catalogue together")
     _add_members(population, 4)
-    population.add_argument(
-        "--shuffles", type=whole_number, default=0, metavar="N", help="test the members' memory against N shuffles"
-    )
     _add_star(population)
     _add_model(population, "free-power-law and, without spans, gaussian", process=False)
     pooled_run = _add_run(

@@ -42,6 +42,7 @@ def _survey_cells(row: SurveyRow, models: list[str]) -> Cells:
         "remarks": "" if row.error else survey_remarks(row),
         "best_rival": outcome.best_rival,
         "converged": outcome.converged,
+        "excess": row.excess,
         "alpha_rate": outcome.averages.alpha_rate,
         "failed_checks": " ".join(outcome.failed_checks),
         **{f"reservoir_{name}": getattr(reservoir, name) for name in ("verdict", "log_bayes_factor", "best_model")},

@@ -55,6 +55,8 @@ LEFT_OUT_IF_NONE = {
     "Labels": {"waits", "sizes"},
     "MemberRow": {"log_evidence", "families", "excess", "watched"},
     "Population": {"memory", "spans"},
+    "Survey": {"memory"},
+    "SurveyRow": {"excess"},
     "Watch": {"backtest"},
     "Scrutiny": {"robustness", "shuffles"},
     "RankedModel": {"stress", "checks", "remarks"},

@@ -5,12 +5,12 @@ import math
 from glitchfit.comparison.verdicts import DECISIVE
 from glitchfit.report import span_text
 from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, some, with_interval
+from glitchfit.report.study_text import memory_answer
 from glitchfit.studies.population.design import PARAMETERS
 from glitchfit.studies.population.outcome import FamilyEvidence, Population
 from glitchfit.studies.population.pooling import MemberRow
 from glitchfit.support.notes import Code, as_note, option
 
-LEVEL = 0.05
 ON_SCREEN = 20
 SCOPE = (
     "These numbers say what the model needs if it holds. They are no evidence that it does: records with their "
@@ -55,11 +55,6 @@ def population_warnings(population: Population) -> list[str]:
         warnings.append(f"these cannot be fitted, and are left out: {some(left_out)}. The report gives the reasons")
     if unsettled := [family.name for family in population.families if not (family.converged or spans)]:
         warnings.append(f"the evidence of {', '.join(unsettled)} alone did not converge")
-    if (test := population.memory) and test.failed + test.not_converged:
-        warnings.append(
-            f"of the shuffled records, {test.failed} could not be fitted and count as equal to the true one, "
-            f"and {test.not_converged} did not converge"
-        )
     warnings += filter(None, (row.disputed_sizes for row in population.pulsars))
     return warnings + digest(population.pulsars)
 
@@ -94,25 +89,9 @@ def member_table(population: Population, whole: bool = False) -> Table:
 
 
 def _memory(population: Population) -> Block:
-    if not (test := population.memory):
-        return (
-            f"Whether these pulsars remember their glitches at all is not tested here. Add {option('--shuffles 19')} "
-            "to test it."
-        )
-    numbers = (
-        f"their summed ln Z is {test.excess:+.1f} ± {number(test.excess_sd, '.1f')} against "
-        f"{test.shuffles} shuffles (p = {test.p_value:.2g})"
-    )
-    if test.p_value > LEVEL:
-        few = f" With so few shuffles p cannot reach {LEVEL:g}: use 19 or more." if test.shuffles < 19 else ""
-        return Alert(f"The shuffles do not show that the members remember their glitches: {numbers}.{few}")
-    rows = sorted((row for row in population.members), key=lambda row: -(row.excess or 0))
-    carriers = ", ".join(f"{row.name} ({row.excess:+.1f})" for row in rows[:4])
-    rest = sum(row.excess or 0 for row in rows[4:])
-    return (
-        f"Together the members remember their glitches: {numbers}. Most comes from {carriers}; the rest give "
-        f"{rest:+.1f}."
-    )
+    if test := population.memory:
+        return memory_answer(test, {row.name: row.excess for row in population.members})
+    return "Whether these pulsars remember their glitches at all is not tested here: `survey` tests it with shuffles."
 
 
 def _one_family(population: Population) -> list[Block]:

@@ -1,15 +1,18 @@
 """Calibrations and surveys in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from glitchfit.comparison.verdicts import DECISIVE
 from glitchfit.report.blocks import Alert, Block, Table, number, with_interval
 from glitchfit.report.comparison_text import comparison_warnings
 from glitchfit.report.reservoir_text import absences
 from glitchfit.studies.calibration import Calibration
+from glitchfit.studies.memory import Memory
 from glitchfit.studies.survey import Survey, SurveyRow
 from glitchfit.support.notes import Code, as_note, option, with_marks
+
+LEVEL = 0.05
 
 
 def calibration_blocks(calibration: Calibration) -> list[Block]:
@@ -89,12 +92,29 @@ def brownian_winners(survey: Survey) -> list[str]:
     return [text] if shares else []
 
 
+def memory_answer(test: Memory, excesses: Mapping[str, float | None]) -> Block:
+    numbers = (
+        f"their summed ln Z is {test.excess:+.1f} ± {number(test.excess_sd, '.1f')} against "
+        f"{test.shuffles} shuffles (p = {test.p_value:.2g})"
+    )
+    if test.p_value > LEVEL:
+        few = f" With so few shuffles p cannot reach {LEVEL:g}: use 19 or more." if test.shuffles < 19 else ""
+        return Alert(f"The shuffles do not show that these pulsars remember their glitches: {numbers}.{few}")
+    ranked = sorted(((excess, name) for name, excess in excesses.items() if excess is not None), reverse=True)
+    carriers = ", ".join(f"{name} ({excess:+.1f})" for excess, name in ranked[:4])
+    return (
+        f"Together these pulsars remember their glitches: {numbers}. Most comes from {carriers}; the rest give "
+        f"{sum(excess for excess, _ in ranked[4:]):+.1f}."
+    )
+
+
 def survey_blocks(survey: Survey) -> list[Block]:
     absent = {name: why for row in survey.pulsars for name, why in row.outcome.reservoir.absent.items()}
     return [
         f"{len(survey.pulsars)} pulsars with at least {survey.min_glitches} glitches in "
         f"{survey.source.name}, seed {survey.seed}.",
         survey_table(survey),
+        *([memory_answer(survey.memory, {row.name: row.excess for row in survey.pulsars})] if survey.memory else []),
         *brownian_winners(survey),
         *absences(absent),
         "This is a first look: run `glitchfit analyse` on a pulsar before you quote its numbers. "
@@ -110,11 +130,16 @@ def catalogue_warnings(notes: list[str]) -> list[str]:
     return [note for note in map(as_note, notes) if note.code is Code.SKIPPED or note.line is None]
 
 
-def survey_warnings(rows: list[SurveyRow], catalogue_notes: list[str]) -> list[str]:
+def survey_warnings(survey: Survey, catalogue_notes: list[str]) -> list[str]:
     warnings = catalogue_warnings(catalogue_notes)
     told = set(warnings)
-    for row in rows:
+    for row in survey.pulsars:
         warnings += [f"{row.name}: {with_marks(note)}" for note in row.notes if note not in told]
         problems = [row.error] if row.error else comparison_warnings(row.outcome)
         warnings += [f"{row.name}: {problem}" for problem in problems]
+    if (test := survey.memory) and test.failed + test.not_converged:
+        warnings.append(
+            f"of the shuffled records, {test.failed} could not be fitted and count as equal to the true one, "
+            f"and {test.not_converged} did not converge"
+        )
     return warnings

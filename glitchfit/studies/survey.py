@@ -14,6 +14,7 @@ from glitchfit.records.record import Record, Source
 from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import Member
+from glitchfit.studies.memory import Memory, memory
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
@@ -46,6 +47,8 @@ class SurveyRow(NamedTuple):
     failed_models: list[str]
     disputed_sizes: str | None
     notes: Sequence[str]
+    excess: float | None = None
+    """Its ln Z over the mean of its shuffles'."""
 
 
 class Survey(NamedTuple):
@@ -58,6 +61,7 @@ class Survey(NamedTuple):
     fits_run: int
     source: Source
     used: Used = Used()
+    memory: Memory | None = None
 
 
 def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> list[Member]:
@@ -101,7 +105,12 @@ def _row(member: Member, count: int, outcome: Outcome, error: str | None) -> Sur
 
 
 def run_survey(
-    catalogue: Catalogue, selection: Selection, min_glitches: int, candidates: Candidates, schedule: Schedule
+    catalogue: Catalogue,
+    selection: Selection,
+    min_glitches: int,
+    candidates: Candidates,
+    shuffles: int,
+    schedule: Schedule,
 ) -> Survey:
     chosen, records = members(catalogue, selection, min_glitches), []
     candidates.check()
@@ -118,6 +127,9 @@ def run_survey(
         rows.append(
             _row(member, len(member.record) or counts[member.name], outcome, member.error or no_stress_model(fits.main))
         )
+    by_name = {member.name: fits for member, fits in zip(chosen, records, strict=True)}
+    test, excesses = memory(by_name, candidates.families_named, shuffles, schedule) if shuffles else (None, {})
+    rows = [row._replace(excess=excesses.get(row.name)) for row in rows]
     run, fitted = sum(len(fits.run) for fits in records), [row.outcome for row in rows if row.outcome.models]
     converged, reused = (
         bool(fitted) and all(own.converged for own in fitted),
@@ -133,4 +145,5 @@ def run_survey(
         run,
         catalogue.source,
         Used.by([member.record for member in chosen]),
+        test,
     )

@@ -34,8 +34,8 @@ CASES = [
     ("analyse", "vela", MODEL | WINDOW | STAR | SCRUTINY | {"until": 44000, "sensitivity": False}),
     ("forecast", "vela", MODEL | WINDOW | {"until": 48600, "average": True, "backtest": True}),
     ("forecast", "vela", MODEL | {"until": 44000, "scatter": True}),
-    ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "out": "out"}),
-    ("population", "own.csv", READING | CUTS | MODEL | STAR | {"min_glitches": 5, "exclude": "crab", "shuffles": 1}),
+    ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "shuffles": 1, "out": "out"}),
+    ("population", "own.csv", READING | CUTS | MODEL | STAR | {"min_glitches": 5, "exclude": "crab"}),
     ("population", "own.csv", READING | MODEL | {"spans": "spans.csv", "shape_population": False}),
     ("watch", "own.csv", READING | MODEL | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
 ]

@@ -49,7 +49,7 @@ LINES = {
         "plot out",
     ],
     "survey": [f"survey --eta uniform --since 52000 --until 54900 --min-glitches 3 --min-size 50 {RUN}", "plot out"],
-    "population": [f"population {FEW} --eta power-law --shuffles 1 --min-glitches 3 {RUN}", "plot out"],
+    "population": [f"population {FEW} --eta power-law --min-glitches 3 {RUN}", "plot out"],
     "calibrate": [f"calibrate --eta uniform --trials 3 -n 6 --set alpha=1 {RUN}", "plot out"],
 }
 

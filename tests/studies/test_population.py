@@ -115,11 +115,12 @@ def test_it_says_so_when_a_member_did_not_converge_or_its_draws_are_too_few(cli,
 def test_shuffles_find_the_memory_of_simulated_pulsars_and_families_are_ranked():
     write_catalogue(2, 25)
     fixed = {"alpha": 1, "tau_slope": 0, "ic_is_slope": 0, "outliers": 0}
-    found = glitchfit.population(
-        "own.csv", eta=["increasing-power-law", "uniform"], fixed=fixed, shuffles=2, jobs=1
-    ).summary()
+    tested = glitchfit.survey("own.csv", out="out", eta="uniform", fixed={"alpha": 1}, shuffles=2, plots=False, jobs=1)
+    found = tested.summary()
     assert found["memory"]["p_value"] == pytest.approx(1 / 3) and found["memory"]["excess"] > 10
     assert sum(row["excess"] for row in found["pulsars"][:2]) == pytest.approx(found["memory"]["excess"])
+    assert "against 2 shuffles" in " ".join(str(glitchfit.load_result("out")).split())
+    found = glitchfit.population("own.csv", eta=["increasing-power-law", "uniform"], fixed=fixed, jobs=1).summary()
     best, other = found["families"]  # the mixture spends a factor of two on each member's choice
     assert best["name"] == "uniform" and other["log_evidence"] < best["log_evidence"] - 10
     assert best["log_evidence"] - found["log_evidence"] == pytest.approx(2 * np.log(2), abs=0.15)

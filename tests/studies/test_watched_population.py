@@ -382,7 +382,6 @@ def test_a_second_run_draws_only_what_is_missing_here_or_on_dask(cli):
         ("--observed-since discovery --eta uniform --eta power-law", "one --eta"),
         ("--observed-since discovery --scatter", "--scatter"),
         ("--observed-since discovery --min-size 10", "--min-size"),
-        ("--observed-since discovery --shuffles 3", "--shuffles"),
         ("--observed-since discovery --set tau=1000", "tau must be free"),
         ("--observed-since discovery --until 55000 --observed-until 58000", "claims quiet"),
         ("--observed-since discovery --spans s.csv", "Keep one"),

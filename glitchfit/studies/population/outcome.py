@@ -11,10 +11,10 @@ from glitchfit.model.options import Options
 from glitchfit.model.priors import Prior
 from glitchfit.records.record import SECONDS_PER_DAY, Source
 from glitchfit.records.spans import Coverage
+from glitchfit.studies.memory import Memory
 from glitchfit.studies.population.design import Design
 from glitchfit.studies.population.members import FittedMember
 from glitchfit.studies.population.pooling import MemberRow, Pooled
-from glitchfit.studies.population.shuffles import Memory
 from glitchfit.studies.population.traits import PIVOT, SHARED
 from glitchfit.studies.survey import Used
 from glitchfit.support.arrays import Values
@@ -83,6 +83,7 @@ class Population(NamedTuple):
     prior_edges: dict[str, list[str]]
     families: list[FamilyEvidence]
     memory: Memory | None
+    """Only in one that was saved up to format 4."""
     pulsars: list[MemberRow]
     seed: int
     options: Options

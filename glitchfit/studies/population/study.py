@@ -1,4 +1,4 @@
-"""A population without spans: the members, their pooling, each family alone, and the shuffles."""
+"""A population without spans: the members, their pooling, and each family alone."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,6 @@ from glitchfit.studies.population.outcome import (
     require_members,
 )
 from glitchfit.studies.population.pooling import MemberRow, Pooled, member_summary, pool_members
-from glitchfit.studies.population.shuffles import memory
 
 MIN_GLITCHES = 4
 
@@ -40,9 +39,9 @@ def _families(whole: Pooled[FittedMember], priors: Priors, seed: int) -> list[Fa
 
 
 def fit_population(
-    chosen: Sequence[Member], design: Design, shuffles: int, schedule: Schedule, origin: Origin
+    chosen: Sequence[Member], design: Design, schedule: Schedule, origin: Origin
 ) -> tuple[Population, PopulationDraws]:
-    fitter, seed, share = Fitter(schedule), schedule.seed, 0.8 / (1 + shuffles)
+    fitter, seed, share = Fitter(schedule), schedule.seed, 0.8
     require_members(everyone := fitter.members(chosen, design.candidates, share))
     schedule.progress("pooling", share)
     whole = pool_members(
@@ -58,10 +57,7 @@ def fit_population(
     for member, variance in zip(whole.members, whole.variances, strict=True):
         rows[member.name], own = member_summary(member, variance, {n: x[:POINTS] for n, x in values.items()}, rng)
         draws.append({name: x[own] for name, x in member.values().items()})
-    families, test = _families(whole, design.priors, seed), None
-    if shuffles:
-        test, excess = memory(whole.members, shuffles, fitter, share)
-        rows = {name: row._replace(excess=excess.get(name, math.nan)) for name, row in rows.items()}
+    families = _families(whole, design.priors, seed)
     population = population_of(whole, samples, list(rows.values()), design, seed, origin)
-    population = population._replace(families=families, memory=test, fits_run=fitter.run, fits_reused=fitter.reused)
+    population = population._replace(families=families, fits_run=fitter.run, fits_reused=fitter.reused)
     return population, PopulationDraws.of(samples, draws)

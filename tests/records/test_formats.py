@@ -331,9 +331,25 @@ def test_a_par_files_spin_down_is_the_mean_of_its_model():
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="the samples are not here")
 def test_a_real_timing_model_gives_velas_known_spin_down():
     assert glitchfit.load(SAMPLES / "utmost-vela.par").nudot == pytest.approx(-1.5666e-11, rel=0.01, abs=0)
+    assert glitchfit.load(SAMPLES / "utmost-vela.par").size[0] == pytest.approx(3062e-9, rel=1e-3)
 
 
 def test_a_spin_down_that_is_unlike_the_known_one_is_pointed_out():
     for record in (glitchfit.load("vela", nudot=-1.315e-11), read("mjd,size (1e-9),F1\n55000,2,-1.315e-11\n", "vela")):
         assert record.nudot == -1.315e-11 and "16 % slower" in " ".join(record.notes) and not record.nudot_is_catalogued
     assert "slower" not in " ".join(glitchfit.load("vela", nudot=-1.56e-11).notes)
+
+
+def test_a_recovery_that_the_data_cannot_have_seen_is_left_out():
+    glitch = "GLEP_{0} {1}\nGLF0_{0} 3e-5 1 3e-9\nGLF0D_{0} 2e-5 1 {2}\nGLTD_{0} 1000\n"
+    listed = [(1, 56500, "4e-9"), (2, 57000, "4e-9"), (3, 57500, ""), (4, 58500, "4e-9")]
+    record = read("PSRJ J1234-5612\nF0 10\nSTART 56666\nFINISH 58378\n" + "".join(glitch.format(*g) for g in listed))
+    assert record.size * 1e9 == pytest.approx([3000, 5000, 5000, 3000])
+    assert record.size_err * 1e9 == pytest.approx([0.3, 0.5, np.nan, 0.3], nan_ok=True)
+    assert [glitch.q for glitch in record.glitches] == [None, 0.4, 0.4, None]
+    assert sum("outside START..FINISH" in note for note in record.notes) == 2
+
+
+def test_a_decaying_step_with_no_error_leaves_the_sizes_error_unknown():
+    record = read("GLEP,GLF0 (Hz),err,GLF0D (Hz),F0\n55000,7.5e-7,1e-7,2.5e-7,10\n56000,5e-7,1e-7,,10")
+    assert record.size_err * 1e9 == pytest.approx([np.nan, 10], nan_ok=True)

@@ -12,7 +12,8 @@ B1231-55 J1234-5612 55000(2) 100(10) 0.9(6) 0.15(2) 20(3) mup+20
 
 B1231-55 J1234-5612 56000    50      -      -       -     mup21
 """
-PAR = "PSRJ J1234-5612\nF0 10\nGLEP_1 55000\nGLF0_1 7.5e-7 1 1e-7\nGLF0D_1 2.5e-7\nGLTD_1 9\nGLEP_2 56000\nGLF0_2 5e-7"
+PAR = "PSRJ J1234-5612\nF0 10\nGLEP_1 55000\nGLF0_1 7.5e-7 1 8e-8\nGLF0D_1 2.5e-7 1 6e-8\n"
+PAR += "GLTD_1 9\nGLEP_2 56000\nGLF0_2 5e-7"
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,7 @@ PAR = "PSRJ J1234-5612\nF0 10\nGLEP_1 55000\nGLF0_1 7.5e-7 1 1e-7\nGLF0D_1 2.5e-
         "mjd;size (1e-9);recovery (%)\n55000;100,0(10,0);25\n56000;50;-",
         "mjd,size (1e-9),Q1,Q2,Q1 err\n55000,100(10),0.2,0.05,0.01\n56000,50,,,",
         "mjd  size(1e-9)  Q\n55000 100(10) 0.25\n56000 50",
-        "GLEP,GLF0 (Hz),err,GLF0D (Hz),F0\n55000,7.5e-7,1e-7,2.5e-7,10\n56000,5e-7,,,10",
+        "GLEP,GLF0 (Hz),err,GLF0D (Hz),err,F0\n55000,7.5e-7,8e-8,2.5e-7,6e-8,10\n56000,5e-7,,,,10",
         ATNF_ROWS,
         PAR,
     ],

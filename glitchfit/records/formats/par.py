@@ -1,6 +1,7 @@
 """TEMPO2 and PINT timing models.
 
 In both, a glitch adds GLF0 + Σ GLF0D exp(-t/GLTD) to the frequency, so its whole step is GLF0 plus its GLF0D terms.
+For a glitch outside START..FINISH the GLF0D terms are an extrapolation, and GLF0 alone counts.
 A line is NAME VALUE [FIT FLAG] [UNCERTAINTY].
 """
 
@@ -18,7 +19,7 @@ from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note
 
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1", "Q"]
-_NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH")
+_NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH|START|FINISH")
 _SUFFIXED = re.compile(
     r"((?:PSR_?)?[JB]?\d{4}[-+]\d{2,4}(?!\d)[A-Z]{0,2}|(?i:vela|crab))(?:[-+_.:](?![A-Z]{1,2}$).+|[a-z]{3}.*)"
 )
@@ -72,6 +73,27 @@ def _glitch_terms(epochs: dict[float, list[dict[str, Entry]]]) -> list[dict[str,
     return [{key: entry.value for key, entry in group.items()} for shared in epochs.values() for group in shared]
 
 
+def _step(
+    groups: list[dict[str, Entry]], is_covered: bool, notes: list[str]
+) -> tuple[float | None, float | None, float | None]:
+    """One glitch's step in ν, its error, and its Q. The error is unknown if that of any term is."""
+    lasting, decaying = [group["GLF0"] for group in groups if "GLF0" in group and group["GLF0"].value], []
+    for group in groups:
+        for key, entry in ((key, entry) for key, entry in group.items() if key.startswith("GLF0D") and entry.value):
+            if not ((decay := group.get(key.replace("F0D", "TD"))) and decay.value):
+                notes.append(Note(f"{key} has no decay time, so it has no effect and is left out", line=entry.line))
+            elif not is_covered:
+                reason = "the glitch lies outside START..FINISH, so the file's data cannot have measured its recovery"
+                notes.append(Note(f"{key} is left out of the size: {reason}", line=entry.line))
+            else:
+                decaying.append(entry)
+    if not (steps := lasting + decaying):
+        return None, None, None
+    size, errors = math.fsum(step.value for step in steps), [step.error or 0.0 for step in steps]
+    q = math.fsum(step.value for step in decaying) / size if decaying and size else None
+    return size, math.hypot(*errors) if all(errors) else None, q
+
+
 def read_par(content: Content) -> list[Sheet]:
     names: dict[str, str] = {}
     unused: dict[str, None] = {}
@@ -116,17 +138,9 @@ def read_par(content: Content) -> list[Sheet]:
             notes.append(f"the name {name[:60]} is read as {own[1]}")
     rows = [Row(0, _HEADER)]
     for mjd, shared in epochs.items():
-        steps, decaying = [], 0.0
-        for group in shared:
-            for key, entry in ((key, entry) for key, entry in group.items() if key.startswith("GLF0") and entry.value):
-                if key == "GLF0" or ((decay := group.get(key.replace("F0D", "TD"))) and decay.value):
-                    steps.append(entry)
-                    decaying += 0.0 if key == "GLF0" else entry.value
-                else:
-                    notes.append(Note(f"{key} has no decay time, so it has no effect and is left out", line=entry.line))
-        size = math.fsum(step.value for step in steps) if steps else None
-        error = math.hypot(*(step.error or 0.0 for step in steps)) or None
-        numbers = (mjd, shared[0]["GLEP"].error, size, error, nu, nudot, decaying / size if decaying and size else None)
+        is_covered = spin.get("START", 0.0) <= mjd <= (spin.get("FINISH") or math.inf)
+        size, error, q = _step(shared, is_covered, notes)
+        numbers = (mjd, shared[0]["GLEP"].error, size, error, nu, nudot, q)
         rows.append(
             Row(
                 shared[0]["GLEP"].line,

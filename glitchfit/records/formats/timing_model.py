@@ -29,9 +29,11 @@ def _gradual_change(spin: Terms, glitches: Sequence[Terms], mjd: float) -> float
 
 
 def mean_spin_down(spin: Terms, glitches: Sequence[Terms]) -> float:
-    """ν̇ in Hz/s, averaged from the first glitch to the last. For a lone glitch, over the day before it."""
+    """ν̇ in Hz/s, averaged from the first glitch to the last within START..FINISH, and over a day at least."""
     epochs = [glitch["GLEP"] for glitch in glitches]
-    first, last = min(min(epochs), max(epochs) - SHORTEST_SPAN), max(epochs)
+    start, finish = spin.get("START", 0.0), spin.get("FINISH") or math.inf
+    last = min(max(*epochs, start + SHORTEST_SPAN), finish)
+    first = min(max(min(epochs), start), last - SHORTEST_SPAN)
     try:
         change = _gradual_change(spin, glitches, last) - _gradual_change(spin, glitches, first)
         return spin["F1"] + change / ((last - first) * SECONDS_PER_DAY)

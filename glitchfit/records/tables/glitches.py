@@ -125,8 +125,9 @@ class _GlitchRow:
         for role in self.units:
             if role.startswith("decay") and "_" not in role and size is not None:
                 part, part_error = self._with_error("decaying step", role)
-                size, error = size + (part or 0), math.hypot(error or 0, part_error or 0) or None
-                decaying += part or 0
+                if part:  # a missing error is unknown, not zero
+                    size, decaying = size + part, decaying + part
+                    error = math.hypot(error, part_error) if error and part_error else None
         return size, error, self._q(decaying / size if decaying and size else None)
 
     def _q(self, of_the_steps: float | None) -> float | None:

@@ -12,7 +12,7 @@ from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
 from glitchfit.records.names import Spin
 from glitchfit.records.record import Record
-from glitchfit.records.recoveries import require_q
+from glitchfit.records.recoveries import require_q, with_q_of
 from glitchfit.records.selection import Epoch, Selection
 from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.support.errors import InputError
@@ -131,4 +131,4 @@ def other_record(record: Record, against: Any, chosen: Mapping[str, Any]) -> Rec
     own = {name: getattr(record, name) for name in ("nu", "nudot", "nudot_err", "spin_source")}
     since, until = chosen.get("since"), chosen.get("until")
     selection = Selection.of(since, until, record.min_size or None, gaps, record.observed_until, (), record.permanent)
-    return selection.apply(replace(other, **own))
+    return selection.apply(with_q_of(record, replace(other, **own)))

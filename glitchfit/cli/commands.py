@@ -20,7 +20,7 @@ from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.differences import differences
 from glitchfit.records.download import download
 from glitchfit.records.record import Record
-from glitchfit.records.recoveries import unusable_q
+from glitchfit.records.recoveries import unusable_q, with_q_of
 from glitchfit.records.selection import Selection
 from glitchfit.records.writing import write_record
 from glitchfit.report import json_writer
@@ -126,7 +126,9 @@ def _other_record(options: Namespace, record: Record) -> Record:
     )
     for note in other.notes:
         log.warning(f"{other.source.name}: {note}")
-    return Selection.of(options.since, options.until, options.min_size, permanent=options.permanent).apply(other)
+    return Selection.of(options.since, options.until, options.min_size, permanent=options.permanent).apply(
+        with_q_of(record, other)
+    )
 
 
 def _download(options: Namespace, console: Console) -> Output:

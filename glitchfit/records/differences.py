@@ -37,7 +37,7 @@ def _differ(
     return abs(first - second) > sigmas * math.hypot(*(error or 0.0 for error in errors)) + rounding * (1 + 1e-9)
 
 
-def _pairs(here: Record, there: Record) -> list[tuple[Glitch, Glitch]]:
+def matched_pairs(here: Record, there: Record) -> list[tuple[Glitch, Glitch]]:
     """Each glitch with at most one of the other's, as near as can be in epoch and then in size."""
     from scipy.optimize import linear_sum_assignment
 
@@ -55,7 +55,7 @@ def _pairs(here: Record, there: Record) -> list[tuple[Glitch, Glitch]]:
 
 
 def differences(here: Record, there: Record) -> list[Difference]:
-    pairs, rows = _pairs(here, there), list[tuple[Any, ...]]()
+    pairs, rows = matched_pairs(here, there), list[tuple[Any, ...]]()
     for ours, theirs in pairs:
         # An epoch's error is the half-width of a window, and a size's is a standard deviation.
         if _differ(ours.mjd, theirs.mjd, ((ours.mjd_err or 0) + (theirs.mjd_err or 0), None), 1.0, 0.5):

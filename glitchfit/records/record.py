@@ -15,6 +15,7 @@ SIZE_UNIT = 1e-9
 SECONDS_PER_DAY = 86400.0
 SLIPPED_ERROR = 1000
 """Times the size. An error beyond it is in the wrong unit, and would swamp the others in a fit."""
+_LISTS = ("glitches", "unscored", "recovered")
 SIMULATED = "glitchfit simulation"
 """The reference of a simulated glitch. Nothing that is known of the real sky applies to one."""
 
@@ -80,6 +81,8 @@ class Record:
     observed_since: float | None = None
     discovered: int | None = None
     """The year of the paper that announced the pulsar."""
+    recovered: tuple[Glitch, ...] = ()
+    """Those that `permanent` leaves out, since all of each step recovered."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
@@ -223,18 +226,17 @@ class Record:
         def rows(glitches: tuple[Glitch, ...]) -> tuple[dict[str, Any], ...]:  # asdict is many times slower
             return tuple({name: getattr(glitch, name) for name in Glitch.__slots__} for glitch in glitches)
 
-        plain = asdict(replace(self, glitches=(), unscored=()))
+        plain = asdict(replace(self, glitches=(), unscored=(), recovered=()))
         del plain["columns"]
-        return plain | {"glitches": rows(self.glitches), "unscored": rows(self.unscored)}
+        return plain | {name: rows(getattr(self, name)) for name in _LISTS}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Record":
         nested: dict[str, Any] = {
-            "glitches": tuple(Glitch(**glitch) for glitch in saved["glitches"]),
             "gaps": tuple((start, end) for start, end in saved["gaps"]),
             "source": Source(**saved["source"]),
             "notes": tuple(saved["notes"]),
-            "unscored": tuple(Glitch(**glitch) for glitch in saved.get("unscored", ())),
+            **{name: tuple(Glitch(**glitch) for glitch in saved.get(name, ())) for name in _LISTS},
         }
         return cls(**(saved | nested))
 

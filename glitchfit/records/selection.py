@@ -10,7 +10,7 @@ import numpy as np
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
-from glitchfit.records.recoveries import permanent_part, permanent_remark, unusable_q
+from glitchfit.records.recoveries import left_no_step, permanent_part, permanent_remark, unusable_q
 from glitchfit.records.values import date_to_mjd, epoch_option, today_mjd
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note, as_note, option
@@ -123,7 +123,9 @@ class Selection:
         dropped = [glitch for glitch in record.glitches if glitch.line in self.drop_lines]
         listed, repeated = without_repeats(g for g in record.glitches if g.line not in self.drop_lines)
         if cuts_sizes := self.permanent and not record.permanent:
-            listed, record = list(map(permanent_part, listed)), replace(record, permanent=True)
+            recovered = tuple(g for g in listed if left_no_step(g) and self.since <= g.mjd <= self.until)
+            listed = [permanent_part(glitch) for glitch in listed if not left_no_step(glitch)]
+            record = replace(record, permanent=True, recovered=recovered)
         kept, notes = listed, list(record.notes)
         if dropped:
             notes.append(Note(f"{where(dropped)}: left out by {option('--drop-line')}", Code.LEFT_OUT))

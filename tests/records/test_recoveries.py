@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from conftest import ATNF, FIXTURES, PULSARS, needs_samples
 from test_formats import read
 
 import glitchfit
+from glitchfit.api.loading import other_record
 from glitchfit.records import bundled
 
 ATNF_ROWS = """Name J2000 Glitch Epoch Frac Freq Incr
@@ -37,11 +40,21 @@ def test_q_is_read_and_cuts_its_size(text):
     assert glitchfit.load(cut, permanent=True).glitches == cut.glitches
 
 
-def test_a_q_outside_its_range_is_named_and_not_used(cli):
-    record = read("mjd,size (1e-9),Q\n55000,100,1.4\n56000,50,-0.1\n57000,10,0.5", permanent=True)
-    assert record.size * 1e9 == pytest.approx([100, 50, 5])
-    assert "lines 2-3: Q is outside 0..1, and is not used" in record.notes
-    assert " 1.4" in cli("show --catalogue table") and "Q is outside" in cli.err
+def test_a_glitch_that_recovered_wholly_is_left_out_and_a_negative_q_is_not_used(cli):
+    record = read("mjd,size (1e-9),Q\n54000,70,1\n55000,100,1.4\n56000,50,-0.1\n57000,10,0.5", permanent=True)
+    assert record.size * 1e9 == pytest.approx([50, 5]) and glitchfit.Record.from_dict(record.to_dict()) == record
+    assert "line 4: Q is negative, and is not used" in record.notes
+    assert any("1 or more (2) left no step" in note for note in record.notes)
+    assert " 1.4" in cli("show --catalogue table") and "Q is negative" in cli.err
+
+
+def test_another_catalogue_is_cut_as_the_record_was(cli):
+    rows = [(54000, 70, 1), (55000, 100, 0.25), (56000, 50, ""), (57000, 10, 0.5)]
+    Path("here.csv").write_text("mjd,size (1e-9),Q\n" + "".join(f"{t},{y},{q}\n" for t, y, q in rows))
+    Path("there.csv").write_text("mjd,size (1e-9),Q\n" + "".join(f"{t},{y},{'' if q else 0.9}\n" for t, y, q in rows))
+    assert cli("show vela --catalogue here.csv --against there.csv --permanent --json")["differences"] == []
+    record = glitchfit.load("vela", catalogue="here.csv", permanent=True)
+    assert other_record(record, "there.csv", {}).size * 1e9 == pytest.approx([75, 50, 5])
 
 
 @pytest.mark.parametrize("command", ["fit J0537-6910", f"survey --min-glitches 2 --catalogue {FIXTURES}/glitches.csv"])

@@ -27,6 +27,7 @@ from glitchfit.records.tables.listing import Glitches, Listing
 from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.records.unpacking import read_content
+from glitchfit.records.values import why_unobservable
 from glitchfit.records.writing import Settings, split_settings
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Note, as_note, option, with_marks
@@ -141,12 +142,17 @@ class Catalogue:
             for kept, notes in [without_repeats(sorted(self._listed(name), key=lambda glitch: glitch.mjd))]
         }
 
+    def glitches(self) -> list[Glitch]:
+        """Of every pulsar, as listed."""
+        return [glitch for pulsar in self._glitches for glitch in self._listed(pulsar)]
+
     def lines(self) -> set[int | None]:
         """Those that hold a glitch."""
-        return {glitch.line for pulsar in self._glitches for glitch in self._listed(pulsar)}
+        return {glitch.line for glitch in self.glitches()}
 
     def epochs(self) -> list[float]:
-        return [glitch.mjd for pulsar in self._glitches for glitch in self._listed(pulsar)]
+        """Without any that is impossible, which a selection refuses unless its line is dropped."""
+        return [g.mjd for g in self.glitches() if g.reference == SIMULATED or not why_unobservable(g.mjd)]
 
     def knows(self, name: str) -> bool:
         return self.identify(Names.of(name)) in self._glitches

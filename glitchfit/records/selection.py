@@ -11,12 +11,11 @@ from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.duplicates import near_misses, without_repeats
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, SLIPPED_ERROR, Glitch, Record, where
 from glitchfit.records.recoveries import left_no_step, permanent_part, permanent_remark, unusable_q
-from glitchfit.records.values import date_to_mjd, epoch_option, today_mjd
+from glitchfit.records.values import date_to_mjd, epoch_option, why_unobservable
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note, as_note, option
 
 Epoch = float | str
-FIRST_PULSAR_MJD = 39700
 PLAUSIBLE_SIZES = (1e-13, 1e-3)
 LIKELY_A_FRACTION = 1e-3
 LARGE_ERROR = 10
@@ -48,7 +47,7 @@ class Selection:
         observed_since: Epoch | None = None,
     ) -> "Selection":
         first = -math.inf if since is None else epoch_option(since, "--since")
-        last = math.inf if until is None else epoch_option(until, "--until", whole_day=True)
+        last = math.inf if until is None else epoch_option(until, "--until", whole_day=True, so_far=True)
         if first > last:
             raise InputError(f"{option('--since')} {since} is later than {option('--until')} {until}. Swap them.")
         if min_size is not None and not 0 <= min_size < math.inf:
@@ -64,6 +63,25 @@ class Selection:
         if start is not None and start >= min(last, watched or math.inf):
             raise InputError(f"{option('--observed-since')} {observed_since} is not before the record's end. Move it.")
         return cls(first, last, min_size, spans, watched, frozenset(drop_lines), bool(permanent), start, discovery)
+
+    def check_dates(self, glitches: Iterable[Glitch]) -> None:
+        """Refuse a date at which nobody can have watched. A simulation may run on into the future."""
+        kept = [glitch for glitch in glitches if glitch.line not in self.drop_lines]
+        for glitch in kept:
+            if glitch.reference != SIMULATED and (reason := why_unobservable(glitch.mjd)):
+                place = f"the glitch on line {glitch.line}" if glitch.line else "a glitch"
+                remedy = f", or leave it out with {option(f'--drop-line {glitch.line}')}" if glitch.line else ""
+                raise InputError(f"{place} at {reason}. Correct it{remedy}.")
+        if not kept or any(glitch.reference == SIMULATED for glitch in kept):
+            return
+        dates = [
+            ("--since", self.since),
+            ("--until", self.until),
+            *(("--gap", mjd) for gap in self.gaps for mjd in gap),
+        ]
+        for flag, mjd in (*dates, ("--observed-since", self.observed_since), ("--observed-until", self.observed_until)):
+            if mjd is not None and math.isfinite(mjd) and (reason := why_unobservable(mjd)):
+                raise InputError(f"{option(flag)}: {reason}. Give a date from 1967 to today.")
 
     def _wrong_unit(self) -> list[str]:
         if not self.min_size or self.min_size > LIKELY_A_FRACTION:
@@ -119,6 +137,7 @@ class Selection:
         return start
 
     def _apply(self, record: Record) -> Record:
+        replace(self, gaps=(*self.gaps, *record.gaps)).check_dates(record.glitches)
         # Lines are dropped first, so that the user can choose which of two duplicates stays.
         dropped = [glitch for glitch in record.glitches if glitch.line in self.drop_lines]
         listed, repeated = without_repeats(g for g in record.glitches if g.line not in self.drop_lines)
@@ -176,7 +195,7 @@ def discovery_start(record: Record, first_glitch: float) -> float:
 
 
 def _concerns(record: Record) -> list[str]:
-    glitches, today = record.glitches, today_mjd()
+    glitches = record.glitches
     real = [glitch for glitch in glitches if glitch.reference != SIMULATED]
     low, high = PLAUSIBLE_SIZES
     groups = {
@@ -185,9 +204,6 @@ def _concerns(record: Record) -> list[str]:
         ],
         f"the error dwarfs the size; check its unit (a fit ignores an error over {SLIPPED_ERROR} times the size)": [
             g for g in real if g.size and (g.size_err or 0) > LARGE_ERROR * abs(g.size)
-        ],
-        "the epoch is in the future or before pulsars were known": [
-            g for g in real if not FIRST_PULSAR_MJD < g.mjd < today + 1
         ],
         "inside a monitoring gap; the waits on either side are not counted": [
             g for g in glitches if any(start < g.mjd < end for start, end in record.gaps)
@@ -200,11 +216,6 @@ def _concerns(record: Record) -> list[str]:
     notes += [f"{where(group)}: {text}" for text, group in groups.items() if group]
     notes += near_misses(real)
     notes += filter(None, [disputed_sizes(record)])
-    if real and (record.observed_until or 0) > today + 1:
-        notes.append(
-            f"{option('--observed-until')} (MJD {record.observed_until:g}) is in the future, "
-            "so the result assumes that no glitch comes before then"
-        )
     if record.observed_until is not None and not glitches[-1].has_size:
         notes.append("the last glitch has no size, so the quiet time after it is not in the likelihood")
     elif record.watched_until != record.observed_until:

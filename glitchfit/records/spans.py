@@ -86,15 +86,15 @@ def recent_counts(epochs: list[float], end: float) -> list[int]:
     return np.histogram(epochs, end - TWO_YEARS * np.arange(RECENT_BINS, -1, -1))[0].tolist()
 
 
-def listed_spans(catalogue: Catalogue, table: SpanTable, faults: Faults) -> dict[str, list[Span]]:
-    """By pulsar. Spans that overlap are joined."""
+def listed_spans(catalogue: Catalogue, table: SpanTable, open_end: float, faults: Faults) -> dict[str, list[Span]]:
+    """By pulsar. Spans that overlap, or that end on one day and start on the next, are joined."""
     spans: dict[str, list[Span]] = defaultdict(list)
     faults.unreadable_lines += table.unreadable
     for names, start, end, line in sorted(table.rows, key=lambda row: (row.start, row.line)):
-        own = spans[catalogue.identify(names)]
-        if start >= end:
-            faults.reversed_lines.append(line)
-        elif own and start <= own[-1][1]:
+        own, is_reversed = spans[catalogue.identify(names)], start >= end
+        if start >= (end := open_end if end == math.inf else end):
+            faults.reversed_lines += [line] if is_reversed else []
+        elif own and start <= own[-1][1] + 1:
             if start < own[-1][1] - 1:  # one span's last day may be the next one's first
                 faults.overlapping_lines.append(line)
             own[-1] = (own[-1][0], max(own[-1][1], end))
@@ -103,7 +103,8 @@ def listed_spans(catalogue: Catalogue, table: SpanTable, faults: Faults) -> dict
     return dict(spans)
 
 
-def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None) -> tuple[End, float]:
+def _open_end(catalogue: Catalogue, selection: Selection) -> tuple[End, float]:
+    """Of a span that has none of its own."""
     if (watched := selection.observed_until) is not None:
         if any(selection.until < mjd <= watched for mjd in catalogue.epochs()):
             raise InputError(
@@ -111,9 +112,24 @@ def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None)
                 "out glitches before that. Move one of the two."
             )
         return End.OBSERVED_UNTIL, watched
-    if selection.until < math.inf:
-        return End.UNTIL, selection.until
-    return (End.FILE, max(row.end for row in table.rows)) if table else (End.LATEST_GLITCH, max(catalogue.epochs()))
+    return (End.UNTIL, selection.until) if selection.until < math.inf else (End.LATEST_GLITCH, max(catalogue.epochs()))
+
+
+def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None) -> tuple[End, float]:
+    """The end of the latest span, and what sets it. An option can cut a file's spans short, but not prolong them."""
+    ending, end = _open_end(catalogue, selection)
+    if not table:
+        return ending, end
+    stated = max((row.end for row in table.rows if row.end < math.inf), default=-math.inf)
+    is_open = any(row.end == math.inf for row in table.rows)
+    if (is_open and end >= stated) or (end < stated and ending is not End.LATEST_GLITCH):
+        return ending, end
+    if ending is End.OBSERVED_UNTIL:
+        raise InputError(
+            f"{option('--observed-until')} would have no effect: every span in {table.name} ends by then. Leave it "
+            "out, or leave blank the end of each span that goes on."
+        )
+    return End.FILE, stated
 
 
 def _within(record: Record, spans: list[Span]) -> Record:
@@ -178,13 +194,11 @@ def watched_members(
     catalogue: Catalogue, selection: Selection, table: SpanTable | None, min_glitches: int
 ) -> tuple[list[Member], int, Coverage]:
     """With the fewest glitches that a member needs, which is never under that for which the catalogue was chosen."""
-    start, (ending, end), faults = (
-        _start(selection, table, min_glitches),
-        _ending(catalogue, selection, table),
-        Faults(),
-    )
+    selection.check_dates(catalogue.glitches())
+    start, faults = _start(selection, table, min_glitches), Faults()
+    ending, end = _ending(catalogue, selection, table)
     least = max(min_glitches, bundled.MIN_GLITCHES if catalogue.source.credit == bundled.CREDIT else 0)
-    listed = listed_spans(catalogue, table, faults) if table else None
+    listed = listed_spans(catalogue, table, _open_end(catalogue, selection)[1], faults) if table else None
     cutter, members = _Cutter(catalogue, selection, listed, end, faults), []
     for name in sorted({*catalogue.counts(), *(listed or ())}):
         try:

@@ -52,6 +52,8 @@ _WINDOW = re.compile(
 WIDEST_WINDOW = 5000
 """Days."""
 FIRST_YEAR, LAST_YEAR = 1900, 2200
+FIRST_PULSAR_MJD = 39491
+"""1 January 1967, the year in which the first was found."""
 CLOCK = re.compile(r"([01]?\d|2[0-4])[:h] ?([0-5]\d)(?:[:m] ?(\d\d(?:\.\d*)?)s?)?m? ?([ap]m)? ?(?:z|utc?)?", re.I)
 _CLOCK = r"(?:[ T,]+(\d{1,2}:\d{2}(?::\d{2})?))?"
 _SLASHED = re.compile(rf"(\d{{1,2}})([/.-])(\d{{1,2}})\2(\d{{4}}){_CLOCK}", re.ASCII)
@@ -175,8 +177,11 @@ def _worded_date(text: str) -> datetime:
     raise ValueError(text)
 
 
-def epoch_option(value: float | str, flag: str, whole_day: bool = False) -> float:
-    """An MJD, ISO date, year or "today" given by the user. With `whole_day`, a bare date or year means its end."""
+def epoch_option(value: float | str, flag: str, whole_day: bool = False, so_far: bool = False) -> float:
+    """An MJD, ISO date, year or "today" given by the user.
+
+    With `whole_day`, a bare date or year means its end. With `so_far` too, the present year ends today.
+    """
     text = str(value).strip()
     if text.lower() == "today":
         text = datetime.now(UTC).date().isoformat()
@@ -186,7 +191,9 @@ def epoch_option(value: float | str, flag: str, whole_day: bool = False) -> floa
             return math.nextafter(mjd + 1, 0) if whole_day and len(text) == 10 else mjd
         if FIRST_YEAR <= (year := float(text)) <= LAST_YEAR:  # as an MJD it would lie in 1864
             start, end = (date_to_mjd(f"{int(year) + k}-01-01") for k in (0, 1))
-            return math.nextafter(end, 0) if whole_day and text.isdecimal() else start + year % 1 * (end - start)
+            if not (whole_day and text.isdecimal()):
+                return start + year % 1 * (end - start)
+            return math.nextafter(min(end, math.floor(today_mjd()) + 1) if so_far and start <= today_mjd() else end, 0)
         if 0 <= float(text) < math.inf:
             return float(text)
     except ValueError:
@@ -205,6 +212,14 @@ def mjd_to_date(mjd: float) -> str | None:
 
 def today_mjd() -> float:
     return date_to_mjd(datetime.now(UTC).isoformat())
+
+
+def why_unobservable(mjd: float) -> str | None:
+    """It is tomorrow already in some time zones."""
+    if FIRST_PULSAR_MJD <= mjd < math.floor(today_mjd()) + 2:
+        return None
+    dated = f" ({date})" if (date := mjd_to_date(mjd)) else ""
+    return f"MJD {mjd:.10g}{dated} is {'before pulsars were known' if mjd < FIRST_PULSAR_MJD else 'in the future'}"
 
 
 def with_today_dated(text: str) -> str:

@@ -48,7 +48,8 @@ def terminal_width() -> int | None:
 
 def wrap(text: str, first: str = "", later: str = "", width: int | None = None) -> str:
     width = width or min(terminal_width() or WIDTH, WIDTH)
-    text = re.sub(r"(?<=\d) (?=%|M☉|± |\(\d)|(?<=±) |(?<=ln) (?=[BZL]\b)", "\0", text)  # these stay on one line
+    # A number stays on one line with its symbol, unit and interval.
+    text = re.sub(r"(?<=\d) (?=%|M☉|± |\(\d)|(?<=±) |(?<=ln) (?=[BZL]\b)| (?== )|(?<= =) ", "\0", text)
     lines = textwrap.fill(
         text, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False, break_long_words=False
     )

@@ -73,6 +73,7 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
             except InputError as error:
                 yield Member(name, Record(name, ()), str(error))
 
+    selection.check_dates(catalogue.glitches())
     if min_glitches < 1:
         raise InputError(f"{option(f'--min-glitches {min_glitches}')} is out of range: give 1 or more.")
     if not (chosen := list(each())):

@@ -221,7 +221,7 @@ def test_evidence_under_users_priors_matches_plain_monte_carlo(rate, priors, fix
 
 
 def test_the_same_seed_gives_the_same_numbers():
-    assert glitchfit.fit(glitchfit.load("vela"), seed=1, jobs=1).summary() == fitted("vela").summary()
+    assert glitchfit.fit(glitchfit.load("vela"), "gaussian", seed=1, jobs=1).summary() == fitted("vela").summary()
 
 
 def test_prior_edges_are_reported():

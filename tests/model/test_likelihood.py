@@ -74,7 +74,7 @@ def test_quiet_time_adds_its_survival():
     start = last_lag(vela)
     survival = -oracle.exposure("standard", start, start + 500 / POINT["tau"], POINT)
     assert ln_l(glitchfit.load("vela", observed_until=vela.mjd[-1] + 500)) == pytest.approx(ln_l(vela) + survival)
-    assert ln_l(glitchfit.load("vela", observed_until=70000)) == -np.inf
+    assert ln_l(replace(vela, observed_until=70000)) == -np.inf
 
 
 @pytest.mark.parametrize("error", [0.0, 1e-9])

@@ -36,7 +36,10 @@ SECOND_CASES = {
     "time before date": ("UT,Date,size (1e-9),err\n18:00,18 Jun 2009,1250,5\n", {}),
     "time under a date's heading": ("Date;Time (UTC);size (1e-9);err\n18.06.2009;6:00 pm;1250;5\n", {}),
     "time beside a whole MJD": ("MJD\tUT\tRA\tsize (1e-9)\terr\n55000\t18:00:00\t08:35:20\t1250\t5\n", {}),
-    "two decaying terms": ("GLEP GLF0(uHz) err GLF0D_1(nHz) GLF0D_2 GLF0D_1_err\n55000.75 3 0.012 500 1.5 16\n", {}),
+    "two decaying terms": (
+        "GLEP GLF0(uHz) err GLF0D_1(nHz) GLF0D_2 GLF0D_1_err GLF0D_2_err\n55000.75 3 0.012 500 1.5 9.6 0.0128\n",
+        {},
+    ),
     "signed errors": ("mjd,size (1e-9),+err,-err\n55000.75,1250,2,-5\n", {}),
     "named sides": ("dnu_nu_err_minus,mjd,dnu_nu_1e-9,dnu_nu_err_plus\n3,55000.75,1250,5\n", {}),
     "VizieR's sides": ("MJD|dnu/nu (1e-9)|E_dnu/nu|e_dnu/nu\n55000.75|1250|1|5\n", {}),

@@ -154,12 +154,13 @@ def test_errors_keep_their_units():
 def test_a_timing_model_gives_the_whole_step():
     record = read(
         "PSR B1231-55\nF0 8 1 1e-9\nF1 -6.4D-12\nGLEP_1 55000 1 0.5\nGLF0_1 8D-6 1 3e-8\nGLF0D_1 8e-7 4e-8\nGLTD_1 10\n"
-        "GLEP_2 55000\nGLF0D_2 1.6e-6\nGLTD_2 2\n#GLEP_3 55500\nGLF0_3 1e-6\nGLEP_4 56000\nGLF0_4 8e-8\nGLF0D_4 1e-6\n",
+        "GLEP_2 55000\nGLF0D_2 1.6e-6 1.2e-7\nGLTD_2 2\n#GLEP_3 55500\nGLF0_3 1e-6\n"
+        "GLEP_4 56000\nGLF0_4 8e-8\nGLF0D_4 1e-6\n",
         None,
     )
     assert (record.pulsar, record.glitches[0].mjd_err) == ("B1231-55", 0.5)
     assert record.nudot == pytest.approx(-6.4e-12 - 2.4e-6 / 1000 / 86400, rel=1e-12, abs=0)  # with the decays
-    assert [*record.size, record.size_err[0]] == pytest.approx([1.3e-6, 1e-8, 5e-8 / 8], rel=1e-12, abs=0)
+    assert [*record.size, record.size_err[0]] == pytest.approx([1.3e-6, 1e-8, 13e-8 / 8], rel=1e-12, abs=0)
     assert [bool(re.search(word, " ".join(record.notes))) for word in ("whole step", "no GLEP_3", "no decay")] == [
         True
     ] * 3

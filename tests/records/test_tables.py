@@ -200,7 +200,7 @@ references = st.text(st.characters(categories=["L", "N", "P", "Zs"]), max_size=1
 @given(
     st.lists(
         st.tuples(
-            st.floats(3e4, 1e6), st.none() | st.floats(0, 100), st.none() | st.floats(1e-12, 1e-3), positive, references
+            st.floats(4e4, 6e4), st.none() | st.floats(0, 100), st.none() | st.floats(1e-12, 1e-3), positive, references
         ),
         min_size=1,
         max_size=8,

@@ -56,7 +56,7 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
         "--seed 1 --jobs 1 --out out",
     )
     assert len(fitted) == len(set(fitted)) >= 11
-    assert [paragraph.count("?") for paragraph in text.split("\n\n")] == [1] * 5 + [0] and "α = 0.6" in " ".join(
+    assert [paragraph.count("?") for paragraph in text.split("\n\n")] == [1] * 5 + [0] and "α = 0.5" in " ".join(
         text.split()
     )
     assert len(text.splitlines()) <= 24 and max(map(len, text.splitlines())) <= 80

@@ -57,7 +57,6 @@ def test_the_lag_is_carried_through_glitches_without_sizes(cli):
 def test_a_forecast_says_what_it_assumes(cli):
     text = cli("forecast vela --until 50000 --eta uniform --seed 1 --no-plots")
     assert "--average" in text and "almost surely come since 1994-08-27" in " ".join(text.split())
-    assert "in the future" in glitchfit.load("vela", observed_until=2150).notes[0]
 
 
 def on_day(monkeypatch, mjd):

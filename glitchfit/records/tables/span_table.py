@@ -1,5 +1,6 @@
 """A table of when each pulsar was watched, in any format that a table of glitches may have."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +16,16 @@ from glitchfit.records.formats.sheet import Sheet
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.conventions import day_comes_first
 from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
-from glitchfit.records.values import date_to_mjd, epoch_option, is_unknown, measurement, without_marks
+from glitchfit.records.values import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    date_to_mjd,
+    epoch_option,
+    is_unknown,
+    measurement,
+    why_unobservable,
+    without_marks,
+)
 from glitchfit.support.errors import InputError
 
 HEAD = 200
@@ -28,13 +38,15 @@ ROLES = {
     "nudot": re.compile(r"(nudot|ν̇|f1|fdot)(hzpers|hzs|hzs1|s2)?"),
 }
 NEEDED = {"pulsar", "start", "end"}
-EARLIEST, LATEST = 39_000, 100_000
+DOCUMENTED = {"pulsar": "pulsar", "start": "startmjd", "end": "endmjd", "nu": "nuhz", "nudot": "nudothzpers"}
+OPEN = ("present", "now", "ongoing", "current")
 
 
 class SpanRow(NamedTuple):
     names: Names
     start: float
     end: float
+    """Infinite if the span goes on."""
     line: int
 
 
@@ -46,10 +58,19 @@ class SpanTable(NamedTuple):
     """The numbers of lines."""
 
 
-def _columns(headings: list[str]) -> dict[str, int]:
-    words = [re.sub(r"[^\w\u0307]|_", "", heading.lower()) for heading in headings]
-    matches = [(role, i) for role, pattern in ROLES.items() for i, w in enumerate(words) if w and pattern.fullmatch(w)]
-    return dict(reversed(matches))
+def _columns(headings: list[str]) -> dict[str, int] | None:
+    """None if this is no header. The documented heading wins over any other."""
+    words, columns = [re.sub(r"[^\w\u0307]|_", "", heading.lower()) for heading in headings], {}
+    for role, pattern in ROLES.items():
+        places = [i for i, word in enumerate(words) if word and pattern.fullmatch(word)]
+        columns[role] = [i for i in places if words[i] == DOCUMENTED[role]] or places
+    if not all(columns[role] for role in NEEDED):
+        return None
+    for role in ("start", "end"):
+        if len(columns[role]) > 1:
+            rivals = " and ".join(repr(headings[i]) for i in columns[role])
+            raise InputError(f"{rivals} could each be a span's {role}. Name only the right one {role}_mjd.")
+    return {role: places[0] for role, places in columns.items() if places}
 
 
 def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str], str]]:
@@ -58,7 +79,7 @@ def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str], str]]:
     head = list(islice(rest, HEAD))
     headers = ((i, way, row) for i in range(len(head)) for way, row in sheet.readings(head, i))
     for index, way, header in headers:
-        if (columns := _columns(header.cells)).keys() >= NEEDED:
+        if columns := _columns(header.cells):
             is_text = [i == columns["pulsar"] for i in range(len(header.cells))]
             delimiter, rows = sheet.split(way, head, index, chain(head[index + 1 :], rest), is_text)
             for line, cells, commented in rows:
@@ -72,20 +93,21 @@ def _number(cell: str, delimiter: str) -> float | None:
 
 
 def _epoch(cell: str, delimiter: str, day_first: bool, is_end: bool) -> float:
-    """Raises ValueError. A date is 0 h UTC. A bare year that ends a span means the end of that year."""
+    """Raises ValueError. A date or a year that ends a span includes all of it."""
+    if is_end and (cell.lower() in OPEN or not cell):
+        return math.inf
     if re.fullmatch(r"\d{4}|today", cell):
-        mjd = epoch_option(cell, "--spans", whole_day=is_end and cell != "today")
-    else:
-        try:
-            mjd = _number(cell, delimiter) or 0.0
-        except ValueError:
-            mjd = date_to_mjd(cell, day_first)
-        if 1900 < mjd < 2200:
-            mjd = epoch_option(mjd, "--spans")
-        mjd -= float(JD_OF_MJD_ZERO) if mjd > JD_OF_MJD_ZERO else 0.0
-    if not EARLIEST < mjd < LATEST:
+        return epoch_option(cell, "--spans", whole_day=is_end, so_far=True)
+    try:
+        mjd = _number(cell, delimiter)
+    except ValueError:
+        mjd = date_to_mjd(cell, day_first)
+        return math.nextafter(mjd + 1, 0) if is_end and ":" not in cell else mjd
+    if mjd is None:
         raise ValueError(cell)
-    return mjd
+    if FIRST_YEAR < mjd < LAST_YEAR:
+        return epoch_option(mjd, "--spans")
+    return mjd - float(JD_OF_MJD_ZERO) if mjd > JD_OF_MJD_ZERO else mjd
 
 
 def _table(name: str, sheets: Iterator[Sheet]) -> SpanTable:
@@ -99,6 +121,9 @@ def _table(name: str, sheets: Iterator[Sheet]) -> SpanTable:
         except (ValueError, InputError):
             table.unreadable.append(line)
             continue
+        for mjd in (start, end):
+            if mjd < math.inf and (reason := why_unobservable(mjd)):
+                raise InputError(f"line {line}: {reason}. Correct it; for a span that goes on, leave the end blank.")
         table.rows.append(SpanRow(names := Names.of(cells["pulsar"]), start, end, line))
         with suppress(ValueError):  # it is then reported as a pulsar with no spin, unless psrcat has one
             spin = Spin(_number(cells.get("nu", ""), delimiter), _number(cells.get("nudot", ""), delimiter))

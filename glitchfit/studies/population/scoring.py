@@ -92,7 +92,7 @@ class Later(NamedTuple):
         names = [name for name in names if not self._is_mostly_a_gap(name, window)]
         if self.spans is None:
             return set(names)
-        listed = listed_spans(self.catalogue, self.spans, Faults())
+        listed = listed_spans(self.catalogue, self.spans, math.inf, Faults())
         return {name for name in names for start, end in listed[name] if start <= window.start and window.end <= end}
 
 

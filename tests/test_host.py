@@ -1,7 +1,14 @@
 """As a library it leaves the process as it found it."""
 
+import math
+import shutil
 import subprocess
 import sys
+from pathlib import Path
+
+import pytest
+
+import glitchfit
 
 PROGRAM = """
 import gc, os, signal, warnings
@@ -61,3 +68,23 @@ def test_a_single_fit_loads_no_compiler():
     program = "import sys, glitchfit; glitchfit.fit('vela', seed=1); print('numba' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.strip() == "False", done.stderr
+
+
+def test_compiled_code_follows_a_change_to_what_it_inlines():
+    program = """
+import numpy as np
+from glitchfit.model.processes.state_dependent.filtering import scale_to_peak
+weights = np.array([[[0.0, -1.0, -2.0]]])
+scale_to_peak(weights, np.zeros(3), np.zeros((1, 1)))
+print(weights[0, 0, 1])
+"""
+
+    def run():
+        return float(subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout)
+
+    shutil.copytree(Path(glitchfit.__file__).parent, "glitchfit", ignore=shutil.ignore_patterns("__pycache__"))
+    assert run() == pytest.approx(math.exp(-1)) and list(Path("glitchfit").rglob("*.nbi"))
+    inlined = Path("glitchfit/support/vectorised.py")
+    text = inlined.read_text(encoding="utf-8")
+    inlined.write_text(text.replace("return total * np.int64(", "return 2 * total * np.int64("), encoding="utf-8")
+    assert run() == pytest.approx(2 * math.exp(-1))

@@ -3,17 +3,13 @@
 It stands here twice: compiled, for long runs, and on arrays, for many short chains with no wait for the compiler.
 """
 
-import hashlib
-import inspect
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.model import variates
 from glitchfit.model.rules import Rules
 from glitchfit.model.special import normal_between
 from glitchfit.support.arrays import Array
@@ -88,10 +84,8 @@ def _compile_automaton(draw_jump: Any, rate: Any, n_shape: int | None, keep: boo
                     out[column, chain, missing] = np.nan
             ends[0, chain], ends[1, chain], ends[2, chain] = lag, unseen, time
 
-    if keep:  # numba sees changes to this file only, and files a cache by name: so name it after the inlined sources
-        sources = b"".join(Path(inspect.getfile(part)).read_bytes() for part in (draw_wait, draw_jump, variates))
-        names = f"{draw_jump.__qualname__.replace('.', '_')}_{rate.__name__}"
-        run.__qualname__ = f"run_{names}_{hashlib.sha256(sources).hexdigest()[:10]}"
+    if keep:  # numba files its cache by name
+        run.__qualname__ = f"run_{draw_jump.__qualname__.replace('.', '_')}_{rate.__name__}"
     return jit(run, keep)
 
 

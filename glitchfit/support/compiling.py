@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, TypeVar
 
+from glitchfit.support.version import code_digest
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -38,6 +40,8 @@ def jit(function: F, keep: bool = True, **options: Any) -> F:
     _register_callees(function)
     options = {"nogil": True, "error_model": "numpy", **options}
     njit: Any = numba.njit
+    # numba files its cache by name, and sees changes to the function's own file alone, not to what it inlines.
+    function.__qualname__ += f"_{code_digest():.12}"
     try:
         return njit(function, cache=keep, **options)
     except RuntimeError:  # a read-only install and home, as in a container

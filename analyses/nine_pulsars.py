@@ -40,24 +40,23 @@ TEXT = """# The nine bundled pulsars
 {verdicts}
 
 These are from `analyse`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
-either way. The mechanism, its probability and the checks are those of the likeliest mechanism and its best model.
+either way. The mechanism is the likeliest one, and the checks are those of the best model with a reservoir.
 I_c/I_s is the median and 90 % interval, mixed over the reservoir's models, and is given only where the reservoir is
 established. Beside it is the value from the glitch activity, which needs no model but assumes that the catalogued
-sizes repay all of the spin-down. The last column sets the best state-dependent model against the best rival.
+sizes repay all of the spin-down. The last two columns are of the state-dependent model alone, whether or not it wins.
 
 {comparisons}
 
 ## Do the answers stand?
 
 `--robustness` [changes each record and asks again](model.md#does-the-answer-stand). The ranges are over all rows but
-the two halves, which are expected to say less. The last columns name the rows that disagree. A row with ln B above
-3 loses the verdict if the [relaxed rivals](model.md#the-reservoir) withhold it.
+the two halves, which are expected to say less. Beside each range are the rows that disagree.
 
 {robustness}
 
 ## How well are glitches forecast?
 
-`forecast --average --backtest` forecasts each glitch from the eleventh on. A cell holds the mean error of the median in
+`forecast --backtest` forecasts each glitch from the eleventh on. A cell holds the mean error of the median in
 days, the share inside the 90 % interval, and the gain in log score per glitch over a Poisson process at the mean rate
 so far, with its standard error.
 
@@ -85,6 +84,7 @@ def interval(found: Summary) -> str:
 def comparison_row(pulsar: str, comparison: Summary) -> list[str]:
     found = comparison["reservoir"]
     first, failed = found["mechanisms"][0], ", ".join(f"`{name}`" for name in found["failed_checks"]) or "none"
+    (lagged,) = (mechanism for mechanism in found["mechanisms"] if mechanism["name"] == "state-dependent")
     answer = [f"{first['name']}, {100 * first['probability']:.0f} %", f"`{found['best_model']}`", failed]
     return [
         COMMON.get(pulsar, pulsar),
@@ -92,7 +92,8 @@ def comparison_row(pulsar: str, comparison: Summary) -> list[str]:
         f"{found['log_bayes_factor']:+.1f}",
         *([*answer, interval(found["ic_is"])] if found["verdict"] == "established" else [""] * 4),
         interval(found["ic_is_from_activity"]),
-        f"{comparison['stress_log_bayes_factor']:+.1f}",
+        f"{lagged['log_bayes_factor']:+.1f}",
+        interval(comparison["averaged"]["alpha"]),
     ]
 
 
@@ -116,16 +117,17 @@ def robustness_row(pulsar: str, analysis: Summary) -> list[str]:
         [row["log_bayes_factor"] for row in others if not row["error"]],
         whole["verdict"] == "established",
     )
-    apart = [
-        r for r in test["rows"] if r["error"] or r["ic_is"]["q05"] > ratio["q95"] or r["ic_is"]["q95"] < ratio["q05"]
-    ]
+    medians = [row["ic_is"]["median"] for row in others if not row["error"]]
+    width = np.log(ratio["q95"] / ratio["q05"])
+    apart = [row for row in others if row["error"] or abs(np.log(row["ic_is"]["median"] / ratio["median"])) > width]
     return [
         COMMON.get(pulsar, pulsar),
         *("yes" if test[flag] else "**no**" for flag in ("verdict_stands", "ic_is_stands")),
         f"{min(factors):+.1f}..{max(factors):+.1f}",
         ", ".join("-" if row["error"] else f"{row['log_bayes_factor']:+.1f}" for row in halves),
         changes([row for row in others if row["verdict"] != whole["verdict"]]),
-        changes(apart) if is_quoted else "(not quoted)",
+        f"{min(medians):.3g}..{max(medians):.3g}" if is_quoted else "(not quoted)",
+        changes(apart) if is_quoted else "",
     ]
 
 
@@ -181,12 +183,22 @@ def main() -> None:
                 "failed checks",
                 "I_c/I_s",
                 "from activity",
-                "paper's model, ln B",
+                "state-dependent: ln B",
+                "α",
             ],
             [comparison_row(*item) for item in comparisons.items()],
         ),
         robustness=table(
-            ["pulsar", "verdict stands", "I_c/I_s stands", "ln B", "halves", "against the verdict", "against I_c/I_s"],
+            [
+                "pulsar",
+                "verdict stands",
+                "I_c/I_s stands",
+                "ln B",
+                "halves",
+                "against the verdict",
+                "I_c/I_s",
+                "against it",
+            ],
             [robustness_row(*item) for item in comparisons.items()],
         ),
         backtests=table(

@@ -12,15 +12,13 @@ import time
 import timeit
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import peers
-from selection import PRIORS, selected
-from spans import Setting, catalogue
+from population import write_catalogue
 
 import glitchfit
 from glitchfit.cli.commands import NOT_CONVERGED
@@ -138,25 +136,13 @@ def brownian() -> None:
 
 def population() -> None:
     """Simulated catalogues, fitted afresh and then from their saved members, against `fit vela`."""
-    peer, priors = command(f"fit vela --jobs {JOBS}")[0], " ".join(f"--prior {n}={p}" for n, p in PRIORS.items())
-    for members in (44, 440):
+    peer = command(f"fit vela --jobs {JOBS}")[0]
+    for pulsars in (600, 2400):
         with tempfile.TemporaryDirectory() as folder:
-            selected(-1.0, members, np.random.default_rng(1))[0].to_csv(f"{folder}/all.csv", index=False)
-            line = f"population --catalogue {folder}/all.csv --eta free-power-law {priors} --out {folder}/out"
+            table, psrcat = write_catalogue(Path(folder), 100, pulsars)
+            line = f"population --catalogue {table} --psrcat {psrcat} --out {folder}/out --jobs {JOBS}"
             for label in ("afresh", "again"):
-                report(f"{members} members, {label}", command(f"{line} --jobs {JOBS}"), peer)
-
-
-def spans() -> None:
-    """Simulated catalogues with k = 1, against `fit vela`. There are three, as some need more rounds of draws."""
-    peer = float(np.median([command(f"fit vela --jobs {JOBS}")[0] for _ in range(3)]))
-    for seed, members in product((1, 2, 3), (60, 600)):
-        with tempfile.TemporaryDirectory() as folder:
-            glitches, watched, _ = catalogue(Setting(1, -1.0), members, np.random.default_rng(seed))
-            glitches.to_csv(f"{folder}/all.csv", index=False)
-            watched.to_csv(f"{folder}/spans.csv", index=False)
-            line = f"population --catalogue {folder}/all.csv --spans {folder}/spans.csv --min-glitches 1"
-            report(f"{members} members", command(f"{line} --seed {seed} --jobs {JOBS}"), peer)
+                report(f"{pulsars} pulsars, {label}", command(line), peer)
 
 
 def robustness() -> None:
@@ -240,7 +226,7 @@ def reading() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    timed = (abc, previous, first_run, approximate, fit, brownian, population, spans, robustness, families, backtest)
+    timed = (abc, previous, first_run, approximate, fit, brownian, population, robustness, families, backtest)
     sections = {f.__name__: f for f in (*timed, length, simulator, streaming, reading)}
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}", flush=True)

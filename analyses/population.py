@@ -1,83 +1,78 @@
-"""Writes the tables of docs/population.md that have no spans: the ATNF pulsars, rigid, with scatter and shuffled.
+"""Does `population` recover a known population from a catalogue that is listed late?
 
-python analyses/population.py [CATALOGUE]
+    python analyses/population.py [FILE]
 
-CATALOGUE is `atnf` by default, which needs `glitchfit download atnf`. The fits are kept in results/population.
+Each pulsar is run for ten times its τ before it is discovered. Its lateness is uniform, which the model's is not.
 """
 
 import logging
-import re
-import sys
+import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from nine_pulsars import interval, table
-from selection import rows
+from trials import run_trials
 
 import glitchfit
-from glitchfit.records.shuffling import shuffle
 
-OUT, PAGE = Path("results/population"), Path(__file__).parents[1] / "docs" / "population.md"
-SHUFFLES = 19
-Summary = dict[str, Any]
-
-
-def shuffled_catalogue(catalogue: str, names: list[str]) -> pd.DataFrame:
-    rng, tables = np.random.default_rng(1), []
-    for name in names:
-        record = shuffle(glitchfit.load(name, catalogue=catalogue), rng)
-        tables.append(rows(name, record.mjd - 50000, record.size * 1e9, record.spin()[1]).assign(nu=record.nu))
-    return pd.concat(tables)
+CATALOGUES, PULSARS = 20, 600
+END_YEAR, YEAR = 2026, 365.25
+TRUTH = {"ic_is": (80.0, 0.05, 0.3), "tau": (4052.0, -1.0, 0.5), "alpha": (0.6, -0.1, 0.8)}
+"""Centre, slope and spread. The critical lag is 0.022 rad/s in every pulsar, but for its spread."""
 
 
-def parameters(runs: dict[str, Summary]) -> str:
-    names = next(iter(runs.values()))["parameters"]
-    cells = [[f"`{name}`", *(interval(run["parameters"][name]) for run in runs.values())] for name in names]
-    others = {
-        "`log_bayes_factor`": lambda run: f"{run['log_bayes_factor']:+.0f}",
-        "summed ln Z of the members": lambda run: f"{run['log_evidence'] - run['log_bayes_factor']:.0f}",
-        "outliers": lambda run: ", ".join(p["name"] for p in run["pulsars"] if (p["outlier_probability"] or 0) > 0.5),
-        "ln B, one η against each its own": lambda run: ", ".join(
-            f"`{family['name']}` {family['log_evidence'] - run['log_evidence']:+.0f}"
-            + " (not converged)" * (not family["converged"])
-            for family in run["families"]
-        ),
-        "Monte Carlo variance": lambda run: (
-            f"{run['monte_carlo_variance']:.2f}" + ("" if run["converged"] else ", not converged")
-        ),
-    }
-    return table(["", *runs], cells + [[label, *map(cell, runs.values())] for label, cell in others.items()])
+def mjd_of(year: float) -> float:
+    return 51544 + YEAR * (year - 2000)
 
 
-def memory(run: Summary) -> str:
-    test = run["memory"]
-    members = sorted((p for p in run["pulsars"] if "excess" in p), key=lambda p: -p["excess"])
-    cells = [[p["name"], str(p["n_glitches"]), f"{p['excess']:+.1f}"] for p in members[:6]]
-    cells.append([f"the other {len(members) - 6}", "", f"{sum(p['excess'] for p in members[6:]):+.1f}"])
-    total = (
-        f"**{test['excess']:+.0f} ± {test['excess_sd']:.0f}** (p = {test['p_value']:.2g}, {test['shuffles']} shuffles)"
+def glitches(
+    spin_down: float, nu: float, span: tuple[float, float], rng: np.random.Generator
+) -> list[tuple[float, float]]:
+    ic_is, tau, alpha = (
+        centre * np.exp(slope * spin_down + spread * rng.normal()) for centre, slope, spread in TRUTH.values()
     )
-    return table(["pulsar", "glitches", "excess in ln Z"], [*cells, ["all", "", total]])
+    mjd, lag, listed = span[0] - tau * rng.uniform(10, 12), rng.random(), []
+    while True:
+        rise = (1 - lag) * (1 - rng.random() ** (1 / alpha))
+        mjd, jump = mjd + rise * tau, (lag + rise) * rng.random()
+        lag += rise - jump
+        if mjd > span[1]:
+            return listed
+        if mjd > span[0] and (size := jump * tau * 86400 * 1e-11 * np.exp(spin_down) / nu / (1 + ic_is)) > 1e-7:
+            listed.append((mjd, size))
 
 
-def fill_page(tables: dict[str, str]) -> None:
-    page = PAGE.read_text(encoding="utf-8")
-    for mark, text in tables.items():
-        page = re.sub(f"(?s)(?<=<!-- {mark} -->\n).*?(?=\n<!-- end -->)", f"\n{text}\n", page, count=1)
-    PAGE.write_text(page, encoding="utf-8")
+def write_catalogue(folder: Path, seed: int, pulsars: int = PULSARS) -> tuple[Path, Path]:
+    """A table of glitches, and a psrcat with the spins and the years of discovery."""
+    rng, rows, entries = np.random.default_rng(seed), [], ["#CATALOGUE simulated"]
+    for number in range(pulsars):
+        name, year = f"J{number // 60:02}{number % 60:02}+8900", int(rng.integers(1970, 2016))
+        spin_down = min(rng.normal(-6.0, 2.5), 2.0)
+        nu = 10 * np.exp(0.25 * spin_down + 0.4 * rng.normal())
+        start = year - 1 + rng.uniform(0, 6) * (rng.random() < 0.3)
+        end = END_YEAR - rng.uniform(0, 14) * (rng.random() < 0.5)
+        rows += [(name, *glitch) for glitch in glitches(spin_down, nu, (mjd_of(start), mjd_of(end)), rng)]
+        entries += [f"PSRJ {name} abc+{year % 100:02}", f"F0 {nu}", f"F1 {-1e-11 * np.exp(spin_down)}", "@-----"]
+    pd.DataFrame(rows, columns=["pulsar", "mjd", "dnu_nu"]).to_csv(table := folder / "glitches.csv", index=False)
+    (psrcat := folder / "psrcat.db").write_text("\n".join(entries))
+    return table, psrcat
 
 
-def main(catalogue: str = "atnf") -> None:
-    logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    runs = {"rigid": glitchfit.population(catalogue, out=OUT / "rigid").summary()}
-    runs["with scatter"] = glitchfit.population(catalogue, out=OUT / "scatter", scatter=True).summary()
-    names = [pulsar["name"] for pulsar in runs["rigid"]["pulsars"] if not pulsar["error"]]
-    runs["rigid, shuffled"] = glitchfit.population(shuffled_catalogue(catalogue, names), out=OUT / "shuffled").summary()
-    tested = glitchfit.survey(catalogue, out=OUT / "memory", min_glitches=4, shuffles=SHUFFLES).summary()
-    fill_page({"parameters": parameters(runs), "memory": memory(tested)})
+def trial(seed: int) -> dict[str, object]:
+    logging.disable()
+    with tempfile.TemporaryDirectory() as folder:
+        table, psrcat = write_catalogue(Path(folder), seed)
+        found = glitchfit.population(table, psrcat=psrcat, seed=seed, jobs=1).summary()
+    row: dict[str, object] = {"seed": seed, "members": len(found["pulsars"]), "converged": found["converged"]}
+    row |= {"failures": found["failures"], "checks_passed": all(own["passed"] for own in found["checks"].values())}
+    for name, values in TRUTH.items():
+        for part, truth in zip(("centre", "slope", "spread"), values, strict=True):
+            own = found["parameters"][f"{name}_{part}"]
+            row |= {f"{name}_{part}": own["median"], f"{name}_{part}_covered": own["q05"] <= truth <= own["q95"]}
+    return row
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    rows = run_trials(trial, range(CATALOGUES), "population.jsonl")
+    print(rows.drop(columns=["seed", "failures"]).astype(float).agg(["mean", "median", "min", "max"]).T)
+    print("centres and slopes covered:", rows.filter(regex="(centre|slope)_covered").to_numpy().mean())

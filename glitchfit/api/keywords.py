@@ -18,7 +18,7 @@ SELECTION = {
     "catalogue": 'a path, "atnf" or "jbo" (once downloaded), or a table in memory; by default the bundled one',
     "since": f"the first epoch to keep: {WHEN}",
     "until": "the last epoch to keep",
-    "min_size": "the smallest Δν/ν to count, in units of 1e-9",
+    "min_size": "the smallest Δν/ν to count, in units of 1e-9; in a population by default 100",
     "gaps": "pairs (start, end) of epochs between which nobody was watching",
     "observed_since": 'the pulsar was watched from this epoch, or from its "discovery", and no glitch was missed',
     "observed_until": f"no further glitch came before this epoch: {WHEN}",
@@ -65,7 +65,6 @@ MEANINGS = (
         "trials": "how many records to simulate and fit",
         "min_glitches": "the fewest glitches that a pulsar needs to take part",
         "spans": "a table of when each pulsar was watched, with the columns pulsar, start_mjd and end_mjd",
-        "shape_population": "with spans, whether η's parameters have a population too; by default they do",
         "larger_than": "count only a glitch of this Δν/ν or more, in units of 1e-9",
         "exclude": "the names of pulsars to leave out",
         "shuffles": "how many shuffles of each record to test its memory against",
@@ -85,8 +84,8 @@ MEANINGS = (
     }
 )
 POPULATION = (
-    *("min_glitches", "exclude", "spans", "observed_since", "observed_until", "shape_population", "eta", "priors"),
-    *("fixed", "since", "until", "min_size", "drop_lines", "permanent", "psrcat", "columns", "size_unit", *OPTIONS),
+    *("min_glitches", "exclude", "spans", "observed_since", "observed_until", "eta", "priors"),
+    *("fixed", "since", "until", "min_size", "drop_lines", "permanent", "psrcat", "columns", "size_unit"),
     *("radius", "entrainment", "crust_edge", "seed", "jobs", "scheduler"),
 )
 GROUPS: dict[str, Iterable[str]] = {

@@ -4,14 +4,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.api.catalogues import population
+from glitchfit.api.catalogues import population, population_selection
 from glitchfit.api.common import ShowProgress, command_for
 from glitchfit.api.keywords import public
+from glitchfit.inference.checks import failed_checks
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.storage import FILE_NAME
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
-from glitchfit.records.selection import DISCOVERY, Epoch, Selection
+from glitchfit.records.selection import Epoch
 from glitchfit.records.spans import watched_members
 from glitchfit.records.tables.span_table import read_spans
 from glitchfit.report.json_writer import with_warnings
@@ -22,6 +23,7 @@ from glitchfit.results.folder import Style
 from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population.scoring import Later, Watch, with_backtest
+from glitchfit.studies.population.study import MIN_GLITCHES
 from glitchfit.studies.population.watch import Window, candidates, size_limit
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option
@@ -42,10 +44,12 @@ def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> P
         source = open_result(path / POPULATION if is_inside else path)
     if not isinstance(source, Result):
         return None
-    if not (isinstance(source, PopulationResult) and source._population.spans):
+    if not isinstance(source, PopulationResult):
+        raise InputError("a watch list needs a population. Give its folder, or the catalogue itself.")
+    if source._population.min_size is None:
         raise InputError(
-            f"a watch list needs a population with spans. Fit one with {option('--observed-since discovery')} or "
-            f"{option('--spans')}, or give the catalogue itself."
+            "an earlier release fitted this population, with a model that took unpublished years for quiet. Give the "
+            "catalogue, to fit it again."
         )
     if backtest or (options := {name: x for name, x in options.items() if name not in (*RUN, "seed")}):
         flag = "--backtest" if backtest else "--" + next(iter(options)).replace("_", "-")
@@ -57,13 +61,20 @@ def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> P
 
 
 def _read_and_check(
-    catalogue: Any, options: dict[str, Any], within: float | None, between: Any, backtest: bool
+    catalogue: Any,
+    options: dict[str, Any],
+    within: float | None,
+    between: Any,
+    larger_than: float | None,
+    backtest: bool,
 ) -> Later:
     """So that a wrong window is refused before the long fit."""
     table = None if options.get("spans") is None else read_spans(options["spans"])
     opened = open_catalogue(catalogue, **{name: options[name] for name in READING if name in options}, spans=table)
-    later = Later(opened, Selection.of(**{name: options[name] for name in CUTS if name in options}), table)
-    window = Window.of(watched_members(opened, later.selection, table, options["min_glitches"])[2], within, between)
+    later = Later(opened, population_selection({name: options[name] for name in CUTS if name in options}), table)
+    _, coverage = watched_members(opened, later.selection, table, options.get("min_glitches", MIN_GLITCHES))
+    window = Window.of(coverage, within, between)
+    size_limit(larger_than, later.selection.min_size or 0.0)
     if backtest:
         later.check(window)
     return later
@@ -86,10 +97,10 @@ def watch(
 ) -> WatchResult:
     """Which pulsars are likeliest to glitch in a window, by default the next 365 days.
 
-    It fits their `population`, by default with spans from discovery and every pulsar that has glitched. In place of
-    the catalogue it takes a population that has spans, or its folder.
+    It fits their `population`, and counts the glitches that are large there. In place of the catalogue it takes a
+    population, or its folder.
     """
-    folder, least, later = None if out is None else Path(out).expanduser(), size_limit(larger_than), None
+    folder, later = None if out is None else Path(out).expanduser(), None
     style, given = Style(plots, figure_format, titles), {n: x for n, x in population_options.items() if x is not None}
     if folder:
         check_resumable(folder, "watch", style)
@@ -97,20 +108,27 @@ def watch(
             raise InputError(f"{folder} holds a fit, which this would replace. Give another {option('--out')}.")
     fitted = saved = _saved_population(catalogue, given, backtest)
     if not fitted:
-        options: dict[str, Any] = (
-            {"min_glitches": 1} | ({} if "spans" in given else {"observed_since": DISCOVERY}) | given
-        )
-        later = _read_and_check(catalogue, options, within, between, backtest)
+        later = _read_and_check(catalogue, given, within, between, larger_than, backtest)
         fitted = population(
-            catalogue, out=folder and folder / POPULATION, progress=progress, **style._asdict(), **options
+            catalogue, out=folder and folder / POPULATION, progress=progress, **style._asdict(), **given
         )
     fit = fitted._population
     assert fit.spans
     window = Window.of(fit.spans.coverage, within, between)
-    seed = chosen_seed(given.get("seed", fit.seed))
+    seed, least = chosen_seed(given.get("seed", fit.seed)), size_limit(larger_than, fit.min_size or 0.0)
     rows = candidates(fit, fitted._all_draws, window, least, seed)
     listed = Watch(
-        window, least, rows, None, fit.spans.coverage, fit.min_glitches, fit.converged, seed, fit.source, fit.used
+        window,
+        least,
+        rows,
+        None,
+        fit.spans.coverage,
+        fit.min_glitches,
+        fit.converged,
+        seed,
+        fit.source,
+        fit.used,
+        failed_checks(fit.checks),
     )
     if backtest and later:
         listed = with_backtest(listed, later)

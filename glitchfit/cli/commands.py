@@ -277,7 +277,7 @@ def _folder_name(options: Namespace, record: Record | None) -> str:
 
 
 _STAR = ("radius", "entrainment", "crust_edge")
-_SPANS = ("spans", "observed_since", "observed_until", "shape_population")
+_SPANS = ("spans", "observed_since", "observed_until")
 _SAME_NAME = (
     *("eta", "rate", "process", "method", "distance", "simulations", "seed", "jobs", "scheduler"),
     *("n", "trials", "within", "average", "backtest", "bandwidth", "log_sizes", "min_glitches"),

@@ -87,12 +87,12 @@ def _add_catalogue(parser: Parser) -> Any:
     return group
 
 
-def _add_selection(parser: Parser) -> Any:
+def _add_selection(parser: Parser, min_size: str = "") -> Any:
     group = _add_catalogue(parser)
     group.add_argument("--since", metavar="WHEN", help="first MJD, ISO date or year to keep")
     group.add_argument("--until", metavar="WHEN", help="last MJD, ISO date or year to keep")
     group.add_argument(
-        "--min-size", type=number, metavar="Y", help="smallest fractional size to count, in units of 1e-9"
+        "--min-size", type=number, metavar="Y", help=f"smallest fractional size to count, in units of 1e-9{min_size}"
     )
     group.add_argument(
         "--drop-line", type=int, action="append", default=[], metavar="N", help="leave out the glitch on this line"
@@ -156,6 +156,13 @@ def _add_model(parser: Parser, several: str = "", priors: bool = True, process: 
         group.add_argument("--rate", default="standard", help="(default: standard): {rates}")
         if process:
             group.add_argument("--process", default="state-dependent", help="(default: state-dependent): {kinds}")
+    _add_choices(group, priors)
+    for option in fields(Options) if priors else ():
+        group.add_argument(flag(option.name), action=argparse.BooleanOptionalAction, help=option.metadata["help"])
+    return group
+
+
+def _add_choices(group: Any, priors: bool = True) -> None:
     group.add_argument(
         "--set",
         type=_pair("NAME=VALUE"),
@@ -173,9 +180,6 @@ def _add_model(parser: Parser, several: str = "", priors: bool = True, process: 
             metavar="NAME=PRIOR",
             help="uniform:LO:HI, log-uniform:LO:HI, normal:MEAN:SD or log-normal:MEDIAN:SD_OF_LN",
         )
-    for option in fields(Options) if priors else ():
-        group.add_argument(flag(option.name), action=argparse.BooleanOptionalAction, help=option.metadata["help"])
-    return group
 
 
 def _add_method(parser: Parser) -> None:
@@ -240,16 +244,18 @@ def _add_star(parser: Parser) -> None:
     )
 
 
-def _add_members(parser: Parser, min_glitches: int, since: str = "no spans") -> None:
-    parser.add_argument("--min-glitches", type=int, default=min_glitches, metavar="N", help=f"default: {min_glitches}")
+def _add_members(parser: Parser) -> None:
+    parser.add_argument(
+        "--min-glitches", type=int, default=1, metavar="N", help="large ones that make a member (default: 1)"
+    )
     parser.add_argument("--exclude", action="append", metavar="PULSAR", help="leave this pulsar out; repeatable")
-    _add_selection(parser)
-    group = parser.add_argument_group(f"when each pulsar was watched (default: {since})")
+    _add_selection(parser, min_size=" (default: 100)")
+    group = parser.add_argument_group("when each pulsar was watched (default: guessed, from discovery)")
     group.add_argument("--spans", metavar="FILE", help="a table with the columns pulsar, start_mjd and end_mjd")
     _add_span(group)
-    group.add_argument(
-        "--shape-population", choices=("yes", "no"), help="whether the jumps' shape has a population (default: yes)"
-    )
+    group = parser.add_argument_group("model")
+    group.add_argument("--eta", action="append", metavar="uniform", help="the one family that a population has")
+    _add_choices(group)
 
 
 def build_parser() -> Parser:
@@ -349,24 +355,25 @@ def build_parser() -> Parser:
     survey_run = _add_run(survey, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True)
 
     population = command("population", "fit the pulsars of a catalogue together")
-    _add_members(population, 4)
+    _add_members(population)
     _add_star(population)
-    _add_model(population, "free-power-law and, without spans, gaussian", process=False)
     pooled_run = _add_run(
         population, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True
     )
 
     watch = command("watch", "which pulsars are likeliest to glitch next")
-    watch.add_argument(
-        "folder", nargs="?", metavar="FOLDER", help="a saved population with spans, in place of a new fit"
-    )
+    watch.add_argument("folder", nargs="?", metavar="FOLDER", help="a saved population, in place of a new fit")
     watch.add_argument("--within", type=number, metavar="DAYS", help="from today, or from --until (default: 365)")
     watch.add_argument("--between", type=_pair("START:END", ":"), metavar="START:END", help="or between these dates")
-    watch.add_argument("--larger-than", type=number, metavar="SIZE", help="count only glitches this large, in 1e-9")
+    watch.add_argument(
+        "--larger-than",
+        type=number,
+        metavar="SIZE",
+        help="count only glitches this large, in 1e-9 (default: --min-size)",
+    )
     watch.add_argument("--backtest", action="store_true", help="score it against the glitches that --until left out")
-    _add_members(watch, 1, "discovery")
+    _add_members(watch)
     _add_star(watch)
-    _add_model(watch, "free-power-law", process=False)
     watch_run = _add_run(watch, out="folder to fill, or to resume (default: named for the catalogue)", resumes=True)
 
     plot = command("plot", "a saved result's figures again, or several results on one corner plot")

@@ -1,6 +1,7 @@
 """Posterior predictive checks: does the real record look like records drawn from the fit?"""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -33,8 +34,8 @@ class Check(NamedTuple):
 Checks = dict[str, Check]
 
 
-def failed_checks(checks: Checks | None) -> list[str]:
-    return [name for name, check in (checks or {}).items() if check.passed is False]
+def failed_checks(checks: Mapping[str, Check] | None) -> list[str]:
+    return [name for name, own in (checks or {}).items() if own.passed is False]
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def replicas_of(posterior: Posterior) -> Replicas:
     )
 
 
-def _check(observed: float, replicated: Array, two_sided: bool) -> Check:
+def check(observed: float, replicated: Array, two_sided: bool) -> Check:
     replicated = replicated[np.isfinite(replicated)]
     if math.isnan(observed) or not len(replicated):
         return Check()
@@ -124,5 +125,5 @@ def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
 def run_checks(posterior: Posterior) -> tuple[Posterior, Checks]:
     """The posterior with what its replicas add to its remarks."""
     replicas = replicas_of(posterior)
-    checks = {n: _check(*pair, two_sided=not n.endswith("distribution")) for n, pair in replicas.statistics.items()}
+    checks = {n: check(*pair, two_sided=not n.endswith("distribution")) for n, pair in replicas.statistics.items()}
     return replace(posterior, remarks=(*posterior.remarks, *_remarks(posterior, replicas))), checks

@@ -1,9 +1,7 @@
 """A glitch record reduced to the arrays that the likelihood reads."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -75,13 +73,6 @@ class Events:
         )
         leads = () if watched_since is None else (float(time[0] - watched_since), *[None] * (first.sum() - 1))
         return cls(time, size, first, is_glitch, early, late, scored, size_err, days_per_size, min_size, leads)
-
-    @classmethod
-    def join(cls, spans: Sequence["Events"]) -> "Events":
-        """One pulsar's watched spans, in order."""
-        columns = ("time", "size", "first", "is_glitch", "early", "late", "scored", "size_err")
-        joined: dict[str, Any] = {name: np.concatenate([getattr(span, name) for span in spans]) for name in columns}
-        return replace(spans[0], **joined, leads=tuple(lead for span in spans for lead in span.leads))
 
     def __len__(self) -> int:
         return len(self.time)

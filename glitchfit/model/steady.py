@@ -7,7 +7,6 @@ Both are exact for the uniform η.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from scipy.special import betainc, betaln
 
 from glitchfit.model.rules import Rules
@@ -38,7 +37,3 @@ class SteadyLag(NamedTuple):
         top = headroom < LEVELLED
         density[top] = np.log(betainc(self.b[top], self.a[top], LEVELLED) / LEVELLED)
         return density
-
-    def draw_headroom(self, rng: Generator) -> Array:
-        """1 - X at a random moment."""
-        return rng.beta(self.b + 1, self.a)

@@ -15,8 +15,6 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, beside it in a checkout.
 FOLDER = _PACKAGE / "catalogues" if (_PACKAGE / "catalogues").is_dir() else _PACKAGE.parent / "catalogues"
 GLITCHES = FOLDER / "glitches.csv"
-MIN_GLITCHES = 12
-"""Its pulsars were chosen for having so many."""
 CREDIT = f"{jbo.CREDIT}, October 2026; ν and ν̇ from the {atnf.CREDIT}"
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glitchfit.records import bundled
+from glitchfit.model.events import too_small
 from glitchfit.records.catalogue import Catalogue
-from glitchfit.records.record import Record
+from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.recoveries import require_q
-from glitchfit.records.selection import Selection, discovery_start
+from glitchfit.records.selection import YEAR, Selection, discovery_start
 from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -26,6 +26,8 @@ class Start(StrEnum):
     DISCOVERY = auto()
     DATE = auto()
     FILE = auto()
+    FILE_OR_DISCOVERY = auto()
+    FILE_OR_DATE = auto()
 
 
 class End(StrEnum):
@@ -55,9 +57,6 @@ class Coverage(NamedTuple):
     end_mjd: float
     file: str | None
     faults: Faults
-    recent_counts: list[int]
-    """The catalogue's glitches in each two years up to the end."""
-    min_glitches_raised: bool
     was_cut: bool
     """Whether `until` was given."""
 
@@ -68,6 +67,10 @@ class Member(NamedTuple):
     name: str
     record: Record
     error: str | None = None
+    is_guessed: tuple[bool, bool] = (False, False)
+    """Of the start of its spans, and of their end."""
+    min_glitches: int = 0
+    """So many made it a member."""
 
 
 def without_gaps(spans: list[Span], gaps: tuple[Span, ...]) -> list[Span]:
@@ -115,13 +118,17 @@ def _open_end(catalogue: Catalogue, selection: Selection) -> tuple[End, float]:
     return (End.UNTIL, selection.until) if selection.until < math.inf else (End.LATEST_GLITCH, max(catalogue.epochs()))
 
 
+def _has_start(selection: Selection) -> bool:
+    return selection.from_discovery or selection.observed_since is not None
+
+
 def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None) -> tuple[End, float]:
     """The end of the latest span, and what sets it. An option can cut a file's spans short, but not prolong them."""
     ending, end = _open_end(catalogue, selection)
     if not table:
         return ending, end
     stated = max((row.end for row in table.rows if row.end < math.inf), default=-math.inf)
-    is_open = any(row.end == math.inf for row in table.rows)
+    is_open = _has_start(selection) or any(row.end == math.inf for row in table.rows)
     if (is_open and end >= stated) or (end < stated and ending is not End.LATEST_GLITCH):
         return ending, end
     if ending is End.OBSERVED_UNTIL:
@@ -132,81 +139,94 @@ def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None)
     return End.FILE, stated
 
 
-def _within(record: Record, spans: list[Span]) -> Record:
-    glitches = tuple(g for g in record.glitches if any(start <= g.mjd <= end for start, end in spans))
-    gaps = tuple((before[1], after[0]) for before, after in pairwise(spans))
-    return replace(record, glitches=glitches, gaps=gaps, observed_since=spans[0][0], observed_until=spans[-1][1])
+def _within(record: Record, spans: list[Span], min_size: float) -> Record:
+    inside = [g for g in record.glitches if any(start <= g.mjd <= end for start, end in spans)]
+    small = tuple(g for g in inside if too_small((g.size or 0.0) / SIZE_UNIT, min_size))
+    return replace(
+        record,
+        glitches=tuple(g for g in inside if g not in small),
+        unscored=small,
+        min_size=min_size,
+        gaps=tuple((before[1], after[0]) for before, after in pairwise(spans)),
+        observed_since=spans[0][0],
+        observed_until=spans[-1][1],
+    )
 
 
 @dataclass
 class _Cutter:
     catalogue: Catalogue
     selection: Selection
-    listed: dict[str, list[Span]] | None
+    listed: dict[str, list[Span]]
+    first_date: float
+    open_end: float
     end: float
     faults: Faults
 
     def _spans(self, name: str, whole: Record) -> list[Span]:
-        selection = self.selection
-        if self.listed is not None:
-            spans = self.listed.get(name, [])
-        elif selection.observed_since is not None:
-            spans = [(selection.observed_since, self.end)]
-        elif whole.discovered and whole.glitches:
-            spans = [(discovery_start(whole, whole.glitches[0].mjd), self.end)]
-        else:
-            spans = []
+        selection, spans = self.selection, self.listed.get(name, [])
+        if not spans and selection.observed_since is not None:
+            spans = [(selection.observed_since, self.open_end)]
+        elif not spans and selection.from_discovery and whole.glitches:
+            first = whole.glitches[0].mjd
+            spans = [
+                (
+                    discovery_start(whole, first) if whole.discovered else min(self.first_date, first - YEAR),
+                    self.open_end,
+                )
+            ]
         return without_gaps(spans, (*whole.gaps, (-math.inf, selection.since), (self.end, math.inf)))
 
     def member(self, name: str, min_glitches: int) -> Member | None:
-        cuts = replace(self.selection, observed_since=None, from_discovery=False, observed_until=None)
+        selection, min_size = self.selection, self.selection.min_size or 0.0
+        cuts = replace(selection, observed_since=None, from_discovery=False, observed_until=None, min_size=0.0)
         whole = replace(self.catalogue.record_or_quiet(name), observed_since=None, observed_until=None)
-        record, spans = cuts.apply(whole), self._spans(name, whole)
+        record, spans, is_listed = cuts.apply(whole), self._spans(name, whole), bool(self.listed.get(name))
+        large = _within(record, [(-math.inf, math.inf)], min_size)
+        least = max(min_glitches, not is_listed)  # one that is not in the file is known only for having glitched
         if not spans:
-            if len(record) < max(min_glitches, 1):
+            if len(large) < max(least, 1) or is_listed or _has_start(selection):
                 return None
             self.faults.without_span.append(name)
-            remedy = "add it to the file" if self.listed else f"{option('--psrcat')} gives the years of discovery"
-            return Member(name, record, f"no span: it is not known when it was watched; {remedy}")
-        watched = _within(record, spans)
-        if len(watched) < len(record):
-            self.faults.glitches_outside[name] = len(record) - len(watched)
-        if len(watched) < min_glitches:
+            return Member(name, large, "no span: it is not known when it was watched; add it to the file")
+        if len(watched := _within(record, spans, min_size)) < len(large):
+            self.faults.glitches_outside[name] = len(large) - len(watched)
+        if len(watched) < least:
             return None
         if not watched.has_spin:
             self.faults.without_spin.append(name)
             return Member(name, watched, f"no spin: ν and a negative ν̇ are needed, as from {option('--psrcat')}")
-        return Member(name, watched)
+        is_guessed = (not is_listed and selection.from_discovery, not is_listed and selection.observed_until is None)
+        return Member(name, watched, None, is_guessed, least)
 
 
 def _start(selection: Selection, table: SpanTable | None, min_glitches: int) -> Start:
-    if table and (selection.from_discovery or selection.observed_since is not None):
-        raise InputError(f"{option('--spans')} and {option('--observed-since')} both start the spans. Keep one.")
     if min_glitches < (0 if table else 1):
         raise InputError(
             f"{option(f'--min-glitches {min_glitches}')} is out of range: give 1 or more, or 0 with "
             f"{option('--spans')} and a file that lists the quiet pulsars too."
         )
-    return Start.FILE if table else Start.DISCOVERY if selection.from_discovery else Start.DATE
+    if selection.from_discovery:
+        return Start.FILE_OR_DISCOVERY if table else Start.DISCOVERY
+    return (Start.FILE_OR_DATE if table else Start.DATE) if _has_start(selection) else Start.FILE
 
 
 def watched_members(
     catalogue: Catalogue, selection: Selection, table: SpanTable | None, min_glitches: int
-) -> tuple[list[Member], int, Coverage]:
-    """With the fewest glitches that a member needs, which is never under that for which the catalogue was chosen."""
+) -> tuple[list[Member], Coverage]:
+    """Each record holds the glitches that reach the size limit. By default, spans run from discovery."""
     selection.check_dates(catalogue.glitches())
-    start, faults = _start(selection, table, min_glitches), Faults()
-    ending, end = _ending(catalogue, selection, table)
-    least = max(min_glitches, bundled.MIN_GLITCHES if catalogue.source.credit == bundled.CREDIT else 0)
-    listed = listed_spans(catalogue, table, _open_end(catalogue, selection)[1], faults) if table else None
-    cutter, members = _Cutter(catalogue, selection, listed, end, faults), []
-    for name in sorted({*catalogue.counts(), *(listed or ())}):
+    selection = selection if table or _has_start(selection) else replace(selection, from_discovery=True)
+    start, faults, members = _start(selection, table, min_glitches), Faults(), []
+    (ending, end), (_, open_end) = _ending(catalogue, selection, table), _open_end(catalogue, selection)
+    listed = listed_spans(catalogue, table, open_end, faults) if table else {}
+    cutter = _Cutter(catalogue, selection, listed, min(catalogue.epochs()), open_end, end, faults)
+    for name in sorted({*catalogue.counts(), *listed}):
         try:
-            member = cutter.member(name, least)
+            member = cutter.member(name, min_glitches)
         except InputError as error:
             member = Member(name, Record(name, ()), str(error))
         members += [member] if member else []
     if selection.permanent:
         require_q((member.record for member in members), f"any pulsar of {catalogue.source.name}")
-    counts, raised, was_cut = recent_counts(catalogue.epochs(), end), least > min_glitches, selection.until < math.inf
-    return members, least, Coverage(start, ending, end, table and table.name, faults, counts, raised, was_cut)
+    return members, Coverage(start, ending, end, table and table.name, faults, selection.until < math.inf)

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from glitchfit.comparison.mixtures import AVERAGED
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.writing import inert
 from glitchfit.report.study_text import survey_remarks
-from glitchfit.studies.population.pooling import MemberRow
+from glitchfit.studies.population.outcome import MemberRow
 from glitchfit.studies.population.scoring import Watch
 from glitchfit.studies.survey import SurveyRow
 from glitchfit.support.notes import spell
@@ -59,9 +58,8 @@ def _member_cells(row: MemberRow) -> Cells:
     return {
         **{name: getattr(row, name) for name in ("name", "n_glitches", "nudot", "outlier_probability")},
         **_intervals("", row.pooled),
-        **_intervals("alone_", {name: (row.alone or {}).get(name) for name in row.pooled}),
         "mostly_population": " ".join(row.mostly_population),
-        "excess": None if math.isnan(row.excess or 0) else row.excess,
+        "unlisted_probability": row.unlisted_probability,
         **{name: getattr(row, name) for name in ("effective_draws", "converged", "error", "disputed_sizes")},
     }
 
@@ -74,4 +72,7 @@ def population_csv(rows: list[MemberRow]) -> str:
 def watch_csv(watch: Watch) -> str:
     names = ["name", "n_glitches", "last_glitch_mjd", "probability", "trend_probability"]
     names += ["glitched"] if watch.backtest else []
-    return _csv([{n: getattr(row, n) for n in names} | _intervals("", {"size": row.size}) for row in watch.pulsars])
+    cells = [{n: getattr(row, n) for n in names} | _intervals("", {"size": row.size}) for row in watch.pulsars]
+    return _csv(
+        [own | {"unlisted_probability": r.unlisted_probability} for own, r in zip(cells, watch.pulsars, strict=True)]
+    )

@@ -16,7 +16,7 @@ T = TypeVar("T")
 _MARKS = {
     "ic_is_to_quote": "analyse",
     "larger_than": "watch",
-    "families": "population",
+    "monte_carlo_variance": "population",
     "pulsars": "survey",
     "best_stress_model": "compare",
     "next_glitch_mjd": "forecast",
@@ -120,6 +120,14 @@ def completed_survey(saved: Json, rows: Sequence[Any]) -> Json:
         | saved
         | {"pulsars": [to_json(row) | own for row, own in zip(rows, saved["pulsars"], strict=True)]}
     )
+
+
+def counts_as_checks(population: Json) -> Json:
+    """Format 4 had a table of counts, whose last bin was open."""
+    counts = population.get("spans", {}).get("counts", [])
+    names = (f"members_with_{own['n_glitches']}{'_or_more' * (own is counts[-1])}" for own in counts)
+    checks = {name: own | {"replicas": own["predicted"]} for name, own in zip(names, counts, strict=True)}
+    return {"checks": checks} | population
 
 
 def had_size_limit(record: Record, command: str) -> bool:

@@ -21,13 +21,13 @@ from glitchfit.report.fit_text import (
     is_rigid,
 )
 from glitchfit.report.latex import latex_interval, latex_measurement, latex_number, latex_prose, latex_table, latex_text
+from glitchfit.report.population_text import caveats
 from glitchfit.report.record_text import MOST_ROWS, STATISTICS
 from glitchfit.report.robustness_text import RULES, row_table
 from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
 from glitchfit.report.study_text import brownian_winners
-from glitchfit.studies.population.design import PARAMETERS
-from glitchfit.studies.population.outcome import Population
-from glitchfit.studies.population.pooling import MemberRow
+from glitchfit.studies.population.hyperparameters import described
+from glitchfit.studies.population.outcome import MemberRow, Population
 from glitchfit.studies.robustness import Robustness
 from glitchfit.studies.star import Star
 from glitchfit.studies.survey import Survey, SurveyRow
@@ -214,11 +214,8 @@ def survey_table(survey: Survey) -> str:
 
 
 def _scope(population: Population) -> list[str]:
-    scope = "The values hold if the model does, and only for pulsars selected as these were."
-    if population.spans:
-        scope = "The values hold if the model does, and if every glitch in each pulsar's watched span is listed."
     return [
-        scope,
+        *map(latex_prose, caveats(population)),
         *([] if population.converged else ["The fit did not converge."]),
         *_dispute_remarks(population.pulsars),
     ]
@@ -231,7 +228,7 @@ def population_table(population: Population) -> str:
         r"against $\ln|\dot\nu|$.",
         *_scope(population),
     ]
-    intervals = {PARAMETERS[name]: interval for name, interval in population.parameters.items()}
+    intervals = {described(name): interval for name, interval in population.parameters.items()}
     return _parameters("population", caption, intervals, population.prior_edges)
 
 
@@ -247,7 +244,7 @@ def member_table(population: Population) -> str:
     ]
     caption = [
         r"Each member's pooled medians and 90\,\% intervals, from $N$ glitches, and its chance of being an outlier. "
-        "$*$: mostly the population's interval, and no measurement of that pulsar.",
+        "$*$: mostly the population's interval, and no measurement of that pulsar. The lag is taken to be rigid.",
         *_scope(population),
     ]
     header = ["Pulsar", "$N$", RATIO, r"$\tau$ (d)", r"$\alpha$", "Outlier"]

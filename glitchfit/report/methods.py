@@ -21,6 +21,7 @@ from glitchfit.report import references as works
 from glitchfit.report.blocks import Alert, with_interval
 from glitchfit.report.fit_text import errors_remark, extension_remark, fit_errors_remark, prior_text
 from glitchfit.report.latex import latex_prose
+from glitchfit.report.population_text import caveats, membership
 from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase
 from glitchfit.report.robustness_text import change_name, short_answer
@@ -187,26 +188,21 @@ def comparison_method(fits: Sequence[ModelFit], comparison: Comparison, credits:
 def population_method(population: Population, command: str, credits: Credits) -> str:
     left_out = f", leaving out {_listed(population.excluded)}" if population.excluded else ""
     sentences = [
-        f"With glitchfit we fitted {PROCESSES['state-dependent']} to the {len(population.members)} pulsars with at "
-        f"least {population.min_glitches} glitches in {_origin(population.source.name, credits)}{left_out}.",
+        f"With glitchfit we fitted {PROCESSES['state-dependent']} to the {membership(population)} in "
+        f"{_origin(population.source.name, credits)}{left_out}.",
         f"The priors and the selection were the defaults, but for what this command sets: {command}.",
-        f"The jumps in the lag were drawn from {_listed(family.name for family in population.families)} distributions.",
-        *_likelihood(population.options),
         "Across pulsars, I_c/I_s, τ and α are lognormal about power laws in the spin-down rate, with a share of "
         "outliers.",
     ]
-    if spans := population.spans:
-        sentences += ["The parameters of the jumps have a population too."] if spans.shape_population else []
-        sentences.append(
-            f"{span_sentence(spans.coverage)} Each span starts from the lag's long-run law, and each pulsar's "
-            f"likelihood is divided by its chance of at least {population.min_glitches} glitches."
-        )
-    else:
-        sentences.append(
-            "The population's likelihood reweights each pulsar's own posterior, and does not allow for their selection."
-        )
-    if population.memory:
-        sentences.append(f"Their memory was tested against {population.memory.shuffles} shuffles of each record.")
+    if population.min_size is not None and population.spans:
+        sentences += [
+            "The lag is rigid, and each glitch releases a uniformly distributed share of it.",
+            span_sentence(population.spans.coverage),
+            "The lag starts from its long-run law. A guessed end of a span is off by a delay, whose law is fitted too.",
+            "The likelihood reweights each pulsar's posterior draws, and allows for its selection with simulated "
+            f"pulsars, as in {works.GWPOPULATION.label}.",
+        ]
+    sentences += caveats(population)
     return " ".join(sentences if population.converged else [*sentences, "The fit did not converge."])
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from glitchfit.inference.posterior import Interval
 from glitchfit.report.corner_plot import Draws
+from glitchfit.report.population_text import check_label
 from glitchfit.report.study_figures import draw_intervals, spin_down_axis
 from glitchfit.report.style import BLUE, GREY, ORANGE, titled_figure
-from glitchfit.studies.population.design import PARAMETERS
-from glitchfit.studies.population.outcome import Population, Spans
-from glitchfit.studies.population.traits import PIVOT
+from glitchfit.studies.population.hyperparameters import PIVOT, described
+from glitchfit.studies.population.outcome import Population
 from glitchfit.support.arrays import Values
 
 if TYPE_CHECKING:
@@ -26,7 +27,9 @@ def population_draws(population: Population, samples: Values) -> Draws:
     title += "" if population.converged else ", NOT CONVERGED"
     free = list(population.priors)
     main = [name for name in free if name in ("ic_is_centre", "ic_is_spread") or name.endswith("_slope")]
-    return Draws(title, samples, PARAMETERS, set(population.prior_edges), free, main or free)
+    return Draws(
+        title, samples, {name: described(name) for name in samples}, set(population.prior_edges), free, main or free
+    )
 
 
 def _shown_interval(name: str, interval: Interval | None) -> Interval | None:
@@ -80,13 +83,18 @@ def spin_figure(population: Population) -> Figure:
     return figure
 
 
-def count_figure(spans: Spans) -> Figure:
-    figure = titled_figure("How many pulsars have so many glitches", 6, 4)
-    axes, counts = figure.subplots(), [own.n_glitches for own in spans.counts]
-    axes.bar(counts, [own.observed for own in spans.counts], color=GREY, alpha=0.5, label="observed")
-    predicted = [(own.n_glitches, own.predicted) for own in spans.counts]
-    draw_intervals(axes, predicted, color=BLUE, label="predicted: median and 90 %")
-    axes.set_xticks(counts, [*map(str, counts[:-1]), f"{counts[-1]}+"])
-    axes.set(xlabel="glitches while watched", ylabel="pulsars")
-    axes.legend(frameon=False)
+def count_figure(population: Population) -> Figure:
+    figure = titled_figure("The catalogue against those that the fit predicts", 8.5, 4)
+    groups = [("members_with_", "glitches listed", "pulsars"), ("glitches_", "before the catalogue's end", "glitches")]
+    panels = [own for own in groups if any(n.startswith(own[0]) for n in population.checks)]
+    for axes, (prefix, across, up) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        checks = {name.removeprefix(prefix): own for name, own in population.checks.items() if name.startswith(prefix)}
+        axes.bar(
+            range(len(checks)), [c.observed or 0 for c in checks.values()], color=GREY, alpha=0.5, label="observed"
+        )
+        predicted = [(place, own.replicas) for place, own in enumerate(checks.values())]
+        draw_intervals(axes, predicted, color=BLUE, label="predicted: median and 90 %")
+        axes.set_xticks(range(len(checks)), [fill(check_label(name), 8) for name in checks], fontsize="small")
+        axes.set(xlabel=across, ylabel=up)
+    figure.axes[0].legend(frameon=False)
     return figure

@@ -51,6 +51,7 @@ PAPER = Reference(
 )
 BROWNIAN = Reference(("Carlin", "Melatos"), "2020", "MNRAS", "494", "3383", "2004.00168")
 EMCEE = Reference(("Foreman-Mackey", OTHERS), "2013", "PASP", "125", "306")
+GWPOPULATION = Reference(("Talbot", OTHERS), "2019", "Phys. Rev. D", "100", "043030", "1904.02863")
 SOFTWARE = Reference(("glitchfit",), title=f"glitchfit, version {__version__}")
 LINK = Reference(("Link", "Epstein", "Lattimer"), "1999", "Phys. Rev. Lett.", "83", "3362", "astro-ph/9909146")
 LATTIMER = Reference(("Lattimer", "Prakash"), "2001", "ApJ", "550", "426", "astro-ph/0002232")
@@ -84,6 +85,7 @@ class Credits(NamedTuple):
     mechanisms: Collection[str | None] = ()
     emcee: bool = False
     star: bool = False
+    population: bool = False
 
     @classmethod
     def of(cls, record: Record, mechanisms: Collection[str | None] = (), emcee: bool = False) -> Self:
@@ -103,6 +105,7 @@ class Credits(NamedTuple):
             * ("brownian" in self.mechanisms),
             "this software": [SOFTWARE],
             "the sampler, emcee": [EMCEE] * self.emcee,
+            "the population's likelihood": [GWPOPULATION] * self.population,
             "the crust's moment of inertia": [LINK, LATTIMER, GRAMS] * self.star,
             "ν and ν̇": [ATNF] * self.catalogued_spin,
             "the catalogue": self.catalogue,

@@ -1,18 +1,22 @@
 """A watch list in words, and as tables."""
 
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import pdtr
+
 from glitchfit.records.record import SIZE_UNIT
-from glitchfit.records.spans import Start
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
 from glitchfit.report.latex import latex_interval, latex_prose, latex_table, latex_text
-from glitchfit.report.span_text import GUESS, dated, incompleteness, span_sentence
+from glitchfit.report.population_text import check_failures
+from glitchfit.report.span_text import dated, span_sentence
 from glitchfit.studies.population.scoring import Backtest, Watch
 from glitchfit.studies.population.watch import Candidate
 from glitchfit.support.notes import option
 
 SHOWN = 20
 UNFINISHED = 0.02
-LIKELY_A_FRACTION = 1e-3
 RIVAL = "The trend is a rival with no lag: a steady rate, from the pulsar's spin-down and its own count."
 
 
@@ -21,10 +25,20 @@ def question(watch: Watch) -> str:
     return f"The chance of {kind} from {dated(watch.window.start)} to {dated(watch.window.end)}."
 
 
+def incompleteness(counts: Sequence[int], end: float) -> list[str]:
+    """If the last two years hold under half of the usual number of glitches, by more than chance."""
+    usual = float(np.median(counts[:-1]))
+    if counts[-1] >= usual / 2 or pdtr(counts[-1], usual) > 0.01:
+        return []
+    return [
+        f"the catalogue's last years look incomplete: each two years up to {dated(end)} hold "
+        f"{', '.join(map(str, counts))} glitches. Glitches are listed years late, so those years pass for quiet. "
+        f"An earlier {option('--until')} avoids that"
+    ]
+
+
 def watch_warnings(watch: Watch) -> list[str]:
     warnings = []
-    if 0 < watch.larger_than <= LIKELY_A_FRACTION:
-        warnings.append(f"{option('--larger-than')} is in units of 1e-9, so nearly every glitch counts")
     if watch.larger_than and (names := [row.name for row in watch.pulsars if row.unfinished > UNFINISHED]):
         warnings.append(
             f"these glitch too often to be followed to the window's end, so their chances are low: {some(names)}"
@@ -40,6 +54,10 @@ def _last(row: Candidate) -> str:
     return "none" if row.last_glitch_mjd is None else str(mjd_to_date(row.last_glitch_mjd))
 
 
+def _percent(chance: float | None) -> str:
+    return "-" if chance is None else f"{100 * chance:.0f} %"
+
+
 def _in_units(row: Candidate) -> list[float] | None:
     return [size / SIZE_UNIT for size in row.size] if row.size else None
 
@@ -49,11 +67,11 @@ def _outcome(watch: Watch, row: Candidate) -> list[str]:
 
 
 def list_table(watch: Watch, count: int | None = None) -> Table:
-    header = ["pulsar", "glitches", "last glitch", "chance", "trend", "likely size (1e-9)"]
+    header = ["pulsar", "glitches", "last glitch", "unlisted", "chance", "trend", "likely size (1e-9)"]
     rows = [
         [
             *(row.name, str(row.n_glitches), _last(row)),
-            *(f"{100 * chance:.0f} %" for chance in (row.probability, row.trend_probability)),
+            *map(_percent, (row.unlisted_probability, row.probability, row.trend_probability)),
             with_interval(_in_units(row)),
             *_outcome(watch, row),
         ]
@@ -81,20 +99,22 @@ def watch_blocks(watch: Watch, count: int | None = SHOWN) -> list[Block]:
     least = f"{watch.min_glitches} glitch{'' if watch.min_glitches == 1 else 'es'} or more"
     return [
         *([] if watch.converged else [Alert("The population did not converge, so do not rely on these chances.")]),
+        *map(Alert, check_failures(watch.failed_checks)),
         question(watch)
         + (f" The likeliest {count} of {len(watch.pulsars)}:" if count and watch.pulsars[count:] else ""),
         list_table(watch, count),
-        f"{RIVAL} A size is a median and a 90 % interval, if a glitch comes.",
+        f"Unlisted is the chance of a large glitch since the pulsar's listing ended. {RIVAL} A size is a median and a "
+        "90 % interval, if a glitch comes.",
         *(backtest_blocks(watch.backtest) if watch.backtest else []),
         f"From the population of the {len(watch.pulsars)} pulsars with {least} in {watch.source.name}, seed "
         f"{watch.seed}. {span_sentence(coverage)}"
-        + (f" The {unwatched:.0f} days from then to the window count as unwatched." if unwatched >= 1 else "")
-        + (f" {GUESS}" if coverage.start is Start.DISCOVERY else ""),
+        + (f" The {unwatched:.0f} days from then to the window count as unwatched." if unwatched >= 1 else ""),
     ]
 
 
 def watch_latex(watch: Watch) -> str:
     caption = [question(watch), RIVAL, *([] if watch.converged else ["The fit did not converge."])]
+    caption += check_failures(watch.failed_checks)
     header = ["Pulsar", "$N$", "Last glitch", "Chance", "Trend", r"$\Delta\nu/\nu$ ($10^{-9}$)"]
     header += ["Glitched"] if watch.backtest else []
     rows = [

@@ -49,7 +49,7 @@ CAPTIONS = {
     "probability": "The chance that the next glitch has come by each date.",
     "population": "Each member's pooled interval, and the band that holds 90 % of the population.",
     "spin": "The members on the P–Ṗ diagram. The population's centres are its values on the dashed line.",
-    "counts": "The members by their number of glitches, against catalogues of the same pulsars drawn from the fit.",
+    "counts": "The members and their glitches, but for outliers, against catalogues that are drawn from the fit.",
     "watch": "Each pulsar's chance of a glitch in the window, beside that from the trend with spin-down.",
     "reliability": "The pulsars in groups of like chance. Good forecasts lie on the diagonal.",
     "star": "Below the curve, the crust has moment of inertia enough. The dots are the table's limits.",

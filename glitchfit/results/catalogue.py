@@ -27,7 +27,7 @@ from glitchfit.results.base import DrawnResult, Pictures, Result, result_in, sav
 from glitchfit.results.files import Contents, as_group, write_contents
 from glitchfit.results.folder import METHODS, Style
 from glitchfit.results.star import star_drawings, star_tables, typical_star
-from glitchfit.studies.population.design import PARAMETERS
+from glitchfit.studies.population.hyperparameters import described
 from glitchfit.studies.population.outcome import Population, PopulationDraws
 from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Survey
@@ -96,7 +96,7 @@ class SurveyResult(CatalogueResult):
 
 
 class PopulationResult(CatalogueResult, DrawnResult):
-    """The population's parameters, and each member alone and pooled."""
+    """The population's parameters, and each member's with the population as its prior."""
 
     def __init__(self, population: Population, draws: PopulationDraws, summary: Json, star: StarOptions) -> None:
         self._population, self._all_draws = population, draws
@@ -109,13 +109,14 @@ class PopulationResult(CatalogueResult, DrawnResult):
         }
         if population.spans:
             drawings["spin"] = partial(population_figures.spin_figure, population)
-            drawings["counts"] = partial(population_figures.count_figure, population.spans)
+        if population.checks:
+            drawings["counts"] = partial(population_figures.count_figure, population)
         blocks = [
             *population_text.population_blocks(population),
             *star_text.short_answer(self._star, "a typical member"),
             *population_text.member_blocks(population),
         ]
-        credits = Credits(population.source, *population.used, emcee=True, star=bool(self._star.is_fraction))
+        credits = Credits(population.source, *population.used, population=True, star=bool(self._star.is_fraction))
         super().__init__("population", with_star(summary, self._star), blocks, drawings, credits)
 
     @cached_property
@@ -124,7 +125,7 @@ class PopulationResult(CatalogueResult, DrawnResult):
 
         (parameters, members), names = self._all_draws, [row.name for row in self._population.members]
         return {
-            "posterior": as_group(parameters, {name: PARAMETERS[name].unit for name in parameters}),
+            "posterior": as_group(parameters, {name: described(name).unit for name in parameters}),
             "members": xr.Dataset({name: (("pulsar", "sample"), x) for name, x in members.items()}, {"pulsar": names}),
         }
 

@@ -7,7 +7,7 @@ from glitchfit.comparison.outcome import Comparison
 from glitchfit.inference import storage
 from glitchfit.inference.groups import Groups
 from glitchfit.report import study_figures, study_text
-from glitchfit.report.json_reader import completed_survey, from_json, kind_of
+from glitchfit.report.json_reader import completed_survey, counts_as_checks, from_json, kind_of
 from glitchfit.report.json_writer import Json
 from glitchfit.report.references import Credits
 from glitchfit.results.base import Result, saved_summary
@@ -58,7 +58,7 @@ def _from_contents(contents: Contents, groups: Groups) -> Result:
     _, summary, command, record, models, ahead, saved_star, scrutiny, _ = contents
     star = from_json(StarOptions, saved_star or {})
     if record is None:
-        population, parameters = from_json(Population, summary), from_group(groups["posterior"])
+        population, parameters = from_json(Population, counts_as_checks(summary or {})), from_group(groups["posterior"])
         members = {str(name): draws.to_numpy() for name, draws in groups["members"].items()}
         draws = PopulationDraws({name: parameters[name] for name in population.parameters}, members)
         return PopulationResult(population, draws, summary or {}, star)

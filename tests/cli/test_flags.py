@@ -38,7 +38,6 @@ VALUES = {
     "--observed-since": "40000",
     "--observed-until": "61000",
     "--spans": "spans.csv",
-    "--shape-population": "no",
     "--nu": "11",
     "--nudot": "-1e-11",
     "--nudot-err": "1e-13",

@@ -19,6 +19,7 @@ CUTS = {"since": 50100, "until": "2020-01-01", "drop_lines": [4]}
 RECORD = READING | CUTS | {"catalogue": "own.csv", "gaps": [(51000, 51100)], "observed_until": 58000}
 RECORD |= {"add": [(57900, 1500)], "nu": 11.2, "nudot": -1.5e-11, "min_size": 100}
 MODEL = {"eta": "uniform", "priors": {"tau": "log-uniform:500:1e5"}, "fixed": {"alpha": 1}}
+POPULATION = {"priors": {"tau_centre": "log-uniform:500:1e5"}, "fixed": {"alpha_spread": 1, "tau_spread": 1}}
 STAR = {"radius": [11, 13], "entrainment": 2, "crust_edge": (0.4, 0.08)}
 SCRUTINY = {"robustness": True, "against": "bundled", "shuffles": 1}
 WINDOW = {"within": 100, "between": (58100, 58200)}
@@ -35,9 +36,9 @@ CASES = [
     ("forecast", "vela", MODEL | WINDOW | {"until": 48600, "average": True, "backtest": True}),
     ("forecast", "vela", MODEL | {"until": 44000, "scatter": True}),
     ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "shuffles": 1, "out": "out"}),
-    ("population", "own.csv", READING | CUTS | MODEL | STAR | {"min_glitches": 5, "exclude": "crab"}),
-    ("population", "own.csv", READING | MODEL | {"spans": "spans.csv", "shape_population": False}),
-    ("watch", "own.csv", READING | MODEL | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
+    ("population", "own.csv", READING | CUTS | POPULATION | STAR | {"min_glitches": 5, "exclude": "crab"}),
+    ("population", "own.csv", READING | POPULATION | {"spans": "spans.csv", "min_size": 50}),
+    ("watch", "own.csv", READING | POPULATION | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
 ]
 WITHOUT_EFFECT = {"jobs", "progress", "scheduler", "plots", "figure_format", "titles", "seed", "record", "pulsar"}
 

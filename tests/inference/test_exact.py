@@ -23,12 +23,11 @@ from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.inference.exact import ensemble, evidence
-from glitchfit.inference.exact.adaptive import explore, weigh_near
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise
+from glitchfit.inference.exact.mixture import Mixture, effective_size
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
-from glitchfit.inference.target import Effort, Target
+from glitchfit.inference.target import Target
 from glitchfit.model.priors import Prior
 from glitchfit.model.processes.state_dependent.conjugate import Conjugate
 from glitchfit.model.processes.state_dependent.rigid import Rigid
@@ -69,24 +68,6 @@ def test_the_evidence_of_every_other_row_matches_the_reference(row):
     record, options = record_and_options(row)
     found = evidence_of(record, options.pop("eta"), **options)
     assert not found.failures and found.log_evidence == pytest.approx(row["log_evidence"], abs=0.1)
-
-
-class Ridge:
-    """Half of its mass runs out from the peak, in all ten coordinates. Its integral is 1."""
-
-    def log_density(self, z):
-        along = np.logaddexp(stats.norm.logpdf(z[:, 0], 0, 0.5), stats.norm.logpdf(z[:, 0], 4, 2)) - np.log(2)
-        return along + stats.norm.logpdf(z[:, 1:], np.maximum(z[:, :1], 0) / 2).sum(axis=1)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_exploring_finds_a_ridge_from_draws_of_its_peak(seed):
-    rng = np.random.default_rng(seed)
-    peak = rng.standard_normal((3000, 10)) * np.r_[0.5, np.ones(9)]
-    start = explore(Ridge(), peak, np.zeros(3000), 1500, rng)
-    found = weigh_near(Ridge(), *start, Effort(0, 0, 1500, 2, 0.04, 0.7), rng)
-    assert found.log_evidence == pytest.approx(0, abs=0.12)
-    assert normalise(found.log_weights) @ (found.points[:, 0] > 4) == pytest.approx(0.25, abs=0.06)
 
 
 class TwoModes(Target):

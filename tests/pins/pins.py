@@ -21,7 +21,6 @@ from glitchfit.cli.main import main
 
 HERE = Path(__file__).parent.absolute()
 RUN = "--seed 1 --jobs 1 --no-plots --out out"
-FEW = "--since 54000 --until 56000 --eta uniform --set alpha=2 --set tau=5000 --set ic_is_slope=0"
 LINES = {
     "list": ["list", "list --json --min-size 1e-6 --drop-line 9999", "list --catalogue fixtures/glitch.db"],
     "show": [
@@ -49,7 +48,7 @@ LINES = {
         "plot out",
     ],
     "survey": [f"survey --eta uniform --since 52000 --until 54900 --min-glitches 3 --min-size 50 {RUN}", "plot out"],
-    "population": [f"population {FEW} --eta power-law --min-glitches 3 {RUN}", "plot out"],
+    "population": [f"population --since 54000 --until 56000 --set alpha_spread=1 {RUN}", "plot out"],
     "calibrate": [f"calibrate --eta uniform --trials 3 -n 6 --set alpha=1 {RUN}", "plot out"],
 }
 

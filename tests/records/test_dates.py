@@ -18,7 +18,7 @@ HEADER = "pulsar,start_mjd,end_mjd"
 
 def watched(*rows, header=HEADER, **selection):
     Path("spans.csv").write_text("\n".join([header, *(f"vela,{row}" for row in rows)]))
-    members, _, coverage = watched_members(open_catalogue(None), Selection.of(**selection), read_spans("spans.csv"), 0)
+    members, coverage = watched_members(open_catalogue(None), Selection.of(**selection), read_spans("spans.csv"), 0)
     (vela,) = (member for member in members if not member.error)
     return spans_of(vela.record), coverage
 

@@ -101,7 +101,7 @@ def test_no_file_is_made_inside_a_private_folder(monkeypatch):
 @pytest.mark.parametrize(
     "command",
     [
-        "population --since 54000 --until 55500 --eta uniform",
+        "population --since 54000 --until 55500 --set alpha_spread=1",
         "survey --eta uniform --until 47000",
         "fit vela --eta uniform --until 47000 --overwrite",
     ],
@@ -167,12 +167,3 @@ def test_a_run_that_is_alive_keeps_its_scratch_folder_and_a_killed_one_does_not(
         cli("show vela --out vela.csv")
         (stage / "a").write_text("whole")
     assert set(contents(".")) == {"slow", "vela.csv", ".partial-notes"} and contents("slow")["a"] == b"whole"
-
-
-def test_watch_takes_the_newer_population_in_a_folder():
-    shutil.copytree(FIXTURES / "format-4" / "spans", "out/population")
-    newer = glitchfit.load_result("out/population")
-    older = glitchfit.watch("out").summary()["seed"]
-    newer._summary["seed"] = older + 1
-    newer._save_keeping_earlier(Path("out"), Style(plots=False))
-    assert glitchfit.watch("out").summary()["seed"] == older + 1

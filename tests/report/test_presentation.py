@@ -132,8 +132,8 @@ def test_every_output_that_uses_the_disputed_sizes_says_so(cli):
     cli("show J1341-6220 --until 54500")
     assert "3078.2" in cli.err and "3066.7" not in cli.err
     assert "Jodrell" not in " ".join(glitchfit.load("J1341-6220", until=54000).notes)
-    fixed = {"alpha": 2, "tau": 5000, "ic_is_slope": 0}
-    glitchfit.population(since=54000, until=56000, eta="uniform", fixed=fixed, out="all", plots=False, jobs=1)
+    fixed = {"alpha_spread": 1, "tau_spread": 1, "ic_is_spread": 0.5}
+    glitchfit.population(since=54000, until=56000, fixed=fixed, out="all", plots=False, jobs=1)
     assert all(
         "3078.2" in Path("all", name).read_text("utf-8") for name in ("population.csv", "members.tex", "report.html")
     )

@@ -1,166 +1,202 @@
-from dataclasses import replace
+"""The joint fit, and its result. `test_population_members.py` tests each member's part."""
+
+import json
+from functools import cache
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ATNF, needs_samples, reference
+from conftest import FIXTURES, SAMPLES, needs_samples, simulated_catalogue
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import glitchfit
-from glitchfit.comparison import schedule
-from glitchfit.inference.groups import arviz
-from glitchfit.model.priors import log_uniform
-from glitchfit.records.record import SIMULATED
-from glitchfit.records.shuffling import shuffle
-from glitchfit.studies.population import pooling
-from glitchfit.studies.population.hierarchy import Cloud
-from glitchfit.studies.population.traits import Trait
+from glitchfit.inference.target import Target, log_logistic
+from glitchfit.model.priors import Prior, log_uniform
+from glitchfit.records.record import Glitch, Record
+from glitchfit.records.spans import Member
+from glitchfit.studies.population import samples
+from glitchfit.studies.population.adaptation import sample
+from glitchfit.studies.population.hyperparameters import FIRST_INTERIM, HYPERPARAMETERS, NAMES
+from glitchfit.studies.population.likelihood import Hyperposterior, Reweighter
+from glitchfit.support.progress import silent
 
-SMALL = "population --catalogue own.csv --eta uniform --set alpha=1 --set tau_slope=0 --jobs 1 --out out --json"
-
-
-def write_catalogue(count=4, n=10):
-    """Pulsars with I_c/I_s = 60, and one whose spin is not known."""
-    tables = [pd.DataFrame({"pulsar": "J2359+0000", "mjd": np.arange(4) * 100 + 50000, "size (1e-9)": 5})]
-    for k in range(count):
-        like = glitchfit.Record(f"J000{k}+0000", (), 10.0, -1e-12 * 3**k)
-        record = glitchfit.simulate(n, "uniform", like=like, alpha=1, tau=1000, ic_is=60, seed=k)
-        columns = {"pulsar": like.pulsar, "mjd": record.mjd, "size (1e-9)": record.size * 1e9}
-        tables.append(pd.DataFrame(columns | {"nu": like.nu, "nudot": like.nudot, "reference": SIMULATED}))
-    pd.concat(tables).to_csv("own.csv", index=False)
+MEMBER = Member("P", Record("P", (Glitch(50_000.0, size=1e-6),), 10.0, -2e-11), None, (False, True), 1)
+FEW = {f"{name}_{part}": value for name in NAMES for part, value in (("spread", 0.3), ("slope", 0.0))}
+FEW |= {"tau_slope": -1.0, "outliers": 0.0}
+"""As `simulated_catalogue` has them."""
+JBO = {"catalogue": SAMPLES / "jbo-2026-10.csv", "psrcat": SAMPLES / "atnf-2.7.0-psrcat.db.gz"}
 
 
-def cloud(count, rng):
-    """The posterior of a likelihood that is normal in ln φ, under a log-uniform prior."""
-    logs = rng.normal(np.log(50), 0.8, (count, 1))
-    return Cloud(1.0, [Trait("ic_is", log_uniform(1e-2, 1e6))], logs, np.full(count, 1 / count), count)
+def observed(count, rng):
+    """Draws of the interim prior, weighted by a measurement of ln I_c/I_s = 4.3 ± 0.2 and a delay under 500 d."""
+    points = FIRST_INTERIM.at(np.log(2)).draw(count, MEMBER.is_guessed, rng)
+    points = points._replace(log_weights=points.log_weights + stats.norm.logpdf(points.logs[:, 0], 4.3, 0.2))
+    return Reweighter(MEMBER, points.at(points.delays[:, 1] < 500), FIRST_INTERIM)
 
 
-def point(centre, spread, slope=0.0, outliers=0.1):
-    names = ("ic_is_centre", "ic_is_spread", "ic_is_slope", "outliers")
-    return {name: np.array([x]) for name, x in zip(names, (centre, spread, slope, outliers), strict=True)}
+def population(**changes):
+    return {name: np.full(1, value) for name, value in (FIRST_INTERIM.values | changes).items()}
 
 
-@settings(max_examples=20)
-@given(st.floats(20, 100), st.floats(0.3, 5), st.floats(-0.5, 0.5), st.floats(0, 0.5))
-def test_a_members_likelihood_is_the_convolution_of_two_normals(centre, spread, slope, outliers):
-    mean, ends = np.log(centre) + slope, np.log([1e-2, 1e6])
-    inside = stats.norm.pdf(np.log(50), mean, np.hypot(0.8, spread)) / np.diff(stats.norm.cdf(ends, mean, spread))[0]
-    whole, rng = cloud(100_000, np.random.default_rng(1)), np.random.default_rng(2)
-    values = point(centre, spread, slope, outliers)
-    for draws in (whole, whole.thin(20_000, whole.ratios(values)[0], rng)):
-        assert draws.likelihood(values)[0] == pytest.approx(outliers + (1 - outliers) * inside * np.ptp(ends), rel=0.03)
-
-
-def test_a_member_stays_in_when_one_of_its_families_is_ruled_out():
-    rows = [(p, g.mjd, g.size) for p in ("vela", "J1048-5832") for g in glitchfit.load(p).glitches[:7]]
-    table = pd.DataFrame([*rows, ("vela", 46000, 1e-13)], columns=["pulsar", "mjd", "dnu/nu"])
-    fixed = {"tau": 5000, "alpha": 2, "ic_is_slope": 0, "ic_is_spread": 1}
-    result = glitchfit.population(table, eta=["power-law", "uniform"], fixed=fixed, out="out", plots=False, jobs=1)
-    found = result.summary()
-    assert [row["error"] for row in found["pulsars"]] == [None, None] and found["pulsars"][0]["families"][
-        "uniform"
-    ] == 1
-    assert [(row["name"], row["log_evidence"] is None) for row in found["families"]] == [
-        ("uniform", False),
-        ("power-law", True),
-    ]
+@settings(max_examples=15, deadline=None)
+@given(st.floats(60, 100), st.floats(0.2, 0.5), st.floats(-0.1, 0.3), st.floats(0, 0.3), st.floats(0, 1))
+def test_reweighting_gives_the_closed_form(centre, spread, slope, outliers, prompt):
+    values = population(
+        ic_is_centre=centre, ic_is_spread=spread, ic_is_slope=slope, outliers=outliers, up_to_date=prompt
+    )
+    own = stats.norm.pdf(4.3, np.log(centre) + slope * np.log(2), np.hypot(spread, 0.2))
+    soon = np.dot([prompt, 1 - prompt], stats.expon.cdf(500, scale=[30, 3000]))
+    expected = ((1 - outliers) * own + outliers / np.log(1e8)) * soon
+    assert np.exp(observed(200_000, np.random.default_rng(0)).total(values).log) == pytest.approx(expected, rel=0.05)
 
 
 def test_the_stated_variance_is_that_of_repeated_draws():
-    rng, values = np.random.default_rng(1), point(200, 0.2)
-    clouds = [cloud(1000, rng) for _ in range(400)]
-    found = np.var([np.log(draws.likelihood(values)) for draws in clouds])
-    assert np.mean([draws.variance(values) for draws in clouds]) == pytest.approx(found, rel=0.2)
+    rng, values = np.random.default_rng(0), population(tau_spread=0.3, alpha_spread=0.5)
+    law = FIRST_INTERIM.at(np.log(2))
+    repeats = [Reweighter(MEMBER, law.draw(2000, MEMBER.is_guessed, rng), FIRST_INTERIM) for _ in range(300)]
+    logs, variances = np.swapaxes([own.total(values) for own in repeats], 0, 1)
+    assert logs.var() == pytest.approx(variances.mean(), rel=0.25)
 
 
-def test_a_small_catalogue_is_recovered_saved_and_reused(cli):
-    write_catalogue()
-    found = cli(SMALL)
-    centre, (*members, unknown) = found["parameters"]["ic_is_centre"], found["pulsars"]
-    assert (
-        found["converged"]
-        and 40 < centre["q05"] < 60 < centre["q95"] < 90
-        and "alpha_centre" not in found["parameters"]
-    )
-    assert "--nudot" in unknown["error"] and all(row["outlier_probability"] < 0.05 for row in members)
-    assert found["monte_carlo_variance"] < 0.6 and all(row["effective_draws"] > 10 for row in members)
-    restored = glitchfit.load_result("out")
-    assert restored.summary() == found and "no evidence that it does" in " ".join(str(restored).split())
-    assert float(arviz().from_netcdf("out/posterior.nc").posterior["ic_is_centre"].median()) == centre["median"]
-    assert len(pd.read_csv("out/population.csv")) == 5 and Path("out/population.png").exists()
-
-    again = cli(f"{SMALL} --no-plots --exclude J0000+0000 --prior ic_is_spread=log-uniform:0.2:2")
-    assert again["fits_run"] == 0 and len(again["pulsars"]) == 4 and again["parameters"]["ic_is_spread"]["q05"] > 0.2
-    assert glitchfit.load_result("out/earlier").summary() == found
+def test_with_no_members_the_stretches_of_the_ridge_make_up_the_prior():
+    priors = {"alpha_spread": log_uniform(0.1, 5.0), "tau_slope": Prior(-1.2, -0.4), "outliers": Prior(0.0, 0.5)}
+    values, weights = sample(Hyperposterior.parts([], priors, FIRST_INTERIM, 1), np.random.default_rng(0), silent)
+    for name, prior in priors.items():
+        assert [weights @ (prior.cdf(values[name]) < q) for q in (0.2, 0.5, 0.8)] == pytest.approx(
+            [0.2, 0.5, 0.8], abs=0.05
+        )
 
 
-def test_it_says_so_when_a_member_did_not_converge_or_its_draws_are_too_few(cli, monkeypatch):
-    def unsettled(request, *others):
-        score = fit_model(request, *others)
-        failures = ("no",) if request.problem.record.pulsar == "J0001+0000" else ()
-        return replace(score, posterior=replace(score.posterior, failures=failures))
+class FarAndNarrow(Target):
+    names, batch = list("abcdefghij"), 10**5
 
-    write_catalogue(2, 5)
-    fit_model = schedule.fit_model
-    monkeypatch.setattr(schedule, "fit_model", unsettled)
-    monkeypatch.setattr(pooling, "WORST_VARIANCE", 1e-5)
-    variance, member = cli(f"{SMALL} --no-plots", status=3)["failures"]
-    assert "Monte Carlo variance" in variance and member.endswith(": J0001+0000")
+    def values(self, z):
+        return dict(zip(self.names, z.T, strict=True))
+
+    def _log_weight(self, z):
+        along = stats.norm.logpdf(z[:, 0], 3, 0.5)
+        return along + stats.norm.logpdf(z[:, 1:], z[:, :1] / 2, 0.3).sum(axis=1) - log_logistic(z)
 
 
-def test_shuffles_find_the_memory_of_simulated_pulsars_and_families_are_ranked():
-    write_catalogue(2, 25)
-    fixed = {"alpha": 1, "tau_slope": 0, "ic_is_slope": 0, "outliers": 0}
-    tested = glitchfit.survey("own.csv", out="out", eta="uniform", fixed={"alpha": 1}, shuffles=2, plots=False, jobs=1)
-    found = tested.summary()
-    assert found["memory"]["p_value"] == pytest.approx(1 / 3) and found["memory"]["excess"] > 10
-    assert sum(row["excess"] for row in found["pulsars"][:2]) == pytest.approx(found["memory"]["excess"])
-    assert "against 2 shuffles" in " ".join(str(glitchfit.load_result("out")).split())
-    found = glitchfit.population("own.csv", eta=["increasing-power-law", "uniform"], fixed=fixed, jobs=1).summary()
-    best, other = found["families"]  # the mixture spends a factor of two on each member's choice
-    assert best["name"] == "uniform" and other["log_evidence"] < best["log_evidence"] - 10
-    assert best["log_evidence"] - found["log_evidence"] == pytest.approx(2 * np.log(2), abs=0.15)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_sampler_climbs_to_a_posterior_away_from_its_start(seed):
+    values, weights = sample([FarAndNarrow()], np.random.default_rng(seed), silent)
+    mean = weights @ values["a"]
+    assert (mean, (weights @ (values["a"] - mean) ** 2) ** 0.5) == pytest.approx((3, 0.5), abs=0.06)
 
 
-@pytest.mark.parametrize("pulsar", ["J0537-6910", "J1341-6220"])
-def test_a_shuffle_keeps_the_waits_the_sizes_and_the_segments(pulsar):
-    record = glitchfit.load(pulsar)
-    other = shuffle(record, np.random.default_rng(1))
-    assert list(other.events().first) == list(record.events().first)
-    for ours, theirs in zip(other.events().waits_and_sizes(), record.events().waits_and_sizes(), strict=True):
-        np.testing.assert_allclose(np.sort(ours), np.sort(theirs))
-        assert not np.allclose(ours, theirs, equal_nan=True)
+@cache
+def fitted(least):
+    glitches, spans = simulated_catalogue(80, seed=1)
+    return glitchfit.population(glitches, spans=spans, min_glitches=least, fixed=FEW, jobs=1)
+
+
+@pytest.mark.parametrize("least", [0, 1, 3])
+def test_a_known_population_is_recovered_however_its_members_are_selected(least):
+    assert fitted(least).summary()["converged"]
+    for name, truth in {"ic_is_centre": 80, "tau_centre": 3000, "alpha_centre": 1.5}.items():
+        logs = np.log(fitted(least).samples[name])
+        assert abs(logs.mean() - np.log(truth)) < 3 * logs.std() < 1.2
+
+
+def test_the_result_says_the_physics_and_opens_whole():
+    result, summary = fitted(0), fitted(0).summary()
+    assert "Melatos & Millhouse" in " ".join(str(result).split())
+    assert not {"listing_lag", "up_to_date"} & set(summary["parameters"])
+    assert summary["checks"]["members_with_1"]["observed"] == sum(r["n_glitches"] == 1 for r in summary["pulsars"])
+    assert all(check["passed"] for check in summary["checks"].values())
+    assert {row["unlisted_probability"] for row in summary["pulsars"]} == {0}
+    opened = glitchfit.load_result(result.save("saved"))
+    assert (opened.summary(), str(opened)) == (summary, str(result))
+    assert {"spin.png", "counts.png"} <= {path.name for path in Path("saved").iterdir()}
+
+
+def test_late_listing_is_inferred_and_taking_it_for_quiet_fails_the_checks():
+    glitches, spans = simulated_catalogue(80, seed=1)
+    cuts = pd.Series(56_000 - np.random.default_rng(0).uniform(0, 4000, 80) * (np.arange(80) % 8 > 0), spans["pulsar"])
+    glitches = glitches[glitches["mjd"].between(52_000, glitches["pulsar"].map(cuts))]
+    glitches = glitches.merge(spans.drop(columns=["start_mjd", "end_mjd"]))
+    options = {"observed_since": 52_000, "fixed": FEW, "jobs": 1}
+    late, quiet = (glitchfit.population(glitches, observed_until=end, **options) for end in (None, 57_500))
+    rate = np.log(late.samples["tau_centre"])
+    assert abs(rate.mean() - np.log(3000)) < 3 * rate.std()
+    assert all(check["passed"] for check in late.summary()["checks"].values())
+    assert not quiet.summary()["checks"]["glitches_in_last_2_years"]["passed"]
+    assert "fails its checks" in str(glitchfit.watch(quiet)) and "fails" not in str(glitchfit.watch(late))
+
+
+def test_a_long_record_has_the_errors_of_a_fit():
+    result = glitchfit.population(exclude="crab", fixed=FEW, jobs=1)
+    (pooled,) = (row["ic_is"] for row in result.summary()["pulsars"] if row["name"] == "J0537-6910")
+    assert np.log(pooled["q95"] / pooled["q05"]) > 2 * 1.645 * 0.01
+    said = " ".join(str(result).split())
+    assert "chosen for their many glitches" in said and "Quote `analyse`'s for J0537-6910" in said
+
+
+def test_too_few_draws_are_reported(cli, monkeypatch):
+    glitches, spans = simulated_catalogue(30, seed=2)
+    monkeypatch.setattr(samples, "DRAWS", 20)
+    found = glitchfit.population(glitches, spans=spans, fixed=FEW, jobs=1).summary()
+    assert not found["converged"] and found["monte_carlo_variance"] > 1
+
+
+def test_a_second_run_draws_only_what_is_missing_here_or_on_dask(cli):
+    glitches, spans = simulated_catalogue(14, seed=2)
+    glitches.to_csv("g.csv", index=False)
+    pd.concat([spans, spans[:1]]).to_csv("s.csv", index=False)
+    words = "population --catalogue g.csv --spans s.csv --jobs 1 --no-plots --json"
+    words += "".join(f" --set {name}={value}" for name, value in FEW.items())
+    first, second = cli(words), cli(words.replace("--jobs 1", "--jobs 2"))
+    assert "overlap" in cli.err
+    assert (second["fits_run"], second["fits_reused"]) == (0, first["fits_run"])
+    assert second["parameters"] == first["parameters"]
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    for path in sorted(Path("population-g/fits").iterdir())[::4]:  # as if it had been killed
+        path.write_bytes(path.read_bytes()[:100])
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        third = cli(words, f"--scheduler {cluster.scheduler_address}")
+        assert 0 < third["fits_run"] == cluster.scheduler.n_tasks < first["fits_run"]
+    assert third["parameters"] == first["parameters"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--min-glitches 0", "quiet pulsars"),
+        ("--eta gaussian", "uniform"),
+        ("--until 55000 --observed-until 58000", "claims quiet"),
+        ("--min-size 1e5", "needs 2 pulsars"),
+        (" ".join(f"--set {name}={FIRST_INTERIM.values[name]}" for name in HYPERPARAMETERS), "nothing to fit"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(cli, words, message):
+    cli("population", words, status=2)
+    assert message in cli.err
+
+
+@pytest.mark.parametrize("folder", ["format-3/population", "format-4/population", "format-4/spans"])
+def test_an_earlier_population_opens_whole_and_is_not_forecast_from(cli, folder):
+    opened, saved = glitchfit.load_result(FIXTURES / folder), (FIXTURES / folder / "summary.json").read_text("utf-8")
+    assert json.loads(saved).items() <= opened.summary().items()
+    assert "An earlier release" in " ".join(str(opened).split())
+    assert ("counts" in opened.figures) == folder.endswith("spans")
+    cli(f"plot {FIXTURES / folder} --out figures")
+    cli(f"watch {FIXTURES / folder} --out list", status=2)
+    assert "fit it again" in cli.err
 
 
 @needs_samples
 @pytest.mark.slow
-def test_the_atnf_pulsars_match_the_reference():
-    expected = reference("population")
-    found = glitchfit.population(**ATNF, eta="free-power-law").summary()
-    assert found["converged"] and found["log_bayes_factor"] == pytest.approx(expected["log_bayes_factor"], abs=2)
-    for name, interval in expected["parameters"].items():
-        width = interval["q95"] - interval["q05"]
-        for key, share in (("q05", 0.35), ("median", 0.15), ("q95", 0.35)):
-            assert found["parameters"][name][key] == pytest.approx(interval[key], abs=share * width), (name, key)
-    ours, theirs = (
-        [p["name"] for p in run["pulsars"] if (p["outlier_probability"] or 0) > 0.5] for run in (found, expected)
-    )
-    assert ours == theirs and sum(not row["error"] for row in found["pulsars"]) == 44
-
-
-def test_a_glitch_under_the_size_limit_moves_with_its_wait():
-    def small_ones(record):
-        waits = np.searchsorted(record.mjd, [glitch.mjd for glitch in record.unscored], "right")
-        ends = np.r_[record.mjd, record.observed_until]
-        return sorted(
-            (g.size, g.mjd - ends[i - 1], ends[i] - g.mjd) for g, i in zip(record.unscored, waits, strict=True)
-        )
-
-    record = glitchfit.load("J1740-3015", min_size=20, observed_until=61000)
-    other = shuffle(record, np.random.default_rng(1))
-    assert len(record.unscored) > 10 and list(other.mjd) != list(record.mjd)
-    np.testing.assert_allclose(small_ones(other), small_ones(record), atol=1e-6)
+@pytest.mark.parametrize(
+    "spans", [{}, {"spans": SAMPLES / "jbo-spans.csv", "min_glitches": 0}], ids=["guessed", "given"]
+)
+def test_three_seeds_agree_on_the_whole_catalogue(spans):
+    found = [glitchfit.population(**JBO, **spans, seed=seed).summary() for seed in range(3)]
+    assert all(own["converged"] and all(check["passed"] for check in own["checks"].values()) for own in found)
+    for name in found[0]["parameters"]:
+        low, medians, high = np.transpose([list(own["parameters"][name].values()) for own in found])
+        assert np.ptp(medians) < np.mean(high - low) / 4, name

@@ -8,6 +8,7 @@ from glitchfit.inference.exact.mixture import effective_size, normalise
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Target
+from glitchfit.records.record import Record
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
 
@@ -16,18 +17,20 @@ FEWEST_EFFECTIVE_DRAWS, SLIGHT = 20, 0.05
 MIDDLE_HALF = np.linspace(0.25, 0.75, 51)  # smoother than a median, and as blind to far tails
 
 
-def _sizes_and_errors(problem: Problem) -> tuple[Array, Array]:
-    record = problem.record
+def _sizes_and_errors(record: Record) -> tuple[Array, Array]:
     errors = np.nan_to_num(record.credible_size_err)
     return np.where(record.size > 0, record.size, 0.0), np.where(record.size > 0, errors, 0.0)
 
 
+def summed_size_error(record: Record) -> float:
+    """As a share of the sum. 1 + I_c/I_s goes as one over that sum."""
+    sizes, errors = _sizes_and_errors(record)
+    return float(np.linalg.norm(errors) / sizes.sum()) if errors.any() else 0.0
+
+
 def first_order_shift(problem: Problem, ic_is: Array | None) -> float | None:
-    """1 + I_c/I_s goes as one over the summed sizes. None if there are no errors, or I_c/I_s is fixed."""
-    sizes, errors = _sizes_and_errors(problem)
-    if ic_is is None or not errors.any():
-        return None
-    return float((1 + np.median(ic_is)) * np.linalg.norm(errors) / sizes.sum())
+    """None if there are no errors, or I_c/I_s is fixed."""
+    return None if ic_is is None else float(1 + np.median(ic_is)) * summed_size_error(problem.record) or None
 
 
 def reweighted_shift(problem: Problem, target: Target, z: Array, rng: np.random.Generator) -> float | None:
@@ -35,7 +38,7 @@ def reweighted_shift(problem: Problem, target: Target, z: Array, rng: np.random.
 
     The sampling coordinates follow the data, so the same draws serve each record after reweighting.
     """
-    sizes, errors = _sizes_and_errors(problem)
+    sizes, errors = _sizes_and_errors(problem.record)
     if "ic_is" not in problem.free or not errors.any() or problem.process.scatters:  # its likelihood holds them
         return None
     z = z.reshape(-1, z.shape[-1])

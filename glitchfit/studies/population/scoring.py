@@ -56,6 +56,8 @@ class Watch(NamedTuple):
     seed: int
     source: Source
     used: Used = Used()
+    failed_checks: Sequence[str] = ()
+    """Of the population."""
 
 
 class Later(NamedTuple):
@@ -77,11 +79,12 @@ class Later(NamedTuple):
             )
 
     def glitched(self, name: str, window: Window, larger_than: float) -> bool:
-        """A glitch with no size counts as a glitch, and not as a large one."""
+        """A glitch with no size reaches the population's own limit, as in the fit, and no higher one."""
         cuts = Selection(drop_lines=self.selection.drop_lines, permanent=self.selection.permanent)
         record = cuts.apply(replace(self.catalogue.record_or_quiet(name), observed_since=None, observed_until=None))
         inside = (window.start <= record.mjd) & (record.mjd <= window.end) & (record.mjd > self.selection.until)
-        return bool((inside & is_large(record.size / SIZE_UNIT, larger_than) if larger_than else inside).any())
+        sizes = np.where(np.nan_to_num(record.size) == 0, self.selection.min_size or 0.0, record.size / SIZE_UNIT)
+        return bool((inside & is_large(sizes, larger_than)).any())
 
     def _is_mostly_a_gap(self, name: str, window: Window) -> bool:
         gaps = self.catalogue.record_or_quiet(name).gaps
@@ -93,7 +96,10 @@ class Later(NamedTuple):
         if self.spans is None:
             return set(names)
         listed = listed_spans(self.catalogue, self.spans, math.inf, Faults())
-        return {name for name in names for start, end in listed[name] if start <= window.start and window.end <= end}
+        spans = {name: listed.get(name, [(-math.inf, math.inf)]) for name in names}
+        return {
+            name for name, own in spans.items() for start, end in own if start <= window.start and window.end <= end
+        }
 
 
 def _log_scores(chances: Array, seen: Array) -> Array:

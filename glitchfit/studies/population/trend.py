@@ -23,14 +23,16 @@ class Counts(NamedTuple):
     glitches: Array
     sized: Array
     large: Array
+    least: Array
+    """The glitches that it needed to be a member."""
 
 
-def _log_likelihood(point: Array, counts: Counts, least: int) -> float:
+def _log_likelihood(point: Array, counts: Counts) -> float:
     from scipy.stats import nbinom
 
     mean, shape = np.exp(point[0] + point[1] * counts.spin_down) * counts.days, np.exp(point[2])
     law = nbinom(shape, np.minimum(shape / (shape + mean), 1 - 1e-15))
-    return float(np.sum(law.logpmf(counts.glitches) - np.log(law.sf(least - 1) + 1e-300)))
+    return float(np.sum(law.logpmf(counts.glitches) - np.log(law.sf(counts.least - 1) + 1e-300)))
 
 
 def large_share(counts: Counts) -> Array:
@@ -42,11 +44,11 @@ def large_share(counts: Counts) -> Array:
     return expit(level + slope * counts.spin_down)
 
 
-def trend_chances(counts: Counts, least: int, days: float, share: Array | float) -> Array:
+def trend_chances(counts: Counts, days: float, share: Array | float) -> Array:
     """Of a glitch within so many days, when only this share of glitches count."""
-    start = np.array([np.log(counts.glitches.sum() / counts.days.sum()), 0.3, 0.0])
+    start = np.array([np.log(max(counts.glitches.sum(), 1) / counts.days.sum()), 0.3, 0.0])
     best = minimize(
-        lambda point: -_log_likelihood(point, counts, least),
+        lambda point: -_log_likelihood(point, counts),
         start,
         method="Nelder-Mead",
         bounds=[LOG_RATES, SLOPES, LOG_SHAPES],

@@ -1,25 +1,21 @@
-"""Which member glitches next: each runs on from its pooled draws, from the end of its span and through a window."""
+"""Which member glitches next: each runs on from its pooled draws, from the end of its listing and through a window."""
 
 import math
 import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.model.processes.base import FURTHEST
-from glitchfit.model.rates import JUST_BELOW_ONE, Standard
-from glitchfit.model.rules import Rules
-from glitchfit.model.simulator import size_unit
 from glitchfit.records.record import SECONDS_PER_DAY, SIZE_UNIT
 from glitchfit.records.spans import Coverage
 from glitchfit.records.values import epoch_option
-from glitchfit.studies.population.outcome import Population, PopulationDraws
-from glitchfit.studies.population.pooling import MemberRow, Watched
-from glitchfit.studies.population.traits import PIVOT
+from glitchfit.studies.population.hyperparameters import PIVOT
+from glitchfit.studies.population.injections import run_on
+from glitchfit.studies.population.outcome import MemberRow, Population, PopulationDraws, Watched
 from glitchfit.studies.population.trend import Counts, large_share, trend_chances
-from glitchfit.support.arrays import Array, Values
+from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
@@ -70,32 +66,17 @@ class Candidate(NamedTuple):
     unfinished: float = 0.0
     """The share of runs that glitched too often to be followed to the window's end."""
     glitched: bool | None = None
+    unlisted_probability: float | None = None
+    """As in the population."""
 
 
-def size_limit(larger_than: float | None) -> float:
-    if larger_than is not None and not 0 <= larger_than < math.inf:
+def size_limit(larger_than: float | None, min_size: float) -> float:
+    if larger_than is not None and not min_size <= larger_than < math.inf:
         raise InputError(
-            f"{option(f'--larger-than {larger_than:g}')} is out of range: give Δν/ν in units of 1e-9, zero or more."
+            f"{option(f'--larger-than {larger_than:g}')} is out of range: the population knows only glitches of "
+            f"{min_size:g} or more, in units of 1e-9. Raise it, or fit with a lower {option('--min-size')}."
         )
-    return larger_than or 0.0
-
-
-def first_jumps(rules: Rules, values: Values, ahead: Window, least: Array, rng: Generator) -> tuple[Array, Array]:
-    """The first jump of `least` or more in a window that is given in days from now, or NaN; and who is unfinished."""
-    assert rules.eta.sample
-    jumps, going = np.full(len(least), np.nan), np.flatnonzero(least < 1)
-    lag, days = np.clip(values["lag"][going], 0.0, JUST_BELOW_ONE), np.zeros(len(going))
-    for _ in range(MOST_STEPS):
-        if not len(going):
-            break
-        wait = Standard.wait(lag, rng.standard_exponential(len(lag)), values["alpha"][going])  # type: ignore[arg-type]
-        lag, days = np.minimum(lag + wait, JUST_BELOW_ONE), days + wait * values["tau"][going]
-        jump = rules.eta.sample(rng, lag, *(x[going] for x in rules.shape_values(values)))
-        counts = (ahead.start <= days) & (days <= ahead.end) & (jump >= least[going])
-        jumps[going[counts]] = jump[counts]
-        kept = ~counts & (days <= ahead.end)
-        going, lag, days = going[kept], (lag - jump)[kept], days[kept]
-    return jumps, going
+    return min_size if larger_than is None else larger_than
 
 
 def _watched(row: MemberRow) -> Watched:
@@ -107,10 +88,11 @@ def _trend(population: Population, days: float, larger_than: float) -> Array:
     def counted(row: MemberRow) -> tuple[float, ...]:
         sizes = np.array([size for size in _watched(row).size if size]) / SIZE_UNIT
         spin_down = math.log(-(row.nudot or 0) / PIVOT)
-        return spin_down, _watched(row).watched_days, row.n_glitches, len(sizes), is_large(sizes, larger_than).sum()
+        glitches = (row.n_glitches, len(sizes), is_large(sizes, larger_than).sum(), _watched(row).min_glitches)
+        return spin_down, _watched(row).watched_days, *glitches
 
     counts = Counts(*np.array(list(map(counted, population.members))).T)
-    return trend_chances(counts, population.min_glitches, days, large_share(counts) if larger_than else 1.0)
+    return trend_chances(counts, days, 1.0 if larger_than == population.min_size else large_share(counts))
 
 
 def is_large(size: Array, larger_than: float) -> Array:
@@ -121,18 +103,25 @@ def candidates(
     population: Population, draws: PopulationDraws, window: Window, larger_than: float, seed: int
 ) -> list[Candidate]:
     """Likeliest first."""
-    rules, rows = Rules.named(population.families[0].name), []
-    trend = _trend(population, window.end - window.start, larger_than)
+    rows, trend = [], _trend(population, window.end - window.start, larger_than)
     for index, row in enumerate(population.members):
         rng, watched = np.random.default_rng([seed, zlib.crc32(row.name.encode()), 16]), _watched(row)
-        values = {name: np.repeat(x[index], RUNS_PER_DRAW) for name, x in draws.members.items()}
-        unit = size_unit(values, SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY))
-        ahead = Window(*(mjd - watched.observed_until for mjd in window))
-        jumps, unfinished = first_jumps(rules, values, ahead, larger_than / unit, rng)
-        sizes = (jumps * unit * SIZE_UNIT)[np.isfinite(jumps)]
-        # A run that glitches so often is sure to have some glitch in the window, but maybe no large one.
-        chance = (len(sizes) + (0 if larger_than else len(unfinished))) / len(jumps)
-        size = quantiles(sizes) if len(sizes) >= FEWEST_SIZES else None
-        last, share = max(watched.mjd, default=None), len(unfinished) / len(jumps)
-        rows.append(Candidate(row.name, row.n_glitches, last, chance, float(trend[index]), size, share))
+        own = {name: np.repeat(x[index], RUNS_PER_DRAW).astype(float) for name, x in draws.members.items()}
+        days_per_size = SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY)
+        logs = np.log(np.column_stack([own["ic_is_ideal"], own["tau"], own["alpha"]]))
+        times = (own["listed_until"], np.full(len(logs), window.end))
+        runs = run_on(days_per_size, logs, own["lag"], times, np.array([window.start]), larger_than, rng, MOST_STEPS)
+        glitched = runs.counts[:, 1] > 0
+        rows.append(
+            Candidate(
+                row.name,
+                row.n_glitches,
+                max(watched.mjd, default=None),
+                float(glitched.mean()),
+                float(trend[index]),
+                quantiles(runs.first_sizes[glitched, 1] * SIZE_UNIT) if glitched.sum() >= FEWEST_SIZES else None,
+                float(np.mean(np.isnan(runs.final_lags) & ~glitched)),
+                unlisted_probability=row.unlisted_probability,
+            )
+        )
     return sorted(rows, key=lambda row: (-row.probability, row.name))

@@ -51,9 +51,9 @@ def write_catalogue(folder: Path, seed: int, pulsars: int = PULSARS) -> tuple[Pa
         nu = 10 * np.exp(0.25 * spin_down + 0.4 * rng.normal())
         start = year - 1 + rng.uniform(0, 6) * (rng.random() < 0.3)
         end = END_YEAR - rng.uniform(0, 14) * (rng.random() < 0.5)
-        rows += [(name, *glitch) for glitch in glitches(spin_down, nu, (mjd_of(start), mjd_of(end)), rng)]
+        rows += [(name, mjd, 1e9 * size) for mjd, size in glitches(spin_down, nu, (mjd_of(start), mjd_of(end)), rng)]
         entries += [f"PSRJ {name} abc+{year % 100:02}", f"F0 {nu}", f"F1 {-1e-11 * np.exp(spin_down)}", "@-----"]
-    pd.DataFrame(rows, columns=["pulsar", "mjd", "dnu_nu"]).to_csv(table := folder / "glitches.csv", index=False)
+    pd.DataFrame(rows, columns=["pulsar", "mjd", "dnu_nu_1e-9"]).to_csv(table := folder / "glitches.csv", index=False)
     (psrcat := folder / "psrcat.db").write_text("\n".join(entries))
     return table, psrcat
 

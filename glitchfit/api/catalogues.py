@@ -60,6 +60,7 @@ def survey(
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
+    encoding: str | None = None,
     plots: bool = True,
     figure_format: str = "png",
     titles: bool = True,
@@ -72,7 +73,7 @@ def survey(
     """A first look at every pulsar, saved in `out` fit by fit. Run again, it does only what is missing."""
     folder, seed = Path(out).expanduser(), chosen_seed(seed or 0)  # a fresh seed would make every saved fit useless
     check_resumable(folder, "survey", style := Style(plots, figure_format, titles))
-    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
+    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit, "encoding": encoding}
     opened = open_catalogue(catalogue, **reading)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
     cuts |= {"permanent": permanent}
@@ -122,6 +123,7 @@ def population(
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
+    encoding: str | None = None,
     plots: bool = True,
     figure_format: str = "png",
     titles: bool = True,
@@ -142,7 +144,7 @@ def population(
     star = StarOptions().changed(radius, entrainment, crust_edge)
     cuts: dict[str, Any] = {"since": since, "until": until, "min_size": min_size, "drop_lines": list(drop_lines)}
     cuts |= {"permanent": permanent, "observed_since": observed_since, "observed_until": observed_until}
-    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit}
+    reading: dict[str, Any] = {"psrcat": psrcat, "columns": columns, "size_unit": size_unit, "encoding": encoding}
     selection, table = population_selection(cuts), None if spans is None else read_spans(spans)
     opened = open_catalogue(catalogue, **reading, spans=table)
     chosen, coverage = watched_members(opened, selection, table, min_glitches)

@@ -31,6 +31,7 @@ SELECTION = {
     "psrcat": "the path of a psrcat.db, for spin parameters and names",
     "columns": 'which column of a table holds what, by heading or number, as in {"size": "dnu", "mjd": 1}',
     "size_unit": 'the unit of a table\'s sizes: 1, 1e-6, 1e-9, "Hz" or "uHz"',
+    "encoding": "of a table that is in neither Unicode nor Windows-1252",
 }
 OPTIONS = {option.name: option.metadata["help"] for option in fields(Options)}
 MEANINGS = (
@@ -85,7 +86,7 @@ MEANINGS = (
 )
 POPULATION = (
     *("min_glitches", "exclude", "spans", "observed_since", "observed_until", "eta", "priors"),
-    *("fixed", "since", "until", "min_size", "drop_lines", "permanent", "psrcat", "columns", "size_unit"),
+    *("fixed", "since", "until", "min_size", "drop_lines", "permanent", "psrcat", "columns", "size_unit", "encoding"),
     *("radius", "entrainment", "crust_edge", "seed", "jobs", "scheduler"),
 )
 GROUPS: dict[str, Iterable[str]] = {

@@ -71,6 +71,7 @@ def load(
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
+    encoding: str | None = None,
 ) -> Record:
     """One pulsar's record. Its notes are logged as warnings."""
     if source is not None:
@@ -81,7 +82,12 @@ def load(
         else:
             raise InputError("give one pulsar and one catalogue, as in load('vela', catalogue='glitch.db').")
     selection = Selection.of(since, until, min_size, gaps, observed_until, drop_lines, permanent, observed_since)
-    hints: dict[str, Any] = {"columns": columns, "size_unit": size_unit}
+    hints: dict[str, Any] = {"columns": columns, "size_unit": size_unit, "encoding": encoding}
+    if catalogue is None and not add and any(hints.values()):
+        log.warning(
+            f"{option('--column')}, {option('--size-unit')} and {option('--encoding')} have no effect: they describe a "
+            f"table given with {option('--catalogue')} or {option('--add')}"
+        )
     if isinstance(catalogue, Record):
         if psrcat or pulsar:
             raise InputError("this record is read already, so `psrcat` and `pulsar` cannot change it. Leave them out.")

@@ -32,7 +32,7 @@ from glitchfit.support.progress import log
 POPULATION = "population"
 """The folder, inside a watch list's, of the population that was fitted for it."""
 CUTS = ("since", "until", "min_size", "drop_lines", "permanent", "observed_since", "observed_until")
-READING = ("psrcat", "columns", "size_unit")
+READING = ("psrcat", "columns", "size_unit", "encoding")
 RUN = ("jobs", "scheduler")
 
 

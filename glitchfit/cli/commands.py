@@ -52,7 +52,12 @@ class Output(NamedTuple):
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
-    return {"psrcat": options.psrcat, "columns": dict(options.column), "size_unit": options.size_unit}
+    return {
+        "psrcat": options.psrcat,
+        "columns": dict(options.column),
+        "size_unit": options.size_unit,
+        "encoding": options.encoding,
+    }
 
 
 def _cuts(options: Namespace) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import gc
 import io
 import logging
 import os
+import re
 import shlex
 import signal
 import sys
@@ -26,6 +27,13 @@ _NOT_REPEATED = {"--seed": 1, "--out": 1, "--overwrite": 0}
 _EPOCHS = {"--since", "--until", "--observed-since", "--observed-until", "--gap", "--between", "--add"}
 
 
+def _quoted(word: str) -> str:
+    """In double quotes if those will do, since every shell reads them, cmd.exe among them."""
+    if os.name == "nt":
+        return word if re.fullmatch(r"[\w.:=+/\\-]+", word) else '"' + word.replace('"', '""') + '"'
+    return shlex.quote(word) if shlex.quote(word) == word or re.search(r'["$`!%\\\n]', word) else f'"{word}"'
+
+
 def _repeatable(arguments: Sequence[str]) -> str:
     kept, skip = ["glitchfit"], 0
     for word in arguments:
@@ -35,7 +43,7 @@ def _repeatable(arguments: Sequence[str]) -> str:
             skip = _NOT_REPEATED.get(word, 0)
         else:
             kept.append(with_today_dated(word) if {word.partition("=")[0], kept[-1]} & _EPOCHS else word)
-    return shlex.join(kept)
+    return " ".join(map(_quoted, kept))
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

@@ -84,6 +84,7 @@ def _add_catalogue(parser: Parser) -> Any:
         help="which column (by heading or number) holds pulsar, mjd, date, mjd_err, size, size_err, q or reference",
     )
     group.add_argument("--size-unit", metavar="UNIT", help="of a table's sizes: 1, 1e-6, 1e-9, Hz or uHz")
+    group.add_argument("--encoding", metavar="NAME", help="of a table that is in neither Unicode nor Windows-1252")
     return group
 
 

@@ -88,7 +88,7 @@ class FolderCache(Cache):
             posterior = storage.restore(saved["score"], request.problem, samples)
             fit = ModelFit(posterior, Depth(saved["depth"]), saved["rough"], _checks(saved.get("checks")))
             return fit if depth == fit.depth else None  # a run may be killed between the two files
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except (OSError, ValueError, KeyError, TypeError, RecursionError, EOFError, zipfile.BadZipFile):
             return None
 
     @contextmanager

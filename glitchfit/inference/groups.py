@@ -58,11 +58,12 @@ def plain_groups(posterior: Posterior) -> Groups:
     problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 6])
     record = problem.record
     prior = problem.joint_prior.from_cube({name: rng.random((1, PRIOR_DRAWS)) for name in posterior.samples})
-    observed = {name: ("glitch", record.column(name)) for name in ("mjd", "mjd_err", "size", "size_err")}
+    observed = {"wait": ("glitch", record.series()[0], {"units": "d"}), "size": ("glitch", record.size)}
     groups = {
         "posterior": _draws(posterior, posterior.reported),
         "prior": _draws(posterior, prior | problem.derive(prior)),
-        "observed_data": xr.Dataset(observed | {"wait": ("glitch", record.series()[0], {"units": "d"})}),
+        "observed_data": xr.Dataset(observed),
+        "constant_data": xr.Dataset({name: ("glitch", record.column(name)) for name in ("mjd", "mjd_err", "size_err")}),
     }
     if "ic_is" in posterior.samples:
         groups["sample_stats"] = xr.Dataset({"ic_is_ideal": (("chain", "draw"), posterior.samples["ic_is"])})

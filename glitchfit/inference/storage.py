@@ -162,5 +162,5 @@ def open_file(path: Path) -> Iterator[tuple[dict[str, Any], Groups]]:
         yield details, groups
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError):
+    except (OSError, KeyError, ValueError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged, or glitchfit did not write it. Run the fit again.") from None

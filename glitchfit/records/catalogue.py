@@ -245,10 +245,11 @@ def open_catalogue(
     psrcat: str | PathLike[str] | None = None,
     columns: Mapping[str, str | int] | None = None,
     size_unit: str | float | None = None,
+    encoding: str | None = None,
     spans: SpanTable | None = None,
 ) -> Catalogue:
     """`source` is None (the bundled catalogue), "atnf" or "jbo" (as downloaded), a path or a table in memory."""
-    hints = Hints.of(columns, size_unit)
+    hints = Hints.of(columns, size_unit, encoding)
     spin_tables: list[SpinTable] = [(str(psrcat), read_psrcat_file(Path(psrcat).expanduser()), False)] if psrcat else []
     packed, settings = dict[Names, Spin](), Settings()
     if source is not None and not isinstance(source, str | PathLike):

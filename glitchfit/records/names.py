@@ -74,7 +74,7 @@ def name_key(name: str, is_j_name: bool = False) -> str:
     """B1859+07 and J1859+07 are different pulsars. Without its letter a short name is a B-name, unless `is_j_name`."""
     text = _squeeze(name)
     if not (match := _COORDINATES.fullmatch(text)):
-        return text
+        return re.sub(rf"^({_SURVEYS})J(?=\d)", r"\1", text)
     prefix = "J" if re.match(r"\d{4}", match[4]) else match[1] or ("J" if is_j_name else "B")
     # A legacy code page saves the Unicode minus as "?", and never a plus.
     return prefix + match[2] + match[3].replace("?", "-") + match[4]

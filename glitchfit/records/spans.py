@@ -195,7 +195,9 @@ class _Cutter:
             return None
         if not watched.has_spin:
             self.faults.without_spin.append(name)
-            return Member(name, watched, f"no spin: ν and a negative ν̇ are needed, as from {option('--psrcat')}")
+            return Member(
+                name, watched, "no spin: ν and a negative ν̇ are needed, from its columns or a psrcat.db that lists it"
+            )
         is_guessed = (not is_listed and selection.from_discovery, not is_listed and selection.observed_until is None)
         return Member(name, watched, None, is_guessed, least)
 

@@ -49,7 +49,7 @@ def span_warnings(coverage: Coverage) -> list[str]:
     if faults.without_spin:
         warnings.append(
             f"these have no spin (ν and a negative ν̇), and are left out: {some(faults.without_spin)}. Give "
-            f"{option('--psrcat')}, or the columns nu_hz and nudot_hz_per_s"
+            f"the columns nu_hz and nudot_hz_per_s, or with {option('--psrcat')} a psrcat.db that has both for them"
         )
     if outside := faults.glitches_outside:
         counts = some([f"{name} ({count})" for name, count in outside.items()])

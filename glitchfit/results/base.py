@@ -69,7 +69,7 @@ def saved_summary(folder: Path) -> Json:
     """Empty if there is none that can be read."""
     try:
         return dict(json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+    except (OSError, ValueError, TypeError, RecursionError):
         return {}
 
 

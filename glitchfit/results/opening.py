@@ -37,6 +37,8 @@ def calibration_result(calibration: Calibration, summary: Json) -> Result:
 
 def _from_summary(folder: Path) -> Result:
     kind = kind_of(summary := saved_summary(folder))
+    if kind is None:
+        raise InputError(f"{folder / SUMMARY} is damaged, or glitchfit did not write it. Run it again.")
     if kind in ("fit", "population"):
         raise InputError(
             f"there is no saved fit at {folder / storage.FILE_NAME}. Give the folder that glitchfit wrote."
@@ -50,7 +52,7 @@ def _from_summary(folder: Path) -> Result:
             return calibration_result(calibration, summary)
         blocks = [f"A result of `glitchfit {kind}`, saved without draws. `summary()` gives its numbers."]
         return Result(str(kind), summary, [*blocks], {})
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{folder / SUMMARY} is damaged, or glitchfit did not write it. Run it again.") from None
 
 

@@ -23,6 +23,7 @@ from glitchfit.support.workers import Failure, run_tasks
 
 GLITCHES, TRIALS = 20, 200
 MOST_TRIES, RAREST = 200, 20
+MOST_TRIALS, MOST_GLITCHES = 100_000, 10_000
 MOST_FLAGGED = 0.25
 """The share of fits that may fail, or say that they did not converge."""
 LEVEL = 0.01
@@ -86,6 +87,8 @@ class Experiment:
             n = GLITCHES if like is None else len(like)
         if n < FEWEST_SIZES:
             raise InputError(f"too few glitches: a fit needs {FEWEST_SIZES}, not {n}. Raise {option('-n')}.")
+        if n > MOST_GLITCHES:
+            raise InputError(f"{option(f'-n {n}')} is out of range: give at most {MOST_GLITCHES} glitches.")
         like = TYPICAL_PULSAR if like is None else like
         like = replace(like, min_size=Selection.of(min_size=min_size).min_size or like.min_size)
         like = replace(like, observed_since=None, observed_until=None)
@@ -140,8 +143,8 @@ def calibrate(
 ) -> Calibration:
     from scipy.stats import binomtest, kstest
 
-    if trials < 1:
-        raise InputError(f"{option(f'--trials {trials}')} is out of range: give 1 or more.")
+    if not 1 <= trials <= MOST_TRIALS:
+        raise InputError(f"{option(f'--trials {trials}')} is out of range: give from 1 to {MOST_TRIALS}.")
     results = {}
     for number, result in run_tasks([(_trial, experiment, seed, number) for number in range(trials)], jobs, scheduler):
         results[number] = result

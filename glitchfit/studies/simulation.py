@@ -17,6 +17,7 @@ from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 
 FIRST_MJD = 50000.0
+MOST_GLITCHES = 10**9
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Simulation:
         like: Record | None = None,
     ) -> "Simulation":
         n = len(like) if n is None and like is not None else n
-        if n is None or not 1 <= n < 1e15 or n != int(n):
-            raise InputError(f"give the number of glitches as a whole number from 1 up, as in {option('-n 1000')}.")
+        if n is None or not 1 <= n <= MOST_GLITCHES or n != int(n):
+            raise InputError(f"give the number of glitches as a whole number from 1 to 1e9, as in {option('-n 1000')}.")
         physical = [parameter.name for parameter in (TAU, IC_IS) if parameter.name in given]
         if like is None and physical:
             raise InputError(f"{physical[0]} only sets physical units. Add {option('--like')} PULSAR, or leave it out.")

@@ -31,7 +31,7 @@ class Manifest(NamedTuple):
         try:
             saved = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
             return cls(saved["kind"], {name: own for name, own in saved["files"].items() if Path(name).name == name})
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
             return cls(None, {})
 
     def write(self, folder: Path) -> None:

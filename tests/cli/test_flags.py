@@ -30,6 +30,7 @@ VALUES = {
     "--psrcat": "spin.db",
     "--column": "size=3",
     "--size-unit": "1e-6",
+    "--encoding": "cp1253",
     "--since": "45000",
     "--until": "57000",
     "--min-size": "1500",

@@ -14,7 +14,7 @@ from glitchfit.api.keywords import GROUPS
 from glitchfit.cli.main import _repeatable
 from glitchfit.cli.parser import build_parser
 
-READING = {"psrcat": str(FIXTURES / "spin.db"), "columns": {"size": "y"}, "size_unit": 1e-9}
+READING = {"psrcat": str(FIXTURES / "spin.db"), "columns": {"size": "y"}, "size_unit": 1e-9, "encoding": "utf-8"}
 CUTS = {"since": 50100, "until": "2020-01-01", "drop_lines": [4]}
 RECORD = READING | CUTS | {"catalogue": "own.csv", "gaps": [(51000, 51100)], "observed_until": 58000}
 RECORD |= {"add": [(57900, 1500)], "nu": 11.2, "nudot": -1.5e-11, "min_size": 100}
@@ -84,3 +84,9 @@ def test_today_is_printed_as_its_date():
     printed = _repeatable(["forecast", "today", "--observed-until", "today", "--between=today:2100"])
     today = datetime.now(UTC).date()
     assert printed == f"glitchfit forecast today --observed-until {today} --between={today}:2100"
+
+
+def test_a_word_is_quoted_as_every_shell_reads_it_and_stays_text():
+    words = ["show", "--catalogue", "my table.csv", "--column", 'size=$(rm x) "Δν"']
+    assert '--catalogue "my table.csv"' in _repeatable(words) and shlex.split(_repeatable(words))[1:] == words
+    assert "'size=$(rm x)" in _repeatable(words)

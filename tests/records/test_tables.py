@@ -1,5 +1,6 @@
 """Users' own tables, however they were saved."""
 
+import contextlib
 import csv
 import datetime
 import io
@@ -71,7 +72,6 @@ SAVINGS = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "utf16-unmarked": lambda text: text.encode("utf-16-be"),
-    "greek-code-page": lambda text: text.encode("cp1253", "replace"),
     "western-code-page": lambda text: text.replace("Δν/ν", "dF/F").encode("cp1252"),
     "lost-greek": lambda text: text.encode("cp1252", "replace"),
     "full-width": lambda text: text.replace("51020", "５１０２０"),
@@ -254,3 +254,70 @@ def test_arbitrary_text_gives_a_record_or_a_clear_error(start, where, text):
 def test_arbitrary_bytes_give_a_clear_error(mark, data):
     with pytest.raises(glitchfit.InputError):
         read(mark + data)
+
+
+@pytest.mark.parametrize("encoding", ["cp1253", "gbk", "shift_jis"])
+def test_another_encoding_is_named_and_never_misread_in_silence(cli, encoding):
+    Path("t.csv").write_bytes("mjd,Δν/ν (1e-9)\n50000,100\n51000,200\n".encode(encoding))
+    cli("show --catalogue t.csv", status=2)
+    assert "Windows-1252" in cli.err and "--encoding" in cli.err
+    assert cli(f"show --catalogue t.csv --json --encoding {encoding}")["glitches"][1]["size"] == 2e-7
+    Path("t.csv").write_bytes("mjd,dnu (μHz)\n50000,1\n51000,2\n".encode(encoding))
+    with contextlib.suppress(AssertionError):  # it may be refused
+        cli("show --catalogue t.csv --nu 10")
+    assert "--encoding" in cli.err
+    cli("show --catalogue t.csv --encoding zlib", status=2)
+    assert "no encoding of text" in cli.err
+
+
+@pytest.mark.parametrize("dot", ["·", "•", "˙", "\u0307", "."])
+def test_a_dot_after_the_letter_is_a_derivative(dot):
+    record = read(f"mjd,Δν{dot}/ν{dot} (1e-3),Δν/ν·10^9\n50000,3,100\n51000,4,200\n")
+    assert list(record.size) == pytest.approx([1e-7, 2e-7])
+
+
+@pytest.mark.parametrize("name", ["-", "", "vela"])
+def test_a_row_of_a_further_recovery_term_adds_to_the_glitch_above_and_to_no_other(name):
+    lines = ["vela,50000,100,0.1", f"{name},,,0.02", f"{name},-,-,3%", "vela,51000,200,0.4,slipped,9", f"{name},,,0.3"]
+    record = read("\n".join(["pulsar,mjd,size (1e-9),q", *lines, "vela,52000,300,"]))
+    assert [glitch.q for glitch in record.glitches] == [pytest.approx(0.15), None]
+
+
+def test_a_sideways_table_with_rival_rows_says_that_it_lies_sideways():
+    rows = ["MJD,50000,51000,52000", "MJD or size error,1,2,1", "size (1e-9),100,200,300", "size error,1,2,3"]
+    assert list(read("\n".join(rows)).size_err) == pytest.approx([1e-9, 2e-9, 3e-9])
+    with pytest.raises(glitchfit.InputError, match=r"lies sideways.*could each be the size"):
+        read("\n".join([*rows[:3], "size,1,2,3"]))
+
+
+def test_one_very_large_size_does_not_change_the_unit_of_the_rest():
+    sizes = [1.2e-4, *[2e-6] * 20]
+    with pytest.raises(glitchfit.InputError, match="gives no unit"):
+        read("mjd,dnu_nu\n" + "".join(f"{50000 + 100 * i},{size}\n" for i, size in enumerate(sizes)))
+
+
+@pytest.mark.parametrize(
+    "name", ["1E 1048.1-5937", "1E_1048.1-5937", "J1048-5937", "AX_1838.0-0655", "AX J1838.0-0655"]
+)
+def test_a_name_that_psrcat_lists_as_an_association_joins_it(name):
+    entries = {"J1050-5953": "XRS:1E_1048.1-5937", "J1838-0655": "XRS:AX_J1838.0-0655[gh08],GRS:HESS_J1837-069"}
+    Path("p.db").write_text("".join(f"PSRJ {j}\nF0 2\nF1 -1e-12\nASSOC {own}\n@---\n" for j, own in entries.items()))
+    Path("g.csv").write_text(f"pulsar,mjd,size (1e-9)\n{name},50000,100\n")
+    record = glitchfit.load("g.csv", psrcat="p.db")
+    assert (record.pulsar, record.nu) == ("J1050-5953" if "1048" in name else "J1838-0655", 2)
+
+
+def test_deep_nesting_is_refused(cli):
+    Path("t.html").write_text("<table><tr><td>" * 20_000)
+    cli("show --catalogue t.html", status=2)
+    assert "nested over 100 deep" in cli.err
+    Path("out").mkdir()
+    Path("out/summary.json").write_text('{"a":' * 50_000 + "1" + "}" * 50_000)
+    cli("plot out", status=2)
+    assert "damaged" in cli.err
+
+
+@pytest.mark.parametrize("line", ["calibrate --trials 1e9", "calibrate -n 1e6", "simulate -n 1e12"])
+def test_a_count_past_its_limit_is_refused(cli, line):
+    cli(line, status=2)
+    assert "1e9" in cli.err or "out of range" in cli.err

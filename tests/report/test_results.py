@@ -129,6 +129,7 @@ def test_the_groups_are_what_arviz_expects():
 
     replicas, real = data.posterior_predictive, data.observed_data
     np.testing.assert_array_equal(np.isnan(replicas["wait"][0, 0]), np.isnan(real["wait"]))
+    assert set(real) == set(replicas) and list(data.constant_data["mjd"]) == list(result.record.mjd)
     for name in ("wait", "size"):
         assert float(replicas[name].mean()) == pytest.approx(float(real[name].mean()), rel=0.3)
 

@@ -1,6 +1,5 @@
 """From a file to its text: size limits, archives (read in memory) and encodings."""
 
-import codecs
 import gzip
 import io
 import re
@@ -10,20 +9,18 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
+import chardet
+
 from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
 
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
 HEAD = 200_000
 MAX_MEMBERS = 10_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LEGACY_WITH_GREEK = ("cp1253", "cp932", "gb18030", "cp949", "cp950")
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+"""Those that are told apart. A short table holds too few letters to tell any other by."""
 
 
 def too_large(what: str, limit: int) -> InputError:
@@ -84,42 +81,38 @@ def tar_members(data: bytes, names: set[str]) -> dict[str, bytes]:
     return contents
 
 
-def decode(data: bytes) -> str:
-    head = data[:4000]
-    wide = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if not wide and head.count(0) > len(head) / 4:
-        wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(wide or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(wide, "replace") if wide else _decode_legacy(data)
-    text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"line {line} holds binary data. Save the table as CSV, TSV or xlsx.")
-    return text
-
-
-def _decode_legacy(data: bytes) -> str:
-    if "Δν".encode() in data or data.startswith(codecs.BOM_UTF8):  # UTF-8 with a few stray bytes pasted in
-        return data.decode("utf-8", "replace")
-    for encoding in _LEGACY_WITH_GREEK:
-        if re.search("Δ[νfF]", text := data.decode(encoding, "replace")):
-            return text
-    return data.decode("cp1252", "replace")
-
-
 class Content:
     """A file's bytes, decoded only if a format asks for text."""
 
-    def __init__(self, data: bytes) -> None:
-        self.data = data
+    def __init__(self, data: bytes, encoding: str | None = None) -> None:
+        self.data, self._encoding = data, encoding
+        self.assumed: str | None = None
+        """The encoding, if the text has been read in one that is a guess."""
+
+    def _decoded(self) -> str:
+        data = self.data if self._encoding else self.data.rstrip(b"\x1a")
+        found = self._encoding or chardet.detect(data, include_encodings=ENCODINGS, max_bytes=len(data) + 1)["encoding"]
+        self.assumed = found if found == "Windows-1252" and not (self._encoding or data.isascii()) else None
+        try:
+            return data.decode(found or "utf-8", "replace")
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"{option(f'--encoding {found}')} is no encoding of text. Try utf-8, cp1253 or gbk."
+            ) from None
 
     @cached_property
     def text(self) -> str:
-        if not (text := decode(self.data)) or text.isspace():
+        text = re.sub(r"\r\r?\n|\r", "\n", self._decoded().replace("\ufeff", "").rstrip("\0\x1a"))
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"line {line} holds binary data. Save the table as CSV, TSV or xlsx.")
+        if not text or text.isspace():
             raise InputError("it is empty. Give a table with a row for each glitch.")
         return text
+
+    @property
+    def doubt(self) -> str:
+        return f"it was taken to be in {self.assumed}; if it is not, name its encoding with {option('--encoding')}"
 
     @cached_property
     def head(self) -> str:

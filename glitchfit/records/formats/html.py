@@ -15,7 +15,7 @@ from glitchfit.records.values import DASHES
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, Note
 
-CHUNK = 1 << 16
+CHUNK, MAX_DEPTH = 1 << 16, 100
 _TITLES = ("caption", "figcaption", "h1", "h2", "h3", "h4")
 
 
@@ -32,7 +32,7 @@ class _Rows(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.done: list[Row | Boundary] = []
-        self.line, self.has_table = 0, False
+        self.line, self.has_table, self.depth = 0, False, 0
         self.cells: list[Cell] = []
         self.cell: Cell | None = None
         self.hidden_classes, self.row_is_unseen = set[str](), False
@@ -62,6 +62,9 @@ class _Rows(HTMLParser):
         tag = tag.rpartition(":")[2]  # as in mml:msup
         unseen = is_unseen(tag, dict(attrs), self.hidden_classes)
         if tag in ("table", "figure"):
+            self.depth += tag == "table"
+            if self.depth > MAX_DEPTH:
+                raise InputError(f"its tables are nested over {MAX_DEPTH} deep. Give the glitch table alone.")
             self.end_row()
             self.done.append(Boundary(tag, " ".join(self.prose.split())))
             self.prose = ""
@@ -95,7 +98,7 @@ class _Rows(HTMLParser):
         elif tag in ("table", "thead", "tbody", "figure"):
             self.end_row()
             self.done += [Boundary(f"/{tag}")] if tag in ("table", "figure") else []
-            self.above = {}
+            self.above, self.depth = {}, max(self.depth - (tag == "table"), 0)
         elif self.cell is not None:
             self.cell.end(tag.rpartition(":")[2])
 

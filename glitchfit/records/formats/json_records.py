@@ -9,6 +9,7 @@ from typing import Any
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet, cell_text
 from glitchfit.records.names import is_pulsar_name
+from glitchfit.records.tables.headings import read_heading
 from glitchfit.support.errors import InputError
 
 
@@ -42,6 +43,19 @@ def _holds_records(value: Any) -> bool:
     return by_name or _is_list_of(value, dict) or _is_keyed_by_row(value)
 
 
+def _is_by_column(value: dict[str, Any]) -> bool:
+    """Rather than one glitch, which has an epoch or a size of its own, and may hold lists of other things."""
+
+    def roles(keys: Iterable[str]) -> set[str | None]:
+        return {"mjd" if h.role == "date" else h.role for h in map(read_heading, keys) if not h.is_error} & {
+            "mjd",
+            "size",
+        }
+
+    lists = [key for key, item in value.items() if isinstance(item, list)]
+    return len(lists) > 1 and roles(value) == roles(lists)
+
+
 def _records(value: Any) -> Iterator[dict[str, Any]]:
     """A record inherits the plain values that stand beside its list, such as the pulsar's name."""
     if _is_list_of(value, list):
@@ -64,7 +78,7 @@ def _records(value: Any) -> Iterator[dict[str, Any]]:
     elif value and all(isinstance(item, dict) for item in value.values()):
         for index in dict.fromkeys(chain(*value.values())):
             yield _labelled(index) | {key: column.get(index) for key, column in value.items()}
-    elif sum(isinstance(item, list) for item in value.values()) > 1:
+    elif _is_by_column(value):
         columns = {key: item for key, item in value.items() if isinstance(item, list)}
         yield from (value | dict(zip(columns, row, strict=True)) for row in zip_longest(*columns.values()))
     else:

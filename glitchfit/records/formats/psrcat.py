@@ -1,17 +1,18 @@
 """Spin parameters from the ATNF pulsar catalogue, `psrcat.db`."""
 
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NoReturn
 
-from glitchfit.records.formats.content import Content, decode, gunzip, is_tar, read_bytes, tar_members
-from glitchfit.records.names import Names, Spin
+from glitchfit.records.formats.content import Content, gunzip, is_tar, read_bytes, tar_members
+from glitchfit.records.names import Names, Spin, is_pulsar_name
 from glitchfit.records.values import number_or_none
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 FILE_NAME = "psrcat.db"
-_ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1)[ \t]+(\S+)", re.MULTILINE)
+_ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1|ASSOC)[ \t]+(\S+)", re.MULTILINE)
 _DISCOVERY = re.compile(r"^PSR[BJ][ \t]+\S+[ \t]+[A-Za-z_]+\+?(\d\d)[a-z]?[ \t\r]*$", re.MULTILINE)
 """The reference beside a name, such as lvm68 or kbm+03."""
 FIRST_YEAR = 1967
@@ -37,20 +38,31 @@ def _spin(entries: dict[str, str], block: str) -> Spin:
     return Spin(nu if nu and nu > 0 else None, nudot, min(years, default=None))
 
 
+def _associated_names(associations: str) -> set[str]:
+    """Its names as an X-ray source, such as 1E 1048.1-5937, and the J1048-5937 that catalogues make of that."""
+    names = {name.replace("_", " ") for name in re.findall(r"XRS:(\w+_[^,\[(]+)", associations)}
+    names = set(filter(is_pulsar_name, names))
+    return names | {
+        f"J{match[1]}{match[2]}" for name in names if (match := re.search(r" (\d{4})\.\d([-+]\d{4})$", name))
+    }
+
+
 def read_psrcat(data: bytes) -> dict[Names, Spin]:
     """`data` is the database, gzipped or not, or the tarball that holds it."""
     data = gunzip(data)
-    text = decode(tar_members(data, {FILE_NAME}).get(FILE_NAME, b"") if is_tar(data) else data)
-    spins = {}
+    text = Content(tar_members(data, {FILE_NAME}).get(FILE_NAME, b"#") if is_tar(data) else data).text
+    spins, aliases = {}, list[tuple[str, Names]]()
     for block in text.split("\n@"):
         entries = dict(_ENTRY.findall(block))
         if any(names := Names(entries.get("PSRB", ""), entries.get("PSRJ", ""))):
             spins[names] = _spin(entries, block)
+            aliases += [(alias, names) for alias in sorted(_associated_names(entries.get("ASSOC", "")))]
     if not spins:
         raise InputError(
             f"it is not a psrcat.db: no line starts with PSRJ. Name the right file with {option('--psrcat')}."
         )
-    return spins
+    uses = Counter([*(alias for alias, _ in aliases), *(names.j_name for names in spins)])
+    return spins | {Names(alias, own.j_name): spins[own] for alias, own in aliases if uses[alias] == 1 and own.j_name}
 
 
 def read_psrcat_file(path: Path) -> dict[Names, Spin]:

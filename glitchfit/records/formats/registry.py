@@ -42,9 +42,8 @@ UNREADABLE = {
 }
 
 
-def sheets_in(data: bytes) -> Iterable[Sheet]:
+def sheets_in(content: Content) -> Iterable[Sheet]:
     for mark, name in UNREADABLE.items():
-        if data.startswith(mark):
+        if content.data.startswith(mark):
             raise InputError(f"it is {name}, which cannot be read. Save the table as CSV or plain xlsx.")
-    content = Content(data)
     return next((read for recognises, read in FORMATS if recognises(content)), delimited.read_delimited)(content)

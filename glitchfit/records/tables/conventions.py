@@ -114,9 +114,11 @@ def size_unit(heading: Heading, cells: Iterable[str], trusted: bool) -> tuple[Un
     if not len(sizes):
         return candidates[0], None
     low, high = PHYSICAL[heading.is_step]
-    for largest in (sizes.max(), np.quantile(sizes, 0.9, method="lower")):  # the second forgives a few wild rows
-        if physical := [unit for unit in candidates if low <= largest * 10.0**unit.exponent <= high]:
-            break
+    by_largest, by_most = (  # the second forgives a few wild rows
+        [unit for unit in candidates if low <= size * 10.0**unit.exponent <= high]
+        for size in (sizes.max(), np.quantile(sizes, 0.9, method="lower"))
+    )
+    physical = by_largest if set(by_largest) & set(by_most) else by_largest + by_most
     if len(physical) == 1:
         return physical[0], f"column {heading.text!r} gives no unit; read as {physical[0]}, the only physical reading"
     readings = " or ".join(map(str, physical)) or "no usual unit"

@@ -1,5 +1,6 @@
 """Sorting a table's rows: glitches, titles that name a pulsar, and what is neither."""
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -46,6 +47,8 @@ class Entry(NamedTuple):
     names: Names
     cells: dict[str, str]
     """By role."""
+    further: list[dict[str, str]]
+    """The rows below it that only add a term to its recovery."""
 
 
 @dataclass
@@ -54,10 +57,12 @@ class Entries:
     """By role."""
     lines: array = field(default_factory=lambda: array("q"))
     names: list[Names] = field(default_factory=list)
+    further: dict[int, list[dict[str, str]]] = field(default_factory=dict)
+    """By the place of their glitch."""
 
     def __iter__(self) -> Iterator[Entry]:
-        for line, names, *row in zip(self.lines, self.names, *self.cells.values(), strict=True):
-            yield Entry(line, names, dict(zip(self.cells, row, strict=True)))
+        for place, (line, names, *row) in enumerate(zip(self.lines, self.names, *self.cells.values(), strict=True)):
+            yield Entry(line, names, dict(zip(self.cells, row, strict=True)), self.further.get(place, []))
 
 
 def _is_words(cell: str) -> bool:
@@ -82,72 +87,100 @@ def _is_header(row: Row, columns: Columns) -> bool:
     )
 
 
+class _Sorter:
+    def __init__(self, table: Table, listing: Listing, inherited: Names) -> None:
+        self.columns, self.delimiter, self.listing = table.columns, table.delimiter, listing
+        self.place = place = {role: indices[0] for role, indices in self.columns.claims.items()}
+        headed = (index for index, heading in enumerate(self.columns.headings) if heading.text)
+        self.width = max(*headed, *place.values()) + 1
+        last = self.columns.used.get(self.width - 1, "")
+        self.ends_in_text = last.startswith("q") or not (is_numeric(last) or last == "date")
+        self.needed = (
+            max(i for role, i in place.items() if role not in ("reference", "size_limit") and role[0] != "q") + 1
+        )
+        self.has_names = any(role in place for role in NAME_ROLES)
+        self.entries = Entries({role: Cells() for role in place if role not in NAME_ROLES})
+        self.current = next(filter(None, map(title_in, reversed(table.above))), inherited)
+        self.follows_a_glitch = False
+
+    def add(self, row: Row) -> None:
+        cells = {role: row.cells[index] if index < len(row.cells) else "" for role, index in self.place.items()}
+        names, is_data = Names.of(cells.get("pulsar", ""), cells.get("j_name", "")), looks_like_data(row, self.columns)
+        if not is_data and self.follows_a_glitch and self._is_recovery_term(row, cells, names):
+            self.entries.further.setdefault(len(self.entries.lines) - 1, []).append(cells)
+            return
+        if not is_data and self._is_prose(row, cells):
+            return
+        self.follows_a_glitch = self._is_whole(row, cells, names, is_data) and self._is_named(row, names, is_data)
+        if not self.follows_a_glitch:
+            return
+        if self.delimiter and len(row.cells) < self.needed and is_data:
+            text = f"{len(row.cells)} cells under {self.width} headings; the last are taken as empty"
+            self.listing.note(names, row.line, text)
+        self.current = names if any(names) else self.current
+        self.entries.lines.append(row.line)
+        self.entries.names.append(self.current)
+        for role, column in self.entries.cells.items():
+            column.append(cells[role])
+        if len(self.entries.lines) > MAX_ROWS:
+            raise too_many_rows()
+
+    def _is_recovery_term(self, row: Row, cells: dict[str, str], names: Names) -> bool:
+        return (
+            not row.commented
+            and names in (Names(), self.current)
+            and all(is_unknown(cells[role]) for role in (self.columns.epoch_role, "size"))
+            and any(role[0] == "q" and re.match(r"[\d.]", cell) for role, cell in cells.items())
+        )
+
+    def _is_prose(self, row: Row, cells: dict[str, str]) -> bool:
+        """An empty row, a repeated header, a title or a comment. A title sets the pulsar of the rows below."""
+        if not any(row.cells) or _is_header(row, self.columns):
+            return True
+        if (title := title_in(row)) and not (self.has_names and (row.commented or cells["size"])):
+            self.current, self.follows_a_glitch = title, False
+            return True
+        if not self.has_names and self.entries.lines and (name := mention_in(row)):
+            self.listing.remark(
+                f"line {row.line} mentions {name}, but is no title, so the rows below stay with those above"
+            )
+        return row.commented
+
+    def _is_whole(self, row: Row, cells: dict[str, str], names: Names, is_data: bool) -> bool:
+        """Not a total, nor a row whose cells may have slipped."""
+        if next(filter(None, row.cells)).lower().rstrip(":") in _SUMS:
+            self.listing.note(Names(), row.line, "skipped: it sums up other rows", Code.SKIPPED)
+            return False
+        surplus = bool(self.delimiter) and any(row.cells[len(self.columns.headings) :])
+        if surplus and self.ends_in_text and _is_words(row.cells[self.width - 1]):
+            surplus = False  # an unquoted delimiter in the last, textual cell
+            if self.place.get("reference") == self.width - 1:
+                cells["reference"] = f"{self.delimiter.strip()} ".join(row.cells[self.width - 1 :])
+        # Between spaces an empty cell leaves no trace but too few cells, or words where numbers belong.
+        has_words = any(_is_words(cells.get(role, "")) for role in ("size", "size_err"))
+        if surplus or (self.delimiter == " " and (len(row.cells) < self.width - self.ends_in_text or has_words)):
+            text = f"skipped: its {len(row.cells)} cells do not fit the {self.width} headings"
+            self.listing.note(names if len(row.cells) > 1 and is_data else Names(), row.line, text, Code.SKIPPED)
+            return False
+        return True
+
+    def _is_named(self, row: Row, names: Names, is_data: bool) -> bool:
+        if self.has_names and not any(names):
+            if not any(self.current) or not is_data:
+                self.listing.note(names, row.line, "skipped: it names no pulsar", Code.SKIPPED)
+                return False
+            self.listing.note(self.current, row.line, "no pulsar is named; taken to be that of the row above")
+        return True
+
+
 def entries_of(table: Table, listing: Listing, inherited: Names) -> Entries:
     """Each row's cells by role. A row whose cells may have slipped is reported and skipped."""
-    columns, delimiter = table.columns, table.delimiter
-    width = max(index for index, heading in enumerate(columns.headings) if heading.text or index == 0) + 1
-    width = max(width, *(indices[0] + 1 for indices in columns.claims.values()))
-    place = {role: indices[0] for role, indices in columns.claims.items()}
-    last = columns.used.get(width - 1, "")
-    ends_in_text = last.startswith("q") or not (is_numeric(last) or last == "date")
-    needed = (
-        max(index for role, index in place.items() if role not in ("reference", "size_limit") and role[0] != "q") + 1
-    )
-    has_names = any(role in place for role in NAME_ROLES)
-    entries = Entries({role: Cells() for role in place if role not in NAME_ROLES})
-    current = next(filter(None, map(title_in, reversed(table.above))), inherited)
-
+    sorter = _Sorter(table, listing, inherited)
     for row in table.rows:
-        line, cells, is_data = row.line, row.cells, looks_like_data(row, columns)
-        by_role = {role: cells[index] if index < len(cells) else "" for role, index in place.items()}
-        if not is_data:
-            if not any(cells) or _is_header(row, columns):
-                continue
-            if (title := title_in(row)) and not (has_names and (row.commented or by_role["size"])):
-                current = title
-                continue
-            if not has_names and entries.lines and (name := mention_in(row)):
-                listing.remark(f"line {line} mentions {name}, but is no title, so the rows below stay with those above")
-            if row.commented:
-                continue
-        if next(filter(None, cells)).lower().rstrip(":") in _SUMS:
-            listing.note(Names(), line, "skipped: it sums up other rows", Code.SKIPPED)
-            continue
-        names = Names.of(by_role.get("pulsar", ""), by_role.get("j_name", ""))
-        surplus = bool(delimiter) and any(cells[len(columns.headings) :])
-        if surplus and ends_in_text and _is_words(cells[width - 1]):
-            surplus = False  # an unquoted delimiter in the last, textual cell
-            if place.get("reference") == width - 1:
-                by_role["reference"] = f"{delimiter.strip()} ".join(cells[width - 1 :])
-        # Between spaces an empty cell leaves no trace but too few cells, or words where numbers belong.
-        slipped = delimiter == " " and (
-            len(cells) < width - ends_in_text or any(_is_words(by_role.get(role, "")) for role in ("size", "size_err"))
-        )
-        if surplus or slipped:
-            listing.note(
-                names if len(cells) > 1 and is_data else Names(),
-                line,
-                f"skipped: its {len(cells)} cells do not fit the {width} headings",
-                Code.SKIPPED,
-            )
-            continue
-        if has_names and not any(names):
-            if not any(current) or not is_data:
-                listing.note(names, line, "skipped: it names no pulsar", Code.SKIPPED)
-                continue
-            listing.note(current, line, "no pulsar is named; taken to be that of the row above")
-        if delimiter and len(cells) < needed and is_data:
-            listing.note(names, line, f"{len(cells)} cells under {width} headings; the last are taken as empty")
-        current = names if any(names) else current
-        entries.lines.append(line)
-        entries.names.append(current)
-        for role, column in entries.cells.items():
-            column.append(by_role[role])
-        if len(entries.lines) > MAX_ROWS:
-            raise too_many_rows()
-    listing.last_named = current
-    _settle_names(entries, has_names, listing)
-    return entries
+        sorter.add(row)
+    listing.last_named = sorter.current
+    _settle_names(sorter.entries, sorter.has_names, listing)
+    return sorter.entries
 
 
 def _settle_names(entries: Entries, has_names: bool, listing: Listing) -> None:

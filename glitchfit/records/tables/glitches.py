@@ -54,7 +54,7 @@ def read_table(sheet: Sheet, table: Table, hints: Hints, inherited: Names) -> Li
 
 class _GlitchRow:
     def __init__(self, entry: Entry, meaning: Meaning, listing: Listing) -> None:
-        self.line, self.names, self.cells = entry
+        self.line, self.names, self.cells, self.further = entry
         self.meaning, self.columns, self.units, self.listing = meaning, meaning.columns, meaning.units, listing
 
     def add(self) -> None:
@@ -131,11 +131,15 @@ class _GlitchRow:
         return size, error, self._q(decaying / size if decaying and size else None)
 
     def _q(self, of_the_steps: float | None) -> float | None:
-        """The sum of its columns, one for each term of the recovery."""
+        """The sum of the terms of the recovery, which may have a column each or a row each."""
+        rows = [
+            self.cells,
+            *({role: self._plain(cell, False) for role, cell in row.items() if role[0] == "q"} for row in self.further),
+        ]
         terms = []
-        for role in (role for role in self.cells if re.fullmatch(r"q\d?", role)):
-            percent = self.columns.heading(role).is_percent or self.cells[role].endswith("%")
-            terms.append(self._measure("Q", self.cells[role].rstrip("% "), -2 * percent)[0])
+        for role, cell in (item for row in rows for item in row.items() if re.fullmatch(r"q\d?", item[0])):
+            percent = self.columns.heading(role).is_percent or cell.endswith("%")
+            terms.append(self._measure("Q", cell.rstrip("% "), -2 * percent)[0])
         known = [term for term in terms if term is not None]
         return math.fsum(known) if known else of_the_steps
 

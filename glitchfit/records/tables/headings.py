@@ -145,6 +145,7 @@ def _plain_spelling(text: str) -> str:
     text = unicodedata.normalize("NFKD", plain_signs(re.sub("[ᵃᵇᶜᵈᵉᶠ]", "", text[:200]))).casefold()
     text = re.sub(r"\\(mathrm|rm|text)|[${}\\]", "", text.replace(r"\times", "x").replace(r"\pm", "±"))
     text = re.sub(r"^\?\?/\?(?!\?)", "lostgreek ", text.strip())  # Δν/ν saved in a code page without Greek
+    text = re.sub(r"(?<=[νfωu])(?:[·•∙⋅](?!\s*\d|\(\d|\w)|\.(?=/))", "dot", text)  # a dot that a page cannot put on top
     return re.sub(_FOOTNOTE, " ", text).translate(str.maketrans(_SPELLED)).replace("delta", "d")
 
 
@@ -243,18 +244,21 @@ def size_unit_option(text: str | float) -> Unit:
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about a table: the heading or number of some columns, and the unit of the sizes."""
+    """What the user says about a table: the heading or number of some columns, the sizes' unit and the encoding."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     size_unit: Unit | None = None
+    encoding: str | None = None
 
     @classmethod
-    def of(cls, columns: Mapping[str, str | int] | None, size_unit: str | float | None) -> "Hints":
+    def of(
+        cls, columns: Mapping[str, str | int] | None, size_unit: str | float | None, encoding: str | None = None
+    ) -> "Hints":
         named = {_ROLE_ALIASES.get(role, role): str(name) for role, name in (columns or {}).items()}
         for role in named:
             if role not in ROLES:
                 raise unknown_name(f"role in {option('--column ROLE=HEADING')}:", role, ROLES)
-        return cls(named, None if size_unit is None else size_unit_option(size_unit))
+        return cls(named, None if size_unit is None else size_unit_option(size_unit), encoding)
 
     def __bool__(self) -> bool:
         return bool(self.columns or self.size_unit)

@@ -12,6 +12,8 @@ from glitchfit.records.names import Names
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.header import HEADER_SEARCH_ROWS, NoHeader, Table, find_table
 from glitchfit.records.tables.headings import Hints
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import with_marks
 
 SIDEWAYS = "the table lies sideways, so each glitch's line is the number of its column"
 
@@ -35,10 +37,8 @@ def _turned(sheet: Sheet, head: Sequence[Row], hints: Hints) -> Iterator[Sheet]:
                 if row.line not in {r.line for r in rows if r.cells in grid}
             ]
             columns = (Row(number, list(cells)) for number, cells in enumerate(zip_longest(*grid, fillvalue=""), 1))
-            sheet.notes.append((Names(), SIDEWAYS))
-            yield Sheet(
-                sheet.format or "text", [*titles, *columns], sheet.title, notes=sheet.notes, caption=sheet.caption
-            )
+            notes = [*sheet.notes, (Names(), SIDEWAYS)]
+            yield Sheet(sheet.format or "text", [*titles, *columns], sheet.title, notes=notes, caption=sheet.caption)
 
 
 def _recognised(sheet: Sheet, head: Sequence[Row], rest: Iterator[Row]) -> Iterator[Sheet]:
@@ -53,17 +53,33 @@ def _recognised(sheet: Sheet, head: Sequence[Row], rest: Iterator[Row]) -> Itera
                 return
 
 
+def _table_in(sheet: Sheet, hints: Hints) -> Table:
+    rows = iter(sheet.rows)
+    return find_table(sheet, list(islice(rows, HEADER_SEARCH_ROWS)), rows, hints)
+
+
 def find_any_table(sheet: Sheet, hints: Hints) -> tuple[Sheet, Table]:
     """And the sheet as it had to be laid out."""
     rows = (row for row in sheet.rows if any(row.cells))
     head = list(islice(rows, HEADER_SEARCH_ROWS))
     try:
-        return sheet, find_table(sheet, head, rows, Hints() if sheet.own_header else hints)
-    except NoHeader:
-        for other in chain(_turned(sheet, head, hints), () if hints.columns else _recognised(sheet, head, rows)):
+        table = find_table(sheet, head, rows, Hints() if sheet.own_header else hints)
+    except InputError as refusal:
+        for turned in _turned(sheet, head, hints):
+            try:
+                return turned, _table_in(turned, hints)
+            except NoHeader:
+                continue
+            except InputError as error:
+                raise InputError(
+                    f"it lies sideways, and its rows are read as columns: {with_marks(error.args[0])}"
+                ) from None
+        for copy in _recognised(sheet, head, rows) if isinstance(refusal, NoHeader) and not hints.columns else ():
             with suppress(NoHeader):
-                own = iter(other.rows)
-                return other, find_table(
-                    other, list(islice(own, HEADER_SEARCH_ROWS)), own, Hints() if other.own_header else hints
-                )
+                return copy, _table_in(copy, Hints())
         raise
+    for turned in _turned(sheet, head, hints) if table.delimiter == " " else ():
+        with suppress(InputError):  # the words of a row's label may have passed for a header
+            if (other := _table_in(turned, hints)).sample:
+                return turned, other
+    return sheet, table

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from glitchfit.records.formats.content import gunzip, read_bytes
+from glitchfit.records.formats.content import Content, gunzip, read_bytes
 from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.registry import sheets_in
 from glitchfit.records.formats.sheet import Sheet
@@ -141,6 +141,6 @@ def read_spans(source: Any) -> SpanTable:
         return _table("the table of spans", iter([read_frame(source)]))
     data = read_bytes(path := Path(source).expanduser())
     try:
-        return _table(path.name, iter(sheets_in(gunzip(data))))
+        return _table(path.name, iter(sheets_in(Content(gunzip(data)))))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -328,7 +328,10 @@ def _keep_the_last_model(options: Namespace) -> None:
         return
     for name, default in (("eta", "gaussian"), ("rate", "standard"), ("process", "state-dependent")):
         if values := getattr(options, name):
-            options.given[f"--{name}"] = values
+            if len(values) > 1:
+                raise InputError(
+                    "a forecast from several families, rates or processes needs --average. Add it, or name one."
+                )
         setattr(options, name, values[-1] if values else default)
 
 

@@ -19,10 +19,10 @@ from glitchfit.records.formats.content import read_bytes
 from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.psrcat import psrcat_beside, read_psrcat_file
 from glitchfit.records.formats.vizier import described_tables, read_described
+from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
 from glitchfit.records.record import SIMULATED, Glitch, Record, Source
 from glitchfit.records.spin import Offer, choose_spin, usual_error
-from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.listing import Glitches, Listing
 from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.records.tables.span_table import SpanTable

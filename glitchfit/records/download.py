@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from platformdirs import user_cache_path
 
 from glitchfit.records.formats import content
-from glitchfit.records.tables.headings import Hints
+from glitchfit.records.headings import Hints
 from glitchfit.records.unpacking import read_content
 from glitchfit.support.errors import InputError
 from glitchfit.support.files import check_writable, stage_file

@@ -5,8 +5,8 @@ import re
 from glitchfit.records.formats import psrcat
 from glitchfit.records.formats.content import Content, gunzip, is_tar, tar_members
 from glitchfit.records.formats.registry import sheets_in
+from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin
-from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import with_marks

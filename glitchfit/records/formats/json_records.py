@@ -8,8 +8,8 @@ from typing import Any
 
 from glitchfit.records.formats.content import Content
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet, cell_text
+from glitchfit.records.headings import read_heading
 from glitchfit.records.names import is_pulsar_name
-from glitchfit.records.tables.headings import read_heading
 from glitchfit.support.errors import InputError
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from glitchfit.records.tables.headings import Heading, Hints, is_derivative, read_heading
+from glitchfit.records.headings import Heading, Hints, is_derivative, read_heading
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from glitchfit.records.formats.sheet import Row
+from glitchfit.records.headings import Heading, is_derivative, read_heading
 from glitchfit.records.tables.columns import EPOCH_ROLES, Columns
-from glitchfit.records.tables.headings import Heading, is_derivative, read_heading
 from glitchfit.records.values import CLOCK, is_unknown
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option

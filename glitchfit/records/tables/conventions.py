@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glitchfit.records.tables.headings import Heading, Unit
+from glitchfit.records.headings import Heading, Unit
 from glitchfit.records.values import day_and_month, number_or_none
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError

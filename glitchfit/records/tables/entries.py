@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from glitchfit.records.formats.content import MAX_ROWS, too_many_rows
 from glitchfit.records.formats.sheet import Row
+from glitchfit.records.headings import Hints, is_numeric, offset_in, read_heading
 from glitchfit.records.names import Names, name_key
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.header import Table, looks_like_data
-from glitchfit.records.tables.headings import Hints, is_numeric, offset_in, read_heading
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import NAME_ROLES, mention_in, title_in
 from glitchfit.records.values import is_unknown

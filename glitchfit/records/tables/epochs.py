@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
+from glitchfit.records.headings import JD_OF_MJD_ZERO, Heading
 from glitchfit.records.tables.conventions import day_comes_first, is_number, numbers_in
-from glitchfit.records.tables.headings import JD_OF_MJD_ZERO, Heading
 from glitchfit.records.values import date_to_mjd, today_mjd
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option

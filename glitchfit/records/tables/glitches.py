@@ -4,11 +4,11 @@ import math
 import re
 
 from glitchfit.records.formats.sheet import Sheet
+from glitchfit.records.headings import Hints, Sign, is_numeric, read_heading
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.companions import LIMIT, doubtful_columns
 from glitchfit.records.tables.entries import Entry, entries_of
 from glitchfit.records.tables.header import Table
-from glitchfit.records.tables.headings import Hints, Sign, is_numeric, read_heading
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.meaning import Meaning, meaning_of
 from glitchfit.records.values import (

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice, takewhile
 
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
+from glitchfit.records.headings import Heading, Hints, is_numeric, offset_in, read_heading, unit_in_prose
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.companions import with_companions
-from glitchfit.records.tables.headings import Heading, Hints, is_numeric, offset_in, read_heading, unit_in_prose
 from glitchfit.records.tables.naming import NAME_ROLES, mention_in, with_name_columns
 from glitchfit.records.values import date_to_mjd, measurement
 from glitchfit.support.errors import InputError

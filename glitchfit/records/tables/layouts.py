@@ -8,10 +8,10 @@ from itertools import chain, islice, zip_longest
 
 from glitchfit.records.formats import atnf, jbo
 from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
+from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.header import HEADER_SEARCH_ROWS, NoHeader, Table, find_table
-from glitchfit.records.tables.headings import Hints
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import with_marks
 

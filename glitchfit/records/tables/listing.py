@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from glitchfit.records.headings import Unit
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.record import ColumnUse, Glitch
-from glitchfit.records.tables.headings import Unit
 from glitchfit.support.notes import Code, Note
 
 MOST_NOTES = 10_000

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import chain, repeat
 
 from glitchfit.records.formats.sheet import Sheet
+from glitchfit.records.headings import Hints, Unit, is_numeric
 from glitchfit.records.record import SIMULATED, ColumnUse
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.conventions import DecimalMark, size_unit
 from glitchfit.records.tables.entries import Cells, Entries
 from glitchfit.records.tables.epochs import Calendar, calendar_of
 from glitchfit.records.tables.header import Table
-from glitchfit.records.tables.headings import Hints, Unit, is_numeric
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import middle_of_window, symmetric, whole_window, without_marks
 from glitchfit.support.errors import InputError

@@ -7,10 +7,10 @@ from itertools import chain, islice
 
 from glitchfit.records.formats.content import MAX_ROWS, too_many_rows
 from glitchfit.records.formats.sheet import Row, Sheet
+from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.glitches import read_table
 from glitchfit.records.tables.header import NoHeader, Table, looks_like_data
-from glitchfit.records.tables.headings import Hints
 from glitchfit.records.tables.layouts import find_any_table
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import only_mention_in

@@ -13,9 +13,9 @@ from glitchfit.records.formats.content import Content, gunzip, read_bytes
 from glitchfit.records.formats.frames import read_frame
 from glitchfit.records.formats.registry import sheets_in
 from glitchfit.records.formats.sheet import Sheet
+from glitchfit.records.headings import JD_OF_MJD_ZERO
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.conventions import day_comes_first
-from glitchfit.records.tables.headings import JD_OF_MJD_ZERO
 from glitchfit.records.values import (
     FIRST_YEAR,
     LAST_YEAR,

@@ -58,6 +58,18 @@ def _table_in(sheet: Sheet, hints: Hints) -> Table:
     return find_table(sheet, list(islice(rows, HEADER_SEARCH_ROWS)), rows, hints)
 
 
+def _sideways_table(sheet: Sheet, head: Sequence[Row], hints: Hints) -> tuple[Sheet, Table] | None:
+    for turned in _turned(sheet, head, hints):
+        try:
+            return turned, _table_in(turned, hints)
+        except NoHeader:
+            continue
+        except InputError as error:
+            reason = with_marks(error.args[0])
+            raise InputError(f"it lies sideways, and its rows are read as columns: {reason}") from None
+    return None
+
+
 def find_any_table(sheet: Sheet, hints: Hints) -> tuple[Sheet, Table]:
     """And the sheet as it had to be laid out."""
     rows = (row for row in sheet.rows if any(row.cells))
@@ -65,21 +77,12 @@ def find_any_table(sheet: Sheet, hints: Hints) -> tuple[Sheet, Table]:
     try:
         table = find_table(sheet, head, rows, Hints() if sheet.own_header else hints)
     except InputError as refusal:
-        for turned in _turned(sheet, head, hints):
-            try:
-                return turned, _table_in(turned, hints)
-            except NoHeader:
-                continue
-            except InputError as error:
-                raise InputError(
-                    f"it lies sideways, and its rows are read as columns: {with_marks(error.args[0])}"
-                ) from None
+        if turned := _sideways_table(sheet, head, hints):
+            return turned
         for copy in _recognised(sheet, head, rows) if isinstance(refusal, NoHeader) and not hints.columns else ():
             with suppress(NoHeader):
                 return copy, _table_in(copy, Hints())
         raise
-    for turned in _turned(sheet, head, hints) if table.delimiter == " " else ():
-        with suppress(InputError):  # the words of a row's label may have passed for a header
-            if (other := _table_in(turned, hints)).sample:
-                return turned, other
-    return sheet, table
+    # If no row fits its headings, they may be the words of a row's label.
+    is_doubtful = table.delimiter == " " and all(len(row.cells) < len(table.columns.headings) for row in table.sample)
+    return (is_doubtful and _sideways_table(sheet, head, hints)) or (sheet, table)

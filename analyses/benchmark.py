@@ -21,7 +21,7 @@ import peers
 from population import write_catalogue
 
 import glitchfit
-from glitchfit.cli.commands import NOT_CONVERGED
+from glitchfit.cli.running import NOT_CONVERGED
 from glitchfit.support.arrays import Array
 
 JOBS = 2

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import glitchfit
-from glitchfit.cli.parser import build_parser
+from glitchfit.cli.parser import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,7 +67,7 @@ def test_the_default_comparison_and_the_families_in_the_manual_run_on_a_short_re
 def test_the_commands_in_the_tutorial_and_the_readme_parse():
     lines = [line for page in ("tutorial.md", "../README.md") for _, code in blocks(page) for line in code.splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("glitchfit ")]
-    assert {build_parser().parse_args(words).command for words in commands} >= {"analyse", "population"}
+    assert {parse(words).command.name for words in commands} >= {"analyse", "population"}
 
 
 @pytest.mark.slow

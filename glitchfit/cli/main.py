@@ -14,7 +14,7 @@ import threading
 from collections.abc import Sequence
 
 from glitchfit.cli.console import Console, tell
-from glitchfit.cli.parser import build_parser
+from glitchfit.cli.parser import Command, parse
 from glitchfit.records.values import with_today_dated
 from glitchfit.report.blocks import encodable
 from glitchfit.support.errors import InputError
@@ -24,7 +24,6 @@ BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 SPELL_OUT = "glitchfit.spell-out"
 _NOT_REPEATED = {"--seed": 1, "--out": 1, "--overwrite": 0}
 """Options left out of the command that repeats a run, and how many values each takes."""
-_EPOCHS = {"--since", "--until", "--observed-since", "--observed-until", "--gap", "--between", "--add"}
 
 
 def _quoted(word: str) -> str:
@@ -34,7 +33,8 @@ def _quoted(word: str) -> str:
     return shlex.quote(word) if shlex.quote(word) == word or re.search(r'["$`!%\\\n]', word) else f'"{word}"'
 
 
-def _repeatable(arguments: Sequence[str]) -> str:
+def _repeatable(arguments: Sequence[str], command: Command) -> str:
+    epochs = {own.flag for own in command.options.values() if re.match("WHEN|START", own.option.metavar or "")}
     kept, skip = ["glitchfit"], 0
     for word in arguments:
         if skip:
@@ -42,7 +42,7 @@ def _repeatable(arguments: Sequence[str]) -> str:
         elif word.partition("=")[0] in _NOT_REPEATED:
             skip = _NOT_REPEATED.get(word, 0)
         else:
-            kept.append(with_today_dated(word) if {word.partition("=")[0], kept[-1]} & _EPOCHS else word)
+            kept.append(with_today_dated(word) if {word.partition("=")[0], kept[-1]} & epochs else word)
     return " ".join(map(_quoted, kept))
 
 
@@ -75,11 +75,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     propagated, logger.propagate = logger.propagate, False
     token = on_command_line.set(True)
     try:
-        options = build_parser().parse_args(arguments)
-        options.command_line = _repeatable(arguments)
-        from glitchfit.cli.commands import run
+        invocation = parse(arguments)
+        from glitchfit.cli.running import run
+        from glitchfit.commands.shared.repeating import command_line
 
-        return run(options, console)
+        typed = command_line.set(_repeatable(arguments, invocation.command))
+        try:
+            return run(invocation, console)
+        finally:
+            command_line.reset(typed)
     except InputError as error:
         console.bar.close()
         tell("glitchfit: error", str(error))

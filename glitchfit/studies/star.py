@@ -54,7 +54,7 @@ class StarOptions(NamedTuple):
     entrainments: Sequence[float] = (1.0, 4.3)
     crust_edge: CrustEdge = CrustEdge()
 
-    def changed(self, radius: Any, entrainment: Any, crust_edge: Any) -> "StarOptions":
+    def changed(self, radius: Any = None, entrainment: Any = None, crust_edge: Any = None) -> "StarOptions":
         """As a user gives them. What is None stays as it is."""
         radii = [_checked("--radius", r, 6, 25, "the radius in km") for r in _each(radius)]
         factor = "the factor by which entrainment multiplies I_s/I (1 is none)"

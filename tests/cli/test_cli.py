@@ -99,7 +99,7 @@ def test_help_imports_no_numerical_library_and_names_every_model(capsys):
     )
     assert done.returncode == 0 and "compare" in done.stdout and "numpy" not in done.stderr
     with pytest.raises(SystemExit):
-        parser.build_parser().parse_args(["fit", "--help"])
+        parser.parse(["fit", "--help"])
     text = re.sub(r"\s", "", capsys.readouterr().out)
     assert all(name in text for name in (*oracle.FAMILIES, *RATES, "--scatter"))
 
@@ -122,7 +122,7 @@ def test_an_interrupted_run_leaves_the_earlier_file(stop):
 def test_an_interrupt_that_falls_in_a_finaliser_still_stops_the_run():
     program = """
 import signal, sys, time
-from glitchfit.cli import commands, main
+from glitchfit.cli import main, running
 
 class Interrupted:
     def __del__(self):
@@ -133,7 +133,7 @@ def run(*_):
     for _ in range(1000):
         time.sleep(0.01)
 
-commands.run, sys.argv = run, ["glitchfit", "list"]
+running.run, sys.argv = run, ["glitchfit", "list"]
 sys.exit(main.main())
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
@@ -151,7 +151,7 @@ def test_packages_import_only_from_those_before_them():
         "studies",
         "report",
         "results",
-        "api",
+        "commands",
         "cli",
     ]
     root = Path(parser.__file__).parents[1]

@@ -1,30 +1,15 @@
-"""Every flag of every command changes the outcome, is named in a warning, or is refused."""
+"""The flags and the Python keywords, which follow from one declaration."""
 
-from contextlib import nullcontext
+import inspect
 from pathlib import Path
 
 import pytest
 
 import glitchfit
-from glitchfit.cli import commands, plotting
-from glitchfit.cli.main import main
-from glitchfit.cli.parser import build_parser
-from glitchfit.records.download import Download
-from glitchfit.results.base import Result
+from glitchfit import commands
+from glitchfit.cli.parser import Command, parse
 
-COMMANDS = next(action for action in build_parser()._actions if action.dest == "command").choices
 LIKE = "simulate --like vela --eta uniform --set tau=1700 --set ic_is=60 --seed 1"
-BASES = {
-    "list": ["list"],
-    "simulate": ["simulate -n 5 --eta uniform --seed 1", LIKE],
-    "download": ["download jbo"],
-    "calibrate": ["calibrate", "calibrate --like vela"],
-    "survey": ["survey"],
-    "plot": ["plot saved"],
-    "star": ["star saved", "star saved --out other"],
-    "population": ["population"],
-    "watch": ["watch", "watch ."],
-}
 VALUES = {
     "--catalogue": "own.csv",
     "--psrcat": "spin.db",
@@ -62,53 +47,33 @@ VALUES = {
     "--scheduler": "tcp://127.0.0.1:1",
     "--url": "http://127.0.0.1:1/",
 }
-NUMBERS = {
-    "-n",
-    "--seed",
-    "--jobs",
-    "--simulations",
-    "--trials",
-    "--within",
-    "--larger-than",
-    "--min-glitches",
-    "--timeout",
-    "--shuffles",
-    "--radius",
-    "--entrainment",
-}
 
 
-@pytest.fixture
-def outcome(monkeypatch, capsys):
-    """What a command prints and writes. In place of a long call, what that call is given."""
-    calls = []
+def every_flag(command):
+    words = []
+    for own in Command.named(command).options.values():
+        if own.flag.startswith("-"):
+            flag = own.flag.replace("--", "--no-") if own.parameter.default is True else own.flag
+            words += [flag, VALUES.get(flag, "7")] if own.option.metavar else [flag]
+    return words
 
-    def spy(*arguments, progress=None, **keywords):
-        calls.append({name: getattr(value, "to_dict", lambda v=value: v)() for name, value in keywords.items()})
-        return Result("summary", {"warnings": []}, ["done"], {})
 
-    for name in set(COMMANDS) & set(dir(glitchfit)) - {"simulate"}:
-        monkeypatch.setitem(vars(glitchfit), name, spy)
-    monkeypatch.setattr(Result, "_save", lambda self, *arguments, **_: calls.append(arguments[:3]))
-    monkeypatch.setattr(commands, "download", lambda *given: calls.append(given[:3]) or Download("", "", "", 0))
-    monkeypatch.setattr(commands, "second_process", lambda writes_data: nullcontext())
-    monkeypatch.setattr(plotting, "open_result", lambda path: Result("summary", {}, [], {"lag": lambda: "lag"}))
-    monkeypatch.setattr(
-        plotting, "render_figure", lambda draw, ending: calls.append((draw.args[-2:], draw.keywords)) or {ending: b""}
-    )
-    monkeypatch.setattr(
-        plotting, "stage_files", lambda folder, _, overwrite: nullcontext(calls.append(overwrite) or Path())
-    )
-    Path("own.csv").write_text("pulsar,mjd,size (1e-9)\n" + "".join(f"vela,5{i}000,{i + 1}\n" for i in range(6)))
-    Path("spin.db").write_text("PSRJ J0835-4510\nPSRB B0833-99\nF0 11.3\nF1 -1.6e-11\n@---\n")
+@pytest.mark.parametrize("command", commands.purposes())
+def test_every_flag_reaches_its_keyword_and_help_lists_it(command, capsys):
+    options = Command.named(command).options
+    needed = ["x" for own in options.values() if own.parameter.default is own.parameter.empty]
+    given = parse([command, *needed, *every_flag(command)]).keywords
+    assert set(given) >= {name for name, own in options.items() if own.flag.startswith("-")}
+    with pytest.raises(SystemExit):
+        parse([command, "--help"])
+    shown = capsys.readouterr().out
+    assert all(word in shown for word in every_flag(command) if word.startswith("--"))
 
-    def run(line):
-        calls.clear()
-        status = main(line.split())
-        out, err = capsys.readouterr()
-        return (status, out, list(calls)), err
 
-    return run
+def test_help_shows_a_call_s_real_signature():
+    parameters = inspect.signature(glitchfit.fit).parameters
+    assert {"min_size", "scatter", "encoding"} < set(parameters) and parameters["method"].default == "exact"
+    assert all(f"    {name}: " in glitchfit.fit.__doc__ for name in parameters)
 
 
 @pytest.mark.parametrize(
@@ -131,17 +96,17 @@ def test_an_option_that_is_not_used_is_refused(cli, line):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("fit vela --eta uniform --eta gaussian", "--eta is given 2 times"),
+        ("simulate -n 2 --eta uniform --eta gaussian", "--eta is given 2 times"),
         ("show vela --catalogue absent.csv --catalogue own.csv", "only the last (own.csv)"),
-        ("fit vela --set alpha=1 --set alpha=2", "--set alpha is given 2 times"),
+        ("simulate -n 2 --set alpha=1 --set alpha=2", "--set alpha is given 2 times"),
         ("show vela --min-size 1e-6", "write --min-size 1000"),
         ("list --min-size 1e-6", "write --min-size 1000"),
         ("show vela --size-unit 1e-6", "have no effect"),
     ],
 )
-def test_what_is_dropped_is_named_and_the_command_still_runs(outcome, line, words):
-    (status, out, _), err = outcome(line)
-    assert status == 0 and words in err and "e-06e-9" not in out
+def test_what_is_dropped_is_named_and_the_command_still_runs(cli, line, words):
+    Path("own.csv").write_text("pulsar,mjd,size (1e-9)\n" + "".join(f"vela,5{i}000,{i + 1}\n" for i in range(6)))
+    assert "e-06e-9" not in cli(line) and words in cli.err
 
 
 def test_a_survey_names_a_line_that_holds_no_glitch(cli):

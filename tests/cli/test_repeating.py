@@ -7,12 +7,11 @@ from pathlib import Path
 
 import pytest
 from conftest import FIXTURES
-from test_flags import COMMANDS, NUMBERS, VALUES
+from test_flags import every_flag
 
 import glitchfit
-from glitchfit.api.keywords import GROUPS
 from glitchfit.cli.main import _repeatable
-from glitchfit.cli.parser import build_parser
+from glitchfit.cli.parser import Command, parse
 
 READING = {"psrcat": str(FIXTURES / "spin.db"), "columns": {"size": "y"}, "size_unit": 1e-9, "encoding": "utf-8"}
 CUTS = {"since": 50100, "until": "2020-01-01", "drop_lines": [4]}
@@ -40,7 +39,7 @@ CASES = [
     ("population", "own.csv", READING | POPULATION | {"spans": "spans.csv", "min_size": 50}),
     ("watch", "own.csv", READING | POPULATION | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
 ]
-WITHOUT_EFFECT = {"jobs", "progress", "scheduler", "plots", "figure_format", "titles", "seed", "record", "pulsar"}
+WITHOUT_EFFECT = {"jobs", "progress", "scheduler", "plots", "figure_format", "titles", "seed", "record", "folder"}
 
 
 @pytest.mark.parametrize(("call", "source", "keywords"), CASES, ids=[case[0] for case in CASES])
@@ -63,30 +62,25 @@ def test_the_printed_call_gives_the_same_result(call, source, keywords):
 
 def test_the_cases_try_every_keyword():
     parameters = {name for call, _, _ in CASES for name in inspect.signature(getattr(glitchfit, call)).parameters}
-    every = {name for parameter in parameters for name in GROUPS.get(parameter, [parameter])}
-    assert every - WITHOUT_EFFECT == {name for _, _, keywords in CASES for name in keywords}
+    assert parameters - WITHOUT_EFFECT == {name for _, _, keywords in CASES for name in keywords}
 
 
 @pytest.mark.parametrize("command", ["analyse", "fit", "compare", "forecast", "survey", "population", "watch"])
 def test_the_printed_command_keeps_every_option_that_changes_a_number(command):
-    def parsed(words):
-        return {name: value for name, value in vars(build_parser().parse_args(words)).items() if name != "given"}
-
-    words = [command]
-    for action in COMMANDS[command]._actions[1:]:
-        for flag in action.option_strings[:1]:
-            words += [flag] if action.nargs == 0 else [flag, "7" if flag in NUMBERS else VALUES[flag]]
-    given, again = parsed(words), parsed(shlex.split(_repeatable(words))[1:])
-    assert {name for name in given if given[name] != again[name]} <= {"seed", "out", "overwrite"}
+    words = [command, *every_flag(command)]
+    given, again = parse(words).keywords, parse(shlex.split(_repeatable(words, Command.named(command)))[1:]).keywords
+    assert {name for name in given if given[name] != again.get(name)} <= {"seed", "out", "overwrite"}
 
 
 def test_today_is_printed_as_its_date():
-    printed = _repeatable(["forecast", "today", "--observed-until", "today", "--between=today:2100"])
+    printed = _repeatable(
+        ["forecast", "today", "--observed-until", "today", "--between=today:2100"], Command.named("forecast")
+    )
     today = datetime.now(UTC).date()
     assert printed == f"glitchfit forecast today --observed-until {today} --between={today}:2100"
 
 
 def test_a_word_is_quoted_as_every_shell_reads_it_and_stays_text():
     words = ["show", "--catalogue", "my table.csv", "--column", 'size=$(rm x) "Δν"']
-    assert '--catalogue "my table.csv"' in _repeatable(words) and shlex.split(_repeatable(words))[1:] == words
-    assert "'size=$(rm x)" in _repeatable(words)
+    line = _repeatable(words, Command.named("show"))
+    assert '--catalogue "my table.csv"' in line and "'size=$(rm x)" in line and shlex.split(line)[1:] == words

@@ -6,7 +6,7 @@ from conftest import ATNF, FIXTURES, PULSARS, needs_samples
 from test_formats import read
 
 import glitchfit
-from glitchfit.api.loading import other_record
+from glitchfit.commands.shared.loading import other_record
 from glitchfit.records import bundled
 
 ATNF_ROWS = """Name J2000 Glitch Epoch Frac Freq Incr

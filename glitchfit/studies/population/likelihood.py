@@ -146,7 +146,7 @@ class Hyperposterior(Target):
     def _log_weight(self, z: Array) -> Array:
         values = self.values(z)
         terms = in_threads([partial(term.estimate, values) for term in self.terms], self.threads)
-        logs, variances = np.reshape(terms, (-1, 2, len(z))).swapaxes(0, 1)
+        logs, variances = np.array(terms, float).reshape(-1, 2, len(z)).swapaxes(0, 1)
         log_prior = log_logistic(self.centres + self.scales * z) + math.log(self.scales.prod() * np.ptp(self.stretch))
         penalty = STEEPNESS * np.maximum(noise(variances) / TRUSTED - 1, 0.0)
         return logs.sum(axis=0) - penalty + log_prior - log_logistic(z)

@@ -1,39 +1,28 @@
-"""The public way to get a record. It is apart from `api` so that reading a catalogue imports no sampler."""
+"""Getting a record from what the user gives. It imports no sampler, so that `show` is quick."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Unpack
 
-from glitchfit.api.keywords import public
+from glitchfit.commands.shared import options as o
+from glitchfit.commands.shared.declaring import Option, declared, public
 from glitchfit.records.additions import listed_additions, with_additions
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
 from glitchfit.records.names import Spin
 from glitchfit.records.record import Record
 from glitchfit.records.recoveries import require_q, with_q_of
-from glitchfit.records.selection import Epoch, Selection
+from glitchfit.records.selection import Selection
 from glitchfit.records.spin import Offer, choose_spin
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import option
+from glitchfit.support.notes import option, with_marks
 from glitchfit.support.progress import log
 
-_FILE_ENDINGS: tuple[str, ...] = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".ecsv",
-    ".xlsx",
-    ".xls",
-    ".db",
-    ".gz",
-    ".tar",
-    ".html",
-    ".htm",
+_FILE_ENDINGS = (
+    *(".csv", ".tsv", ".txt", ".dat", ".ecsv", ".xlsx", ".xls", ".db", ".gz", ".tar", ".html", ".htm", ".par", ".tex"),
+    *(".fits", ".fit", ".vot", ".xml", ".mrt", ".tbl", ".ipac", ".json", ".ods"),
 )
-_FILE_ENDINGS += (".par", ".tex", ".fits", ".fit", ".vot", ".xml", ".mrt", ".tbl", ".ipac", ".json", ".ods")
 
 
 def _is_name(source: Any) -> bool:
@@ -52,28 +41,13 @@ def _with_spin(record: Record, nu: float | None, nudot: float | None) -> Record:
 
 @public
 def load(
-    source: Any = None,
-    pulsar: str | None = None,
-    *,
-    catalogue: Any = None,
-    since: Epoch | None = None,
-    until: Epoch | None = None,
-    min_size: float | None = None,
-    gaps: Iterable[tuple[Epoch, Epoch]] = (),
-    observed_since: Epoch | None = None,
-    observed_until: Epoch | None = None,
-    drop_lines: Iterable[int] = (),
-    add: Any = None,
-    permanent: bool = False,
-    nu: float | None = None,
-    nudot: float | None = None,
-    nudot_err: float | None = None,
-    psrcat: str | PathLike[str] | None = None,
-    columns: Mapping[str, str | int] | None = None,
-    size_unit: str | float | None = None,
-    encoding: str | None = None,
+    source: Annotated[Any, Option("a pulsar's name; a catalogue; or a Record, to select from it further")] = None,
+    pulsar: Annotated[str | None, Option("which of the catalogue's pulsars, if it holds several")] = None,
+    **options: Unpack[o.Selected],
 ) -> Record:
     """One pulsar's record. Its notes are logged as warnings."""
+    catalogue, psrcat, add = options.get("catalogue"), options.get("psrcat"), options.get("add")
+    nu, nudot, nudot_err = options.get("nu"), options.get("nudot"), options.get("nudot_err")
     if source is not None:
         if catalogue is None and not _is_name(source):
             catalogue = source
@@ -81,9 +55,10 @@ def load(
             pulsar = source
         else:
             raise InputError("give one pulsar and one catalogue, as in load('vela', catalogue='glitch.db').")
-    selection = Selection.of(since, until, min_size, gaps, observed_until, drop_lines, permanent, observed_since)
-    hints: dict[str, Any] = {"columns": columns, "size_unit": size_unit, "encoding": encoding}
-    if catalogue is None and not add and any(hints.values()):
+    cuts = o.part(o.Cuts, options) | o.part(o.Recovery, options) | o.part(o.Span, options)
+    selection = Selection.of(**cuts, gaps=options.get("gaps") or ())
+    hints = {name: value for name, value in o.part(o.Reading, options).items() if name != "psrcat"}
+    if catalogue is None and add is None and any(hints.values()):
         log.warning(
             f"{option('--column')}, {option('--size-unit')} and {option('--encoding')} have no effect: they describe a "
             f"table given with {option('--catalogue')} or {option('--add')}"
@@ -109,7 +84,7 @@ def load(
             f"too few glitches: the selection leaves none of {record.pulsar}. Widen {option('--since')}, "
             f"{option('--until')} or {option('--min-size')}."
         )
-    if permanent:
+    if selection.permanent:
         require_q([record], record.pulsar)
     if nudot_err is not None:
         if not 0 <= nudot_err < -record.spin()[1] / 2:
@@ -124,6 +99,17 @@ def load(
     return record
 
 
+def record_of(source: Any, **selection: Any) -> Record:
+    return source if isinstance(source, Record) and not selection else load(source, **selection)
+
+
+def like_record(like: Any, selection: Mapping[str, Any]) -> Record | None:
+    if like is None and selection:
+        flag = declared(load)[next(iter(selection))].flag
+        raise InputError(f"{option(flag)} describes the pulsar of {option('--like')}. Name it, or leave that out.")
+    return None if like is None else record_of(like, **selection)
+
+
 def other_record(record: Record, against: Any, chosen: Mapping[str, Any]) -> Record:
     """The same pulsar in another catalogue, with this record's spin and under the selection that was `chosen`."""
     if isinstance(against, Record):
@@ -131,8 +117,11 @@ def other_record(record: Record, against: Any, chosen: Mapping[str, Any]) -> Rec
     else:
         source = None if isinstance(against, str) and against == "bundled" else against
         catalogue = open_catalogue(source, psrcat=chosen.get("psrcat"))
-        other = catalogue.record(record.pulsar, record.nu)
+        typed = None if catalogue.knows(record.pulsar) else chosen.get("pulsar")
+        other = catalogue.record(typed or record.pulsar, record.nu)
         other = replace(other, notes=tuple(catalogue.notes(other.pulsar)))
+    for note in other.notes:
+        log.warning(f"{other.source.name}: {with_marks(note)}")
     gaps = tuple(sorted({*other.gaps, *record.gaps}))
     own = {name: getattr(record, name) for name in ("nu", "nudot", "nudot_err", "spin_source")}
     since, until = chosen.get("since"), chosen.get("until")

@@ -1,0 +1,63 @@
+"""Does it remember its glitches, and what is I_c/I_s? One report."""
+
+from typing import Annotated, Unpack
+
+from glitchfit.commands.shared import options as o
+from glitchfit.commands.shared.declaring import Option, public
+from glitchfit.commands.shared.loading import other_record
+from glitchfit.commands.shared.repeating import repeat_command
+from glitchfit.commands.shared.steps import (
+    WITHIN,
+    compared,
+    log_warnings,
+    progress_function,
+    record_and_options,
+    shuffle_count,
+)
+from glitchfit.inference.methods import chosen_seed
+from glitchfit.results.comparison import AnalysisResult
+from glitchfit.results.forecast import ForecastResult
+from glitchfit.studies.analysis import Questions, run_analysis
+from glitchfit.studies.outlook import Question, outlook_from
+from glitchfit.studies.star import StarOptions
+from glitchfit.support.workers import Workers
+
+
+class Keywords(o.Fitted, o.Star, total=False):
+    pass
+
+
+@public
+def analyse(
+    record: o.Pulsar = None,
+    eta: o.Etas = None,
+    rate: o.Rates = None,
+    *,
+    priors: o.Priors = None,
+    fixed: o.Fixed = None,
+    within: o.Within = WITHIN,
+    between: o.Between = None,
+    robustness: Annotated[bool, Option("ask again with each size unknown, each half, --against, and more")] = False,
+    against: o.Against = None,
+    shuffles: o.Shuffles = 0,
+    sensitivity: o.Sensitivity = True,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    progress: o.ShowProgress = None,
+    **options: Unpack[Keywords],
+) -> AnalysisResult:
+    """The whole answer: `compare`, the I_c/I_s to publish, a limit on the mass, and a forecast from the same fits."""
+    record, _ = record_and_options(record, options)
+    models = compared(record, eta, rate, None, priors, fixed, options)
+    other = None if against is None else other_record(record, against, options)
+    asked = Questions(robustness or other is not None, other, shuffle_count(shuffles))
+    # A fresh seed would make the fits of a run that was killed useless.
+    seed = chosen_seed(seed or 0 if asked.robustness or asked.shuffles else seed)
+    question, star = Question.of(record, within, between), StarOptions().changed(**o.part(o.Star, options))
+    with Workers(jobs) as workers:
+        fits, comparison, scrutiny = run_analysis(
+            record, models, seed, sensitivity, asked, workers, progress_function(progress)
+        )
+    command = repeat_command(seed, models)
+    ahead = ForecastResult.of(outlook_from(question, models, fits, seed), command)
+    return log_warnings(AnalysisResult(fits, comparison, command, ahead, star, scrutiny), record)

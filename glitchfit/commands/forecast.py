@@ -1,0 +1,58 @@
+"""The next glitch's epoch and size."""
+
+from typing import Annotated, Unpack
+
+from glitchfit.commands.shared import options as o
+from glitchfit.commands.shared.declaring import Option, public
+from glitchfit.commands.shared.repeating import repeat_command
+from glitchfit.commands.shared.steps import WITHIN, log_warnings, progress_function, record_and_options
+from glitchfit.comparison.candidates import Candidates, as_list
+from glitchfit.inference.methods import chosen_seed
+from glitchfit.inference.model import Model
+from glitchfit.model.processes.registry import STATE_DEPENDENT
+from glitchfit.model.rules import DEFAULT_FAMILY
+from glitchfit.results.forecast import ForecastResult
+from glitchfit.studies.outlook import Question, look_ahead
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
+from glitchfit.support.workers import Workers
+
+
+@public
+def forecast(
+    record: o.Pulsar = None,
+    eta: o.Etas = None,
+    rate: o.Rates = None,
+    *,
+    process: o.Processes = None,
+    within: o.Within = WITHIN,
+    between: o.Between = None,
+    average: Annotated[bool, Option("average over the models that are named, and the rivals")] = False,
+    backtest: Annotated[bool, Option("score forecasts of the past glitches, beside the rivals")] = False,
+    priors: o.Priors = None,
+    fixed: o.Fixed = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    progress: o.ShowProgress = None,
+    **options: Unpack[o.Fitted],
+) -> ForecastResult:
+    """The next glitch's epoch and size, from the average of all models unless one family, rate or process is named."""
+    (record, chosen), seed = record_and_options(record, options), chosen_seed(seed)
+    etas, rates, mechanisms = as_list(eta), as_list(rate), as_list(process)
+    choices = (chosen, priors or {}, fixed or {})
+    subject: Model | Candidates
+    if average or not (etas or rates or mechanisms):
+        subject = Candidates.of(etas, rates, mechanisms, *choices)
+    elif max(len(etas), len(rates), len(mechanisms)) > 1:
+        raise InputError(
+            f"a forecast from several families, rates or processes needs {option('--average')}. Add it, or name one."
+        )
+    else:
+        subject = Model.of(
+            (etas or [DEFAULT_FAMILY])[0], (rates or ["standard"])[0], (mechanisms or [STATE_DEPENDENT])[0], *choices
+        )
+    question = Question.of(record, within, between)
+    with Workers(jobs) as workers:
+        outlook = look_ahead(question, subject, backtest, seed, workers, progress_function(progress))
+    command = repeat_command(seed, subject)
+    return log_warnings(ForecastResult.of(outlook, command), record)

@@ -1,0 +1,132 @@
+"""Which pulsars are likeliest to glitch next."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Unpack
+
+from glitchfit.commands.population import Members, population, read_catalogue
+from glitchfit.commands.shared import options as o
+from glitchfit.commands.shared.declaring import Option, declared, public
+from glitchfit.commands.shared.repeating import repeat_command
+from glitchfit.commands.shared.typed_text import number
+from glitchfit.inference.checks import failed_checks
+from glitchfit.inference.methods import chosen_seed
+from glitchfit.inference.storage import FILE_NAME
+from glitchfit.records.download import SITES
+from glitchfit.records.spans import watched_members
+from glitchfit.report.json_writer import with_warnings
+from glitchfit.report.watch_text import watch_warnings
+from glitchfit.results.base import Result
+from glitchfit.results.catalogue import PopulationResult, check_resumable
+from glitchfit.results.folder import Style
+from glitchfit.results.opening import open_result
+from glitchfit.results.watch import WatchResult
+from glitchfit.studies.population import study
+from glitchfit.studies.population.scoring import Watch, with_backtest
+from glitchfit.studies.population.watch import Window, candidates, size_limit
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import as_note, option
+from glitchfit.support.progress import log
+
+POPULATION = "population"
+"""The folder, inside a watch list's, of the population that was fitted for it."""
+
+
+class Keywords(Members, o.Figures, total=False):
+    pass
+
+
+def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> PopulationResult | None:
+    """None if the source is a catalogue."""
+    if isinstance(source, str | PathLike) and source not in SITES and (path := Path(source).expanduser()).is_dir():
+        # A watch list never stands beside a fit, so a fit there is the newer of the two.
+        is_inside = (path / POPULATION).is_dir() and not (path / FILE_NAME).exists()
+        source = open_result(path / POPULATION if is_inside else path)
+    if not isinstance(source, Result):
+        return None
+    if not isinstance(source, PopulationResult):
+        raise InputError("a watch list needs a population. Give its folder, or the catalogue itself.")
+    if source._population.min_size is None:
+        raise InputError(
+            "an earlier release fitted this population, with a model that took unpublished years for quiet. Give the "
+            "catalogue, to fit it again."
+        )
+    if backtest or options:
+        flag = "--backtest" if backtest else declared(watch)[next(iter(options))].flag
+        raise InputError(
+            f"{option(flag)} needs the catalogue, and this population is fitted already. Give the catalogue; with "
+            f"the same {option('--out')}, its fits are used again."
+        )
+    return source
+
+
+@public
+def watch(
+    catalogue: Annotated[o.Catalogue, replace(o.CATALOGUE, in_python="or a table, a population or its folder")] = None,
+    *,
+    folder: Annotated[
+        o.File | None, Option("a saved population, in place of a new fit", "FOLDER", flag="folder")
+    ] = None,
+    within: Annotated[float | None, Option("from today, or from --until (default: 365)", "DAYS", number)] = None,
+    between: o.Between = None,
+    larger_than: Annotated[
+        float | None, Option("count only glitches this large, in 1e-9 (default: --min-size)", "SIZE", number)
+    ] = None,
+    backtest: Annotated[bool, Option("score it against the glitches that --until left out")] = False,
+    out: o.ResumedOut = None,
+    seed: o.Seed = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    progress: o.ShowProgress = None,
+    **options: Unpack[Keywords],
+) -> WatchResult:
+    """Which pulsars are likeliest to glitch in a window, by default the next 365 days.
+
+    It fits their `population`, and counts the glitches that are large there.
+    """
+    target, later = None if out is None else Path(out).expanduser(), None
+    style, given = Style(**o.part(o.Figures, options)), o.part(Members, options)
+    if folder is not None:
+        if not Path(folder).expanduser().is_dir():
+            raise InputError(
+                f"there is no folder {folder}. Give a saved population, or {option('--catalogue')} to fit one."
+            )
+        catalogue, given = Path(folder), given | ({} if catalogue is None else {"catalogue": catalogue})
+    if target:
+        check_resumable(target, "watch", style)
+        if (target / FILE_NAME).exists():
+            raise InputError(f"{target} holds a fit, which this would replace. Give another {option('--out')}.")
+    fitted = saved = _saved_population(catalogue, given, backtest)
+    if not fitted:
+        later = read_catalogue(catalogue, given)  # so that a wrong window is refused before the long fit
+        window = Window.of(watched_members(*later, given.get("min_glitches", study.MIN_GLITCHES))[1], within, between)
+        size_limit(larger_than, later.selection.min_size or 0.0)
+        if backtest:
+            later.check(window)
+        given |= {"seed": seed, "jobs": jobs, "scheduler": scheduler, "progress": progress, **style._asdict()}
+        fitted = population(catalogue, out=target and target / POPULATION, **given)
+    fit = fitted._population
+    assert fit.spans
+    window, seed = Window.of(fit.spans.coverage, within, between), chosen_seed(fit.seed if seed is None else seed)
+    least = size_limit(larger_than, fit.min_size or 0.0)
+    rows = candidates(fit, fitted._all_draws, window, least, seed)
+    origin = (
+        fit.spans.coverage,
+        fit.min_glitches,
+        fit.converged,
+        seed,
+        fit.source,
+        fit.used,
+        failed_checks(fit.checks),
+    )
+    listed = Watch(window, least, rows, None, *origin)
+    if backtest and later:
+        listed = with_backtest(listed, later)
+    own = watch_warnings(listed)
+    result = WatchResult(listed, with_warnings(listed, [*fitted._headline.warnings, *own], repeat_command(seed)))
+    for warning in result._headline.warnings if saved else own:  # `population` has logged its own
+        log.warning(as_note(warning))
+    if target:
+        result._save_keeping_earlier(target, style)
+    return result

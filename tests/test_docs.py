@@ -1,5 +1,8 @@
+import json
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +11,7 @@ import pytest
 
 import glitchfit
 from glitchfit.cli.parser import parse
+from glitchfit.records import bundled
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -117,3 +121,32 @@ def test_the_reference_names_the_public_api_and_the_citation_has_its_version():
         "__version__"
     ]
     assert f"version: {glitchfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_a_command_and_a_field_are_each_added_as_the_manual_says():
+    command, field = (code for _, code in blocks("developing.md") if "tally" in code or "decay_days" in code)
+    shutil.copytree(Path(glitchfit.__file__).parent, "glitchfit", ignore=shutil.ignore_patterns("*.nb?"))
+    shutil.copytree(bundled.FOLDER, "glitchfit/catalogues", dirs_exist_ok=True)
+    Path("glitchfit/commands/tally.py").write_text(command, "utf-8")
+    record, after = Path("glitchfit/records/record.py"), "\n    @property\n    def has_size"
+    record.write_text(record.read_text("utf-8").replace(after, field + after), "utf-8")
+    Path("t.csv").write_text("mjd,size (1e-9),decay time (d)\n50000,100,12.5\n51000,300,\n")
+    program = """
+from dataclasses import replace
+import glitchfit
+from glitchfit.cli.main import main
+from glitchfit.comparison.cache import _fingerprint
+
+assert main("tally --catalogue t.csv --above 200 --out out".split()) == 0
+assert main("show --catalogue t.csv --out again.csv".split()) == 0
+record = glitchfit.Record.from_dict(glitchfit.load("again.csv").to_dict())
+assert [glitch.decay_days for glitch in record.glitches] == [12.5, None]
+without = replace(record, glitches=tuple(replace(glitch, decay_days=None) for glitch in record.glitches))
+assert _fingerprint(record, 0) != _fingerprint(without, 0)
+main(["--help"])
+"""
+    here = os.environ | {"PYTHONPATH": str(Path.cwd())}
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=here)
+    assert done.returncode == 0, done.stderr
+    assert all(words in done.stdout for words in ("1 glitches.", "T_d", "12.5", "Count a pulsar's glitches."))
+    assert json.loads(Path("out/summary.json").read_text())["count"] == 1

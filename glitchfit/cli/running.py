@@ -13,7 +13,7 @@ from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import declared
 from glitchfit.commands.shared.output import Output, catalogue_folder
 from glitchfit.report.json_writer import strict_json, with_warnings
-from glitchfit.results.folder import RESULT_FILES, Style
+from glitchfit.results.folder import Style
 from glitchfit.support.errors import InputError, NotSaved
 from glitchfit.support.files import check_figure_format, check_folder, safe_name, unused_path
 from glitchfit.support.progress import log
@@ -67,7 +67,7 @@ def _call_and_save(name: str, function: Callable[..., Any], keywords: dict[str, 
     check_figure_format(style.figure_format)
     if not folder and not style.plots and name in ("summary", "scan", "forecast"):
         return Output.of(_call(function, keywords))
-    check_folder(folder or unused_path(Path(name)), style.files_of(name) if name in RESULT_FILES else [], overwrite)
+    check_folder(folder or unused_path(Path(name)), style.files_of(name), overwrite)
     draws_aside = name in ("fit", "compare", "analyse") and style.plots and job_count(keywords.get("jobs")) > 1
     writes_aside = not (name == "fit" and keywords.get("scatter"))  # as `FitResult._share_out` has it
     with second_process(writes_aside) if draws_aside else nullcontext() as aside:

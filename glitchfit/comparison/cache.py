@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from glitchfit.comparison.fits import Depth, ModelFit, Request
 from glitchfit.inference import storage
 from glitchfit.inference.checks import Check, Checks
 from glitchfit.inference.posterior import Interval
-from glitchfit.records.record import Record
+from glitchfit.records.record import MEASURED, Record
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import NotSaved
 from glitchfit.support.files import safe_name, stage_file, sweep
@@ -33,7 +34,7 @@ def _checks(saved: dict[str, list[Any]] | None) -> Checks | None:
 
 
 def _fingerprint(record: Record, settings: Any) -> str:
-    data = [[(g.mjd, g.mjd_err, g.size, g.size_err) for g in part] for part in (record.glitches, record.unscored)]
+    data = [list(map(attrgetter(*MEASURED), part)) for part in (record.glitches, record.unscored)]
     cover = (record.gaps, record.observed_since, record.observed_until, record.min_size)
     return hashlib.sha256(
         json.dumps([data, record.nu, record.nudot, cover, settings, code_digest()]).encode()

@@ -8,11 +8,12 @@ from decimal import Decimal
 from enum import Enum, auto
 from functools import lru_cache
 
+from glitchfit.records.record import QUANTITIES
 from glitchfit.records.values import plain_signs
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import option
 
-ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot", "q")
+ROLES = ("pulsar", "j_name", "mjd", "date", "mjd_err", "size", "size_err", "reference", "nu", "nudot", *QUANTITIES)
 JD_OF_MJD_ZERO = Decimal("2400000.5")
 _ROLE_ALIASES = {"epoch": "mjd", "epoch_err": "mjd_err", "name": "pulsar"}
 
@@ -38,7 +39,7 @@ _MEANINGS = [
     ("decay", r"glf0d\d*|d(nu|f)d\d?"),
     ("nu", r"(nu|omega)0?|f0|(spin)?freq(uency)?"),
     ("nudot", r"(minus|neg(ative)?|abs)?((nu|f|omega)dot|dot(nu|f|omega)|f1)(abs)?"),
-    ("q", r"q(tot(al)?)?|(recover(y|ed)|healing)(fraction|parameter|share)?q?|q(recover(y|ed))"),
+    *((name, own.heading) for name, own in QUANTITIES.items()),
     *((f"q{term}", f"q{term}") for term in "1234"),
     ("reference", r"ref(erence)?s?|citations?|paper"),
     ("reference", r"catalog(ue)?"),
@@ -138,7 +139,12 @@ class Heading:
 
 @lru_cache(maxsize=256)
 def is_numeric(role: str | None) -> bool:
-    return bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot|q\d?", role))
+    return is_quantity(role) or bool(role and re.fullmatch(r"(mjd|size|decay\d*)(_err2?)?|nu|nudot", role))
+
+
+def is_quantity(role: str | None) -> bool:
+    """Or a term of one, as q1 is."""
+    return role in QUANTITIES or (role or "")[:-1] in QUANTITIES
 
 
 def _plain_spelling(text: str) -> str:

@@ -1,7 +1,7 @@
 """One pulsar's glitches, with what is needed to interpret and to credit them."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +20,25 @@ SIMULATED = "glitchfit simulation"
 """The reference of a simulated glitch. Nothing that is known of the real sky applies to one."""
 
 
+class Quantity(NamedTuple):
+    """How a table holds a further number for each glitch."""
+
+    heading: str
+    """A pattern for its column's heading, in lower case and without spaces, marks or a unit."""
+    symbol: str
+    meaning: str
+
+
+def quantity(heading: str, symbol: str, meaning: str) -> Any:
+    return field(default=None, metadata={Quantity: Quantity(heading, symbol, meaning)})
+
+
 @dataclass(frozen=True, slots=True)
 class Glitch:
-    """`size` is Δν/ν itself. None is unknown. `line` is where the catalogue lists it."""
+    """`size` is Δν/ν itself. None is unknown. `line` is where the catalogue lists it.
+
+    Reading, writing, showing, shuffling and the key of a saved fit all follow these fields.
+    """
 
     mjd: float
     mjd_err: float | None = None
@@ -30,12 +46,23 @@ class Glitch:
     size_err: float | None = None
     reference: str = ""
     line: int | None = None
-    q: float | None = None
-    """The share of the size that recovered."""
+    q: float | None = quantity(
+        r"q(tot(al)?)?|(recover(y|ed)|healing)(fraction|parameter|share)?q?|q(recover(y|ed))",
+        "Q",
+        "the share that recovered",
+    )
 
     @property
     def has_size(self) -> bool:
         return self.size is not None and self.size > 0
+
+
+QUANTITIES: dict[str, Quantity] = {own.name: own.metadata[Quantity] for own in fields(Glitch) if own.metadata}
+MEASURED = tuple(own.name for own in fields(Glitch) if own.name not in ("reference", "line"))
+
+
+def known_quantities(glitches: Sequence[Glitch]) -> list[str]:
+    return [name for name in QUANTITIES if any(getattr(glitch, name) is not None for glitch in glitches)]
 
 
 @dataclass(frozen=True)

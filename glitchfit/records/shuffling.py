@@ -14,7 +14,7 @@ def shuffle_sizes(record: Record, rng: Generator) -> Record:
     order[record.size > 0] = rng.permutation(order[record.size > 0])
     others = (record.glitches[place] for place in order)
     glitches = (
-        replace(own, size=other.size, size_err=other.size_err, q=other.q)
+        replace(other, mjd=own.mjd, mjd_err=own.mjd_err, reference=own.reference, line=own.line)
         for own, other in zip(record.glitches, others, strict=True)
     )
     return replace(record, glitches=tuple(glitches))

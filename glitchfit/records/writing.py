@@ -2,11 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, TextIO
 
-from glitchfit.records.record import Glitch, Record
+from glitchfit.records.record import Glitch, Record, known_quantities
 from glitchfit.records.spin import usual_error
 from glitchfit.support.errors import InputError
 
@@ -27,10 +27,15 @@ def _in_size_unit(size: float | None) -> Decimal | None:
 
 
 def write_catalogue(
-    file: TextIO, pulsar: str, glitches: Iterable[Glitch], nu: float | None, nudot: float | None, with_q: bool = False
+    file: TextIO,
+    pulsar: str,
+    glitches: Iterable[Glitch],
+    nu: float | None,
+    nudot: float | None,
+    further: Sequence[str] = (),
 ) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([*HEADER, *["q"] * with_q])
+    writer.writerow([*HEADER, *further])
     writer.writerows(
         (
             inert(pulsar),
@@ -41,7 +46,7 @@ def write_catalogue(
             nu,
             nudot,
             inert(g.reference),
-            *[g.q] * with_q,
+            *(getattr(g, name) for name in further),
         )
         for g in glitches
     )
@@ -67,8 +72,10 @@ def write_record(file: TextIO, record: Record) -> None:
         settings.append(f"nudot_err {float(record.nudot_err or 0)!r}")
     file.writelines(f"# glitchfit {setting}\n" for setting in settings)
     glitches = sorted((*record.glitches, *record.unscored), key=lambda glitch: glitch.mjd)
-    with_q = any(glitch.q is not None for glitch in glitches) and not record.permanent  # or it could be cut twice
-    write_catalogue(file, record.pulsar, glitches, record.nu, record.nudot, with_q)
+    further = [
+        name for name in known_quantities(glitches) if not (name == "q" and record.permanent)
+    ]  # or it cuts twice
+    write_catalogue(file, record.pulsar, glitches, record.nu, record.nudot, further)
 
 
 def split_settings(data: bytes) -> tuple[Settings, bytes]:

@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from glitchfit.records.differences import Difference
-from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.records.record import QUANTITIES, SIZE_UNIT, Record, known_quantities
 from glitchfit.records.spin import source_name
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.blocks import Alert, Block, Table, number
@@ -30,7 +30,7 @@ READ_AS = {
     "decay": "decaying part of the size, added",
     "decay_err": "error of that part",
     "reference": "reference",
-    "q": "Q, the share that recovered",
+    **{name: f"{own.symbol}, {own.meaning}" for name, own in QUANTITIES.items()},
     "nu": "ν",
     "nudot": "ν̇",
 }
@@ -73,7 +73,7 @@ def glitch_table(record: Record) -> Table:
     def size(value: float | None) -> str:
         return number(None if value is None else value / SIZE_UNIT, ".7g")
 
-    has_q = any(glitch.q is not None for glitch in record.glitches)
+    further = known_quantities(record.glitches)
     rows = [
         [
             number(g.line, "d"),
@@ -82,14 +82,15 @@ def glitch_table(record: Record) -> Table:
             mjd_to_date(g.mjd) or "-",
             size(g.size),
             size(g.size_err),
-            *([number(g.q, ".4g")] * has_q),
+            *(number(getattr(g, name), ".4g") for name in further),
             g.reference,
         ]
         for g in record.glitches[:MOST_ROWS]
     ]
+    header = ["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", *(QUANTITIES[name].symbol for name in further)]
     if len(record) > MOST_ROWS:
-        rows.append([*[""] * (6 + has_q), f"and {len(record) - MOST_ROWS} more: see them with {option('--since')}"])
-    return Table(["line", "MJD", "±", "date", "Δν/ν (1e-9)", "±", *["Q"] * has_q, "reference"], rows, left=(6 + has_q,))
+        rows.append([*[""] * len(header), f"and {len(record) - MOST_ROWS} more: see them with {option('--since')}"])
+    return Table([*header, "reference"], rows, left=(len(header),))
 
 
 def column_blocks(record: Record) -> list[Block]:

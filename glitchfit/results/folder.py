@@ -51,4 +51,4 @@ class Style(NamedTuple):
 
     def files_of(self, kind: str) -> list[str]:
         others = tuple(f".{ending}" for ending in FIGURE_FORMATS if not (self.plots and ending == self.figure_format))
-        return [name for name in RESULT_FILES[kind] if not name.endswith(others)]
+        return [name for name in RESULT_FILES.get(kind, (REFERENCES, SUMMARY)) if not name.endswith(others)]

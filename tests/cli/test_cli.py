@@ -48,7 +48,7 @@ from glitchfit.records import bundled
         ("compare vela --process brownian --epoch-errors", "epochs as exact"),
         ("fit vela --process brownien", "Did you mean brownian"),
         ("fit vela --eta absent.py:ramp", "no file"),
-        ("fit vela --figure-format gif", "invalid choice"),
+        ("fit vela --figure-format gif", "unknown figure format"),
         ("fit vela --prior alpha=log-uniform:0:1", "above zero"),
         ("fit vela --prior x1=uniform:0:2", "out of range"),
         ("fit vela --prior tau=uniform:10:100", "no path"),

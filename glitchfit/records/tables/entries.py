@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from glitchfit.records.formats.content import MAX_ROWS, too_many_rows
 from glitchfit.records.formats.sheet import Row
-from glitchfit.records.headings import Hints, is_numeric, offset_in, read_heading
+from glitchfit.records.headings import Hints, is_numeric, is_quantity, offset_in, read_heading
 from glitchfit.records.names import Names, name_key
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.header import Table, looks_like_data
@@ -94,9 +94,9 @@ class _Sorter:
         headed = (index for index, heading in enumerate(self.columns.headings) if heading.text)
         self.width = max(*headed, *place.values()) + 1
         last = self.columns.used.get(self.width - 1, "")
-        self.ends_in_text = last.startswith("q") or not (is_numeric(last) or last == "date")
+        self.ends_in_text = is_quantity(last) or not (is_numeric(last) or last == "date")
         self.needed = (
-            max(i for role, i in place.items() if role not in ("reference", "size_limit") and role[0] != "q") + 1
+            max(i for role, i in place.items() if role not in ("reference", "size_limit") and not is_quantity(role)) + 1
         )
         self.has_names = any(role in place for role in NAME_ROLES)
         self.entries = Entries({role: Cells() for role in place if role not in NAME_ROLES})
@@ -130,7 +130,7 @@ class _Sorter:
             not row.commented
             and names in (Names(), self.current)
             and all(is_unknown(cells[role]) for role in (self.columns.epoch_role, "size"))
-            and any(role[0] == "q" and re.match(r"[\d.]", cell) for role, cell in cells.items())
+            and any(re.fullmatch(r"q\d?", role) and re.match(r"[\d.]", cell) for role, cell in cells.items())
         )
 
     def _is_prose(self, row: Row, cells: dict[str, str]) -> bool:

@@ -6,6 +6,7 @@ import re
 from glitchfit.records.formats.sheet import Sheet
 from glitchfit.records.headings import Hints, Sign, is_numeric, read_heading
 from glitchfit.records.names import Names, Spin
+from glitchfit.records.record import QUANTITIES
 from glitchfit.records.tables.companions import LIMIT, doubtful_columns
 from glitchfit.records.tables.entries import Entry, entries_of
 from glitchfit.records.tables.header import Table
@@ -67,8 +68,9 @@ class _GlitchRow:
         self.cells["mjd"] = self._with_clock(self.meaning.calendar.mjd(self.cells[epoch]))
         mjd, mjd_err = self._with_error("epoch", "mjd")
         if mjd is not None:
-            reference = self.cells.get("reference", "")
-            self.listing.glitches[self.names].append(self.line, reference, mjd, mjd_err, *self._size())
+            values = {name: self._quantity(name) for name in QUANTITIES if name in self.cells and name != "q"}
+            values |= dict(zip(("size", "size_err", "q"), self._size(), strict=True)) | {"mjd": mjd, "mjd_err": mjd_err}
+            self.listing.glitches[self.names].append(self.line, self.cells.get("reference", ""), **values)
         if self.names not in self.listing.spins and any(spin := Spin(self._spin("nu"), self._spin("nudot"))):
             self.listing.spins[self.names] = spin
 
@@ -129,6 +131,10 @@ class _GlitchRow:
                     size, decaying = size + part, decaying + part
                     error = math.hypot(error, part_error) if error and part_error else None
         return size, error, self._q(decaying / size if decaying and size else None)
+
+    def _quantity(self, name: str) -> float | None:
+        unit = self.columns.heading(name).unit
+        return self._measure(QUANTITIES[name].symbol, self.cells[name], unit.exponent if unit else 0)[0]
 
     def _q(self, of_the_steps: float | None) -> float | None:
         """The sum of the terms of the recovery, which may have a column each or a row each."""

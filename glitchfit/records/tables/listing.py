@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from glitchfit.records.headings import Unit
 from glitchfit.records.names import Names, Spin
-from glitchfit.records.record import ColumnUse, Glitch
+from glitchfit.records.record import MEASURED, ColumnUse, Glitch
 from glitchfit.support.notes import Code, Note
 
 MOST_NOTES = 10_000
@@ -23,16 +23,16 @@ class Glitches:
     def __len__(self) -> int:
         return len(self.references)
 
-    def append(self, line: int, reference: str, *values: float | None) -> None:
-        """`values` are the epoch, its error, the size, its error and Q."""
-        self.numbers.extend([line, *(math.nan if value is None else value for value in values)])
+    def append(self, line: int, reference: str, **values: float | None) -> None:
+        self.numbers.extend([line, *(math.nan if (own := values.get(name)) is None else own for name in MEASURED)])
         self.references.append(self.references[-1] if self.references[-1:] == [reference] else reference)
 
     def __iter__(self) -> Iterator[Glitch]:
+        width = len(MEASURED) + 1
         for index, reference in enumerate(self.references):
-            line, mjd, *others = self.numbers[6 * index : 6 * index + 6]
-            mjd_err, size, size_err, q = (None if math.isnan(value) else value for value in others)
-            yield Glitch(mjd, mjd_err, size, size_err, reference, int(line), q)
+            line, *numbers = self.numbers[width * index : width * (index + 1)]
+            known = {name: value for name, value in zip(MEASURED, numbers, strict=True) if not math.isnan(value)}
+            yield Glitch(**known, reference=reference, line=int(line))
 
 
 @dataclass

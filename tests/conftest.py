@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import glitchfit
 from glitchfit.cli.main import main
-from glitchfit.inference.exact.fit import weigh_problem
+from glitchfit.inference.exact.fit import fit_evidence
 from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
@@ -51,7 +51,7 @@ def atnf(pulsar):
 
 def evidence_of(record, eta, process="state-dependent", fixed=None, priors=None, **options):
     model = Model.of(eta, "standard", process, Options(**options), priors, fixed)
-    return weigh_problem(Problem.of(record, model), 11).evidence
+    return fit_evidence(Problem.of(record, model), 11).evidence
 
 
 def reference(name):

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Sequence
 
 from glitchfit.cli.console import Console, tell
-from glitchfit.cli.parser import Command, parse
+from glitchfit.cli.parser import Subcommand, parse
 from glitchfit.records.values import with_today_dated
 from glitchfit.report.blocks import encodable
 from glitchfit.support.errors import InputError
@@ -33,7 +33,7 @@ def _quoted(word: str) -> str:
     return shlex.quote(word) if shlex.quote(word) == word or re.search(r'["$`!%\\\n]', word) else f'"{word}"'
 
 
-def _repeatable(arguments: Sequence[str], command: Command) -> str:
+def _repeatable(arguments: Sequence[str], command: Subcommand) -> str:
     epochs = {own.flag for own in command.options.values() if re.match("WHEN|START", own.option.metavar or "")}
     kept, skip = ["glitchfit"], 0
     for word in arguments:

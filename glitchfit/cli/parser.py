@@ -21,14 +21,14 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-class Command(NamedTuple):
+class Subcommand(NamedTuple):
     name: str
     function: Callable[..., Any]
     options: dict[str, Declared]
     """The function's own, and those by which the terminal prints and saves what it returns."""
 
     @classmethod
-    def named(cls, name: str) -> "Command":
+    def named(cls, name: str) -> "Subcommand":
         from glitchfit.cli.running import printing, saving
 
         module = import_module(f"{commands.__name__}.{name}")
@@ -38,7 +38,7 @@ class Command(NamedTuple):
 
 
 class Invocation(NamedTuple):
-    command: Command
+    command: Subcommand
     keywords: dict[str, Any]
     """Of the options that were given."""
     warnings: list[str]
@@ -75,7 +75,7 @@ def _add(group: Any, own: Declared) -> None:
         group.add_argument(flag, dest=parameter.name, action=action, **settings)
 
 
-def command_parser(command: Command) -> Parser:
+def command_parser(command: Subcommand) -> Parser:
     parser = Parser(prog=f"glitchfit {command.name}", description=commands.purposes()[command.name])
     groups: dict[str, Any] = {"": parser}
     for own in sorted(
@@ -101,7 +101,7 @@ def _command_name(words: Sequence[str]) -> str:
 
 
 def parse(words: Sequence[str]) -> Invocation:
-    command = Command.named(_command_name(words))
+    command = Subcommand.named(_command_name(words))
     keywords, warnings = vars(command_parser(command).parse_args(words[1:])), []
     for name, values in keywords.items():
         own = command.options[name]

@@ -23,7 +23,7 @@ from glitchfit.studies.star import StarOptions
 from glitchfit.support.workers import Workers
 
 
-class Keywords(o.Fitted, o.Star, total=False):
+class AnalyseKeywords(o.Fitted, o.MassLimit, total=False):
     pass
 
 
@@ -44,7 +44,7 @@ def analyse(
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     progress: o.ShowProgress = None,
-    **options: Unpack[Keywords],
+    **options: Unpack[AnalyseKeywords],
 ) -> AnalysisResult:
     """The whole answer: `compare`, the I_c/I_s to publish, a limit on the mass, and a forecast from the same fits."""
     record, _ = record_and_options(record, options)
@@ -53,7 +53,7 @@ def analyse(
     asked = Questions(robustness or other is not None, other, shuffle_count(shuffles))
     # A fresh seed would make the fits of a run that was killed useless.
     seed = chosen_seed(seed or 0 if asked.robustness or asked.shuffles else seed)
-    question, star = Question.of(record, within, between), StarOptions().changed(**o.part(o.Star, options))
+    question, star = Question.of(record, within, between), StarOptions().changed(**o.part(o.MassLimit, options))
     with Workers(jobs) as workers:
         fits, comparison, scrutiny = run_analysis(
             record, models, seed, sensitivity, asked, workers, progress_function(progress)

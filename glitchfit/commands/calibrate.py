@@ -17,7 +17,7 @@ from glitchfit.results.opening import calibration_result
 from glitchfit.studies import calibration
 
 
-class Keywords(o.Like, o.Likelihood, total=False):
+class CalibrateKeywords(o.Like, o.Likelihood, total=False):
     pass
 
 
@@ -41,7 +41,7 @@ def calibrate(
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
     progress: o.ShowProgress = None,
-    **options: Unpack[Keywords],
+    **options: Unpack[CalibrateKeywords],
 ) -> Result:
     """Draw parameters from the priors, simulate a record, fit it and rank the truth, `trials` times."""
     model = Model.of(eta, rate, process, likelihood_options(options), priors, fixed)

@@ -15,7 +15,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.rules import DEFAULT_FAMILY
 from glitchfit.results.fit import FitResult
-from glitchfit.studies.other_families import weigh_families
+from glitchfit.studies.other_families import fit_other_families
 from glitchfit.support.workers import Workers, job_count
 
 
@@ -47,7 +47,7 @@ def fit(
     others = None
     if eta is None and failed_checks(checks):
         with Workers(jobs) as workers:
-            others = weigh_families(problem, Schedule(seed, workers, report, keep_work=True))
+            others = fit_other_families(problem, Schedule(seed, workers, report, keep_work=True))
     return log_warnings(FitResult(posterior, checks, repeat_command(seed, model), others=others), record)
 
 

@@ -46,7 +46,7 @@ class Members(o.Whole, o.Span, total=False):
     fixed: o.Fixed
 
 
-class Keywords(Members, o.Star, o.Figures, total=False):
+class PopulationKeywords(Members, o.MassLimit, o.Figures, total=False):
     pass
 
 
@@ -66,7 +66,7 @@ def population(
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
     progress: o.ShowProgress = None,
-    **options: Unpack[Keywords],
+    **options: Unpack[PopulationKeywords],
 ) -> PopulationResult:
     """The large glitches of a catalogue's pulsars, fitted together. With `out`, a run that is killed resumes.
 
@@ -81,7 +81,7 @@ def population(
             f"a population has the uniform η, which suits the large glitches. Leave {option('--eta')} out, and "
             "compare the families with `survey`."
         )
-    star, least = StarOptions().changed(**o.part(o.Star, options)), given.get("min_glitches", study.MIN_GLITCHES)
+    star, least = StarOptions().changed(**o.part(o.MassLimit, options)), given.get("min_glitches", study.MIN_GLITCHES)
     opened, selection, table = read_catalogue(catalogue, given)
     chosen, coverage = watched_members(opened, selection, table, least)
     names, exclude = {member.name for member in chosen}, as_list(given.get("exclude"))

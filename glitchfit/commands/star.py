@@ -20,12 +20,12 @@ Saved = Annotated[
 ]
 
 
-class Keywords(o.Star, o.Look, total=False):
+class StarKeywords(o.MassLimit, o.Look, total=False):
     pass
 
 
 @public
-def star(result: Saved, **options: Unpack[o.Star]) -> Result:
+def star(result: Saved, **options: Unpack[o.MassLimit]) -> Result:
     """A result's limit on the star's mass, for other values and with no new fit. What is not given stays as it was."""
     opened = result if isinstance(result, Result) else open_result(Path(result).expanduser())
     if not isinstance(opened, AnalysisResult | PopulationResult):
@@ -38,9 +38,9 @@ def run(
     result: Saved,
     out: Annotated[str | None, o.of_run("a folder for the figure and the table (default: none)", "PATH")] = None,
     overwrite: o.Overwrite = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[StarKeywords],
 ) -> Output:
-    limit = star(result, **o.part(o.Star, options))
+    limit = star(result, **o.part(o.MassLimit, options))
     if not out:
         return Output.of(limit)
     if ((folder := Path(out).expanduser()) / FILE_NAME).exists():

@@ -21,7 +21,7 @@ from glitchfit.studies.survey import MIN_GLITCHES, run_survey
 from glitchfit.support.workers import Workers
 
 
-class Keywords(o.Whole, o.Likelihood, o.Figures, total=False):
+class SurveyKeywords(o.Whole, o.Likelihood, o.Figures, total=False):
     pass
 
 
@@ -41,7 +41,7 @@ def survey(
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
     progress: o.ShowProgress = None,
-    **options: Unpack[Keywords],
+    **options: Unpack[SurveyKeywords],
 ) -> SurveyResult:
     """A first look at every pulsar. With `out` it is saved fit by fit, and a second run does only what is missing."""
     folder, style = None if out is None else Path(out).expanduser(), Style(**o.part(o.Figures, options))

@@ -24,7 +24,7 @@ from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population import study
 from glitchfit.studies.population.scoring import Watch, with_backtest
-from glitchfit.studies.population.watch import Window, candidates, size_limit
+from glitchfit.studies.population.watch import WatchWindow, candidates, size_limit
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option
 from glitchfit.support.progress import log
@@ -33,7 +33,7 @@ POPULATION = "population"
 """The folder, inside a watch list's, of the population that was fitted for it."""
 
 
-class Keywords(Members, o.Figures, total=False):
+class WatchKeywords(Members, o.Figures, total=False):
     pass
 
 
@@ -79,7 +79,7 @@ def watch(
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
     progress: o.ShowProgress = None,
-    **options: Unpack[Keywords],
+    **options: Unpack[WatchKeywords],
 ) -> WatchResult:
     """Which pulsars are likeliest to glitch in a window, by default the next 365 days.
 
@@ -100,7 +100,9 @@ def watch(
     fitted = saved = _saved_population(catalogue, given, backtest)
     if not fitted:
         later = read_catalogue(catalogue, given)  # so that a wrong window is refused before the long fit
-        window = Window.of(watched_members(*later, given.get("min_glitches", study.MIN_GLITCHES))[1], within, between)
+        window = WatchWindow.of(
+            watched_members(*later, given.get("min_glitches", study.MIN_GLITCHES))[1], within, between
+        )
         size_limit(larger_than, later.selection.min_size or 0.0)
         if backtest:
             later.check(window)
@@ -108,7 +110,7 @@ def watch(
         fitted = population(catalogue, out=target and target / POPULATION, **given)
     fit = fitted._population
     assert fit.spans
-    window, seed = Window.of(fit.spans.coverage, within, between), chosen_seed(fit.seed if seed is None else seed)
+    window, seed = WatchWindow.of(fit.spans.coverage, within, between), chosen_seed(fit.seed if seed is None else seed)
     least = size_limit(larger_than, fit.min_size or 0.0)
     rows = candidates(fit, fitted._all_draws, window, least, seed)
     origin = (

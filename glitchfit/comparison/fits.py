@@ -10,9 +10,9 @@ import numpy as np
 from glitchfit.inference.checks import Checks, run_checks
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
-from glitchfit.inference.exact.fit import DRAWS, Weighing, complete_fit, weigh_problem
+from glitchfit.inference.exact.fit import DRAWS, EvidenceFit, complete_fit, fit_evidence
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
-from glitchfit.inference.exact.reweighting import Source, reweight
+from glitchfit.inference.exact.reweighting import DrawSource, reweight
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
@@ -45,7 +45,7 @@ class ModelFit:
     rough_log_evidence: float | None = None
     """What the small search gave, if the model began with one."""
     checks: Checks | None = None
-    work: Search | Weighing | None = field(default=None, compare=False)
+    work: Search | EvidenceFit | None = field(default=None, compare=False)
     """What a deeper fit can start from. It changes no number."""
 
     @property
@@ -114,10 +114,10 @@ class Request(NamedTuple):
     depth: Depth = Depth.FULL
     earlier: ModelFit | None = None
     """A shallower fit of the same problem."""
-    near: Weighing | None = None
+    near: EvidenceFit | None = None
     """A fit to nearly the same record."""
     draws: int = DRAWS
-    source: tuple[Source, Depth] | None = None
+    source: tuple[DrawSource, Depth] | None = None
     """Draws of a fit to nearly the same record, and its depth. They are reweighted if their weights allow."""
 
 
@@ -139,22 +139,22 @@ def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFi
     return fit.with_checks() if depth == Depth.WHOLE else fit
 
 
-def _reweighted(request: Request, source: Source, its_depth: Depth) -> ModelFit | None:
+def _reweighted(request: Request, source: DrawSource, its_depth: Depth) -> ModelFit | None:
     if not (moved := reweight(source, request.problem)):
         return None
     depth = min(its_depth, Depth.QUICK) if moved.is_sound else Depth.ROUGH
     return ModelFit(moved.posterior, depth) if depth >= request.depth else None
 
 
-def _weigh_request(request: Request, seed: int) -> Weighing:
+def _evidence_fit(request: Request, seed: int) -> EvidenceFit:
     problem, depth, earlier, near, draws, _ = request
-    if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, Weighing):
+    if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, EvidenceFit):
         return earlier.work
     usual = target_of(problem).effort
     effort = QUICK._replace(particles=min(QUICK.particles, usual.particles)) if depth == Depth.QUICK or near else None
     if draws > DRAWS:
         effort = usual._replace(goal=min(usual.goal, draws**-0.5), fewest_batches=math.ceil(draws / usual.batch))
-    return weigh_problem(
+    return fit_evidence(
         problem, seed, effort, near, earlier.work if earlier and isinstance(earlier.work, Search) else None
     )
 
@@ -169,7 +169,7 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
             return reweighted
         if depth == Depth.ROUGH:
             return _rough(problem, seed)
-        fit = _weigh_request(request, seed)
+        fit = _evidence_fit(request, seed)
     except RuledOut as reason:
         return ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), -math.inf, 0.0, remarks=(str(reason),)))
     if fit.evidence.log_evidence == -math.inf:

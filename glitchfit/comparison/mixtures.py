@@ -12,6 +12,7 @@ from glitchfit.inference.exact.mixture import normalise, resample
 from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.support.arrays import Array, Values
+from glitchfit.support.json_form import in_json
 
 AVERAGED = ("alpha", "ic_is", "is_fraction")
 DRAWS = 20_000
@@ -19,6 +20,7 @@ Part: TypeAlias = tuple[ModelFit, float]
 """A model, and ln of its weight."""
 
 
+@in_json(merged=True)
 class Averages(NamedTuple):
     """Over the η families of one process. α differs between rates, and is mixed within one."""
 

@@ -19,6 +19,7 @@ from glitchfit.model.processes.rival import Rival
 from glitchfit.records.record import Record
 from glitchfit.summaries.activity import Activity
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Workers
 
@@ -33,6 +34,7 @@ class OtherPriors(NamedTuple):
     models: list[RankedModel]
 
 
+@in_json(merged=True)
 class Outcome(NamedTuple):
     """What `compare` and each row of a survey share."""
 

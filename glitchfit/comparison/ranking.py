@@ -14,6 +14,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.changing import rivals
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import MEMORYLESS
+from glitchfit.support.json_form import in_json
 from glitchfit.support.workers import Failure
 
 T = TypeVar("T")
@@ -38,11 +39,13 @@ class Evidences:
         return models
 
 
+@in_json(merged=True)
 class StressDetails(NamedTuple):
     prior_edges: dict[str, list[str]]
     rate: str | None = None
 
 
+@in_json(keys={"is_rival": "baseline"}, optional=("checks", "remarks", "stress"))
 class RankedModel(NamedTuple):
     """One that failed or is ruled out has no ln Z."""
 

@@ -11,8 +11,8 @@ from glitchfit.comparison.mixtures import mixture_interval
 from glitchfit.comparison.ranking import Evidences, best_first, counted
 from glitchfit.comparison.schedule import REACH, Answer, Job, RecordFits, Schedule, jobs_for, rough_but_close
 from glitchfit.comparison.verdicts import Verdict, reservoir_parts, reservoir_test
-from glitchfit.inference.exact.fit import Weighing
-from glitchfit.inference.exact.reweighting import Source
+from glitchfit.inference.exact.fit import EvidenceFit
+from glitchfit.inference.exact.reweighting import DrawSource
 from glitchfit.inference.posterior import Interval
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.rival import Rival
@@ -41,7 +41,7 @@ class RememberingSchedule(Schedule):
     """Keeps the latest fit of each model, for `RepeatSchedule` to start from."""
 
     latest: dict[str, ModelFit] = field(default_factory=dict)
-    draws: dict[str, Source] = field(default_factory=dict)
+    draws: dict[str, DrawSource] = field(default_factory=dict)
 
     def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
         answers = super().answers(requests, start, share)
@@ -56,7 +56,7 @@ class RepeatSchedule(Schedule):
     depth gets the full fit that an analysis would give it."""
 
     sources: Mapping[str, ModelFit] = field(default_factory=dict)
-    draws: dict[str, Source] = field(default_factory=dict)
+    draws: dict[str, DrawSource] = field(default_factory=dict)
     """Of each source, once it has been needed."""
 
     def answers(self, requests: Sequence[Request], start: float = 0.0, share: float = 1.0) -> list[Answer]:
@@ -65,13 +65,13 @@ class RepeatSchedule(Schedule):
     def _with_source(self, request: Request) -> Request:
         if not (source := self.sources.get(key := _model_key(request.problem))) or not source.posterior.samples:
             return request
-        near = source.work if isinstance(source.work, Weighing) and request.problem.process.scatters else None
+        near = source.work if isinstance(source.work, EvidenceFit) and request.problem.process.scatters else None
         if request.earlier and request.depth != Depth.QUICK:
             return request
         if request.earlier:
             return request._replace(near=near, draws=REWEIGHTED_DRAWS)
         if key not in self.draws:
-            self.draws[key] = Source.of(source.posterior, REWEIGHTED_DRAWS)
+            self.draws[key] = DrawSource.of(source.posterior, REWEIGHTED_DRAWS)
         return request._replace(source=(self.draws[key], source.depth), draws=REWEIGHTED_DRAWS)
 
     def _next_jobs(self, owner: RecordFits) -> list[Job]:

@@ -10,7 +10,7 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request, fit_model
 from glitchfit.comparison.ranking import Evidences, best_first, counted
 from glitchfit.comparison.verdicts import reservoir_test
-from glitchfit.inference.exact.fit import Weighing
+from glitchfit.inference.exact.fit import EvidenceFit
 from glitchfit.inference.model import Model
 from glitchfit.model.processes.rival import Rival
 from glitchfit.records.record import Record
@@ -33,7 +33,7 @@ class RecordFits:
     main: Evidences
     others: dict[str, Evidences] = field(default_factory=dict)
     """Under other priors."""
-    near: Mapping[str, Weighing] = field(default_factory=dict)
+    near: Mapping[str, EvidenceFit] = field(default_factory=dict)
     """Fits to nearly the same record."""
     run: set[str] = field(default_factory=set)
     """The problems with no saved evidence. A saved one counts as reused, even if its checks are still to come."""

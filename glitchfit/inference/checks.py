@@ -39,7 +39,7 @@ def failed_checks(checks: Mapping[str, Check] | None) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Replicas:
+class Replicated:
     """Axes: replica, counted wait or size."""
 
     waits: Array
@@ -63,7 +63,7 @@ def _activities(posterior: Posterior, rng: np.random.Generator) -> tuple[float, 
     return events.days_per_size * observed, events.days_per_size * replicated[np.isfinite(replicated)]
 
 
-def replicas_of(posterior: Posterior) -> Replicas:
+def replicas_of(posterior: Posterior) -> Replicated:
     problem, rng = posterior.problem, np.random.default_rng([posterior.seed, 2])
     observed = problem.events.waits_and_sizes()
     count = min(max(GLITCHES // len(problem.events), FEWEST_REPLICAS), MOST_REPLICAS)
@@ -85,7 +85,7 @@ def replicas_of(posterior: Posterior) -> Replicas:
     for name, pairing in pairings(*observed).items():
         statistics[name] = (float(pearson(pairing, *observed)[0]), pearson(pairing, simulated[0], simulated[1]))
     statistics[ACTIVITY] = _activities(posterior, rng)
-    return Replicas(
+    return Replicated(
         counted[0], counted[1], statistics, unseen[whole] / simulated[1].sum(axis=1), 1 - float(whole.mean())
     )
 
@@ -102,7 +102,7 @@ def check(observed: float, replicated: Array, two_sided: bool) -> Check:
     return Check(observed, p_value, p_value >= LEVEL, quantiles(replicated))
 
 
-def _remarks(posterior: Posterior, replicas: Replicas) -> list[str]:
+def _remarks(posterior: Posterior, replicas: Replicated) -> list[str]:
     events, remarks = posterior.problem.events, []
     if replicas.lost > LEVEL:
         remarks.append(

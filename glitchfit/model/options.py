@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field, fields
 
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 
 
+@in_json(merged=True)
 @dataclass(frozen=True)
 class Options:
     epoch_errors: bool = field(default=False, metadata={"help": "integrate over each epoch's error"})

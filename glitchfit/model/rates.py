@@ -122,7 +122,7 @@ class Linear(Rate):
         return 2 * e / alpha / (lag + np.sqrt(lag**2 + 2 * e / alpha))
 
 
-class Exponential(Rate):
+class ExponentialRate(Rate):
     """λ = exp((X - 1)/a)/a."""
 
     name = "exponential"

@@ -164,7 +164,7 @@ class LognormalWaits(WaitLaw):
 
     @classmethod
     def log_wait(cls, wait: Array, undone: Array, values: tuple[Array, ...], ended: bool = True) -> Array:
-        return (Lognormal.log_density if ended else Lognormal.log_survival)(wait, *values)
+        return (LognormalSizes.log_density if ended else LognormalSizes.log_survival)(wait, *values)
 
     @classmethod
     def mean(cls, values: tuple[Array, ...]) -> Array:
@@ -173,7 +173,7 @@ class LognormalWaits(WaitLaw):
     @classmethod
     def draw(cls, rng: Generator, least: Array | float, undone: Array, values: tuple[Array, ...]) -> Array:
         median, width, _ = np.broadcast_arrays(*values, undone)
-        return Lognormal.draw(rng, least, median, width)
+        return LognormalSizes.draw(rng, least, median, width)
 
 
 class RegularWaits(LognormalWaits):
@@ -219,7 +219,7 @@ class SizeLaw(Law):
         return {}
 
 
-class Lognormal(SizeLaw):
+class LognormalSizes(SizeLaw):
     """ln y is normal."""
 
     name = "lognormal"
@@ -236,11 +236,11 @@ class Lognormal(SizeLaw):
 
     @staticmethod
     def draw(rng: Generator, least: Array | float, median: Array, width: Array) -> Array:
-        log_tail = Lognormal.log_survival(least, median, width) - rng.standard_exponential(median.shape)
+        log_tail = LognormalSizes.log_survival(least, median, width) - rng.standard_exponential(median.shape)
         return median * np.exp(-width * ndtri_exp(log_tail))
 
 
-class RegularSizes(Lognormal):
+class RegularSizes(LognormalSizes):
     """Lognormal sizes that hardly vary."""
 
     name = "regular"
@@ -324,7 +324,7 @@ class Bimodal(SizeLaw):
 
     name = "bimodal"
     parameters = (
-        *Lognormal.parameters,
+        *LognormalSizes.parameters,
         _parameter("size_median_2", "m_{y,2}", SIZE, "the second median size", "1e-9"),
         _parameter("size_width_2", r"\sigma_{y,2}", WIDTH, "the second standard deviation of ln size"),
         Parameter("size_share", "f_y", Prior(0.0, 1.0), domain=(0.0, 1.0), meaning="the first lognormal's share"),
@@ -336,14 +336,14 @@ class Bimodal(SizeLaw):
 
     @staticmethod
     def log_density(size: Array, *values: Array) -> Array:
-        return log_sum(*Bimodal._parts(Lognormal.log_density, size, *values))
+        return log_sum(*Bimodal._parts(LognormalSizes.log_density, size, *values))
 
     @staticmethod
     def log_survival(least: float, *values: Array) -> Array:
-        return log_sum(*Bimodal._parts(Lognormal.log_survival, least, *values))
+        return log_sum(*Bimodal._parts(LognormalSizes.log_survival, least, *values))
 
     @staticmethod
     def draw(rng: Generator, least: float, *values: Array) -> Array:
-        one, other = Bimodal._parts(Lognormal.log_survival, least, *values)
+        one, other = Bimodal._parts(LognormalSizes.log_survival, least, *values)
         first = rng.logistic(size=len(one)) < one - other
-        return Lognormal.draw(rng, least, *np.where(first, values[:2], values[2:4]))
+        return LognormalSizes.draw(rng, least, *np.where(first, values[:2], values[2:4]))

@@ -23,7 +23,7 @@ from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
 from glitchfit.records.record import SIMULATED, Glitch, Record, Source
 from glitchfit.records.spin import Offer, choose_spin, usual_error
-from glitchfit.records.tables.listing import Glitches, Listing
+from glitchfit.records.tables.listing import Listing, PackedGlitches
 from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.records.unpacking import read_content
@@ -39,10 +39,10 @@ SpinTable = tuple[str, Mapping[Names, Spin], bool]
 """Its label, its values, and whether they are the glitch table's own."""
 
 
-class Entry(NamedTuple):
+class Listed(NamedTuple):
     """Some of one pulsar's glitches, and the table that lists them."""
 
-    glitches: Glitches
+    glitches: PackedGlitches
     listing: Listing
 
     def as_fractions(self, nu: float | None) -> Iterator[Glitch]:
@@ -72,7 +72,7 @@ class Catalogue:
         self._spins = [
             (label, {self.identify(n): s for n, s in table.items()}, own) for label, table, own in spin_tables
         ]
-        self._glitches: dict[str, list[Entry]] = {}
+        self._glitches: dict[str, list[Listed]] = {}
         self._notes = [(UNNAMED, note) for note in parts.unread]
         for table in parts.tables:
             self._add(table)
@@ -82,10 +82,10 @@ class Catalogue:
         return listing.title if self._has_several and not any(names) else names
 
     def _add(self, table: list[Listing]) -> None:
-        listed, is_first = defaultdict[str, list[Entry]](list), not self._glitches
+        listed, is_first = defaultdict[str, list[Listed]](list), not self._glitches
         for listing in table:
             for names, glitches in listing.glitches.items():
-                listed[self.identify(self._owner(listing, names))].append(Entry(glitches, listing))
+                listed[self.identify(self._owner(listing, names))].append(Listed(glitches, listing))
         new = {name: own for name, own in listed.items() if name not in self._glitches and (name or is_first)}
         for name in (name for name in listed if name not in new):
             which = (

@@ -10,7 +10,8 @@ from types import NoneType, UnionType
 from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 from glitchfit.records.record import Record
-from glitchfit.report.json_writer import MERGED, RENAMED, Json, to_json
+from glitchfit.report.json_writer import Json, to_json
+from glitchfit.support.json_form import json_form
 
 T = TypeVar("T")
 _MARKS = {
@@ -59,7 +60,7 @@ def _fields(kind: Any) -> list[tuple[str, Any, bool]]:
 
 
 def _is_merged(kind: Any) -> bool:
-    return any(getattr(own, "__name__", "") in MERGED for own in (get_args(kind) if _is_union(kind) else [kind]))
+    return any(json_form(own).merged for own in (get_args(kind) if _is_union(kind) else [kind]))
 
 
 def _is_union(kind: Any) -> bool:
@@ -75,7 +76,7 @@ def _read(kind: Any, saved: Any) -> Any:
     if saved is None:
         return math.nan if kind is float else None
     if is_dataclass(kind) or hasattr(kind, "_fields"):
-        keys, values = RENAMED.get(kind.__name__, {}), {}  # type: ignore[union-attr]
+        keys, values = json_form(kind).keys, {}
         for name, own, has_default in _fields(kind):
             if _is_merged(own):
                 values[name] = _read(own, saved)

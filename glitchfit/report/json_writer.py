@@ -13,6 +13,7 @@ import numpy as np
 
 from glitchfit.records.record import SIZE_UNIT, Record, Source
 from glitchfit.records.values import mjd_to_date
+from glitchfit.support.json_form import json_form
 from glitchfit.support.notes import spell
 
 if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
@@ -30,47 +31,17 @@ if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.studies.star import Star
 
 Json = dict[str, Any]
-RENAMED = {
-    "Activity": {"share": "activity", "interval": "activity_interval"},
-    "Forecast": {"mechanism": "process"},
-    "Labels": {"mechanism": "process"},
-    "RankedModel": {"is_rival": "baseline"},
-}
-MERGED = {
-    "Activity",
-    "Averages",
-    "Labels",
-    "Options",
-    "Outcome",
-    "Prediction",
-    "Skill",
-    "StressDetails",
-    "Used",
-    "Watched",
-}
-"""As fields, these put their keys among their owner's."""
-LEFT_OUT_IF_NONE = {
-    "Candidate": {"glitched"},
-    "Forecast": {"window", "models", "mechanism", "backtest"},
-    "Labels": {"waits", "sizes"},
-    "MemberRow": {"watched"},
-    "Survey": {"memory"},
-    "SurveyRow": {"excess"},
-    "Watch": {"backtest"},
-    "Scrutiny": {"robustness", "shuffles"},
-    "RankedModel": {"stress", "checks", "remarks"},
-}
 
 
 def to_json(value: Any) -> Any:
     """Plain JSON types, with null for what is not finite."""
     if is_dataclass(value) or hasattr(value, "_fields"):
-        kind, plain = type(value).__name__, Json()
+        form, plain = json_form(value), Json()
         for name in getattr(value, "_fields", None) or [field.name for field in fields(value)]:
-            if type(item := getattr(value, name)).__name__ in MERGED:
+            if json_form(item := getattr(value, name)).merged:
                 plain |= to_json(item)
-            elif item is not None or name not in LEFT_OUT_IF_NONE.get(kind, ()):
-                plain[RENAMED.get(kind, {}).get(name, name)] = to_json(item)
+            elif item is not None or name not in form.optional:
+                plain[form.keys.get(name, name)] = to_json(item)
         return plain
     if isinstance(value, Mapping):
         return {key: to_json(item) for key, item in value.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from glitchfit.records.values import mjd_to_date
 from glitchfit.report.style import BLUE, GREY, ORANGE, titled_figure
 from glitchfit.report.watch_text import SHOWN
-from glitchfit.studies.population.scoring import Backtest, Watch
+from glitchfit.studies.population.scoring import Watch, WatchScore
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ def watch_figure(watch: Watch) -> Figure:
     return figure
 
 
-def reliability_figure(test: Backtest) -> Figure:
+def reliability_figure(test: WatchScore) -> Figure:
     from scipy.stats import binomtest
 
     figure = titled_figure("Did they glitch as often as was forecast?", 5, 5.2)

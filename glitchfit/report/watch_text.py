@@ -11,7 +11,7 @@ from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
 from glitchfit.report.latex import latex_interval, latex_prose, latex_table, latex_text
 from glitchfit.report.population_text import check_failures
 from glitchfit.report.span_text import dated, span_sentence
-from glitchfit.studies.population.scoring import Backtest, Watch
+from glitchfit.studies.population.scoring import Watch, WatchScore
 from glitchfit.studies.population.watch import Candidate
 from glitchfit.support.notes import option
 
@@ -80,7 +80,7 @@ def list_table(watch: Watch, count: int | None = None) -> Table:
     return Table([*header, "glitched"] if watch.backtest else header, rows)
 
 
-def backtest_blocks(test: Backtest) -> list[Block]:
+def backtest_blocks(test: WatchScore) -> list[Block]:
     gain = test.log_score - test.trend_log_score
     rows = [
         ["the model", f"{test.expected:.1f}", str(test.seen), f"{test.log_score:.1f}"],

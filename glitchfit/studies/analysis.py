@@ -13,6 +13,7 @@ from glitchfit.comparison.repeats import RememberingSchedule
 from glitchfit.records.download import cache_folder
 from glitchfit.records.record import Record
 from glitchfit.studies.robustness import Robustness, Shuffles, robustness, shuffle_test
+from glitchfit.support.json_form import in_json
 from glitchfit.support.progress import Progress
 from glitchfit.support.workers import Workers
 
@@ -26,6 +27,7 @@ class Questions(NamedTuple):
     shuffles: int = 0
 
 
+@in_json(optional=("robustness", "shuffles"))
 class Scrutiny(NamedTuple):
     robustness: Robustness | None = None
     shuffles: Shuffles | None = None

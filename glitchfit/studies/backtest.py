@@ -15,7 +15,7 @@ from glitchfit.comparison.fits import ModelFit
 from glitchfit.comparison.ranking import all_converged, best_first, ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
 from glitchfit.comparison.verdicts import log_priors
-from glitchfit.inference.exact.fit import Weighing, weigh_problem
+from glitchfit.inference.exact.fit import EvidenceFit, fit_evidence
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Interval
@@ -27,6 +27,7 @@ from glitchfit.records.record import Glitch, Record
 from glitchfit.studies.calibration import MOST_FLAGGED
 from glitchfit.studies.forecast import NextGlitch, average_models, next_glitch, present
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Failure, Workers
 
@@ -37,6 +38,7 @@ DRAWS = 16_000
 NEGLIGIBLE = 1e-5
 
 
+@in_json(merged=True)
 class Prediction(NamedTuple):
     forecast_mjd: Interval
     log_score: float
@@ -59,6 +61,7 @@ class FailedForecast(NamedTuple):
     error: str
 
 
+@in_json(merged=True)
 class Skill(NamedTuple):
     """Means over the trials, with their standard errors. A glitch that was held impossible is a miss, and leaves no
     finite log score."""
@@ -136,8 +139,8 @@ def _log_score(fit: ModelFit, outcome: float, rng: Generator) -> tuple[float, bo
     try:
         if not longer.free:
             return fixed_log_likelihood(longer) - fit.log_evidence, True
-        near = fit.work if isinstance(fit.work, Weighing) else None
-        evidence = weigh_problem(longer, fit.posterior.seed, QUICK, near).evidence
+        near = fit.work if isinstance(fit.work, EvidenceFit) else None
+        evidence = fit_evidence(longer, fit.posterior.seed, QUICK, near).evidence
     except InputError:
         return -math.inf, True
     return evidence.log_evidence - fit.log_evidence, not evidence.failures
@@ -190,14 +193,14 @@ def _trial(fits: RecordFits, subject: Model | Candidates, outcome: float, rng: G
 def _trials(record: Record, subject: Model | Candidates, counts: list[int], seed: int) -> list[Trial | Failure]:
     """Consecutive forecasts. Nothing in one depends on the glitch that it forecasts, or on any later one."""
     candidates, trials = Candidates.beside(subject) if isinstance(subject, Model) else subject, list[Trial | Failure]()
-    near: Mapping[str, Weighing] = {}
+    near: Mapping[str, EvidenceFit] = {}
     for n in counts:
         rng = np.random.default_rng([seed, n])
         try:
             fits = replace(RecordFits.of(_past(record, n), candidates), near=near)
             Schedule(int(rng.integers(2**62)), Workers(1), keep_work=True).run([fits])
             near = {
-                name: fit.work for name, fit in best_first(fits.main.fits).items() if isinstance(fit.work, Weighing)
+                name: fit.work for name, fit in best_first(fits.main.fits).items() if isinstance(fit.work, EvidenceFit)
             }
             trials.append(_trial(fits, subject, record.glitches[n].mjd, rng))
         except InputError as error:

@@ -31,7 +31,7 @@ LEVEL = 0.01
 TYPICAL_PULSAR = Record("simulated", (), nu=10.0, nudot=-1e-11)
 
 
-class Trial(NamedTuple):
+class CalibrationTrial(NamedTuple):
     truth: dict[str, float]
     ranks: dict[str, float]
     converged: bool
@@ -68,7 +68,7 @@ class Calibration(NamedTuple):
     failed: int
     not_converged: int
     failures: list[FailedTrial]
-    fits: list[Trial]
+    fits: list[CalibrationTrial]
 
 
 @dataclass(frozen=True)
@@ -123,14 +123,14 @@ class Experiment:
         )
 
 
-def _trial(experiment: Experiment, seed: int, number: int) -> Trial:
+def _trial(experiment: Experiment, seed: int, number: int) -> CalibrationTrial:
     rng = np.random.default_rng([seed, number])
     truth, record = experiment.draw_trial(rng)
     problem = Problem.of(record, experiment.model)
     posterior = experiment.method.fit(problem, int(rng.integers(2**62)), jobs=1, one_of_many=True)
     ranks = {name: float(np.mean(draws < truth[name])) for name, draws in posterior.samples.items()}
     share_cut = len(record.unscored) / (len(record) + len(record.unscored))
-    return Trial(truth, ranks, posterior.converged, share_cut)
+    return CalibrationTrial(truth, ranks, posterior.converged, share_cut)
 
 
 def calibrate(

@@ -22,7 +22,7 @@ class OtherFamilies(NamedTuple):
     """The best has its checks."""
 
 
-def weigh_families(problem: Problem, schedule: Schedule) -> tuple[OtherFamilies, Values]:
+def fit_other_families(problem: Problem, schedule: Schedule) -> tuple[OtherFamilies, Values]:
     """Under the problem's own process, rate, options and priors. The draws are those of `averaged`."""
     model = problem.model
     every = Candidates.of(None, model.process.labels.rate, model.mechanism, model.options, model.priors, model.fixed)

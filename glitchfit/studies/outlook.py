@@ -31,6 +31,7 @@ from glitchfit.studies.forecast import (
 )
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 from glitchfit.support.progress import Progress, silent
 from glitchfit.support.workers import Workers
@@ -58,6 +59,7 @@ class Window(NamedTuple):
     expected_count: float
 
 
+@in_json(keys={"mechanism": "process"}, optional=("backtest", "mechanism", "models", "window"))
 class Forecast(NamedTuple):
     quiet_until_mjd: float
     next_glitch_mjd: Interval

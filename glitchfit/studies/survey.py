@@ -16,11 +16,13 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.spans import Member
 from glitchfit.studies.memory import Memory, memory
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 
 MIN_GLITCHES = 8
 
 
+@in_json(merged=True)
 class Used(NamedTuple):
     """What the members' records were made from, for their credit."""
 
@@ -33,6 +35,7 @@ class Used(NamedTuple):
         return cls(references, any(record.nudot_is_catalogued for record in records))
 
 
+@in_json(optional=("excess",))
 class SurveyRow(NamedTuple):
     name: str
     n_glitches: int
@@ -51,6 +54,7 @@ class SurveyRow(NamedTuple):
     """Its ln Z over the mean of its shuffles'."""
 
 
+@in_json(optional=("memory",))
 class Survey(NamedTuple):
     pulsars: list[SurveyRow]
     min_glitches: int

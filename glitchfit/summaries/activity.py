@@ -8,6 +8,7 @@ import scipy
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Array
 from glitchfit.support.host import without_warnings
+from glitchfit.support.json_form import in_json
 
 FEWEST_RESAMPLED = 8
 """With fewer waits, a 90 % bootstrap interval misses the truth too often to be given."""
@@ -18,6 +19,7 @@ class Bounds(NamedTuple):
     q95: float
 
 
+@in_json(merged=True, keys={"share": "activity", "interval": "activity_interval"})
 class Activity(NamedTuple):
     share: float | None = None
     interval: Bounds | None = None

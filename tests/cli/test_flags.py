@@ -7,7 +7,7 @@ import pytest
 
 import glitchfit
 from glitchfit import commands
-from glitchfit.cli.parser import Command, parse
+from glitchfit.cli.parser import Subcommand, parse
 
 LIKE = "simulate --like vela --eta uniform --set tau=1700 --set ic_is=60 --seed 1"
 VALUES = {
@@ -51,7 +51,7 @@ VALUES = {
 
 def every_flag(command):
     words = []
-    for own in Command.named(command).options.values():
+    for own in Subcommand.named(command).options.values():
         if own.flag.startswith("-"):
             flag = own.flag.replace("--", "--no-") if own.parameter.default is True else own.flag
             words += [flag, VALUES.get(flag, "7")] if own.option.metavar else [flag]
@@ -60,7 +60,7 @@ def every_flag(command):
 
 @pytest.mark.parametrize("command", commands.purposes())
 def test_every_flag_reaches_its_keyword_and_help_lists_it(command, capsys):
-    options = Command.named(command).options
+    options = Subcommand.named(command).options
     needed = ["x" for own in options.values() if own.parameter.default is own.parameter.empty]
     given = parse([command, *needed, *every_flag(command)]).keywords
     assert set(given) >= {name for name, own in options.items() if own.flag.startswith("-")}

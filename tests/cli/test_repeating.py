@@ -11,7 +11,7 @@ from test_flags import every_flag
 
 import glitchfit
 from glitchfit.cli.main import _repeatable
-from glitchfit.cli.parser import Command, parse
+from glitchfit.cli.parser import Subcommand, parse
 
 READING = {"psrcat": str(FIXTURES / "spin.db"), "columns": {"size": "y"}, "size_unit": 1e-9, "encoding": "utf-8"}
 CUTS = {"since": 50100, "until": "2020-01-01", "drop_lines": [4]}
@@ -68,13 +68,13 @@ def test_the_cases_try_every_keyword():
 @pytest.mark.parametrize("command", ["analyse", "fit", "compare", "forecast", "survey", "population", "watch"])
 def test_the_printed_command_keeps_every_option_that_changes_a_number(command):
     words = [command, *every_flag(command)]
-    given, again = parse(words).keywords, parse(shlex.split(_repeatable(words, Command.named(command)))[1:]).keywords
+    given, again = parse(words).keywords, parse(shlex.split(_repeatable(words, Subcommand.named(command)))[1:]).keywords
     assert {name for name in given if given[name] != again.get(name)} <= {"seed", "out", "overwrite"}
 
 
 def test_today_is_printed_as_its_date():
     printed = _repeatable(
-        ["forecast", "today", "--observed-until", "today", "--between=today:2100"], Command.named("forecast")
+        ["forecast", "today", "--observed-until", "today", "--between=today:2100"], Subcommand.named("forecast")
     )
     today = datetime.now(UTC).date()
     assert printed == f"glitchfit forecast today --observed-until {today} --between={today}:2100"
@@ -82,5 +82,5 @@ def test_today_is_printed_as_its_date():
 
 def test_a_word_is_quoted_as_every_shell_reads_it_and_stays_text():
     words = ["show", "--catalogue", "my table.csv", "--column", 'size=$(rm x) "Δν"']
-    line = _repeatable(words, Command.named("show"))
+    line = _repeatable(words, Subcommand.named("show"))
     assert '--catalogue "my table.csv"' in line and "'size=$(rm x)" in line and shlex.split(line)[1:] == words

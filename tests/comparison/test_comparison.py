@@ -13,7 +13,7 @@ from glitchfit.comparison.mixtures import averages
 from glitchfit.comparison.ranking import ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
 from glitchfit.inference.checks import LEVEL, run_checks
-from glitchfit.inference.exact.fit import weigh_problem
+from glitchfit.inference.exact.fit import fit_evidence
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -29,7 +29,7 @@ from glitchfit.support.workers import Workers
 def law_evidence(record, law):
     """Under the reference's priors, which have no tails."""
     bodies = {p.name: log_uniform(*p.prior.body) for p in law.parameters(1) if isinstance(p.prior, Tailed)}
-    return weigh_problem(Problem(record, Model(law, priors=bodies)), 1).evidence.log_evidence
+    return fit_evidence(Problem(record, Model(law, priors=bodies)), 1).evidence.log_evidence
 
 
 def log_weight_of_the_bodies(name):

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import glitchfit
-from glitchfit.inference.exact.fit import weigh_problem
+from glitchfit.inference.exact.fit import fit_evidence
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import Tailed, parse_prior
 from glitchfit.model.processes.changing import factors, rival_named, rivals
 from glitchfit.model.processes.rival import Rival
-from glitchfit.model.rivals import InverseGamma, Lognormal, TwoHumpedWaits
+from glitchfit.model.rivals import InverseGamma, LognormalSizes, TwoHumpedWaits
 from glitchfit.records.record import Glitch
 from glitchfit.studies.forecast import next_glitch, present
 
@@ -56,7 +56,7 @@ def test_the_evidence_of_regular_sizes_matches_quadrature():
     peak = given_width(np.log(logs.std()))
     mass = integrate.quad(lambda x: np.exp(given_width(x) - peak), np.log(1e-3), np.log(0.1))[0]
     expected = peak + np.log(mass * 0.05 / np.log(100) / np.log(1e8)) - logs.sum()
-    found = weigh_problem(Problem(record, Model(Rival(sizes=Lognormal))), 1).evidence
+    found = fit_evidence(Problem(record, Model(Rival(sizes=LognormalSizes))), 1).evidence
     assert found.log_evidence == pytest.approx(expected, abs=0.05)
 
 
@@ -91,7 +91,7 @@ def test_the_evidence_of_a_rate_that_changes_once_matches_quadrature():
         for k in range(len(waits))
     ]
     problem = Problem(glitchfit.Record("changing", glitches, 10.0, -1e-11), Model(rival_named("poisson+change", None)))
-    assert weigh_problem(problem, 1).evidence.log_evidence == pytest.approx(np.log(np.exp(splits).mean()), abs=0.05)
+    assert fit_evidence(problem, 1).evidence.log_evidence == pytest.approx(np.log(np.exp(splits).mean()), abs=0.05)
 
 
 def test_a_record_that_changes_halfway_is_not_memory():

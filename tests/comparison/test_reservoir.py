@@ -12,7 +12,7 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ModelFit
 from glitchfit.comparison.ranking import Evidences
 from glitchfit.comparison.verdicts import log_priors, reservoir, reservoir_test
-from glitchfit.inference.exact.fit import weigh_problem
+from glitchfit.inference.exact.fit import fit_evidence
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.inference.problem import Problem
@@ -28,14 +28,14 @@ REFERENCE = reference("brownian")
 @pytest.mark.parametrize("row", REFERENCE["posteriors"], ids=label)
 def test_the_brownian_posterior_matches_the_reference(row):
     model = Model.of(row["eta"], mechanism="brownian", fixed=row.get("set"))
-    found = weigh_problem(Problem.of(glitchfit.load(row["pulsar"]), model), 11).posterior(16_000)
+    found = fit_evidence(Problem.of(glitchfit.load(row["pulsar"]), model), 11).posterior(16_000)
     assert found.converged and found.log_evidence == pytest.approx(row["log_evidence"], abs=0.1)
     assert_quantiles_agree({name: quantiles(x)._asdict() for name, x in found.samples.items()}, row["parameters"])
 
 
 @pytest.mark.parametrize("row", REFERENCE["lognormal_waits"], ids=label)
 def test_the_lognormal_waits_match_the_reference(row):
-    found = weigh_problem(Problem(glitchfit.load(row["pulsar"]), Model(Rival(LognormalWaits))), 1)
+    found = fit_evidence(Problem(glitchfit.load(row["pulsar"]), Model(Rival(LognormalWaits))), 1)
     assert found.evidence.log_evidence == pytest.approx(row["log_evidence"] + np.log(0.95), abs=0.1)
 
 

@@ -48,8 +48,8 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
         fitted.append(str(problem.key) + problem.model.name)
         return weighed(problem, *others)
 
-    fitted, weighed = [], fits.weigh_problem
-    monkeypatch.setattr(fits, "weigh_problem", counted)
+    fitted, weighed = [], fits.fit_evidence
+    monkeypatch.setattr(fits, "fit_evidence", counted)
     monkeypatch.setenv("COLUMNS", "80")
     text = cli(
         "analyze vela --nudot-err 0 --eta uniform --no-sensitivity --between 61500:61700 --radius 11",

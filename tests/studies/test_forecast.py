@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import glitchfit
-from glitchfit.inference.exact.fit import weigh_problem
+from glitchfit.inference.exact.fit import fit_evidence
 from glitchfit.inference.model import Model
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
@@ -152,10 +152,10 @@ def test_a_glitch_that_was_held_impossible_is_a_miss():
 
 def test_a_backtest_counts_a_score_whose_own_evidence_did_not_settle(monkeypatch):
     def unsettled(*arguments):
-        fit = weigh_problem(*arguments)
+        fit = fit_evidence(*arguments)
         return replace(fit, evidence=replace(fit.evidence, error=1.0))
 
-    monkeypatch.setattr("glitchfit.studies.backtest.weigh_problem", unsettled)
+    monkeypatch.setattr("glitchfit.studies.backtest.fit_evidence", unsettled)
     result = glitchfit.forecast(glitchfit.load("vela", until=48600), "uniform", backtest=True, seed=1, jobs=1)
     assert result.summary()["backtest"]["not_converged"] == 1 and not result.converged
 

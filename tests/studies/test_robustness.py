@@ -85,8 +85,8 @@ def test_a_killed_run_resumes_and_a_half_of_three_glitches_is_not_made(monkeypat
         if stage == "shuffling":
             raise KeyboardInterrupt
 
-    fitted, weighed = [], fits.weigh_problem
-    monkeypatch.setattr(fits, "weigh_problem", counted)
+    fitted, weighed = [], fits.fit_evidence
+    monkeypatch.setattr(fits, "fit_evidence", counted)
     options = QUICK | {"until": 43700, "fixed": {"alpha": 1}, "robustness": True, "shuffles": 1, "seed": None}
     with pytest.raises(KeyboardInterrupt):
         glitchfit.analyse("vela", progress=kill, **options)

@@ -18,7 +18,7 @@ from glitchfit.report.watch_text import incompleteness
 from glitchfit.studies.population.injections import run_on
 from glitchfit.studies.population.scoring import Later
 from glitchfit.studies.population.trend import Counts, large_share, trend_chances
-from glitchfit.studies.population.watch import Window
+from glitchfit.studies.population.watch import WatchWindow
 
 CUT, RUNS = 56_000.0, 100_000
 
@@ -30,11 +30,11 @@ def chance(ahead, least=0.0, lag=0.3):
 
 
 def test_chances_match_the_closed_forms():
-    assert chance(Window(0, 200)) == pytest.approx(1 - (0.5 / 0.7) ** 2, abs=0.005)
+    assert chance(WatchWindow(0, 200)) == pytest.approx(1 - (0.5 / 0.7) ** 2, abs=0.005)
     # Long unwatched, the lag has its steady law, for which the first wait exceeds w with the chance (1 - w/τ)^(α + 2).
-    assert chance(Window(9000, 9200), lag=0.99) == pytest.approx(1 - 0.8**4, abs=0.005)
+    assert chance(WatchWindow(9000, 9200), lag=0.99) == pytest.approx(1 - 0.8**4, abs=0.005)
     # Two jumps of over 0.6 cannot come within 0.2 τ, so the chance is their rate (α + 2)(1 - 0.6)^(α + 1) times that.
-    assert chance(Window(9000, 9200), least=0.6) == pytest.approx(0.2 * 4 * 0.4**3, abs=0.003)
+    assert chance(WatchWindow(9000, 9200), least=0.6) == pytest.approx(0.2 * 4 * 0.4**3, abs=0.003)
 
 
 def test_the_trend_recovers_gamma_mixed_poisson_rates_from_selected_pulsars():
@@ -78,8 +78,8 @@ def test_a_backtest_scores_the_glitches_that_were_cut():
 
 def test_a_pulsar_that_nobody_watched_is_not_scored():
     later, names = Later(open_catalogue(), Selection(), None), ["J0537-6910", "J0835-4510"]
-    assert later.watched(names, Window(55_000, 56_000)) == set(names)
-    assert later.watched(names, Window(55_900, 57_000)) == {"J0835-4510"}  # between RXTE and NICER
+    assert later.watched(names, WatchWindow(55_000, 56_000)) == set(names)
+    assert later.watched(names, WatchWindow(55_900, 57_000)) == {"J0835-4510"}  # between RXTE and NICER
 
 
 def test_nothing_after_the_cut_reaches_the_fit():

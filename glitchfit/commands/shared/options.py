@@ -172,7 +172,7 @@ Against = Annotated[Any, Option("another catalogue of this pulsar, to set beside
 Shuffles = Annotated[int, Option("test the memory against so many shuffles", "N", whole_number)]
 
 
-class Star(TypedDict, total=False):
+class MassLimit(TypedDict, total=False):
     radius: Annotated[float | Sequence[float] | None, of_star("the radius (default: 12)", "KM", number, repeats=list)]
     entrainment: Annotated[
         float | Sequence[float] | None,

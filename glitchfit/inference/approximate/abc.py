@@ -32,7 +32,7 @@ WORST_NARROWING = 1.3
 
 
 @dataclass(frozen=True)
-class Population:
+class Generation:
     z: Array
     weights: Array
     discrepancies: Array
@@ -65,7 +65,7 @@ class _Simulations:
         discrepancies[np.isnan(sizes[:, -1])] = np.nan  # a chain that was given up
         return z, discrepancies
 
-    def population(self, pool: ThreadPoolExecutor, proposal: Mixture | None, generation: int, count: int) -> Population:
+    def population(self, pool: ThreadPoolExecutor, proposal: Mixture | None, generation: int, count: int) -> Generation:
         """The POPULATION nearest of `count` simulations."""
         scales = self.distance.weights(self.run(proposal, generation, 0)[1])
         batches = math.ceil(count / self.batch)
@@ -82,7 +82,7 @@ class _Simulations:
         weights = normalise(log_logistic(z) - proposal.log_density(z) if proposal else np.zeros(len(z)))
         weights = _cap(weights, math.sqrt(POPULATION))  # truncated importance sampling (Ionides 2008)
         tolerance = float(_lengths(discrepancies, scales)[-1])
-        return Population(z, weights, discrepancies, tolerance, scales, len(z) / (batches * self.batch))
+        return Generation(z, weights, discrepancies, tolerance, scales, len(z) / (batches * self.batch))
 
 
 def _lengths(discrepancies: Array, scales: Array) -> Array:
@@ -94,7 +94,7 @@ def _cap(weights: Array, times_the_mean: float) -> Array:
     return capped / capped.sum()
 
 
-def _narrowing(population: Population) -> float:
+def _narrowing(population: Generation) -> float:
     """By what factor the posterior would still narrow if only the nearest quarter of the population were kept."""
 
     def widths(count: int) -> Array:
@@ -104,7 +104,7 @@ def _narrowing(population: Population) -> float:
     return float(np.max(widths(POPULATION) / np.maximum(widths(POPULATION // 4), 1e-300)))
 
 
-def _proposal(population: Population, rng: np.random.Generator) -> Mixture:
+def _proposal(population: Generation, rng: np.random.Generator) -> Mixture:
     """Near the geometric mean of posterior and prior, which keeps the weights even (Alsing et al. 2018)."""
     z, weights = population.z, population.weights
     posterior = Mixture.fit(z, population.even_weights, 8, rng)

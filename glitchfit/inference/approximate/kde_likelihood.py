@@ -6,7 +6,7 @@ import numpy as np
 
 from glitchfit.inference.approximate.density_table import GLITCHES, DensityTable, density_table
 from glitchfit.inference.exact.evidence import find_evidence
-from glitchfit.inference.exact.fit import Weighing, sample_posterior
+from glitchfit.inference.exact.fit import EvidenceFit, sample_posterior
 from glitchfit.inference.exact.size_errors import first_order_shift
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -48,8 +48,8 @@ def fit_kde(problem: Problem, seed: int, progress: Progress = silent, jobs: int 
         progress(stage, (1 + done) / 2)
 
     with one_blas_thread():
-        weighing = find_evidence(KdeTarget(problem, cube, table), seed, later)
-    posterior, _ = sample_posterior(Weighing(problem, seed, *weighing), "kde", later)
+        estimate = find_evidence(KdeTarget(problem, cube, table), seed, later)
+    posterior, _ = sample_posterior(EvidenceFit(problem, seed, *estimate), "kde", later)
     return replace(
         posterior,
         log_evidence=None,

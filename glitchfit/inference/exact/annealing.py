@@ -27,7 +27,7 @@ MOST_FIRST_DRAWS, LAST_FIRST_DRAWS = 50, 2000
 """Times the particles. The second holds once the data have allowed a point, so that a sliver is not ruled out."""
 FEWEST_POINTS = 20
 COMPONENTS, WIDENING = 10, 1.2
-STRAY, STRAY_WIDTH, STRAY_SHARE = 3.0, 0.4, 0.3
+HEAVY, HEAVY_WIDTH, HEAVY_SHARE = 3.0, 0.4, 0.3
 NEGLIGIBLE, NEGLIGIBLE_POINT = 25.0, 12.0
 
 
@@ -91,11 +91,11 @@ def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng:
     """A point far above the cap may be the one sign of a narrow mode, so it gets a small component of its own."""
     repeats = np.bincount(resample(capped, count, rng), minlength=len(points))
     mixture = Mixture.fit(points, repeats, COMPONENTS, rng, steps=5, fewest=6, compiled=compiled).widen(WIDENING)
-    if not (heavy := weights > STRAY * capped).any():
+    if not (heavy := weights > HEAVY * capped).any():
         return mixture
-    strays = mixture.copied_to(points[heavy], np.sqrt(weights[heavy])).widen(STRAY_WIDTH)
-    share = min(weights[heavy].sum(), STRAY_SHARE)
-    return Mixture.blend([mixture, strays], [1 - share, share])
+    heavy_draws = mixture.copied_to(points[heavy], np.sqrt(weights[heavy])).widen(HEAVY_WIDTH)
+    share = min(weights[heavy].sum(), HEAVY_SHARE)
+    return Mixture.blend([mixture, heavy_draws], [1 - share, share])
 
 
 def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Annealed | None:

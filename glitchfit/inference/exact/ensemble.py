@@ -28,7 +28,7 @@ LONG_RUN, HOPELESS_RHAT = 24, 1.05
 
 
 @dataclass(frozen=True)
-class Chains:
+class Walkers:
     z: Array
     """Axes: walker, draw, coordinate."""
     samples: Values
@@ -38,7 +38,7 @@ class Chains:
     log_density: Array
 
     def unseen_mass(self, mixture: Mixture, evidence: Evidence) -> float:
-        """The share of draws heavier than any that the evidence was weighed from, with this mixture."""
+        """The share of draws heavier than any that the evidence was estimated from, with this mixture."""
         log_weights = self.log_density[::4] - mixture.log_density(self.z.reshape(-1, self.z.shape[2])[::4])
         return float(np.mean(log_weights > evidence.log_weights.max()))
 
@@ -87,7 +87,7 @@ def _near_a_gap(draws: Array, ess: float) -> bool:
     return bool(_shifts(draws if is_share else _log_if_positive(draws), ess, 3).max() > 3 * WORST_WOBBLE)
 
 
-def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Chains:
+def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Walkers:
     from arviz_stats.base import array_stats as az  # ArviZ's diagnostics, without its plotting
 
     samples = {name: flat.reshape(z.shape[:2]) for name, flat in target.values(z.reshape(-1, z.shape[2])).items()}
@@ -97,10 +97,10 @@ def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Chain
         sizes += [az.ess(x, method="tail", prob=(0.05, 0.95)) for x in samples.values()]
         rhats = [az.rhat(x) for x in samples.values()]
     ess, rhat = np.nan_to_num(np.min(sizes)), np.nan_to_num(np.max(rhats), nan=math.inf)
-    return Chains(z, samples, steps, float(ess), float(rhat), log_density)
+    return Walkers(z, samples, steps, float(ess), float(rhat), log_density)
 
 
-def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Chains:
+def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Walkers:
     """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
     import emcee  # it imports scipy.stats, which most workers can do without
 

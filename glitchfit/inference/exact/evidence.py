@@ -67,7 +67,7 @@ class Evidence:
         return tuple(reasons)
 
 
-def _importance_sample(proposal: Proposal) -> Evidence:
+def _sample_batches(proposal: Proposal) -> Evidence:
     points, log_weights = proposal.weighted_draws()
     for batch in range(2, MOST_BATCHES + 1):
         drawn, drawn_weights = proposal.weighted_draws()
@@ -101,9 +101,9 @@ def _refine(proposal: Proposal) -> float:
     return error
 
 
-def weigh(proposal: Proposal) -> Evidence:
+def importance_sample(proposal: Proposal) -> Evidence:
     resolution_error = _refine(proposal)
-    evidence = _importance_sample(proposal)
+    evidence = _sample_batches(proposal)
     # One more round for an error that is only poor, and further ones for an error that cannot be trusted.
     for limit in (min(2 * proposal.effort.goal, WORST_ERROR), *[WORST_ERROR] * MOST_RESCUES):
         if (
@@ -113,12 +113,12 @@ def weigh(proposal: Proposal) -> Evidence:
         ):
             break
         proposal.enrich(evidence.points, evidence.log_weights)
-        evidence = _importance_sample(proposal)
+        evidence = _sample_batches(proposal)
     return replace(evidence, resolution_error=resolution_error)
 
 
 def unseen_mass(check: Search, proposal: Proposal, evidence: Evidence) -> float:
-    """The share of the posterior that another search puts where no weighed draw was as heavy."""
+    """The share of the posterior that another search puts where no importance draw was as heavy."""
     log_masses = [-math.inf]
     for population in check.populations:
         points = population.points[:CHECKED_POINTS]
@@ -133,16 +133,16 @@ def second_opinion(target: Target, seed: int, attempt: int = 0) -> Search:
     return search(target, target.effort.second_opinion << attempt, np.random.default_rng([seed, 8, attempt]))
 
 
-def _weigh_and_check(
+def _sample_and_check(
     first_search: Search, proposal: Proposal, seed: int, check: Search | None
 ) -> tuple[Evidence, Proposal]:
-    """Weigh, and take in what other searches find, until one finds nothing new."""
+    """Estimate the evidence, and take in what other searches find, until one finds nothing new."""
     target = proposal.target
     for attempt in range(MOST_CHECKS):
         if attempt and check:
             first_search, check = first_search.join(check), None
             proposal = Proposal.around(first_search, target, proposal.effort, proposal.rng)
-        evidence = weigh(proposal)
+        evidence = importance_sample(proposal)
         if not evidence.trusted:
             break
         check = check or second_opinion(target, seed, attempt)
@@ -173,7 +173,7 @@ def find_evidence(
         if sharper := target.sharper(first_search.draws(PROBES, rng)):
             return find_evidence(sharper, seed, progress, effort)
         progress("evidence", 0.5)
-        evidence, proposal = _weigh_and_check(
+        evidence, proposal = _sample_and_check(
             first_search, Proposal.around(first_search, target, tried, rng), seed, check
         )
         if evidence.trusted:

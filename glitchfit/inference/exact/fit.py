@@ -1,4 +1,4 @@
-"""The exact fit: search, weigh the evidence, then run emcee. A comparison stops most models after the evidence."""
+"""The exact fit: search, estimate the evidence, then run emcee. A comparison stops most models after the evidence."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from glitchfit.inference.exact.annealing import Search
-from glitchfit.inference.exact.ensemble import ENOUGH_ESS, WORST_RHAT, Chains, run_ensemble
-from glitchfit.inference.exact.evidence import WORST_UNSEEN_MASS, Evidence, find_evidence, weigh
+from glitchfit.inference.exact.ensemble import ENOUGH_ESS, WORST_RHAT, Walkers, run_ensemble
+from glitchfit.inference.exact.evidence import WORST_UNSEEN_MASS, Evidence, find_evidence, importance_sample
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.exact.size_errors import reweighted_shift
@@ -24,7 +24,7 @@ DRAWS = 4000
 
 
 @dataclass(frozen=True)
-class Weighing:
+class EvidenceFit:
     """An evidence with its importance sample, which is a posterior too."""
 
     problem: Problem
@@ -46,19 +46,23 @@ class Weighing:
 
 
 @one_blas_thread()
-def weigh_problem(
-    problem: Problem, seed: int, effort: Effort | None = None, near: Weighing | None = None, check: Search | None = None
-) -> Weighing:
+def fit_evidence(
+    problem: Problem,
+    seed: int,
+    effort: Effort | None = None,
+    near: EvidenceFit | None = None,
+    check: Search | None = None,
+) -> EvidenceFit:
     """`fit_exact`'s evidence, to rounding. With `near`, a fit to nearly the same record, it skips the search."""
     target = target_of(problem)
     proposal = near and near.proposal.moved_to(target, effort or target.effort, np.random.default_rng(seed))
-    if proposal and not (evidence := weigh(proposal)).failures:
-        return Weighing(problem, seed, evidence, proposal)
-    return Weighing(problem, seed, *find_evidence(target, seed, silent, None if near else effort, check))
+    if proposal and not (evidence := importance_sample(proposal)).failures:
+        return EvidenceFit(problem, seed, evidence, proposal)
+    return EvidenceFit(problem, seed, *find_evidence(target, seed, silent, None if near else effort, check))
 
 
 @one_blas_thread()
-def sample_posterior(fit: Weighing, method: str, progress: Progress) -> tuple[Posterior, Chains]:
+def sample_posterior(fit: EvidenceFit, method: str, progress: Progress) -> tuple[Posterior, Walkers]:
     evidence, proposal = fit.evidence, copy.copy(fit.proposal)
     proposal.rng = np.random.default_rng([fit.seed, 9])
     mixture = proposal.mixture
@@ -66,7 +70,7 @@ def sample_posterior(fit: Weighing, method: str, progress: Progress) -> tuple[Po
     unseen = chains.unseen_mass(mixture, evidence)
     if evidence.trusted and unseen > WORST_UNSEEN_MASS:  # the walkers found what the evidence missed
         proposal.learn_from_chains(chains.z.reshape(-1, chains.z.shape[2]), chains.log_density)
-        evidence, mixture = replace(weigh(proposal), unseen=evidence.unseen), proposal.mixture
+        evidence, mixture = replace(importance_sample(proposal), unseen=evidence.unseen), proposal.mixture
         chains = run_ensemble(proposal, evidence, proposal.rng, progress)
         unseen = chains.unseen_mass(mixture, evidence)
     failures = list(evidence.failures)
@@ -87,7 +91,7 @@ def sample_posterior(fit: Weighing, method: str, progress: Progress) -> tuple[Po
     return Posterior(fit.problem, method, fit.seed, *results, remarks=chains.remarks), chains
 
 
-def complete_fit(fit: Weighing, progress: Progress = silent, size_errors: bool = True) -> Posterior:
+def complete_fit(fit: EvidenceFit, progress: Progress = silent, size_errors: bool = True) -> Posterior:
     posterior, chains = sample_posterior(fit, "exact", progress)
     return replace(posterior, size_error_shift=fit.size_error_shift(chains.z)) if size_errors else posterior
 
@@ -97,5 +101,5 @@ def fit_exact(
     problem: Problem, seed: int, progress: Progress = silent, one_of_many: bool = False, threads: int = 1
 ) -> Posterior:
     """`one_of_many` is for trials: it uses numba, and leaves out the shift that the size errors give."""
-    weighing = find_evidence(target_of(problem, threads, one_of_many), seed, progress)
-    return complete_fit(Weighing(problem, seed, *weighing), progress, size_errors=not one_of_many)
+    estimate = find_evidence(target_of(problem, threads, one_of_many), seed, progress)
+    return complete_fit(EvidenceFit(problem, seed, *estimate), progress, size_errors=not one_of_many)

@@ -15,8 +15,8 @@ from glitchfit.support.arrays import Array
 COMPONENTS = 14
 FITTED_POINTS = 3000
 PATCHES = 16
-SHARES = (0.84, 0.1, 0.06)  # core, patches, guard
-GUARD_WIDTH = 2.0
+SHARES = (0.84, 0.1, 0.06)  # core, patches, defensive
+DEFENSIVE_WIDTH = 2.0
 MOST_ROUNDS = 3
 FAIR_EFFICIENCY = 0.25
 HEAVIEST = 15.0
@@ -29,7 +29,7 @@ class Proposal:
     effort: Effort
     rng: Generator
     rough_log_evidence: float
-    guard: Mixture
+    defensive: Mixture
     """The annealing's own mixtures, which keep every mode within reach."""
     pool: Array
     """The points that the core is fitted to."""
@@ -37,18 +37,20 @@ class Proposal:
 
     @classmethod
     def around(cls, search: Search, target: Target, effort: Effort, rng: Generator) -> "Proposal":
-        guards = [mixture for p in search.populations for mixture in (p.cold.widen(GUARD_WIDTH), p.warm)]
+        defensive = [mixture for p in search.populations for mixture in (p.cold.widen(DEFENSIVE_WIDTH), p.warm)]
         # The square root gives thin tails and minor modes more components than their mass would.
         pool = search.draws(FITTED_POINTS, rng, power=0.5)
-        proposal = cls(target, effort, rng, search.log_evidence, Mixture.blend(guards, np.ones(len(guards))), pool)
+        proposal = cls(
+            target, effort, rng, search.log_evidence, Mixture.blend(defensive, np.ones(len(defensive))), pool
+        )
         proposal._start()
         return proposal
 
     def _start(self) -> None:
-        self.strays = np.unique(self.pool, axis=0)
-        self.stray_log_density = self.target.log_density(self.strays)
+        self.heavy_draws = np.unique(self.pool, axis=0)
+        self.heavy_log_density = self.target.log_density(self.heavy_draws)
         self._refit(COMPONENTS)
-        self.mixture = Mixture.blend([self.core, self.guard], [0.7, 0.3])
+        self.mixture = Mixture.blend([self.core, self.defensive], [0.7, 0.3])
         self._settle()
 
     def _settle(self) -> None:
@@ -59,8 +61,8 @@ class Proposal:
     def retarget(self, target: Target, rough_log_evidence: float) -> None:
         """Serve a target that is close to the last one."""
         self.target, self.rough_log_evidence = target, rough_log_evidence
-        self.strays = self.strays[-12 * PATCHES :]
-        self.stray_log_density = target.log_density(self.strays)
+        self.heavy_draws = self.heavy_draws[-12 * PATCHES :]
+        self.heavy_log_density = target.log_density(self.heavy_draws)
         self._settle()
 
     def moved_to(self, target: Target, effort: Effort, rng: Generator) -> "Proposal | None":
@@ -123,8 +125,8 @@ class Proposal:
         """Refit, then add components for the draws that this covers worst: narrow modes in which walkers stick."""
         self._refit_to(points)
         distinct, index = np.unique(points, axis=0, return_index=True)
-        known = np.r_[distinct, self.strays]
-        log_excess = np.r_[log_density[index], self.stray_log_density] - self.core.log_density(known)
+        known = np.r_[distinct, self.heavy_draws]
+        log_excess = np.r_[log_density[index], self.heavy_log_density] - self.core.log_density(known)
         worst = np.argsort(log_excess)[-FITTED_POINTS // 2 :]
         excess = np.exp(np.minimum(log_excess[worst] - log_excess[worst[0]], 3.0) / 2)
         narrow = self._fit(known[worst], excess, 2 * COMPONENTS, steps=12, fewest=4)
@@ -134,14 +136,14 @@ class Proposal:
     def patch(self, points: Array, log_weights: Array) -> None:
         """Add components at those of the heaviest points, now and earlier, that the core covers worst."""
         points = points[np.argsort(log_weights)[-12 * PATCHES :]]
-        self.strays, self.stray_log_density = (
-            np.r_[self.strays, points],
-            np.r_[self.stray_log_density, self.target.log_density(points)],
+        self.heavy_draws, self.heavy_log_density = (
+            np.r_[self.heavy_draws, points],
+            np.r_[self.heavy_log_density, self.target.log_density(points)],
         )
-        log_excess = self.stray_log_density - self.core.log_density(self.strays)
+        log_excess = self.heavy_log_density - self.core.log_density(self.heavy_draws)
         worst = np.argsort(log_excess)[-8 * PATCHES :]
         worst = worst[log_excess[worst] > -np.inf]
         excess = np.exp(np.minimum(log_excess[worst] - np.median(log_excess[worst]), 3.0))
         chosen, counts = np.unique(resample(excess, PATCHES, self.rng), return_counts=True)
-        patches = self.core.copied_to(self.strays[worst[chosen]], counts.astype(float))
-        self.mixture = Mixture.blend([self.core, patches, self.guard], SHARES)
+        patches = self.core.copied_to(self.heavy_draws[worst[chosen]], counts.astype(float))
+        self.mixture = Mixture.blend([self.core, patches, self.defensive], SHARES)

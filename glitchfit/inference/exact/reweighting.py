@@ -45,14 +45,14 @@ def _as_fine_as(posterior: Posterior, process: Process) -> Process:
     return process
 
 
-class Source(NamedTuple):
+class DrawSource(NamedTuple):
     """Some of a posterior's draws with their ln L, which every changed record needs."""
 
     posterior: Posterior
     log_likelihood: Array
 
     @classmethod
-    def of(cls, posterior: Posterior, count: int) -> "Source":
+    def of(cls, posterior: Posterior, count: int) -> "DrawSource":
         count = min(count, next(iter(posterior.samples.values())).size)
         values = posterior.draws(count, np.random.default_rng([posterior.seed, 12]))
         few = replace(posterior, samples={name: values[name][None] for name in posterior.samples})
@@ -60,7 +60,7 @@ class Source(NamedTuple):
             return cls(few, _as_fine_as(posterior, posterior.problem.process).log_likelihood(values))
 
 
-def reweight(old: Source, problem: Problem) -> Reweighted | None:
+def reweight(old: DrawSource, problem: Problem) -> Reweighted | None:
     """`problem` must have the same parameters and priors, and allow no values that the old record ruled out."""
     source, count, rng = old.posterior, len(old.log_likelihood), np.random.default_rng([old.posterior.seed, 15])
     assert source.log_evidence is not None

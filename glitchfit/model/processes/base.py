@@ -18,6 +18,7 @@ from glitchfit.model.processes.coordinates import Coordinates
 from glitchfit.model.rules import Eta, Rules
 from glitchfit.model.simulator import CHUNK, Glitches
 from glitchfit.support.arrays import Array, Values
+from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 
 FURTHEST = 36_525.0
@@ -25,6 +26,7 @@ FURTHEST = 36_525.0
 NO_STEADY_START = f"{option('--observed-since')} needs a long-run law to start from, and none is known"
 
 
+@in_json(merged=True, keys={"mechanism": "process"}, optional=("sizes", "waits"))
 class Labels(NamedTuple):
     """How summaries and saved files name a process."""
 

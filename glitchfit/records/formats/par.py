@@ -42,7 +42,7 @@ NOTABLE_DRIFT = 1e-4
 WHOLE_STEP = "each size is the whole step, GLF0 plus any GLF0D terms, over F0; their errors are added in quadrature"
 
 
-class Entry(NamedTuple):
+class ParValue(NamedTuple):
     line: int
     value: float
     error: float | None
@@ -56,25 +56,25 @@ def is_par(content: Content) -> bool:
     return has(r"GLEP(?:_\d+[ \t]+\S|[ \t]+\d)") or (is_model and "\n@" not in content.head)
 
 
-def _entry(line: int, key: str, words: list[str]) -> Entry:
+def _entry(line: int, key: str, words: list[str]) -> ParValue:
     error = words[2:3] or [word for word in words[1:2] if word not in ("0", "1", "2")]
     try:
         value, bracket = measurement(words[0])
         if value is None:
             raise ValueError(words[0])
-        return Entry(line, value, (measurement(error[0])[0] if error else bracket) or None)
+        return ParValue(line, value, (measurement(error[0])[0] if error else bracket) or None)
     except ValueError:
         raise InputError(
             f"line {line}: cannot read {key} {' '.join(words)[:60]}. Correct it, or comment it out."
         ) from None
 
 
-def _glitch_terms(epochs: dict[float, list[dict[str, Entry]]]) -> list[dict[str, float]]:
+def _glitch_terms(epochs: dict[float, list[dict[str, ParValue]]]) -> list[dict[str, float]]:
     return [{key: entry.value for key, entry in group.items()} for shared in epochs.values() for group in shared]
 
 
 def _step(
-    groups: list[dict[str, Entry]], is_covered: bool, notes: list[str]
+    groups: list[dict[str, ParValue]], is_covered: bool, notes: list[str]
 ) -> tuple[float | None, float | None, float | None]:
     """One glitch's step in ν, its error, and its Q. The error is unknown if that of any term is."""
     lasting, decaying = [group["GLF0"] for group in groups if "GLF0" in group and group["GLF0"].value], []
@@ -94,10 +94,11 @@ def _step(
     return size, math.hypot(*errors) if all(errors) else None, q
 
 
-def read_par(content: Content) -> list[Sheet]:
+def _parameters(content: Content) -> tuple[dict[str, str], dict[int, dict[str, ParValue]], list[str]]:
+    """The pulsar's names; the numbers, by glitch, with the spin's under -1; and the glitch keys that are not read."""
     names: dict[str, str] = {}
     unused: dict[str, None] = {}
-    groups: dict[int, dict[str, Entry]] = defaultdict(dict)
+    groups: dict[int, dict[str, ParValue]] = defaultdict(dict)
     for line, text in content.lines():
         key, *words = text.partition("#")[0].split() or [""]
         if words and key.upper() in ("PSR", "PSRJ", "PSRB") and names.setdefault(key.upper(), words[0]) != words[0]:
@@ -108,12 +109,11 @@ def read_par(content: Content) -> list[Sheet]:
                 raise InputError(f"line {line}: {key} is given twice, with different values. Keep one.")
         elif key.upper().startswith("GL"):
             unused[key.upper().partition("_")[0]] = None
-    spin = {key: entry.value for key, entry in groups.pop(-1, {}).items()}
-    nu = spin.get("F0") or (1 / spin["P0"] if spin.get("P0") else None)
-    nudot = spin.get("F1")
-    if nudot is None and nu and (slowing := spin.get("P1")):
-        nudot = -slowing * (1e-15 if abs(slowing) > LARGEST_PERIOD_DERIVATIVE else 1) * nu**2
-    notes, epochs = [WHOLE_STEP], defaultdict[float, list[dict[str, Entry]]](list)
+    return names, groups, list(unused)
+
+
+def _by_epoch(groups: dict[int, dict[str, ParValue]], notes: list[str]) -> dict[float, list[dict[str, ParValue]]]:
+    epochs = defaultdict[float, list[dict[str, ParValue]]](list)
     for number, group in groups.items():
         if "GLEP" in group and group["GLEP"].value:
             epochs[group["GLEP"].value].append(group)
@@ -123,6 +123,16 @@ def read_par(content: Content) -> list[Sheet]:
     if not epochs:
         skipped = "".join(f" ({note})" for note in notes[1:2])
         raise InputError(f"it is a timing model with no glitch{skipped}. Give a file that lists glitches.")
+    return epochs
+
+
+def _spin(
+    spin: dict[str, float], epochs: dict[float, list[dict[str, ParValue]]], notes: list[str]
+) -> tuple[float | None, float | None]:
+    nu = spin.get("F0") or (1 / spin["P0"] if spin.get("P0") else None)
+    nudot = spin.get("F1")
+    if nudot is None and nu and (slowing := spin.get("P1")):
+        nudot = -slowing * (1e-15 if abs(slowing) > LARGEST_PERIOD_DERIVATIVE else 1) * nu**2
     if nudot is not None:
         stated, nudot = nudot, mean_spin_down(spin | {"F1": nudot}, _glitch_terms(epochs))
         if abs(nudot - stated) > NOTABLE_DRIFT * abs(stated):
@@ -132,6 +142,13 @@ def read_par(content: Content) -> list[Sheet]:
             )
         if "PEPOCH" not in spin and any(spin.get(f"F{order}") for order in range(2, 10)):
             notes.append("there is no PEPOCH, so F2 and higher terms are left out of ν̇")
+    return nu, nudot
+
+
+def read_par(content: Content) -> list[Sheet]:
+    (names, groups, unused), notes = _parameters(content), [WHOLE_STEP]
+    spin = {key: entry.value for key, entry in groups.pop(-1, {}).items()}
+    nu, nudot = _spin(spin, epochs := _by_epoch(groups, notes), notes)
     for key, name in names.items():
         if own := _SUFFIXED.fullmatch(name):
             names[key] = own[1]

@@ -21,26 +21,7 @@ class Columns:
         chosen = {role: _find(cells, name) for role, name in hints.columns.items()}
         taken = {index for indices in chosen.values() for index in indices}
         free = [(index, heading) for index, heading in enumerate(headings) if index not in taken]
-        has_epoch = any(role in chosen for role in EPOCH_ROLES)
-
-        claims: dict[str, list[int]] = {}
-        for index, heading in sorted(free, key=lambda item: item[1].rank):
-            qualifies = heading.is_error or heading.is_limit or heading.role == "decay"
-            if heading.role and not qualifies and not (has_epoch and heading.role in EPOCH_ROLES):
-                rivals = claims.setdefault(heading.role, [])
-                if not rivals or headings[rivals[0]].rank == heading.rank:
-                    rivals.append(index)
-        claims |= {role: indices for role, indices in chosen.items() if indices}
-        if "mjd" in claims and "date" in claims:
-            del claims[max(EPOCH_ROLES, key=lambda role: headings[claims[role][0]].rank)]
-        starts, ends = (claims.pop(role, []) for role in ("window_start", "window_end"))
-        if len(starts) == len(ends) == 1 and not any(role in claims for role in EPOCH_ROLES):
-            claims |= {"mjd": starts, "window_end": ends}
-        if "q" in claims:  # the total stands for its terms
-            claims = {role: own for role, own in claims.items() if role not in ("q1", "q2", "q3", "q4")}
-        if "source" in claims:  # a star, unless another column names it
-            claims.setdefault("reference" if {"pulsar", "j_name"} & set(claims) else "pulsar", claims.pop("source"))
-
+        claims = _without_rival_roles(_claims(headings, free, chosen), headings)
         if "size" in claims and "size" not in chosen and headings[claims["size"][0]].stem == "glf0":
             decays = [index for index, heading in free if heading.role == "decay" and not heading.is_error]
             claims |= {f"decay{number}": [index] for number, index in enumerate(decays, 1)}
@@ -99,6 +80,37 @@ class Columns:
                 f"line {line}: {self.heading('size').text!r} is a change in spin-down rate, not a glitch size. "
                 f"Name the Δν/ν column with {option('--column size=HEADING')}."
             )
+
+
+def _claims(
+    headings: list[Heading], free: list[tuple[int, Heading]], chosen: dict[str, list[int]]
+) -> dict[str, list[int]]:
+    """Each role's best headings, or the columns that the user chose for it."""
+    has_epoch = any(role in chosen for role in EPOCH_ROLES)
+
+    claims: dict[str, list[int]] = {}
+    for index, heading in sorted(free, key=lambda item: item[1].rank):
+        qualifies = heading.is_error or heading.is_limit or heading.role == "decay"
+        if heading.role and not qualifies and not (has_epoch and heading.role in EPOCH_ROLES):
+            rivals = claims.setdefault(heading.role, [])
+            if not rivals or headings[rivals[0]].rank == heading.rank:
+                rivals.append(index)
+    claims |= {role: indices for role, indices in chosen.items() if indices}
+    return claims
+
+
+def _without_rival_roles(claims: dict[str, list[int]], headings: list[Heading]) -> dict[str, list[int]]:
+    """One epoch, one Q and one meaning of "source"."""
+    if "mjd" in claims and "date" in claims:
+        del claims[max(EPOCH_ROLES, key=lambda role: headings[claims[role][0]].rank)]
+    starts, ends = (claims.pop(role, []) for role in ("window_start", "window_end"))
+    if len(starts) == len(ends) == 1 and not any(role in claims for role in EPOCH_ROLES):
+        claims |= {"mjd": starts, "window_end": ends}
+    if "q" in claims:  # the total stands for its terms
+        claims = {role: own for role, own in claims.items() if role not in ("q1", "q2", "q3", "q4")}
+    if "source" in claims:  # a star, unless another column names it
+        claims.setdefault("reference" if {"pulsar", "j_name"} & set(claims) else "pulsar", claims.pop("source"))
+    return claims
 
 
 def _find(cells: list[str], name: str) -> list[int]:

@@ -11,7 +11,7 @@ from glitchfit.records.formats.sheet import Row
 from glitchfit.records.headings import Hints, is_numeric, is_quantity, offset_in, read_heading
 from glitchfit.records.names import Names, name_key
 from glitchfit.records.tables.columns import Columns
-from glitchfit.records.tables.header import Table, looks_like_data
+from glitchfit.records.tables.header import HeadedRows, looks_like_data
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import NAME_ROLES, mention_in, title_in
 from glitchfit.records.values import is_unknown
@@ -88,7 +88,7 @@ def _is_header(row: Row, columns: Columns) -> bool:
 
 
 class _Sorter:
-    def __init__(self, table: Table, listing: Listing, inherited: Names) -> None:
+    def __init__(self, table: HeadedRows, listing: Listing, inherited: Names) -> None:
         self.columns, self.delimiter, self.listing = table.columns, table.delimiter, listing
         self.place = place = {role: indices[0] for role, indices in self.columns.claims.items()}
         headed = (index for index, heading in enumerate(self.columns.headings) if heading.text)
@@ -173,7 +173,7 @@ class _Sorter:
         return True
 
 
-def entries_of(table: Table, listing: Listing, inherited: Names) -> Entries:
+def entries_of(table: HeadedRows, listing: Listing, inherited: Names) -> Entries:
     """Each row's cells by role. A row whose cells may have slipped is reported and skipped."""
     sorter = _Sorter(table, listing, inherited)
     for row in table.rows:

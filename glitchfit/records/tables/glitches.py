@@ -9,7 +9,7 @@ from glitchfit.records.names import Names, Spin
 from glitchfit.records.record import QUANTITIES
 from glitchfit.records.tables.companions import LIMIT, doubtful_columns
 from glitchfit.records.tables.entries import Entry, entries_of
-from glitchfit.records.tables.header import Table
+from glitchfit.records.tables.header import HeadedRows
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.meaning import Meaning, meaning_of
 from glitchfit.records.values import (
@@ -28,7 +28,7 @@ Measured = tuple[float | None, float | None]
 ASYMMETRIC = "where an error is asymmetric, the larger side is used"
 
 
-def read_table(sheet: Sheet, table: Table, hints: Hints, inherited: Names) -> Listing:
+def read_table(sheet: Sheet, table: HeadedRows, hints: Hints, inherited: Names) -> Listing:
     """`inherited` is the pulsar of any first rows that name none."""
     listing, columns = Listing(sheet.format, sheet.credit, part=sheet.title), table.columns
     if sheet.own_header and hints:

@@ -25,7 +25,7 @@ class NoHeader(InputError):
 
 
 @dataclass
-class Table:
+class HeadedRows:
     columns: Columns
     above: list[Row]
     """Titles and comments before the data."""
@@ -161,7 +161,7 @@ def _is_units_row(row: Row, columns: Columns, delimiter: str) -> bool:
     )
 
 
-def find_table(sheet: Sheet, head: list[Row], rows: Iterator[Row], hints: Hints) -> Table:
+def find_table(sheet: Sheet, head: list[Row], rows: Iterator[Row], hints: Hints) -> HeadedRows:
     """`head` are the sheet's first rows, and `rows` the rest."""
     index, way, header = _search(sheet, head, hints)
     line, columns = head[max(index, 0)].line, Columns.of(header, hints)
@@ -192,4 +192,4 @@ def find_table(sheet: Sheet, head: list[Row], rows: Iterator[Row], hints: Hints)
         columns.headings[columns.claims["size"][0]] = replace(columns.heading("size"), unit=next(iter(stated), None))
     columns = with_name_columns(columns, data, chosen=any(role in hints.columns for role in NAME_ROLES))
     preamble = list(takewhile(lambda row: row not in data[:1], head)) if not delimiter else []
-    return Table(columns, above, chain(first, body), delimiter, data, preamble)
+    return HeadedRows(columns, above, chain(first, body), delimiter, data, preamble)

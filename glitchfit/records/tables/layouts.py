@@ -11,7 +11,7 @@ from glitchfit.records.formats.sheet import MAX_COLUMNS, Row, Sheet
 from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names
 from glitchfit.records.tables.columns import Columns
-from glitchfit.records.tables.header import HEADER_SEARCH_ROWS, NoHeader, Table, find_table
+from glitchfit.records.tables.header import HEADER_SEARCH_ROWS, HeadedRows, NoHeader, find_table
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import with_marks
 
@@ -53,12 +53,12 @@ def _recognised(sheet: Sheet, head: Sequence[Row], rest: Iterator[Row]) -> Itera
                 return
 
 
-def _table_in(sheet: Sheet, hints: Hints) -> Table:
+def _table_in(sheet: Sheet, hints: Hints) -> HeadedRows:
     rows = iter(sheet.rows)
     return find_table(sheet, list(islice(rows, HEADER_SEARCH_ROWS)), rows, hints)
 
 
-def _sideways_table(sheet: Sheet, head: Sequence[Row], hints: Hints) -> tuple[Sheet, Table] | None:
+def _sideways_table(sheet: Sheet, head: Sequence[Row], hints: Hints) -> tuple[Sheet, HeadedRows] | None:
     for turned in _turned(sheet, head, hints):
         try:
             return turned, _table_in(turned, hints)
@@ -70,7 +70,7 @@ def _sideways_table(sheet: Sheet, head: Sequence[Row], hints: Hints) -> tuple[Sh
     return None
 
 
-def find_any_table(sheet: Sheet, hints: Hints) -> tuple[Sheet, Table]:
+def find_any_table(sheet: Sheet, hints: Hints) -> tuple[Sheet, HeadedRows]:
     """And the sheet as it had to be laid out."""
     rows = (row for row in sheet.rows if any(row.cells))
     head = list(islice(rows, HEADER_SEARCH_ROWS))

@@ -14,7 +14,7 @@ from glitchfit.support.notes import Code, Note
 MOST_NOTES = 10_000
 
 
-class Glitches:
+class PackedGlitches:
     """One name's glitches, packed."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Glitches:
 class Listing:
     format: str
     credit: str = ""
-    glitches: dict[Names, Glitches] = field(default_factory=lambda: defaultdict(Glitches))
+    glitches: dict[Names, PackedGlitches] = field(default_factory=lambda: defaultdict(PackedGlitches))
     notes: list[tuple[Names, str]] = field(default_factory=list)
     """A note under no name concerns every pulsar."""
     spins: dict[Names, Spin] = field(default_factory=dict)

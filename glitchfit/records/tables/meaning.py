@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import chain, repeat
 
 from glitchfit.records.formats.sheet import Sheet
-from glitchfit.records.headings import Hints, Unit, is_numeric
+from glitchfit.records.headings import Hints, Unit, is_numeric, is_quantity
 from glitchfit.records.record import SIMULATED, ColumnUse
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.conventions import DecimalMark, size_unit
 from glitchfit.records.tables.entries import Cells, Entries
 from glitchfit.records.tables.epochs import Calendar, calendar_of
-from glitchfit.records.tables.header import Table
+from glitchfit.records.tables.header import HeadedRows
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.values import middle_of_window, symmetric, whole_window, without_marks
 from glitchfit.support.errors import InputError
@@ -50,7 +50,7 @@ class Meaning:
         return "UTC" if role == "clock" else ""
 
 
-def meaning_of(table: Table, entries: Entries, hints: Hints, listing: Listing, trusted: bool) -> Meaning:
+def meaning_of(table: HeadedRows, entries: Entries, hints: Hints, listing: Listing, trusted: bool) -> Meaning:
     """The unit in a `trusted` heading is not checked against the values."""
     columns, epoch = table.columns, table.columns.epoch_role
 
@@ -73,7 +73,7 @@ def meaning_of(table: Table, entries: Entries, hints: Hints, listing: Listing, t
         sizes, remark = size_unit(columns.heading("size"), map(mark.plain, bare("size"), entries.lines), trusted)
         if remark:
             listing.remark(remark)
-    roles = (role for role in columns.claims if re.match("size|decay", role))
+    roles = (role for role in columns.claims if re.match("size|decay", role) and not is_quantity(role))
     return Meaning(columns, mark, calendar, {role: _unit_of(role, columns, sizes, hints) for role in roles})
 
 

@@ -10,7 +10,7 @@ from glitchfit.records.formats.sheet import Row, Sheet
 from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.glitches import read_table
-from glitchfit.records.tables.header import NoHeader, Table, looks_like_data
+from glitchfit.records.tables.header import HeadedRows, NoHeader, looks_like_data
 from glitchfit.records.tables.layouts import find_any_table
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import only_mention_in
@@ -55,7 +55,7 @@ class Parts:
 @dataclass
 class _Previous:
     sheet: Sheet
-    table: Table
+    table: HeadedRows
     listing: Listing
 
     def fits(self, rows: Sequence[Row]) -> bool:

@@ -23,7 +23,7 @@ COMPONENTS, FITTED_SIZE = 6, 250
 DEFENSIVE_WIDTH, DEFENSIVE_SHARE = 1.5, 0.2
 
 
-class Stratum:
+class Stretch:
     """The draws of one target. Each is weighted against all of its proposals together."""
 
     def __init__(self, target: Target, rng: Generator) -> None:
@@ -56,7 +56,7 @@ class Stratum:
 
 def sample(targets: Sequence[Target], rng: Generator, progress: Progress) -> tuple[dict[str, Array], Array]:
     """Values of the parameters, and their weights. The targets are the parts of one posterior."""
-    strata = [Stratum(target, rng) for target in targets]
+    strata = [Stretch(target, rng) for target in targets]
     for batch in range(MOST_BATCHES):
         if behind := [own for own in strata if own.size() < GOAL_OF_EACH and len(own.proposals) < MOST_BATCHES / 5]:
             behind[0].extend()

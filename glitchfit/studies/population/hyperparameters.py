@@ -113,7 +113,7 @@ class Points(NamedTuple):
         return np.hstack(columns)
 
 
-class Law(NamedTuple):
+class PopulationLaw(NamedTuple):
     """The law at one spin-down, for each of several populations (rows)."""
 
     means: Array
@@ -123,7 +123,7 @@ class Law(NamedTuple):
     mean_delays: Array
 
     @classmethod
-    def of(cls, values: Values, spin_down: float) -> "Law":
+    def of(cls, values: Values, spin_down: float) -> "PopulationLaw":
         def columns(names: tuple[str, ...] | list[str]) -> Array:
             return np.column_stack([values[name] for name in names])
 
@@ -170,8 +170,8 @@ class Interim(NamedTuple):
     slope_errors: tuple[float, ...]
     """Its spreads grow by these times x, in quadrature."""
 
-    def at(self, spin_down: float) -> Law:
-        law = Law.of({name: np.full(1, value) for name, value in self.values.items()}, spin_down)
+    def at(self, spin_down: float) -> PopulationLaw:
+        law = PopulationLaw.of({name: np.full(1, value) for name, value in self.values.items()}, spin_down)
         return law._replace(spreads=np.hypot(law.spreads, np.multiply(self.slope_errors, spin_down)))
 
     @classmethod

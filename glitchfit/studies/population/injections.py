@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.records.spans import Member, spans_of
-from glitchfit.studies.population.hyperparameters import Law, Points
+from glitchfit.studies.population.hyperparameters import Points, PopulationLaw
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import kernel
 
@@ -78,7 +78,9 @@ def period_edges(end: float) -> Array:
 
 
 @np.errstate(all="ignore")
-def inject(member: Member, law: Law, count: int, catalogue_end: float, rng: Generator) -> tuple[Points, Points]:
+def inject(
+    member: Member, law: PopulationLaw, count: int, catalogue_end: float, rng: Generator
+) -> tuple[Points, Points]:
     """Pulsars drawn from `law`: those with a large glitch listed, or as many as a member needs; and those with none.
 
     The outcomes of the first are their large glitches in each period, and of the second the final lag and its MJD.

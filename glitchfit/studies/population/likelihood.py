@@ -20,7 +20,7 @@ from scipy.special import expit, log_expit, logit, logsumexp
 from glitchfit.inference.target import Target, log_logistic
 from glitchfit.model.priors import Prior, Priors
 from glitchfit.records.spans import Member
-from glitchfit.studies.population.hyperparameters import FIRST_INTERIM, Interim, Law, Points
+from glitchfit.studies.population.hyperparameters import FIRST_INTERIM, Interim, Points, PopulationLaw
 from glitchfit.studies.population.members import spin_down_of
 from glitchfit.studies.population.samples import Samples
 from glitchfit.support.arrays import Array, Values
@@ -63,7 +63,7 @@ class Reweighter:
         self.shares, self.ones = np.exp(shares).astype(np.float32), np.ones(len(shares), np.float32)
 
     def _coefficients(self, values: Values) -> Array:
-        coefficients = Law.of(values, self.spin_down).coefficients(self.origin, self.is_guessed)
+        coefficients = PopulationLaw.of(values, self.spin_down).coefficients(self.origin, self.is_guessed)
         return np.column_stack([coefficients, np.ones(len(coefficients))]).astype(np.float32)
 
     def _weights(self, coefficients: Array) -> Array:

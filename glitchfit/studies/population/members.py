@@ -18,7 +18,7 @@ from glitchfit.model.events import too_small
 from glitchfit.model.processes.coordinates import sinh_about
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.spans import Member, spans_of
-from glitchfit.studies.population.hyperparameters import NAMES, PIVOT, PROMPT_DELAY, Law, Points
+from glitchfit.studies.population.hyperparameters import NAMES, PIVOT, PROMPT_DELAY, Points, PopulationLaw
 from glitchfit.support.arrays import Array, Values
 
 RATIO_RANGE = np.log([1e-4, 1e10])
@@ -84,7 +84,7 @@ class Delay(NamedTuple):
     log_mass: Array
 
     @classmethod
-    def of(cls, law: Law, side: int, reach: float, longest_quiet: Array, u: Array) -> "Delay":
+    def of(cls, law: PopulationLaw, side: int, reach: float, longest_quiet: Array, u: Array) -> "Delay":
         """From its law, cut to the delays that keep that glitch listed and the lag in range."""
         least, reach = np.maximum(reach - longest_quiet, 0.0), max(reach, SHORTEST_REACH)
         means, prompt = np.array([[PROMPT_DELAY], [law.mean_delays[0, side]]]), law.prompt_shares[0, side]
@@ -102,7 +102,7 @@ class MemberTarget(Target):
 
     effort = Effort(700, 400, 3000, 2, 0.014, 0.3)
 
-    def __init__(self, member: Member, law: Law) -> None:
+    def __init__(self, member: Member, law: PopulationLaw) -> None:
         self.member, self.law, self.segments = member, law, segments_of(member)
         record, sizes = member.record, np.concatenate([segment.sizes for segment in self.segments])
         self.names = [*NAMES, *(f"x{number}" for number in range(len(self.segments)))]

@@ -9,8 +9,10 @@ from glitchfit.records.record import Source
 from glitchfit.records.spans import Coverage
 from glitchfit.studies.survey import Used
 from glitchfit.support.arrays import Values
+from glitchfit.support.json_form import in_json
 
 
+@in_json(merged=True)
 class Watched(NamedTuple):
     """A member's spans, and its large glitches in them."""
 
@@ -24,6 +26,7 @@ class Watched(NamedTuple):
     """So many made it a member."""
 
 
+@in_json(optional=("watched",))
 class MemberRow(NamedTuple):
     """One with an error has only the first fields."""
 

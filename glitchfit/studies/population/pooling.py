@@ -11,7 +11,7 @@ from glitchfit.inference.posterior import quantiles, with_error
 from glitchfit.model.priors import Prior
 from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.spans import Member, spans_of
-from glitchfit.studies.population.hyperparameters import NAMES, Law
+from glitchfit.studies.population.hyperparameters import NAMES, PopulationLaw
 from glitchfit.studies.population.injections import run_on
 from glitchfit.studies.population.likelihood import Reweighter
 from glitchfit.studies.population.outcome import MemberRow, Watched
@@ -49,7 +49,7 @@ def pool(
     intervals, outlier = {name: quantiles(x) for name, x in values.items()}, float(weights @ draws.points.is_outlier)
 
     # Its own record has less say than the population if it narrows the population's interval by less than √2.
-    law = Law.of(population, draws.spin_down)
+    law = PopulationLaw.of(population, draws.spin_down)
     typical = (law.means + law.spreads * rng.standard_normal((20, *law.means.shape))).reshape(-1, len(NAMES))
     widths = np.ptp(np.quantile(typical, [0.05, 0.95], axis=0), axis=0)
     borrowed = [

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from glitchfit.inference.exact.evidence import find_evidence
 from glitchfit.inference.exact.mixture import normalise, resample
 from glitchfit.records.spans import Member
-from glitchfit.studies.population.hyperparameters import Interim, Law, Points
+from glitchfit.studies.population.hyperparameters import Interim, Points, PopulationLaw
 from glitchfit.studies.population.injections import inject
 from glitchfit.studies.population.members import MemberTarget, spin_down_of
 from glitchfit.support.arrays import Array, Values
@@ -56,7 +56,7 @@ def condensed(points: Points, count: int, rng: Generator) -> Points:
     return kept._replace(log_weights=np.concatenate(log_weights), **compact)
 
 
-def _posterior(member: Member, law: Law, seed: int) -> tuple[Points, bool]:
+def _posterior(member: Member, law: PopulationLaw, seed: int) -> tuple[Points, bool]:
     """Each draw is there twice, as an outlier and as none, with its weight shared between the two."""
     evidence, _ = find_evidence(target := MemberTarget(member, law), seed)
     is_possible = evidence.log_weights > -np.inf

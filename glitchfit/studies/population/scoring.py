@@ -12,10 +12,11 @@ from glitchfit.records.record import SIZE_UNIT, Source
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import Coverage, Faults, listed_spans, recent_counts
 from glitchfit.records.tables.span_table import SpanTable
-from glitchfit.studies.population.watch import Candidate, Window, is_large
+from glitchfit.studies.population.watch import Candidate, WatchWindow, is_large
 from glitchfit.studies.survey import Used
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 
 SUREST = 0.999
@@ -29,7 +30,7 @@ class ReliabilityBin(NamedTuple):
     seen: int
 
 
-class Backtest(NamedTuple):
+class WatchScore(NamedTuple):
     expected: float
     seen: int
     log_score: float
@@ -44,12 +45,13 @@ class Backtest(NamedTuple):
     """The catalogue's glitches in each two years up to the window's end."""
 
 
+@in_json(optional=("backtest",))
 class Watch(NamedTuple):
-    window: Window
+    window: WatchWindow
     larger_than: float
     """In units of 1e-9."""
     pulsars: list[Candidate]
-    backtest: Backtest | None
+    backtest: WatchScore | None
     coverage: Coverage
     min_glitches: int
     converged: bool
@@ -67,7 +69,7 @@ class Later(NamedTuple):
     selection: Selection
     spans: SpanTable | None
 
-    def check(self, window: Window) -> None:
+    def check(self, window: WatchWindow) -> None:
         if self.selection.until == math.inf:
             raise InputError(
                 f"{option('--backtest')} scores the glitches that {option('--until')} leaves out. Give that too."
@@ -78,7 +80,7 @@ class Later(NamedTuple):
                 f"{option('--backtest')} cannot score it. Give an earlier {option('--until')}, or a shorter window."
             )
 
-    def glitched(self, name: str, window: Window, larger_than: float) -> bool:
+    def glitched(self, name: str, window: WatchWindow, larger_than: float) -> bool:
         """A glitch with no size reaches the population's own limit, as in the fit, and no higher one."""
         cuts = Selection(drop_lines=self.selection.drop_lines, permanent=self.selection.permanent)
         record = cuts.apply(replace(self.catalogue.record_or_quiet(name), observed_since=None, observed_until=None))
@@ -86,12 +88,12 @@ class Later(NamedTuple):
         sizes = np.where(np.nan_to_num(record.size) == 0, self.selection.min_size or 0.0, record.size / SIZE_UNIT)
         return bool((inside & is_large(sizes, larger_than)).any())
 
-    def _is_mostly_a_gap(self, name: str, window: Window) -> bool:
+    def _is_mostly_a_gap(self, name: str, window: WatchWindow) -> bool:
         gaps = self.catalogue.record_or_quiet(name).gaps
         unwatched = sum(max(min(end, window.end) - max(start, window.start), 0.0) for start, end in gaps)
         return unwatched > (window.end - window.start) / 2
 
-    def watched(self, names: Sequence[str], window: Window) -> set[str]:
+    def watched(self, names: Sequence[str], window: WatchWindow) -> set[str]:
         names = [name for name in names if not self._is_mostly_a_gap(name, window)]
         if self.spans is None:
             return set(names)
@@ -128,7 +130,7 @@ def with_backtest(watch: Watch, later: Later) -> Watch:
     scored = [(row.probability, row.trend_probability, row.glitched) for row in rows if row.name in watched]
     chances, trend, seen = map(np.array, zip(*scored, strict=True))
     ours, theirs = _log_scores(chances, seen), _log_scores(trend, seen)
-    test = Backtest(
+    test = WatchScore(
         expected=float(chances.sum()),
         seen=int(seen.sum()),
         log_score=float(ours.sum()),

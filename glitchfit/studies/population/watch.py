@@ -17,6 +17,7 @@ from glitchfit.studies.population.outcome import MemberRow, Population, Populati
 from glitchfit.studies.population.trend import Counts, large_share, trend_chances
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
+from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 
 WITHIN = 365.0
@@ -24,12 +25,12 @@ RUNS_PER_DRAW, MOST_STEPS = 4, 3000
 FEWEST_SIZES = 20
 
 
-class Window(NamedTuple):
+class WatchWindow(NamedTuple):
     start: float
     end: float
 
     @classmethod
-    def of(cls, coverage: Coverage, within: float | None, between: Any) -> "Window":
+    def of(cls, coverage: Coverage, within: float | None, between: Any) -> "WatchWindow":
         cut = coverage.end_mjd
         if between is None:
             if not 0 < (days := WITHIN if within is None else within) < FURTHEST:
@@ -55,6 +56,7 @@ class Window(NamedTuple):
         return cls(max(start, cut), end)
 
 
+@in_json(optional=("glitched",))
 class Candidate(NamedTuple):
     name: str
     n_glitches: int
@@ -100,7 +102,7 @@ def is_large(size: Array, larger_than: float) -> Array:
 
 
 def candidates(
-    population: Population, draws: PopulationDraws, window: Window, larger_than: float, seed: int
+    population: Population, draws: PopulationDraws, window: WatchWindow, larger_than: float, seed: int
 ) -> list[Candidate]:
     """Likeliest first."""
     rows, trend = [], _trend(population, window.end - window.start, larger_than)

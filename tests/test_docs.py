@@ -39,7 +39,6 @@ def shortened(code):
     """The same commands and calls on the first six glitches of Vela, and on four pulsars' few."""
     code = re.sub(r"^(glitchfit (analyse|fit) vela.*)", r"\1 --until 45000 --jobs 1", code, flags=re.M)
     code = re.sub(r"^(glitchfit forecast vela)(.*)", r"\1 --since 56000 --eta uniform --jobs 1\2", code, flags=re.M)
-    code = code.replace("glitchfit population", "glitchfit population --since 54000 --until 55500 --set alpha_spread=1")
     return re.sub(r'(fit|compare)\("vela",', r'\1(glitchfit.load("vela", until=45000),', code)
 
 

@@ -11,6 +11,7 @@ from glitchfit.cli.console import Console
 from glitchfit.cli.second_process import second_process
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import declared
+from glitchfit.commands.shared.loading import UNNAMED
 from glitchfit.commands.shared.output import Output, catalogue_folder
 from glitchfit.report.json_writer import strict_json, with_warnings
 from glitchfit.results.folder import Style
@@ -43,8 +44,13 @@ def _call(function: Callable[..., Any], keywords: Mapping[str, Any]) -> Any:
 def _folder_name(command: str, result: "Result", keywords: Mapping[str, Any]) -> str:
     """The pulsar, the command, and whatever sets one model apart."""
     summary = result.summary()
-    parts = [summary.get("pulsar") or keywords.get("like"), None if command == "fit" else command]
-    if command in ("fit", "scan", "calibrate") or (command == "forecast" and "models" not in summary):
+    parts = [
+        summary.get("pulsar", "").replace(UNNAMED, "pulsar") or keywords.get("like"),
+        None if command == "fit" else command,
+    ]
+    if command in ("fit", "scan", "calibrate") or (
+        command == "forecast" and "model" in summary and "models" not in summary
+    ):
         named = (keywords.get(name, default) for name, default in (("eta", "gaussian"), ("rate", ""), ("process", "")))
         choices = ((own if isinstance(own, str) else own[0]).rpartition(":")[2] for own in named)
         parts += [own for own in choices if own not in ("standard", "state-dependent")]

@@ -4,21 +4,23 @@ from typing import Annotated, Unpack
 
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
-from glitchfit.commands.shared.loading import other_record
+from glitchfit.commands.shared.expecting import expectation, is_short, prior_population
+from glitchfit.commands.shared.loading import other_record, record_of_any_length
 from glitchfit.commands.shared.repeating import repeat_command
 from glitchfit.commands.shared.steps import (
     WITHIN,
     compared,
     log_warnings,
     progress_function,
-    record_and_options,
     shuffle_count,
 )
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.results.comparison import AnalysisResult
+from glitchfit.results.expectation import ExpectationResult
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.analysis import Questions, run_analysis
 from glitchfit.studies.outlook import Question, outlook_from
+from glitchfit.studies.population.expectation import pooled_values
 from glitchfit.studies.star import StarOptions
 from glitchfit.support.workers import Workers
 
@@ -40,14 +42,20 @@ def analyse(
     robustness: Annotated[bool, Option("ask again with each size unknown, each half, --against, and more")] = False,
     against: o.Against = None,
     shuffles: o.Shuffles = 0,
+    population: o.Population = None,
     sensitivity: o.Sensitivity = True,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     progress: o.ShowProgress = None,
     **options: Unpack[AnalyseKeywords],
-) -> AnalysisResult:
-    """The whole answer: `compare`, the I_c/I_s to publish, a limit on the mass, and a forecast from the same fits."""
-    record, _ = record_and_options(record, options)
+) -> AnalysisResult | ExpectationResult:
+    """The whole answer: `compare`, the I_c/I_s to publish, a limit on the mass, and a forecast from the same fits.
+
+    Where the record measures no I_c/I_s, as one of under four glitches cannot, a population is the prior of one.
+    """
+    (record, sky), prior = record_of_any_length(record, options), prior_population(population)
+    if is_short(record):
+        return expectation(record, sky, prior, within, between, chosen_seed(seed), is_analysis=True)
     models = compared(record, eta, rate, None, priors, fixed, options)
     other = None if against is None else other_record(record, against, options)
     asked = Questions(robustness or other is not None, other, shuffle_count(shuffles))
@@ -58,6 +66,8 @@ def analyse(
         fits, comparison, scrutiny = run_analysis(
             record, models, seed, sensitivity, asked, workers, progress_function(progress)
         )
+    if not comparison.outcome.reservoir.is_established:
+        scrutiny = scrutiny._replace(pooled=pooled_values(record, sky, prior, seed)[0])
     command = repeat_command(seed, models)
     ahead = ForecastResult.of(outlook_from(question, models, fits, seed), command)
     return log_warnings(AnalysisResult(fits, comparison, command, ahead, star, scrutiny), record)

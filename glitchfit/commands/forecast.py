@@ -4,17 +4,21 @@ from typing import Annotated, Unpack
 
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
+from glitchfit.commands.shared.expecting import expectation, is_short, prior_population
+from glitchfit.commands.shared.loading import record_of_any_length
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import WITHIN, log_warnings, progress_function, record_and_options
+from glitchfit.commands.shared.steps import WITHIN, likelihood_options, log_warnings, progress_function
 from glitchfit.comparison.candidates import Candidates, as_list
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.model import Model
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.rules import DEFAULT_FAMILY
+from glitchfit.results.expectation import ExpectationResult
 from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.outlook import Question, look_ahead
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
+from glitchfit.support.progress import log
 from glitchfit.support.workers import Workers
 
 
@@ -29,15 +33,23 @@ def forecast(
     between: o.Between = None,
     average: Annotated[bool, Option("average over the models that are named, and the rivals")] = False,
     backtest: Annotated[bool, Option("score forecasts of the past glitches, beside the rivals")] = False,
+    population: o.Population = None,
     priors: o.Priors = None,
     fixed: o.Fixed = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     progress: o.ShowProgress = None,
     **options: Unpack[o.Fitted],
-) -> ForecastResult:
-    """The next glitch's epoch and size, from the average of all models unless one family, rate or process is named."""
-    (record, chosen), seed = record_and_options(record, options), chosen_seed(seed)
+) -> ForecastResult | ExpectationResult:
+    """The next glitch's epoch and size, from the average of all models unless one family, rate or process is named.
+
+    A record of under four glitches, or none, gets what the population's model expects of its large glitches.
+    """
+    chosen, seed, (record, sky) = likelihood_options(options), chosen_seed(seed), record_of_any_length(record, options)
+    if is_short(record):
+        return expectation(record, sky, prior_population(population), within, between, seed, is_analysis=False)
+    if population is not None:
+        log.warning(f"{option('--population')} has no effect: the record is long enough for a forecast of its own")
     etas, rates, mechanisms = as_list(eta), as_list(rate), as_list(process)
     choices = (chosen, priors or {}, fixed or {})
     subject: Model | Candidates

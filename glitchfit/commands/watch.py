@@ -5,15 +5,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
-from glitchfit.commands.population import Members, population, read_catalogue
+from glitchfit.commands.population import Members, read_catalogue
+from glitchfit.commands.population import population as fit_population
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, declared, public
+from glitchfit.commands.shared.expecting import prior_population
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.typed_text import number
+from glitchfit.commands.shared.typed_text import number, pair
 from glitchfit.inference.checks import failed_checks
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.storage import FILE_NAME
-from glitchfit.records.download import SITES
+from glitchfit.records.additions import additions_by_pulsar
+from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.download import SITES, cached_path
 from glitchfit.records.spans import watched_members
 from glitchfit.report.json_writer import with_warnings
 from glitchfit.report.watch_text import watch_warnings
@@ -23,8 +27,9 @@ from glitchfit.results.folder import Style
 from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population import study
+from glitchfit.studies.population.newcomers import never_glitched, with_new_glitches
 from glitchfit.studies.population.scoring import Watch, with_backtest
-from glitchfit.studies.population.watch import WatchWindow, candidates, size_limit
+from glitchfit.studies.population.watch import Targets, WatchWindow, candidates, size_limit
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option
 from glitchfit.support.progress import log
@@ -35,6 +40,10 @@ POPULATION = "population"
 
 class WatchKeywords(Members, o.Figures, total=False):
     pass
+
+
+def _downloaded_psrcat() -> Path | None:
+    return path if (path := cached_path("atnf")).is_file() else None
 
 
 def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> PopulationResult | None:
@@ -74,6 +83,22 @@ def watch(
         float | None, Option("count only glitches this large, in 1e-9 (default: --min-size)", "SIZE", number)
     ] = None,
     backtest: Annotated[bool, Option("score it against the glitches that --until left out")] = False,
+    add: Annotated[
+        Any,
+        Option(
+            "a new glitch (size in 1e-9), or a table of them",
+            "PULSAR:WHEN:SIZE|FILE",
+            repeats=list,
+            in_python="or a tuple of the three",
+        ),
+    ] = None,
+    all: Annotated[bool, Option("add the pulsars in psrcat that have no large glitch listed")] = False,
+    dec: Annotated[tuple[float, float] | None, Option("keep these declinations, in degrees", "LOW:HIGH", pair)] = None,
+    sort: Annotated[
+        str,
+        Option("by the chance in the window (default), of an unlisted glitch, or by strain", "chance|unlisted|strain"),
+    ] = "chance",
+    population: o.Population = None,
     out: o.ResumedOut = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
@@ -97,7 +122,14 @@ def watch(
         check_resumable(target, "watch", style)
         if (target / FILE_NAME).exists():
             raise InputError(f"{target} holds a fit, which this would replace. Give another {option('--out')}.")
-    fitted = saved = _saved_population(catalogue, given, backtest)
+    targets, psrcat = Targets.of(sort, dec), given.get("psrcat")
+    if backtest and (add or all):
+        raise InputError(
+            f"{option('--backtest')} scores the members alone. Leave out {option('--add')} and {option('--all')}."
+        )
+    fitted = saved = _saved_population(
+        catalogue, {n: x for n, x in given.items() if n != "psrcat" or not (add or all)}, backtest
+    )
     if not fitted:
         later = read_catalogue(catalogue, given)  # so that a wrong window is refused before the long fit
         window = WatchWindow.of(
@@ -106,13 +138,33 @@ def watch(
         size_limit(larger_than, later.selection.min_size or 0.0)
         if backtest:
             later.check(window)
+    spins = (
+        later.catalogue if later else open_catalogue(psrcat=psrcat or (_downloaded_psrcat() if add or all else None))
+    )
+    added, others = additions_by_pulsar(add, spins), prior_population(population)
+    if all and not any(spins.sky(name).distance for name in spins.with_spins()):
+        raise InputError(
+            f"{option('--all')} needs psrcat. Give {option('--psrcat')}, or run `glitchfit download atnf`."
+        )
+    if not fitted:
         given |= {"seed": seed, "jobs": jobs, "scheduler": scheduler, "progress": progress, **style._asdict()}
-        fitted = population(catalogue, out=target and target / POPULATION, **given)
+        fitted = fit_population(catalogue, out=target and target / POPULATION, **given)
     fit = fitted._population
     assert fit.spans
     window, seed = WatchWindow.of(fit.spans.coverage, within, between), chosen_seed(fit.seed if seed is None else seed)
     least = size_limit(larger_than, fit.min_size or 0.0)
-    rows = candidates(fit, fitted._all_draws, window, least, seed)
+    asked = (window, least, seed)
+    rows = {row.name: row for row in candidates(fit, fitted._all_draws, *asked)}
+    if added:  # a member keeps its own population as its prior, and a first glitch needs one of all pulsars
+        for is_member, prior in ((True, prior_population(fitted)), (False, others)):
+            chosen = {name: own for name, own in added.items() if (name in rows) is is_member}
+            rows |= {row.name: row for row in with_new_glitches(chosen, fit, spins, prior, asked)}
+    if all:
+        taken = {*rows, *fit.excluded, *(row.name for row in fit.pulsars)}
+        rows |= {
+            row.name: row
+            for row in never_glitched([n for n in spins.with_spins() if n not in taken], spins, others, asked)
+        }
     origin = (
         fit.spans.coverage,
         fit.min_glitches,
@@ -122,7 +174,7 @@ def watch(
         fit.used,
         failed_checks(fit.checks),
     )
-    listed = Watch(window, least, rows, None, *origin)
+    listed = Watch(window, least, targets.listed(list(rows.values())), None, *origin, fit.fitted_to, sort)
     if backtest and later:
         listed = with_backtest(listed, later)
     own = watch_warnings(listed)

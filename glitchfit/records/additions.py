@@ -1,13 +1,15 @@
 """Glitches that the catalogue does not have yet."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.catalogue import Catalogue, open_catalogue
+from glitchfit.records.names import Names, is_pulsar_name
 from glitchfit.records.record import SIZE_UNIT, Glitch, Record
 from glitchfit.records.values import date_to_mjd, epoch_option, measurement
 from glitchfit.support.errors import InputError
@@ -70,3 +72,22 @@ def with_additions(record: Record, additions: Iterable[Any], hints: Mapping[str,
     glitches = tuple(sorted((*record.glitches, *added), key=lambda glitch: glitch.mjd))
     source = replace(record.source, name=f"{record.source.name}{WITH_ADDITIONS}{len(added)} added")
     return replace(record, glitches=glitches, source=source, notes=tuple(notes))
+
+
+def additions_by_pulsar(additions: Any, names: Catalogue) -> dict[str, list[Glitch]]:
+    """For a whole catalogue. Each is PULSAR:WHEN:SIZE, those three, or a table that names its pulsars."""
+    added = defaultdict[str, list[Glitch]](list)
+    for addition in [] if additions is None else additions if isinstance(additions, list) else [additions]:
+        if isinstance(addition, str) and ":" in addition and not Path(addition).expanduser().exists():
+            name, _, rest = addition.partition(":")
+            if ":" not in rest or (not is_pulsar_name(name) and name[:1].isdigit()):
+                raise InputError(f"say whose glitch it is, as in {option('--add vela:2026-11-02:2100')}.")
+            addition = (name, *_when_and_size(rest))
+        if isinstance(addition, tuple) and len(addition) == 3:
+            added[names.identify(Names.of(addition[0]))].append(_typed_glitch(*addition[1:]))
+            continue
+        for name in (table := open_catalogue(addition)).counts():
+            added[names.identify(Names.of(name))] += [
+                replace(glitch, line=None) for glitch in table.record(name).glitches
+            ]
+    return added

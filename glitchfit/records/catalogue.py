@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -22,6 +23,7 @@ from glitchfit.records.formats.vizier import described_tables, read_described
 from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin, display_name, is_pulsar_name, name_key
 from glitchfit.records.record import SIMULATED, Glitch, Record, Source
+from glitchfit.records.sky import Sky
 from glitchfit.records.spin import Offer, choose_spin, usual_error
 from glitchfit.records.tables.listing import Listing, PackedGlitches
 from glitchfit.records.tables.parts import Parts, read_sheets
@@ -157,6 +159,15 @@ class Catalogue:
     def knows(self, name: str) -> bool:
         return self.identify(Names.of(name)) in self._glitches
 
+    def with_spins(self) -> list[str]:
+        """Every pulsar that a table of spins lists, whether or not it has glitched."""
+        return sorted({name for _, table, _ in self._spins for name in table if name})
+
+    def sky(self, pulsar: str) -> Sky:
+        known = next((own for _, table, _ in self._spins if pulsar in table and (own := table[pulsar].sky)), Sky())
+        b_name = known.b_name or next((name for name in self.other_names(pulsar) if re.match(r"B\d{4}", name)), None)
+        return known._replace(b_name=b_name).or_by_name(pulsar)
+
     def other_names(self, pulsar: str) -> list[str]:
         return [name for key, name in self._spellings[pulsar].items() if key != name_key(pulsar)]
 
@@ -166,7 +177,7 @@ class Catalogue:
         return list(dict.fromkeys(note for owner, note in self._notes if pulsar in (None, owner) or owner in strays))
 
     @property
-    def _lends_its_first_table(self) -> bool:
+    def lends_its_first_table(self) -> bool:
         """To a pulsar that it does not name."""
         return set(self._glitches) == {UNNAMED} or (self._has_several and UNNAMED in self._glitches)
 
@@ -181,7 +192,7 @@ class Catalogue:
         both = list(dict.fromkeys(self._aliases.get(name_key(name, is_j_name)) for is_j_name in (False, True)))
         if len(both) == 2 and all(candidate in self._glitches for candidate in both):
             raise InputError(f"{name!r} may be {both[0]} or {both[1]}, which are different pulsars. Write its B or J.")
-        if pulsar and (pulsar in self._glitches or self._lends_its_first_table):
+        if pulsar and (pulsar in self._glitches or self.lends_its_first_table):
             return pulsar
         known = {key: target for key, target in self._aliases.items() if target in self._glitches}
         keys = [
@@ -202,7 +213,7 @@ class Catalogue:
         offers = [Offer(label, table[pulsar], own) for label, table, own in self._spins if pulsar in table]
         spin, spin_source, notes = choose_spin(offers, None, None)
         record = Record(pulsar, (), spin.nu, spin.nudot, spin_source, source=self.source, notes=tuple(notes))
-        return replace(record, nudot_err=usual_error(spin.nudot))
+        return replace(record, nudot_err=usual_error(spin.nudot), discovered=spin.discovered)
 
     def record(self, name: str | None = None, nu: float | None = None, nudot: float | None = None) -> Record:
         pulsar = self.resolve(name)
@@ -268,7 +279,8 @@ def open_catalogue(
                 settings, table = split_settings(data)
                 parts, packed = read_content(table, hints)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            error.args = InputError(f"{path}: {with_marks(error.args[0])}").args
+            raise
         digest = hashlib.sha256(data).hexdigest()
         changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).date().isoformat()
         origin = Source(path.name, parts.first.format, digest, changed, parts.first.credit)

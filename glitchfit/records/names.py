@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from glitchfit.records.sky import Sky
 from glitchfit.records.values import DASHES, is_unknown
 
 _COORDINATES = re.compile(r"([JB]?)(\d{4})([-+?])(\d{2,4}[A-Z]{0,2})")
@@ -42,6 +43,7 @@ class Spin(NamedTuple):
     nudot: float | None
     discovered: int | None = None
     """The year of the discovery paper, which psrcat lists beside them."""
+    sky: Sky | None = None
 
 
 def _plain_sign(text: str) -> str:

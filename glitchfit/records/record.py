@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from glitchfit.model.events import Events
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option, with_marks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SIZE_UNIT = 1e-9
 SECONDS_PER_DAY = 86400.0
@@ -239,13 +242,23 @@ class Record:
             self.watched_since,
         )
 
+    def has_enough(self, waits: int, sizes: int) -> bool:
+        return all(np.isfinite(own).sum() >= least for own, least in zip(self.series(), (waits, sizes), strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each glitch. `size` is Δν/ν itself."""
+        import pandas as pd
+
+        numbers = {name: self.column(name) for name in MEASURED}
+        return pd.DataFrame({"pulsar": self.pulsar} | numbers | {"reference": [g.reference for g in self.glitches]})
+
     def require(self, waits: int, sizes: int, counted: tuple[Array, Array]) -> None:
         counts = [int(np.isfinite(column).sum()) for column in counted]
         if counts[0] < waits or counts[1] < sizes:
             raise InputError(
                 f"too few glitches: {self.pulsar} has {len(self)}, which give {counts[0]} waits and {counts[1]} sizes; "
                 f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue; "
-                "or see `glitchfit population`, which gives what is typical of pulsars at each spin-down rate."
+                "or run `analyse` with no model named, which gives what the population's model expects of it."
                 + "".join(f" ({with_marks(note)})" for note in self.notes[:3])
             )
 

@@ -121,7 +121,8 @@ class Selection:
 
     def _span_start(self, record: Record, listed: list[Glitch], kept: list[Glitch]) -> float | None:
         if self.from_discovery:
-            return max(discovery_start(record, listed[0].mjd), self.since) if kept else None
+            is_known = kept or (record.discovered and not listed)
+            return max(discovery_start(record, listed[0].mjd if listed else math.inf), self.since) if is_known else None
         if (start := self.observed_since) is None:
             return None
         if kept and kept[0].mjd < start:

@@ -14,6 +14,7 @@ from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.recoveries import require_q
 from glitchfit.records.selection import YEAR, Selection, discovery_start
+from glitchfit.records.sky import Sky
 from glitchfit.records.tables.span_table import SpanTable
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
@@ -71,6 +72,7 @@ class Member(NamedTuple):
     """Of the start of its spans, and of their end."""
     min_glitches: int = 0
     """So many made it a member."""
+    sky: Sky | None = None
 
 
 def without_gaps(spans: list[Span], gaps: tuple[Span, ...]) -> list[Span]:
@@ -139,7 +141,7 @@ def _ending(catalogue: Catalogue, selection: Selection, table: SpanTable | None)
     return End.FILE, stated
 
 
-def _within(record: Record, spans: list[Span], min_size: float) -> Record:
+def within_spans(record: Record, spans: list[Span], min_size: float) -> Record:
     inside = [g for g in record.glitches if any(start <= g.mjd <= end for start, end in spans)]
     small = tuple(g for g in inside if too_small((g.size or 0.0) / SIZE_UNIT, min_size))
     return replace(
@@ -182,14 +184,14 @@ class _Cutter:
         cuts = replace(selection, observed_since=None, from_discovery=False, observed_until=None, min_size=0.0)
         whole = replace(self.catalogue.record_or_quiet(name), observed_since=None, observed_until=None)
         record, spans, is_listed = cuts.apply(whole), self._spans(name, whole), bool(self.listed.get(name))
-        large = _within(record, [(-math.inf, math.inf)], min_size)
+        large = within_spans(record, [(-math.inf, math.inf)], min_size)
         least = max(min_glitches, not is_listed)  # one that is not in the file is known only for having glitched
         if not spans:
             if len(large) < max(least, 1) or is_listed or _has_start(selection):
                 return None
             self.faults.without_span.append(name)
             return Member(name, large, "no span: it is not known when it was watched; add it to the file")
-        if len(watched := _within(record, spans, min_size)) < len(large):
+        if len(watched := within_spans(record, spans, min_size)) < len(large):
             self.faults.glitches_outside[name] = len(large) - len(watched)
         if len(watched) < least:
             return None
@@ -199,7 +201,7 @@ class _Cutter:
                 name, watched, "no spin: ν and a negative ν̇ are needed, from its columns or a psrcat.db that lists it"
             )
         is_guessed = (not is_listed and selection.from_discovery, not is_listed and selection.observed_until is None)
-        return Member(name, watched, None, is_guessed, least)
+        return Member(name, watched, None, is_guessed, least, self.catalogue.sky(name))
 
 
 def _start(selection: Selection, table: SpanTable | None, min_glitches: int) -> Start:

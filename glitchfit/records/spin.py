@@ -61,11 +61,13 @@ def choose_spin(offers: list[Offer], nu: float | None, nudot: float | None) -> t
         raise InputError(f"{option(f'--nudot {nudot:g}')} is out of range: give ν̇ in Hz/s, negative, such as -1.5e-11.")
 
     def values(offers: list[Offer], index: int) -> list[tuple[str, float]]:
-        return [(offer.label, value) for offer in offers if (value := offer.spin[index]) is not None]
+        return [(offer.label, value) for offer in offers if (value := offer.spin[:2][index]) is not None]
 
     notes, kept, trusted = [], [], [offer for offer in offers if not offer.doubted]
     for offer in offers:
-        doubts = [_doubt(s, offer.spin[i], values(trusted, i)) if offer.doubted else None for i, s in enumerate(FLAGS)]
+        doubts = [
+            _doubt(s, offer.spin[:2][i], values(trusted, i)) if offer.doubted else None for i, s in enumerate(FLAGS)
+        ]
         if offer.doubted and offer.spin.nu and (offer.spin.nudot or 0) > 0:
             doubts = ["the ν and ν̇ look like a period and its derivative"] * 2
         notes += [f"in {offer.label}, {doubt}; not used" for doubt in dict.fromkeys(doubts) if doubt]

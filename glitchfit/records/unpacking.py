@@ -8,7 +8,7 @@ from glitchfit.records.formats.registry import sheets_in
 from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.parts import Parts, read_sheets
-from glitchfit.support.errors import InputError
+from glitchfit.support.errors import InputError, NoGlitches
 from glitchfit.support.notes import with_marks
 
 
@@ -17,7 +17,7 @@ def _read(content: Content, hints: Hints) -> Parts:
     try:
         parts = read_sheets(sheets_in(content), hints)
     except InputError as error:
-        if not content.assumed:
+        if not content.assumed or isinstance(error, NoGlitches):
             raise
         raise InputError(f"{with_marks(error.args[0])} (And {content.doubt}.)") from None
     if content.assumed and any(

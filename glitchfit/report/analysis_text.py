@@ -2,7 +2,7 @@
 
 from glitchfit.comparison.outcome import Comparison
 from glitchfit.records.record import Record
-from glitchfit.report import forecast_text, reservoir_text, robustness_text, star_text
+from glitchfit.report import expectation_text, forecast_text, reservoir_text, robustness_text, star_text
 from glitchfit.report.blocks import Alert, Block, with_interval
 from glitchfit.report.comparison_text import prior_changes
 from glitchfit.studies.analysis import Scrutiny
@@ -41,7 +41,7 @@ def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Sta
             *([] if scrutiny.robustness else [robustness_text.OFFER]),
         ),
         _joined(reservoir_text.mechanism(outcome.reservoir), *reservoir_text.alpha(outcome)),
-        _ratio(comparison),
+        _joined(_ratio(comparison), *(expectation_text.short_answer(scrutiny.pooled) if scrutiny.pooled else [])),
         *star_text.short_answer(star),
         f"When is the next glitch? {forecast_text.chances(record, forecast)}",
         *robustness_text.short_answer(scrutiny, outcome.reservoir),

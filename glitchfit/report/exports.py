@@ -7,6 +7,7 @@ from typing import Any
 
 from glitchfit.comparison.mixtures import AVERAGED
 from glitchfit.inference.posterior import Interval
+from glitchfit.records.sky import Sky
 from glitchfit.records.writing import inert
 from glitchfit.report.study_text import survey_remarks
 from glitchfit.studies.population.outcome import MemberRow
@@ -73,6 +74,6 @@ def watch_csv(watch: Watch) -> str:
     names = ["name", "n_glitches", "last_glitch_mjd", "probability", "trend_probability"]
     names += ["glitched"] if watch.backtest else []
     cells = [{n: getattr(row, n) for n in names} | _intervals("", {"size": row.size}) for row in watch.pulsars]
-    return _csv(
-        [own | {"unlisted_probability": r.unlisted_probability} for own, r in zip(cells, watch.pulsars, strict=True)]
-    )
+    last = ("unlisted_probability", "expected_count", "strain", "nu", "outlier")
+    further = ({n: getattr(row, n) for n in last} | (row.sky or Sky())._asdict() for row in watch.pulsars)
+    return _csv([own | more for own, more in zip(cells, further, strict=True)])

@@ -11,7 +11,8 @@ from glitchfit.report.comparison_text import failure_warnings
 from glitchfit.report.record_text import record_line
 from glitchfit.report.reservoir_text import by_reason
 from glitchfit.studies.backtest import Backtest, Skill
-from glitchfit.studies.outlook import Forecast, Outlook
+from glitchfit.studies.forecast import FromToday
+from glitchfit.studies.outlook import Forecast, Outlook, Window
 from glitchfit.support.notes import Code, Note, option
 
 NEVER = "perhaps never"
@@ -95,6 +96,8 @@ def _a_glitch(record: Record) -> str:
 
 def _next_date(epochs: Interval) -> str:
     low, median, high = dates(epochs)
+    if median == NEVER:
+        return "in over a century, if ever" + ("" if low == NEVER else f" (5 %: by {low})")
     return f"{median} (90 %: {low} to {high})"
 
 
@@ -105,13 +108,11 @@ def _from_the_record(record: Record, forecast: Forecast) -> str:
     )
 
 
-def _from_today(record: Record, forecast: Forecast) -> str:
-    if not (ahead := forecast.from_today):
-        return _from_the_record(record, forecast)
-    opening = f"From {mjd_to_date(ahead.start)} to {mjd_to_date(ahead.end)} the chance of {_a_glitch(record)} is"
-    known, unknown = mjd_to_date(forecast.quiet_until_mjd), _chance(ahead.probability)
-    if ahead.start == forecast.quiet_until_mjd:
-        return f"{opening} {unknown}. The next is due {_next_date(forecast.next_glitch_mjd)}."
+def _from_today(glitch: str, quiet_until: float, ahead: FromToday, next_glitch: Interval | None) -> str:
+    opening = f"From {mjd_to_date(ahead.start)} to {mjd_to_date(ahead.end)} the chance of {glitch} is"
+    known, unknown = mjd_to_date(quiet_until), _chance(ahead.probability)
+    if ahead.start <= quiet_until and next_glitch:
+        return f"{opening} {unknown}. The next is due {_next_date(next_glitch)}."
     if ahead.probability_if_quiet is None or ahead.next_glitch_mjd is None:
         return (
             f"{opening} {unknown}. One has almost surely come since {known}: give it with {option('--add')} or, if "
@@ -124,14 +125,24 @@ def _from_today(record: Record, forecast: Forecast) -> str:
     )
 
 
+def _between(window: Window | None) -> str:
+    if not window:
+        return ""
+    return (
+        f" Between {mjd_to_date(window.start)} and {mjd_to_date(window.end)} the chance of at least one is "
+        f"{_chance(window.probability)}, and {window.expected_count:.3g} are expected."
+    )
+
+
+def chances_of(glitch: str, quiet_until: float, ahead: FromToday, window: Window | None) -> str:
+    return _from_today(glitch, quiet_until, ahead, ahead.next_glitch_mjd) + _between(window)
+
+
 def chances(record: Record, forecast: Forecast) -> str:
-    text = _from_today(record, forecast)
-    if window := forecast.window:
-        text += (
-            f" Between {mjd_to_date(window.start)} and {mjd_to_date(window.end)} the chance of at least one is "
-            f"{_chance(window.probability)}, and {window.expected_count:.3g} are expected."
-        )
-    return text
+    if not forecast.from_today:
+        return _from_the_record(record, forecast) + _between(forecast.window)
+    text = _from_today(_a_glitch(record), forecast.quiet_until_mjd, forecast.from_today, forecast.next_glitch_mjd)
+    return text + _between(forecast.window)
 
 
 def source_name(forecast: Forecast) -> str:

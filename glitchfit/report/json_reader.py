@@ -26,6 +26,7 @@ _MARKS = {
     "trials": "calibrate",
     "ess_min": "fit",
     "star": "star",
+    "from_population": "forecast",
 }
 _VOLATILE = ("fits_run", "fits_reused", "command", "warnings", "source")
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.studies.description import Description
     from glitchfit.studies.other_families import OtherFamilies
     from glitchfit.studies.outlook import Outlook
+    from glitchfit.studies.population.expectation import Ahead, Pooled
     from glitchfit.studies.population.outcome import Population
     from glitchfit.studies.scan import Scan
     from glitchfit.studies.simulation import Simulation
@@ -165,6 +166,13 @@ def forecast_json(outlook: Outlook) -> Json:
         context = _provenance(outlook.record) | to_json(outlook.subject.options) | {"seed": outlook.seed}
     dates = {key: mjd_to_date(mjd) for key, mjd in forecast.next_glitch_mjd._asdict().items()}
     return context | to_json(forecast) | {"next_glitch_date": dates, "average": forecast.models is not None}
+
+
+def expectation_json(record: Record, pooled: Pooled, ahead: Ahead | None, seed: int, is_analysis: bool) -> Json:
+    forecast = to_json(ahead) if ahead else {}
+    own = {"seed": seed, "converged": pooled.pooled_converged, "whole_record": record.to_dict()}
+    analysis = {"ic_is_to_quote": None, "forecast": forecast or None} if is_analysis else {}
+    return to_json(_provenance(record) | to_json(pooled) | forecast | own | analysis)
 
 
 def population_json(population: Population, units: Mapping[str, str]) -> Json:

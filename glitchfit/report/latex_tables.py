@@ -223,7 +223,7 @@ def _scope(population: Population) -> list[str]:
 
 def population_table(population: Population) -> str:
     caption = [
-        f"The population of {len(population.members)} pulsars, at "
+        f"The population of {latex_text(population.fitted_to or f'{len(population.members)} pulsars')}, at "
         r"$\dot\nu = -10^{-11}$\,Hz/s. $\sigma$ is the spread of a logarithm between pulsars, and $k$ its slope "
         r"against $\ln|\dot\nu|$.",
         *_scope(population),
@@ -237,7 +237,10 @@ def member_table(population: Population) -> str:
         [
             latex_text(row.name),
             str(row.n_glitches),
-            *(latex_interval(q) + (r"$^*$" if n in row.mostly_population else "") for n, q in row.pooled.items()),
+            *(
+                latex_interval(None if row.is_outlier else q) + (r"$^*$" if n in row.mostly_population else "")
+                for n, q in row.pooled.items()
+            ),
             f"${row.outlier_probability:.2f}$",
         ]
         for row in population.members

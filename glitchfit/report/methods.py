@@ -194,7 +194,9 @@ def population_method(population: Population, command: str, credits: Credits) ->
         "Across pulsars, I_c/I_s, τ and α are lognormal about power laws in the spin-down rate, with a share of "
         "outliers.",
     ]
-    if population.min_size is not None and population.spans:
+    if population.fitted_to:
+        sentences[0] = f"We used glitchfit's fit of {PROCESSES['state-dependent']} to {population.fitted_to}."
+    elif population.min_size is not None and population.spans:
         sentences += [
             "The lag is rigid, and each glitch releases a uniformly distributed share of it.",
             span_sentence(population.spans.coverage),

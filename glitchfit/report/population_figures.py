@@ -23,7 +23,7 @@ LABELS = {"ic_is": r"$I_\mathrm{s}/I$", "alpha": r"$\alpha$", "tau": r"$\tau$ (d
 
 
 def population_draws(population: Population, samples: Values) -> Draws:
-    title = f"{len(population.members)} pulsars"
+    title = "The bundled population" if population.fitted_to else f"{len(population.members)} pulsars"
     title += "" if population.converged else ", NOT CONVERGED"
     free = list(population.priors)
     main = [name for name in free if name in ("ic_is_centre", "ic_is_spread") or name.endswith("_slope")]

@@ -12,7 +12,7 @@ from glitchfit.studies.population.outcome import MemberRow, Population
 from glitchfit.support.notes import Code, as_note, option
 
 ON_SCREEN, LONG_RECORD, MANY_LOST = 20, 10, 0.2
-PUBLISHED_X_CR = 0.15
+PUBLISHED_X_CR = "0.15 (+0.09, -0.04)"
 SCOPE = "These numbers say what the model needs if it holds, and are no evidence that it does."
 GLITCHERS = "They describe pulsars that have glitched, and overstate the glitches of those that have not."
 CHOSEN = (
@@ -83,7 +83,8 @@ def member_table(rows: Sequence[MemberRow], whole: bool) -> Table:
     names, table = ("ic_is", "tau", "alpha") if whole else ("ic_is", "alpha"), []
     for row in rows:
         cells = [row.name, str(row.n_glitches)]
-        cells += [with_interval(row.pooled[name]) + ("*" if name in row.mostly_population else "") for name in names]
+        shown = {name: None if row.is_outlier else row.pooled[name] for name in names}
+        cells += [with_interval(own) + ("*" if name in row.mostly_population else "") for name, own in shown.items()]
         cells += [number(row.outlier_probability, ".2f"), number(row.unlisted_probability, ".2f")]
         state = "" if row.converged else "NOT CONVERGED"
         table.append([*cells, (row.error if whole else row.error.partition(":")[0]) if row.error else state])
@@ -117,7 +118,11 @@ def caveats(population: Population) -> list[str]:
     """What a reader of any of its numbers must be told."""
     if population.min_size is None:
         return [SCOPE, EARLIER]
-    selected = [CHOSEN] if population.source.credit == bundled.CREDIT else [GLITCHERS] * (population.min_glitches > 0)
+    selected = (
+        [CHOSEN]
+        if population.source.credit == bundled.CREDIT and not population.fitted_to
+        else [GLITCHERS] * (population.min_glitches > 0)
+    )
     return [SCOPE, *selected, *check_failures(failed_checks(population.checks))]
 
 
@@ -125,6 +130,12 @@ def membership(population: Population) -> str:
     size = f" of Δν/ν ≥ {population.min_size * SIZE_UNIT:.3g}" if population.min_size else ""
     least = {0: " with or without a glitch", 1: " with a glitch"}.get(population.min_glitches)
     return f"{len(population.members)} pulsars{least or f' with at least {population.min_glitches} glitches'}{size}"
+
+
+def origin(population: Population) -> str:
+    if population.fitted_to:
+        return f"The population of {population.fitted_to}, with the pulsars of {population.source.name} under it"
+    return f"{membership(population)} in {population.source.name}"
 
 
 def _physics(population: Population) -> list[Block]:
@@ -146,10 +157,10 @@ def population_blocks(population: Population) -> list[Block]:
     unlisted = [row.unlisted_probability for row in population.members if row.unlisted_probability is not None]
     return [
         *(Alert(f"The population did not converge: {reason}.") for reason in population.failures),
-        f"{membership(population)} in {population.source.name}, seed {population.seed}. "
+        f"{origin(population)}, seed {population.seed}. "
         f"{'Converged' if population.converged else 'NOT CONVERGED'}: the Monte Carlo variance of ln L is "
         f"{population.monte_carlo_variance:.2f}."
-        + (f" {span_sentence(population.spans.coverage)}" if population.spans else ""),
+        + (f" {span_sentence(population.spans.coverage)}" if population.spans and not population.fitted_to else ""),
         parameter_table(population),
         *(["† held by an edge of its prior."] if population.prior_edges else []),
         *_physics(population),

@@ -76,7 +76,7 @@ def _shuffles(test: Shuffles) -> str:
 
 
 def short_answer(scrutiny: Scrutiny, whole: Reservoir) -> list[Block]:
-    test, shuffles = scrutiny
+    test, shuffles = scrutiny.robustness, scrutiny.shuffles
     sentences = [_verdict(test, whole), *_ratio(test, whole)] if test else []
     if not (text := " ".join(sentences + ([_shuffles(shuffles)] if shuffles else []))):
         return []

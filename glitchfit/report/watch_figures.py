@@ -17,10 +17,17 @@ if TYPE_CHECKING:
 
 def watch_figure(watch: Watch) -> Figure:
     rows, (start, end) = watch.pulsars[:SHOWN], map(mjd_to_date, watch.window)
-    figure = titled_figure(f"The likeliest to glitch, {start} to {end}", 6.5, 1.6 + 0.25 * len(rows))
+    figure = titled_figure(f"The first targets by {watch.sort}, {start} to {end}", 6.5, 1.6 + 0.25 * len(rows))
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.barh(places, [row.probability for row in rows], color=BLUE, alpha=0.6, label="the model")
-    axes.plot([row.trend_probability for row in rows], places, "|", color="black", markersize=11, label="the trend")
+    axes.plot(
+        np.array([row.trend_probability for row in rows], float),
+        places,
+        "|",
+        color="black",
+        markersize=11,
+        label="the trend",
+    )
     if glitched := [place for place, row in enumerate(rows) if row.glitched]:
         axes.plot(np.full(len(glitched), 1.03), glitched, "*", color=ORANGE, markersize=9, label="glitched")
     axes.set_yticks(places, [row.name[:30] for row in rows], parse_math=False)

@@ -1,13 +1,14 @@
 """A watch list in words, and as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import pdtr
 
 from glitchfit.records.record import SIZE_UNIT
+from glitchfit.records.sky import Sky
 from glitchfit.records.values import mjd_to_date
-from glitchfit.report.blocks import Alert, Block, Table, some, with_interval
+from glitchfit.report.blocks import Alert, Block, Table, number, some, with_interval
 from glitchfit.report.latex import latex_interval, latex_prose, latex_table, latex_text
 from glitchfit.report.population_text import check_failures
 from glitchfit.report.span_text import dated, span_sentence
@@ -66,18 +67,34 @@ def _outcome(watch: Watch, row: Candidate) -> list[str]:
     return [{True: "yes", False: "no", None: "-"}[row.glitched]] if watch.backtest else []
 
 
+def _remarks(row: Candidate) -> str:
+    return ", ".join(filter(None, (row.sky and row.sky.type, "outlier" if row.outlier else None)))
+
+
 def list_table(watch: Watch, count: int | None = None) -> Table:
-    header = ["pulsar", "glitches", "last glitch", "unlisted", "chance", "trend", "likely size (1e-9)"]
-    rows = [
-        [
-            *(row.name, str(row.n_glitches), _last(row)),
-            *map(_percent, (row.unlisted_probability, row.probability, row.trend_probability)),
-            with_interval(_in_units(row)),
-            *_outcome(watch, row),
-        ]
-        for row in watch.pulsars[:count]
-    ]
-    return Table([*header, "glitched"] if watch.backtest else header, rows)
+    """The screen, which gives `count` rows, has no room for every column."""
+    columns: dict[str, Callable[[Candidate, Sky], str]] = {
+        "pulsar": lambda row, sky: row.name,
+        "B-name": lambda row, sky: sky.b_name or "",
+        "RA": lambda row, sky: number(sky.ra, ".2f"),
+        "dec": lambda row, sky: number(sky.dec, "+.0f" if count else "+.2f"),
+        "ν (Hz)": lambda row, sky: number(row.nu, ".3g"),
+        "glitches": lambda row, sky: str(row.n_glitches),
+        "last": lambda row, sky: _last(row)[:4],
+        "unlisted": lambda row, sky: _percent(row.unlisted_probability),
+        "chance": lambda row, sky: _percent(row.probability),
+        "trend": lambda row, sky: _percent(row.trend_probability),
+        "number": lambda row, sky: number(row.expected_count, ".2f"),
+        "likely size (1e-9)": lambda row, sky: with_interval(_in_units(row)),
+        "strain": lambda row, sky: number(row.strain, ".1e"),
+        "glitched": lambda row, sky: "".join(_outcome(watch, row)),
+        "": lambda row, sky: _remarks(row),
+    }
+    hidden = [] if watch.backtest else ["glitched"]
+    hidden += ["RA", "trend" if watch.sort == "strain" else "strain", "number"] if count else []
+    shown = {name: cell for name, cell in columns.items() if name not in hidden}
+    rows = [[cell(row, row.sky or Sky()) for cell in shown.values()] for row in watch.pulsars[:count]]
+    return Table(list(shown), rows, left=(0, 1, len(shown) - 1))
 
 
 def backtest_blocks(test: WatchScore) -> list[Block]:
@@ -101,14 +118,18 @@ def watch_blocks(watch: Watch, count: int | None = SHOWN) -> list[Block]:
         *([] if watch.converged else [Alert("The population did not converge, so do not rely on these chances.")]),
         *map(Alert, check_failures(watch.failed_checks)),
         question(watch)
-        + (f" The likeliest {count} of {len(watch.pulsars)}:" if count and watch.pulsars[count:] else ""),
+        + (f" The first {count} of {len(watch.pulsars)}, by {watch.sort}:" if count and watch.pulsars[count:] else ""),
         list_table(watch, count),
         f"Unlisted is the chance of a large glitch since the pulsar's listing ended. {RIVAL} A size is a median and a "
         "90 % interval, if a glitch comes.",
         *(backtest_blocks(watch.backtest) if watch.backtest else []),
-        f"From the population of the {len(watch.pulsars)} pulsars with {least} in {watch.source.name}, seed "
-        f"{watch.seed}. {span_sentence(coverage)}"
-        + (f" The {unwatched:.0f} days from then to the window count as unwatched." if unwatched >= 1 else ""),
+        f"From the population of {watch.fitted_to or f'the pulsars with {least} in {watch.source.name}'}, seed "
+        f"{watch.seed}. {'' if watch.fitted_to else span_sentence(coverage)}".strip()
+        + (
+            f" The {unwatched:.0f} days from then to the window count as unwatched."
+            if unwatched >= 1 and not watch.fitted_to
+            else ""
+        ),
     ]
 
 
@@ -120,7 +141,7 @@ def watch_latex(watch: Watch) -> str:
     rows = [
         [
             *(latex_text(row.name), str(row.n_glitches), _last(row)),
-            *(f"${chance:.2f}$" for chance in (row.probability, row.trend_probability)),
+            *("--" if chance is None else f"${chance:.2f}$" for chance in (row.probability, row.trend_probability)),
             latex_interval(_in_units(row)),
             *_outcome(watch, row),
         ]

@@ -28,6 +28,7 @@ from glitchfit.support.manifest import Manifest
 from glitchfit.support.notes import spell
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 Drawings = Mapping[str, Callable[[], "Figure"]]
@@ -99,6 +100,16 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The numbers, as a dict of plain JSON types."""
         return copy.deepcopy(self._summary)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Its main table: a row for each pulsar, or else for each model, or else for each parameter."""
+        import pandas as pd
+
+        summary = self.summary()
+        named = summary.get("parameters") or summary.get("from_population") or {}
+        if not (rows := summary.get("pulsars") or summary.get("models") or [{"name": n} | x for n, x in named.items()]):
+            raise InputError("this result has no table. `summary()` gives its numbers.")
+        return pd.json_normalize(rows, sep="_")
 
     def __repr__(self) -> str:
         return encodable(as_text(self._blocks), getattr(sys.stdout, "encoding", None))

@@ -24,6 +24,7 @@ from glitchfit.report import (
     analysis_figures,
     analysis_text,
     comparison_text,
+    expectation_text,
     fit_figures,
     fit_text,
     forecast_text,
@@ -255,6 +256,7 @@ class AnalysisResult(ComparisonResult):
         return {
             "Answers": [
                 *sections.pop("Answers"),
+                *(expectation_text.short_answer(self._scrutiny.pooled) if self._scrutiny.pooled else []),
                 f"When is the next glitch? {forecast_text.chances(record, ahead)}",
                 *shown(pictures, "ratio", "activity"),
             ],

@@ -13,6 +13,7 @@ from glitchfit.report.references import Credits
 from glitchfit.results.base import Result, saved_summary
 from glitchfit.results.catalogue import PopulationResult, SurveyResult
 from glitchfit.results.comparison import AnalysisResult, ComparisonResult
+from glitchfit.results.expectation import ExpectationResult
 from glitchfit.results.files import BIASED_CUT, Contents, from_group, read_contents, read_fit, read_other_families
 from glitchfit.results.fit import FitResult
 from glitchfit.results.folder import SUMMARY
@@ -44,6 +45,8 @@ def _from_summary(folder: Path) -> Result:
             f"there is no saved fit at {folder / storage.FILE_NAME}. Give the folder that glitchfit wrote."
         )
     try:
+        if "whole_record" in summary:
+            return ExpectationResult(summary)
         if kind == "survey":
             return SurveyResult(survey := from_json(Survey, summary), completed_survey(summary, survey.pulsars))
         if kind == "watch":

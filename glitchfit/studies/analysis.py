@@ -12,6 +12,7 @@ from glitchfit.comparison.outcome import Comparison, run_comparison
 from glitchfit.comparison.repeats import RememberingSchedule
 from glitchfit.records.download import cache_folder
 from glitchfit.records.record import Record
+from glitchfit.studies.population.expectation import Pooled
 from glitchfit.studies.robustness import Robustness, Shuffles, robustness, shuffle_test
 from glitchfit.support.json_form import in_json
 from glitchfit.support.progress import Progress
@@ -27,10 +28,12 @@ class Questions(NamedTuple):
     shuffles: int = 0
 
 
-@in_json(optional=("robustness", "shuffles"))
+@in_json(optional=("robustness", "shuffles", "pooled"))
 class Scrutiny(NamedTuple):
     robustness: Robustness | None = None
     shuffles: Shuffles | None = None
+    pooled: Pooled | None = None
+    """If the record measures no I_c/I_s."""
 
 
 def _cache_for(record: Record, candidates: Candidates, seed: int) -> FolderCache:

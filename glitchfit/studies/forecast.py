@@ -138,7 +138,8 @@ def window_of(record: Record, between: Any) -> tuple[float, float] | None:
     if not (isinstance(between, tuple | list) and len(between) == 2):
         raise InputError(f"{option('--between')} needs a start and an end.")
     start, end = epoch_option(between[0], "--between"), epoch_option(between[1], "--between", whole_day=True)
-    last, known = record.glitches[-1].mjd, record.observed_until or record.glitches[-1].mjd
+    last = record.glitches[-1].mjd if record.glitches else record.observed_until or math.floor(today_mjd())
+    known = record.observed_until or last
     if start >= end:
         raise InputError(f"{option('--between')} must start before it ends.")
     if start < last or end <= known:

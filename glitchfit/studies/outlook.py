@@ -45,10 +45,14 @@ class Question:
 
     @classmethod
     def of(cls, record: Record, within: float, between: Any) -> "Question":
-        if not 0 < within < math.inf:
-            raise InputError(f"{option(f'--within {within:g}')} is out of range: give a number of days above zero.")
         record.require(FEWEST_WAITS, FEWEST_SIZES, record.series())
         check_forecastable(record)
+        return cls.of_any_record(record, within, between)
+
+    @classmethod
+    def of_any_record(cls, record: Record, within: float, between: Any) -> "Question":
+        if not 0 < within < math.inf:
+            raise InputError(f"{option(f'--within {within:g}')} is out of range: give a number of days above zero.")
         return cls(record, within, window_of(record, between))
 
 

@@ -27,6 +27,14 @@ class NotSaved(InputError):
     result: Any = None
 
 
+class NoGlitches(InputError):
+    """The file describes a pulsar, and lists no glitch of it."""
+
+    def __init__(self, message: str, pulsar: str = "", nu: float | None = None, nudot: float | None = None) -> None:
+        super().__init__(message)
+        self.pulsar, self.nu, self.nudot = pulsar, nu, nudot
+
+
 class RuledOut(InputError):
     """The record is impossible throughout a model's priors, so its evidence is exactly zero."""
 

@@ -11,7 +11,7 @@ from enum import Enum, auto
 on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
 _BOTH = re.compile("\ue000(.*?)\ue001(.*?)\ue002")
 _KEYWORDS = {"set": "fixed", "prior": "priors", "gap": "gaps", "drop-line": "drop_lines", "column": "columns"}
-_SWITCHES = ("scatter", "epoch-errors", "average", "backtest", "overwrite", "permanent", "robustness")
+_SWITCHES = ("scatter", "epoch-errors", "average", "backtest", "overwrite", "permanent", "robustness", "all")
 
 
 class Code(Enum):

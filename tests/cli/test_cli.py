@@ -53,7 +53,7 @@ from glitchfit.records import bundled
         ("fit vela --prior x1=uniform:0:2", "out of range"),
         ("fit vela --prior tau=uniform:10:100", "no path"),
         ("fit vela --until 42000", "too few glitches"),
-        ("analyse vela --until 41400", "glitchfit population"),
+        ("analyse vela --until 41400 --eta uniform", "with no model named"),
         ("fit vela --since yesterday", "--since"),
         ("fit vela --nudot 1e-11", "negative"),
         ("fit vela --observed-until 50000", "before the last glitch"),

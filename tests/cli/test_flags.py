@@ -38,6 +38,7 @@ VALUES = {
     "--between": "62000:62100",
     "--parameter": "alpha",
     "--crust-edge": "0.4:0.08",
+    "--dec": "-30:90",
     "--set": "alpha=2",
     "--prior": "alpha=uniform:1:2",
     "--method": "abc",

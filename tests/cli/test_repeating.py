@@ -34,12 +34,25 @@ CASES = [
     ("analyse", "vela", MODEL | WINDOW | STAR | SCRUTINY | {"until": 44000, "sensitivity": False}),
     ("forecast", "vela", MODEL | WINDOW | {"until": 48600, "average": True, "backtest": True}),
     ("forecast", "vela", MODEL | {"until": 44000, "scatter": True}),
+    ("forecast", "vela", {"until": 41400, "population": "pop"}),
+    ("watch", None, {"add": [("vela", 61000, 2000)], "dec": (-50, 30), "sort": "unlisted"}),
     ("survey", "own.csv", READING | CUTS | MODEL | {"min_glitches": 9, "shuffles": 1, "out": "out"}),
     ("population", "own.csv", READING | CUTS | POPULATION | STAR | {"min_glitches": 5, "exclude": "crab"}),
     ("population", "own.csv", READING | POPULATION | {"spans": "spans.csv", "min_size": 50}),
     ("watch", "own.csv", READING | POPULATION | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
 ]
-WITHOUT_EFFECT = {"jobs", "progress", "scheduler", "plots", "figure_format", "titles", "seed", "record", "folder"}
+WITHOUT_EFFECT = {
+    "jobs",
+    "progress",
+    "scheduler",
+    "plots",
+    "figure_format",
+    "titles",
+    "seed",
+    "record",
+    "folder",
+    "all",
+}
 
 
 @pytest.mark.parametrize(("call", "source", "keywords"), CASES, ids=[case[0] for case in CASES])
@@ -50,6 +63,8 @@ def test_the_printed_call_gives_the_same_result(call, source, keywords):
     )
     Path("own.csv").write_text("pulsar,mjd,y\n" + "".join(rows))
     Path("spans.csv").write_text("pulsar,start,end\n" + "".join(f"{name},49500,53500\n" for name in counts))
+    if "population" in keywords:
+        glitchfit.population(out="pop", plots=False)
     first = getattr(glitchfit, call)(source, **keywords, jobs=1, seed=3)
     command = first.summary()["command"]
     assert all(f" {name}=" in command for name in keywords)

@@ -10,15 +10,17 @@ from glitchfit.commands.shared.declaring import Option, declared, public
 from glitchfit.records.additions import listed_additions, with_additions
 from glitchfit.records.catalogue import open_catalogue
 from glitchfit.records.download import SITES
-from glitchfit.records.names import Spin
-from glitchfit.records.record import Record
+from glitchfit.records.names import Names, Spin, display_name
+from glitchfit.records.record import Record, Source
 from glitchfit.records.recoveries import require_q, with_q_of
 from glitchfit.records.selection import Selection
-from glitchfit.records.spin import Offer, choose_spin
-from glitchfit.support.errors import InputError
+from glitchfit.records.sky import Sky
+from glitchfit.records.spin import Offer, choose_spin, usual_error
+from glitchfit.support.errors import InputError, NoGlitches
 from glitchfit.support.notes import option, with_marks
 from glitchfit.support.progress import log
 
+UNNAMED = "The pulsar"
 _FILE_ENDINGS = (
     *(".csv", ".tsv", ".txt", ".dat", ".ecsv", ".xlsx", ".xls", ".db", ".gz", ".tar", ".html", ".htm", ".par", ".tex"),
     *(".fits", ".fit", ".vot", ".xml", ".mrt", ".tbl", ".ipac", ".json", ".ods"),
@@ -46,6 +48,39 @@ def load(
     **options: Unpack[o.Selected],
 ) -> Record:
     """One pulsar's record. Its notes are logged as warnings."""
+    return _load(source, pulsar, options, may_be_empty=False)[0]
+
+
+def record_of_any_length(source: Any, options: Mapping[str, Any]) -> tuple[Record, Sky | None]:
+    """A par file with no glitch, a name that only psrcat lists, and a spin alone each give an empty one."""
+    selection = o.part(o.Selected, options)
+    return (source, None) if isinstance(source, Record) and not selection else _load(source, None, selection, True)
+
+
+def _listed(
+    catalogue: Any, pulsar: str | None, options: Mapping[str, Any], hints: Mapping[str, Any], may_be_empty: bool
+) -> tuple[Record, Sky | None]:
+    nu, nudot = options.get("nu"), options.get("nudot")
+    if may_be_empty and catalogue is None and pulsar is None and (nu or nudot):
+        return _with_spin(Record(UNNAMED, (), source=Source("the options", "python")), nu, nudot), None
+    try:
+        opened = open_catalogue(catalogue, psrcat=options.get("psrcat"), **({} if catalogue is None else hints))
+    except NoGlitches as model:
+        if not may_be_empty:
+            raise
+        name, source = display_name(model.pulsar) or UNNAMED, Source(Path(catalogue).name, "TEMPO2 or PINT par file")
+        record = Record(name, (), model.nu, model.nudot, source.name, source=source, nudot_err=usual_error(model.nudot))
+        return _with_spin(record, nu, nudot), None
+    name = opened.identify(Names.of(pulsar or ""))
+    if may_be_empty and not opened.knows(name) and name in opened.with_spins() and not opened.lends_its_first_table:
+        record = _with_spin(opened.record_or_quiet(name), nu, nudot)
+        note = f"{opened.source.name} lists no glitch of {name}. Give any that it has had with {option('--add')}"
+        return replace(record, notes=(*record.notes, note)), opened.sky(name)
+    record = opened.record(pulsar, nu, nudot)
+    return record, opened.sky(record.pulsar)
+
+
+def _load(source: Any, pulsar: str | None, options: Mapping[str, Any], may_be_empty: bool) -> tuple[Record, Sky | None]:
     catalogue, psrcat, add = options.get("catalogue"), options.get("psrcat"), options.get("add")
     nu, nudot, nudot_err = options.get("nu"), options.get("nudot"), options.get("nudot_err")
     if source is not None:
@@ -66,10 +101,9 @@ def load(
     if isinstance(catalogue, Record):
         if psrcat or pulsar:
             raise InputError("this record is read already, so `psrcat` and `pulsar` cannot change it. Leave them out.")
-        record, told = _with_spin(catalogue, nu, nudot), catalogue.notes
+        record, sky, told = _with_spin(catalogue, nu, nudot), None, catalogue.notes
     else:
-        own = {} if catalogue is None else hints
-        record, told = open_catalogue(catalogue, psrcat=psrcat, **own).record(pulsar, nu, nudot), ()
+        (record, sky), told = _listed(catalogue, pulsar, options, hints, may_be_empty), ()
     record = with_additions(
         record, listed_additions(add), hints if catalogue is None or isinstance(catalogue, Record) else {}
     )
@@ -79,12 +113,12 @@ def load(
             "lines."
         )
     record = selection.apply(record)
-    if not record.glitches:
+    if not (record.glitches or may_be_empty):
         raise InputError(
             f"too few glitches: the selection leaves none of {record.pulsar}. Widen {option('--since')}, "
             f"{option('--until')} or {option('--min-size')}."
         )
-    if selection.permanent:
+    if selection.permanent and record.glitches:
         require_q([record], record.pulsar)
     if nudot_err is not None:
         if not 0 <= nudot_err < -record.spin()[1] / 2:
@@ -96,7 +130,7 @@ def load(
     for note in record.notes:
         if note not in told:
             log.warning(note)
-    return record
+    return record, sky
 
 
 def record_of(source: Any, **selection: Any) -> Record:

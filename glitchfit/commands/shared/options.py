@@ -169,6 +169,9 @@ Between = Annotated[
     tuple[Epoch, Epoch] | None, Option("give the chance of any glitch between these MJDs or dates", "START:END", pair)
 ]
 Against = Annotated[Any, Option("another catalogue of this pulsar, to set beside the first", "PATH|atnf|jbo|bundled")]
+Population = Annotated[
+    Any, Option("a saved population, as the prior in place of the bundled one", "FOLDER", in_python="or that result")
+]
 Shuffles = Annotated[int, Option("test the memory against so many shuffles", "N", whole_number)]
 
 

@@ -15,8 +15,8 @@ from glitchfit.records.formats.sheet import Row, Sheet, cell_text
 from glitchfit.records.formats.timing_model import mean_spin_down
 from glitchfit.records.names import Names
 from glitchfit.records.values import measurement
-from glitchfit.support.errors import InputError
-from glitchfit.support.notes import Code, Note
+from glitchfit.support.errors import InputError, NoGlitches
+from glitchfit.support.notes import Code, Note, as_note
 
 _HEADER = ["name", "J-name", "MJD", "MJD error", "dnu (Hz)", "dnu error (Hz)", "F0", "F1", "Q"]
 _NUMBERS = re.compile(r"(GLEP|GLF[012]|GLF0D\d?|GLTD\d?)(?:_(\d{1,5}))?|F\d?|P[01]?|PDOT|PEPOCH|START|FINISH")
@@ -120,9 +120,6 @@ def _by_epoch(groups: dict[int, dict[str, ParValue]], notes: list[str]) -> dict[
         elif any(entry.value for entry in group.values()):
             notes.append(Note(f"skipped: glitch {number} has no GLEP_{number}", Code.SKIPPED, min(group.values()).line))
 
-    if not epochs:
-        skipped = "".join(f" ({note})" for note in notes[1:2])
-        raise InputError(f"it is a timing model with no glitch{skipped}. Give a file that lists glitches.")
     return epochs
 
 
@@ -133,7 +130,7 @@ def _spin(
     nudot = spin.get("F1")
     if nudot is None and nu and (slowing := spin.get("P1")):
         nudot = -slowing * (1e-15 if abs(slowing) > LARGEST_PERIOD_DERIVATIVE else 1) * nu**2
-    if nudot is not None:
+    if nudot is not None and epochs:
         stated, nudot = nudot, mean_spin_down(spin | {"F1": nudot}, _glitch_terms(epochs))
         if abs(nudot - stated) > NOTABLE_DRIFT * abs(stated):
             notes.append(
@@ -153,6 +150,14 @@ def read_par(content: Content) -> list[Sheet]:
         if own := _SUFFIXED.fullmatch(name):
             names[key] = own[1]
             notes.append(f"the name {name[:60]} is read as {own[1]}")
+    if not epochs:
+        skipped = "".join(f" ({note})" for note in notes[1:2] if as_note(note).code is Code.SKIPPED)
+        message = f"it is a timing model with no glitch{skipped}. Give a file that lists glitches."
+        raise (
+            InputError(message)
+            if skipped
+            else NoGlitches(message, names.get("PSRJ") or min(names.values(), default=""), nu, nudot)
+        )
     rows = [Row(0, _HEADER)]
     for mjd, shared in epochs.items():
         is_covered = spin.get("START", 0.0) <= mjd <= (spin.get("FINISH") or math.inf)

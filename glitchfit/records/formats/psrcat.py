@@ -7,12 +7,13 @@ from typing import NoReturn
 
 from glitchfit.records.formats.content import Content, gunzip, is_tar, read_bytes, tar_members
 from glitchfit.records.names import Names, Spin, is_pulsar_name
+from glitchfit.records.sky import Sky
 from glitchfit.records.values import number_or_none
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 FILE_NAME = "psrcat.db"
-_ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1|ASSOC)[ \t]+(\S+)", re.MULTILINE)
+_ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1|ASSOC|RAJ|DECJ|ELONG|ELAT|TYPE|DIST_\w+)[ \t]+(\S+)", re.MULTILINE)
 _DISCOVERY = re.compile(r"^PSR[BJ][ \t]+\S+[ \t]+[A-Za-z_]+\+?(\d\d)[a-z]?[ \t\r]*$", re.MULTILINE)
 """The reference beside a name, such as lvm68 or kbm+03."""
 FIRST_YEAR = 1967
@@ -35,7 +36,7 @@ def _spin(entries: dict[str, str], block: str) -> Spin:
     if nudot is None and nu and period_dot is not None:
         nudot = -period_dot * nu * nu
     years = (FIRST_YEAR + (int(digits) - FIRST_YEAR) % 100 for digits in _DISCOVERY.findall(block))
-    return Spin(nu if nu and nu > 0 else None, nudot, min(years, default=None))
+    return Spin(nu if nu and nu > 0 else None, nudot, min(years, default=None), Sky.of(entries))
 
 
 def _associated_names(associations: str) -> set[str]:

@@ -8,11 +8,12 @@ from numpy.random import Generator
 
 from glitchfit.records.spans import Member, spans_of
 from glitchfit.studies.population.hyperparameters import Points, PopulationLaw
-from glitchfit.support.arrays import Array
+from glitchfit.support.arrays import Array, Values
 from glitchfit.support.compiling import kernel
 
 MOST_GLITCHES = 600
 """Of any size, in an injection. Only outliers have more, and nearly all of those are decided long before."""
+MOST_AHEAD = 3000
 HOPELESS = 14.0
 """Where α times the least large jump is more, the lag all but never gets so high."""
 PERIOD_YEARS = (24, 12, 6, 2)
@@ -26,12 +27,13 @@ class Runs(NamedTuple):
     """Of large glitches."""
     first_sizes: Array
     """Of the first of them, in units of 1e-9; NaN if there is none."""
+    first_mjds: Array
     final_lags: Array
     """NaN for a run that had too many glitches to be followed to its end."""
 
 
 @kernel()
-def _run(rng: Generator, state: Array, edges: Array, most: int, counts: Array, jumps: Array, final: Array) -> None:
+def _run(rng: Generator, state: Array, edges: Array, most: int, counts: Array, firsts: Array, final: Array) -> None:
     for n in range(len(state)):
         lag, mjd, end, tau, alpha, least, exposure = state[n]
         for _ in range(most):
@@ -45,7 +47,7 @@ def _run(rng: Generator, state: Array, edges: Array, most: int, counts: Array, j
                 interval = np.searchsorted(edges, mjd)
                 counts[n, interval] += 1
                 if counts[n, interval] == 1:
-                    jumps[n, interval] = jump
+                    firsts[0, n, interval], firsts[1, n, interval] = jump, mjd
 
 
 def run_on(
@@ -66,11 +68,30 @@ def run_on(
         rng.standard_exponential(len(tau)) if exposures is None else exposures,
     )
     counts, final = np.zeros((len(tau), len(edges) + 1), np.int32), np.full(len(tau), np.nan)
-    can_glitch, jumps = (unit * least_size < 1) & (unit * least_size * alpha < HOPELESS), np.full(counts.shape, np.nan)
+    can_glitch = (unit * least_size < 1) & (unit * least_size * alpha < HOPELESS)
+    firsts = np.full((2, *counts.shape), np.nan)
     ends = np.where(can_glitch, times[1], -np.inf)
     state = np.column_stack([np.minimum(lags, 1.0), times[0], ends, tau, alpha, unit * least_size, exposures])
-    _run(rng, state, np.asarray(edges, float), most, counts, jumps, final)
-    return Runs(counts, jumps / unit[:, None], final)
+    _run(rng, state, np.asarray(edges, float), most, counts, firsts, final)
+    return Runs(counts, firsts[0] / unit[:, None], firsts[1], final)
+
+
+def run_pooled(
+    days_per_size: float,
+    draws: Values,
+    repeats: int,
+    edges: Array,
+    end: float,
+    least_size: float,
+    rng: Generator,
+    most: int = MOST_AHEAD,
+) -> Runs:
+    """Each of a pulsar's pooled draws so many times, from the end of its listing."""
+    own = {name: np.repeat(x, repeats).astype(float) for name, x in draws.items()}
+    logs = np.log(np.column_stack([own["ic_is_ideal"], own["tau"], own["alpha"]]))
+    return run_on(
+        days_per_size, logs, own["lag"], (own["listed_until"], np.full(len(logs), end)), edges, least_size, rng, most
+    )
 
 
 def period_edges(end: float) -> Array:

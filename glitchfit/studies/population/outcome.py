@@ -3,13 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from glitchfit.inference.checks import Check
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.record import Source
+from glitchfit.records.sky import Sky
 from glitchfit.records.spans import Coverage
 from glitchfit.studies.survey import Used
 from glitchfit.support.arrays import Values
 from glitchfit.support.json_form import in_json
+
+POOLED_DRAWS = 1000
 
 
 @in_json(merged=True)
@@ -24,9 +29,10 @@ class Watched(NamedTuple):
     size: list[float | None]
     min_glitches: int = 1
     """So many made it a member."""
+    gaps: Sequence[list[float]] = ()
 
 
-@in_json(optional=("watched",))
+@in_json(optional=("watched", "sky"))
 class MemberRow(NamedTuple):
     """One with an error has only the first fields."""
 
@@ -46,6 +52,9 @@ class MemberRow(NamedTuple):
     mostly_population: Sequence[str] = ()
     effective_draws: float | None = None
     watched: Watched | None = None
+    narrowing: Mapping[str, float] = {}
+    """The population's 90 % interval over its own, in the logarithm."""
+    sky: Sky | None = None
 
     @property
     def pooled(self) -> dict[str, Interval | None]:
@@ -83,6 +92,8 @@ class Population(NamedTuple):
     checks: Mapping[str, Check] = {}
     min_size: float | None = None
     """In units of 1e-9. None marks a population that was saved up to format 4, whose model was another."""
+    fitted_to: str | None = None
+    """If not to `pulsars`, which then only have it as their prior."""
 
     @property
     def members(self) -> list[MemberRow]:
@@ -94,3 +105,9 @@ class PopulationDraws(NamedTuple):
     """The population's free and derived parameters."""
     members: Values
     """Each member's pooled draws. Axes: member, draw."""
+
+    @classmethod
+    def of(cls, parameters: Values, members: Sequence[Values]) -> "PopulationDraws":
+        return cls(
+            parameters, {n: np.array([own[n][:POOLED_DRAWS] for own in members], np.float32) for n in members[0]}
+        )

@@ -56,7 +56,7 @@ def condensed(points: Points, count: int, rng: Generator) -> Points:
     return kept._replace(log_weights=np.concatenate(log_weights), **compact)
 
 
-def _posterior(member: Member, law: PopulationLaw, seed: int) -> tuple[Points, bool]:
+def member_posterior(member: Member, law: PopulationLaw, seed: int) -> tuple[Points, bool]:
     """Each draw is there twice, as an outlier and as none, with its weight shared between the two."""
     evidence, _ = find_evidence(target := MemberTarget(member, law), seed)
     is_possible = evidence.log_weights > -np.inf
@@ -82,5 +82,5 @@ def sample_member(member: Member, interim: Interim, catalogue_end: float, seed: 
     )
     if not member.record.glitches:
         return Samples(quiet, found, quiet, True)
-    draws, converged = _posterior(member, law, int(rng.integers(2**62)))
+    draws, converged = member_posterior(member, law, int(rng.integers(2**62)))
     return Samples(condensed(draws, DRAWS, rng), found, quiet, converged)

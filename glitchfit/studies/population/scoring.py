@@ -60,6 +60,8 @@ class Watch(NamedTuple):
     used: Used = Used()
     failed_checks: Sequence[str] = ()
     """Of the population."""
+    fitted_to: str | None = None
+    sort: str = "chance"
 
 
 class Later(NamedTuple):

@@ -189,4 +189,4 @@ def fit_population(
         ),
         min_size=origin.min_size,
     )
-    return population, PopulationDraws(samples, {name: np.array([own[name] for own in draws]) for name in draws[0]})
+    return population, PopulationDraws.of(samples, draws)

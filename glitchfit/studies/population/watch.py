@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,20 +10,23 @@ import numpy as np
 from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.model.processes.base import FURTHEST
 from glitchfit.records.record import SECONDS_PER_DAY, SIZE_UNIT
+from glitchfit.records.sky import Sky
 from glitchfit.records.spans import Coverage
 from glitchfit.records.values import epoch_option
 from glitchfit.studies.population.hyperparameters import PIVOT
-from glitchfit.studies.population.injections import run_on
+from glitchfit.studies.population.injections import run_pooled
 from glitchfit.studies.population.outcome import MemberRow, Population, PopulationDraws, Watched
 from glitchfit.studies.population.trend import Counts, large_share, trend_chances
-from glitchfit.support.arrays import Array
-from glitchfit.support.errors import InputError
+from glitchfit.support.arrays import Array, Values
+from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
 
 WITHIN = 365.0
-RUNS_PER_DRAW, MOST_STEPS = 4, 3000
-FEWEST_SIZES = 20
+RUNS, FEWEST_SIZES = 4000, 20
+STRAIN_AT_1_KPC = math.sqrt(5 * 6.674e-11 * 1e38 / (2 * 299_792_458.0**3 * 10 * SECONDS_PER_DAY)) / 3.0857e19
+"""h0 = √(5 G I (Δν/ν) / (2 c³ T)) / d at Δν/ν = 1, for I = 1e38 kg m² and T = 10 d (arXiv:1907.04717)."""
+ORDERS = {"chance": "probability", "unlisted": "unlisted_probability", "strain": "strain"}
 
 
 class WatchWindow(NamedTuple):
@@ -56,13 +60,14 @@ class WatchWindow(NamedTuple):
         return cls(max(start, cut), end)
 
 
-@in_json(optional=("glitched",))
+@in_json(optional=("glitched", "sky"))
 class Candidate(NamedTuple):
     name: str
     n_glitches: int
     last_glitch_mjd: float | None
     probability: float
-    trend_probability: float
+    trend_probability: float | None
+    """None for a pulsar that is no member."""
     size: Interval | None
     """Δν/ν of the first glitch in the window that counts, if one comes."""
     unfinished: float = 0.0
@@ -70,6 +75,12 @@ class Candidate(NamedTuple):
     glitched: bool | None = None
     unlisted_probability: float | None = None
     """As in the population."""
+    expected_count: float | None = None
+    nu: float | None = None
+    strain: float | None = None
+    """If all the energy of a glitch of the median size left as gravitational waves."""
+    outlier: bool = False
+    sky: Sky | None = None
 
 
 def size_limit(larger_than: float | None, min_size: float) -> float:
@@ -101,29 +112,69 @@ def is_large(size: Array, larger_than: float) -> Array:
     return size >= larger_than * (1 - 1e-12)
 
 
+def candidate(row: MemberRow, draws: Values, window: WatchWindow, larger_than: float, seed: int) -> Candidate:
+    rng, watched = np.random.default_rng([seed, zlib.crc32(row.name.encode()), 16]), _watched(row)
+    days_per_size, repeats = SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY), RUNS // len(draws["tau"])
+    runs = run_pooled(days_per_size, draws, repeats, np.array([window.start]), window.end, larger_than, rng)
+    glitched, sky = runs.counts[:, 1] > 0, row.sky or Sky()
+    size = quantiles(runs.first_sizes[glitched, 1] * SIZE_UNIT) if glitched.sum() >= FEWEST_SIZES else None
+    return Candidate(
+        row.name,
+        row.n_glitches,
+        max(watched.mjd, default=None),
+        float(glitched.mean()),
+        None,
+        size,
+        float(np.mean(np.isnan(runs.final_lags) & ~glitched)),
+        unlisted_probability=row.unlisted_probability,
+        expected_count=float(runs.counts[:, 1].mean()),
+        nu=watched.nu,
+        strain=STRAIN_AT_1_KPC * math.sqrt(size.median) / sky.distance if size and sky.distance else None,
+        outlier=row.is_outlier,
+        sky=sky,
+    )
+
+
 def candidates(
     population: Population, draws: PopulationDraws, window: WatchWindow, larger_than: float, seed: int
 ) -> list[Candidate]:
-    """Likeliest first."""
-    rows, trend = [], _trend(population, window.end - window.start, larger_than)
-    for index, row in enumerate(population.members):
-        rng, watched = np.random.default_rng([seed, zlib.crc32(row.name.encode()), 16]), _watched(row)
-        own = {name: np.repeat(x[index], RUNS_PER_DRAW).astype(float) for name, x in draws.members.items()}
-        days_per_size = SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY)
-        logs = np.log(np.column_stack([own["ic_is_ideal"], own["tau"], own["alpha"]]))
-        times = (own["listed_until"], np.full(len(logs), window.end))
-        runs = run_on(days_per_size, logs, own["lag"], times, np.array([window.start]), larger_than, rng, MOST_STEPS)
-        glitched = runs.counts[:, 1] > 0
-        rows.append(
-            Candidate(
-                row.name,
-                row.n_glitches,
-                max(watched.mjd, default=None),
-                float(glitched.mean()),
-                float(trend[index]),
-                quantiles(runs.first_sizes[glitched, 1] * SIZE_UNIT) if glitched.sum() >= FEWEST_SIZES else None,
-                float(np.mean(np.isnan(runs.final_lags) & ~glitched)),
-                unlisted_probability=row.unlisted_probability,
-            )
+    trend = _trend(population, window.end - window.start, larger_than)
+    return [
+        candidate(row, {name: x[index] for name, x in draws.members.items()}, window, larger_than, seed)._replace(
+            trend_probability=float(trend[index])
         )
-    return sorted(rows, key=lambda row: (-row.probability, row.name))
+        for index, row in enumerate(population.members)
+    ]
+
+
+class Targets(NamedTuple):
+    """Which candidates are listed, and in what order."""
+
+    sort: str = "chance"
+    declinations: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, sort: str, dec: Any) -> "Targets":
+        if sort not in ORDERS:
+            raise unknown_name(f"order for {option('--sort')}:", sort, ORDERS)
+        if dec is None:
+            return cls(sort)
+        with suppress(ValueError, TypeError):
+            low, high = (float(str(end).replace("−", "-")) for end in dec)
+            if -90 <= low < high <= 90:
+                return cls(sort, (low, high))
+        raise InputError(f"give the least and the greatest declination in degrees, as in {option('--dec -30:90')}.")
+
+    def listed(self, rows: list[Candidate]) -> list[Candidate]:
+        if self.declinations:
+            low, high = self.declinations
+            rows = [row for row in rows if row.sky and row.sky.dec is not None and low <= row.sky.dec <= high]
+            if not rows:
+                raise InputError(
+                    f"no pulsar is known to lie within {option('--dec')}. Widen it, or give {option('--psrcat')}."
+                )
+        if self.sort == "strain" and not any(row.strain for row in rows):
+            raise InputError(
+                f"{option('--sort strain')} needs distances. Fit the population with {option('--psrcat')}."
+            )
+        return sorted(rows, key=lambda row: (-(getattr(row, ORDERS[self.sort]) or 0), -row.probability, row.name))

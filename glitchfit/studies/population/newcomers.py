@@ -1,0 +1,83 @@
+"""Candidates whose records the population was not fitted to: those with a new glitch, and those with none."""
+
+import math
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from glitchfit.records.catalogue import Catalogue
+from glitchfit.records.record import Glitch, Record
+from glitchfit.records.selection import Selection
+from glitchfit.records.sky import is_magnetar
+from glitchfit.records.spans import Start
+from glitchfit.studies.population.hyperparameters import PopulationLaw
+from glitchfit.studies.population.members import spin_down_of
+from glitchfit.studies.population.outcome import MemberRow, Population, Watched
+from glitchfit.studies.population.prior import PopulationPrior, as_member, posterior_under
+from glitchfit.studies.population.watch import Candidate, WatchWindow, candidate
+from glitchfit.support.errors import InputError
+from glitchfit.support.notes import option
+
+DRAWS = 2000
+
+
+def _record_of(row: MemberRow, starts_as_given: bool) -> Record:
+    own = row.watched
+    assert own
+    glitches = tuple(Glitch(mjd, size=size) for mjd, size in zip(own.mjd, own.size, strict=True))
+    record = Record(row.name, glitches, own.nu, row.nudot, gaps=tuple((start, end) for start, end in own.gaps))
+    return replace(record, observed_since=own.observed_since if starts_as_given else None)
+
+
+def with_new_glitches(
+    added: Mapping[str, Sequence[Glitch]],
+    population: Population,
+    spins: Catalogue,
+    prior: PopulationPrior,
+    asked: tuple[WatchWindow, float, int],
+) -> Iterator[Candidate]:
+    """As in a forecast, the wait before each new glitch counts as quiet."""
+    assert population.spans
+    members, is_exact = {row.name: row for row in population.members}, population.spans.coverage.start is Start.FILE
+    for name, glitches in added.items():
+        if max(glitch.mjd for glitch in glitches) > asked[0].start + 1:
+            raise InputError(f"{option('--add')} gives {name} a glitch after the window opens. Move the window.")
+        row = members.get(name)
+        record = _record_of(row, is_exact and not population.fitted_to) if row else spins.record_or_quiet(name)
+        if not record.has_spin:
+            raise InputError(f"{name} of {option('--add')} is no member, and has no spin. Give {option('--psrcat')}.")
+        record = Selection().apply(replace(record, glitches=(*record.glitches, *glitches)))
+        member = as_member(record, prior.min_size, math.inf)._replace(sky=row.sky if row else spins.sky(name))
+        pooled, draws = posterior_under(member, prior, population.spans.coverage.end_mjd, asked[2])
+        yield candidate(pooled, draws, *asked)
+
+
+def never_glitched(
+    names: Sequence[str], spins: Catalogue, prior: PopulationPrior, asked: tuple[WatchWindow, float, int]
+) -> Iterator[Candidate]:
+    """From their spins alone, since nobody has said that they were watched. Magnetars are left out."""
+    start, chosen = asked[0].start, {name: np.resize(x, DRAWS) for name, x in prior.values.items()}
+    for name in names:
+        record, sky = spins.record_or_quiet(name), spins.sky(name)
+        if not record.has_spin or is_magnetar(*record.spin(), sky):
+            continue
+        rng, law = (
+            np.random.default_rng([asked[2], zlib.crc32(name.encode())]),
+            PopulationLaw.of(chosen, spin_down_of(record)),
+        )
+        ic_is, tau, alpha = np.exp(rng.normal(law.means, law.spreads)).T
+        draws = {"ic_is_ideal": ic_is, "tau": tau, "alpha": alpha, "lag": rng.beta(2, alpha + 1)}
+        row = MemberRow(
+            name,
+            0,
+            record.nudot,
+            True,
+            None,
+            None,
+            (),
+            watched=Watched(start, start, 0, record.spin()[0], [], []),
+            sky=sky,
+        )
+        yield candidate(row, draws | {"listed_until": np.full(DRAWS, start)}, *asked)

@@ -49,13 +49,18 @@ PAPER = Reference(
     eprint="1901.01633",
     title="Generating quasiperiodic pulsar glitches using a state-dependent Poisson process",
 )
+DRUMMOND = Reference(
+    ("Melatos", "Drummond"),
+    *("2019", "ApJ", "885", "37", "1910.05503"),
+    title="Pulsar glitch activity as a state-dependent Poisson process: parameter estimation and epoch prediction",
+)
 BROWNIAN = Reference(("Carlin", "Melatos"), "2020", "MNRAS", "494", "3383", "2004.00168")
 EMCEE = Reference(("Foreman-Mackey", OTHERS), "2013", "PASP", "125", "306")
 GWPOPULATION = Reference(("Talbot", OTHERS), "2019", "Phys. Rev. D", "100", "043030", "1904.02863")
 SOFTWARE = Reference(("glitchfit",), title=f"glitchfit, version {__version__}")
 LINK = Reference(("Link", "Epstein", "Lattimer"), "1999", "Phys. Rev. Lett.", "83", "3362", "astro-ph/9909146")
 LATTIMER = Reference(("Lattimer", "Prakash"), "2001", "ApJ", "550", "426", "astro-ph/0002232")
-GRAMS = Reference(("Grams", OTHERS), "2022")
+GRAMS = Reference(("Grams", OTHERS), "2022", "Eur. Phys. J. A", "58", "56", "2203.11645")
 ATNF = Reference(("Manchester", OTHERS), "2005", "AJ", "129", "1993")
 JODRELL_BANK = (
     Reference(("Espinoza", OTHERS), "2011", "MNRAS", "414", "1679"),
@@ -101,6 +106,7 @@ class Credits(NamedTuple):
         named = {reference.label for reference in self.catalogue}
         purposes = {
             "the state-dependent model": [FULGENZI, PAPER],
+            "the first fit of that model by its likelihood": [DRUMMOND],
             "the Brownian model, which glitchfit extends by an unseen release": [BROWNIAN]
             * ("brownian" in self.mechanisms),
             "this software": [SOFTWARE],

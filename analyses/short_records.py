@@ -96,5 +96,5 @@ if __name__ == "__main__":
         sep="\n",
     )
     if sys.argv[1:]:
-        print(backtest(*sys.argv[1:4]))
+        print(backtest(*sys.argv[1:4]).to_string())
         in_other_spans(sys.argv[1], sys.argv[2], sys.argv[4])

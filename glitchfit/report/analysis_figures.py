@@ -106,6 +106,8 @@ def ratio_figure(pulsar: str, fits: dict[str, ModelFit], reservoir: Reservoir) -
     axes, whole = figure.subplots(), np.sum(densities, axis=0)
     axes.plot(ratios, whole, color="black", zorder=3, label=f"mixture: {with_interval(quoted)}")
     for (mechanism, _), density in zip(mixed, densities, strict=True):
+        if density.max() < 0.01 * whole.max():  # it could not be seen
+            continue
         label = f"{mechanism.name} ({percent(mechanism.probability)})"
         axes.fill_between(
             ratios, density, color=COLOURS.get(mechanism.name, GREY), alpha=0.45, linewidth=0, label=label
@@ -113,10 +115,9 @@ def ratio_figure(pulsar: str, fits: dict[str, ModelFit], reservoir: Reservoir) -
     axes.vlines(quoted, 0, np.interp(quoted, ratios, whole), "black", ":", linewidth=0.8)
     ends = ratios[[0, -1]]
     if activity:
-        inside = activity.q05 < ends[1] and activity.q95 > ends[0]
-        label = f"activity, with no model: {with_interval(activity)}" + ("" if inside else ", off the axes")
-        spread = np.abs(np.diff(activity))[:, None]
+        spread, label = np.abs(np.diff(activity))[:, None], f"activity, with no model: {with_interval(activity)}"
         axes.errorbar(activity.median, 1.08 * whole.max(), xerr=spread, fmt="o", color=ORANGE, capsize=3, label=label)
+        ends = np.array([min(ends[0], 0.97 * activity.q05), max(ends[1], 1.03 * activity.q95)])
     axes.set(xscale="log" if log else "linear", xlim=ends, ylim=(0, 1.16 * whole.max()))
     axes.set(xlabel=r"$I_\mathrm{c}/I_\mathrm{s}$", ylabel="probability density" + (" per decade" if log else ""))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

@@ -83,7 +83,7 @@ def _draw_histogram(axes: Axes, draws: Array, edges: Array, colour: str) -> None
 
 
 def _draw_contours(axes: Axes, draws: Sequence[Array], edges: Sequence[Array], colour: str, filled: bool) -> None:
-    counts = gaussian_filter(np.histogram2d(draws[0], draws[1], edges)[0], 1.1 if len(draws[0]) > 10_000 else 1.4)
+    counts = gaussian_filter(np.histogram2d(draws[0], draws[1], edges)[0], 1.5 if len(draws[0]) > 10_000 else 1.9)
     ranked = np.sort(counts, axis=None)[::-1]
     places = np.searchsorted(np.cumsum(ranked), np.multiply(LEVELS, len(draws[0])))
     levels = np.unique(ranked[np.minimum(places, np.count_nonzero(ranked) - 1)])
@@ -113,7 +113,12 @@ def _lay_out(axis: Axis, parameter: Parameter, log: bool, ends: tuple[float, flo
     else:
         ticks = np.asarray(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
         places = (ticks - low) / (high - low)
-    ticks = ticks[(places > 0.06) & (places < 0.94)]
+    if np.count_nonzero(is_inside := (places > 0.06) & (places < 0.94)) < 2:  # one tick gives no scale
+        ticks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = ticks[ticks > 0] if log else ticks
+        places = np.log(ticks / low) / np.log(high / low) if log else (ticks - low) / (high - low)
+        is_inside = (places > 0.06) & (places < 0.94)
+    ticks = ticks[is_inside]
     ticks = ticks[:: max(1, -(-len(ticks) // 4))]
     texts = [f"{tick:.12g}" if 1e-4 <= abs(tick) < 1e5 or not tick else f"{tick:.6e}" for tick in ticks.round(15)]
     axis.set_ticks(ticks, [latex_number(text, trim=True) if labelled else "" for text in texts])
@@ -153,6 +158,17 @@ def _name(figure: Figure, sets: Sequence[Draws], names: list[str], colours: list
         )
     lines = [draws.title[:80], "medians and 90 % intervals", CONTOURS]
     lines += ["† unconstrained on one side or both"] if set(names) & set(draws.held) else []
+    if omitted := [draws.parameters[name].symbol for name in draws.free if name not in names and len(names) > 2]:
+        symbols = "\n".join(", ".join(f"${own}$" for own in omitted[i : i + 6]) for i in range(0, len(omitted), 6))
+        figure.text(
+            0.97,
+            0.95 - 0.22 * (len(lines) + 0.3) / figure.get_figheight(),
+            f"not shown: {symbols}",
+            ha="right",
+            va="top",
+            size=9,
+            gid=TITLE,
+        )
     if len(names) > 2:
         size = 12 if len(names) > 3 else 9
         figure.text(

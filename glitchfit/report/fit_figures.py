@@ -117,16 +117,22 @@ def eta_figure(posterior: Posterior) -> Figure:
 
     density = np.concatenate([mean_density(part[:, None, None]) for part in np.array_split(grid, ETA_PARTS)])
     low, median, high = np.quantile(density * (grid[:, None] * math.log(10) if log else 1), [0.05, 0.5, 0.95], axis=1)
-    figure = titled_figure(f"{_title(posterior)}: η, averaged over the lags at which it glitched", 7, 4.2)
-    axes = figure.subplots()
-    axes.fill_between(grid, low, high, color=BLUE, alpha=0.25, linewidth=0, label="90 % band")
-    axes.plot(grid, median, color=BLUE, label="median")
+    figure = titled_figure(f"{_title(posterior)}: the jumps in the lag", 10, 4.2)
+    own, axes = figure.subplots(1, 2)
+    whole = np.geomspace(grid[0], 1, 200) if log else np.linspace(0.005, 0.995, 200)
+    shape = np.exp(rules.eta.log_density(whole[:, None] + 0 * lags[:1], 1 + 0 * lags[:1], *rules.shape_values(values)))
+    bands = np.quantile(np.nan_to_num(shape) * (whole[:, None] * math.log(10) if log else 1), [0.05, 0.5, 0.95], axis=1)
+    for panel, x, (below, middle, above) in ((own, whole, bands), (axes, grid, (low, median, high))):
+        panel.fill_between(x, below, above, color=BLUE, alpha=0.25, linewidth=0, label="90 % band")
+        panel.plot(x, middle, color=BLUE, label="median")
+        panel.set(xlabel=r"jump $\Delta X/X_\mathrm{cr}$", xscale="log" if log else "linear")
+        panel.set(ylabel="density" + " per decade" * log, ylim=(0, 1.1 * min(above.max(), 4 * middle.max()) or 1))
+    own.set_title("the family itself, at the critical lag", fontsize=10)
+    axes.set_title("averaged over the lags at which it glitched", fontsize=10)
     ticks = np.full(len(observed), 0.025)
     axes.plot(
         observed, ticks, "|", color="black", markersize=11, transform=axes.get_xaxis_transform(), label="glitches"
     )
-    axes.set(xlabel=r"jump $\Delta X/X_\mathrm{cr}$", xscale="log" if log else "linear")
-    axes.set(ylabel=r"$\eta$ per decade" if log else r"$\eta$", ylim=(0, 1.1 * min(high.max(), 4 * median.max()) or 1))
     axes.legend(frameon=False)
     return figure
 
@@ -180,6 +186,7 @@ def checks_figure(posterior: Posterior, checks: Checks) -> Figure:
             )
             if axes.get_xscale() == "linear":
                 axes.locator_params(axis="x", nbins=3)
+                axes.xaxis.set_major_formatter("{x:.2g}")  # a shared power of ten would overprint the label
         elif not name.endswith("distribution"):
             axes.hist(replicated[np.isfinite(replicated)], 50, range=(-1, 1), color=BLUE, alpha=0.4)
             axes.axvline(observed, color="black")

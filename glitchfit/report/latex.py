@@ -23,11 +23,13 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-_GREEK = ("alpha", "beta", "delta", "eta", "lambda", "mu", "nu", "sigma", "tau", "Delta")
-_LATEX |= {letter: rf"$\{name}$" for letter, name in zip("αβδηλμνστΔ", _GREEK, strict=True)}
+_GREEK = ("alpha", "beta", "delta", "eta", "lambda", "mu", "nu", "sigma", "tau", "Delta", "xi")
+_LATEX |= {letter: rf"$\{name}$" for letter, name in zip("αβδηλμνστΔξ", _GREEK, strict=True)}
 _LATEX |= {"±": r"$\pm$", "×": r"$\times$", "≥": r"$\geq$", "−": "$-$"}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0306\u0308\u030a\u030c\u0327", "`'^~u\"rvc", strict=True))
 _SYMBOLS = {
     "I_c/I_s": r"$I_\mathrm{c}/I_\mathrm{s}$",
+    "X_cr": r"$X_\mathrm{cr}$",
     "I_s/I": r"$I_\mathrm{s}/I$",
     "Δν/ν": r"$\Delta\nu/\nu$",
     "ν̇": r"$\dot\nu$",
@@ -46,8 +48,14 @@ MOST_ROWS = 44
 def latex_text(text: str) -> str:
     """The sign in a pulsar's name becomes a real one."""
     text = re.sub(r"(?<=[JB]\d{4})-(?=\d)", "−", spell(text, flags=True).replace("ν̇", "nudot"))
-    plain = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return "".join(_LATEX.get(c, c if " " <= c <= "~" else "?") for c in plain)
+    parts = re.findall(r"(?s)(.)([\u0300-\u036f]*)", unicodedata.normalize("NFKD", text))
+    return "".join(_accented(letter, marks) for letter, marks in parts)
+
+
+def _accented(letter: str, marks: str) -> str:
+    if letter.isascii() and letter.isalpha() and (accent := _ACCENTS.get(marks)):
+        return rf"{{\{accent}{{{letter}}}}}"
+    return _LATEX.get(letter, letter if " " <= letter <= "~" else "?")
 
 
 def latex_prose(text: str, commands: Mapping[str, str] | None = None) -> str:

@@ -1,15 +1,17 @@
 """A methods paragraph for a paper, made from what a result really used. It is written once, for the page and LaTeX."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 from glitchfit.comparison.fits import ModelFit
 from glitchfit.comparison.outcome import Comparison, Outcome
 from glitchfit.comparison.verdicts import DECISIVE
 from glitchfit.inference.checks import LEVEL, Checks, failed_checks
-from glitchfit.inference.posterior import Posterior
+from glitchfit.inference.model import Model
+from glitchfit.inference.posterior import Posterior, quantiles
 from glitchfit.inference.problem import Problem
 from glitchfit.model.options import Options
-from glitchfit.model.priors import Prior, parse_prior
+from glitchfit.model.parameters import Parameter
 from glitchfit.model.processes.changing import Changing
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import MEMORYLESS
@@ -18,9 +20,10 @@ from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.recoveries import permanent_remark
 from glitchfit.report import references as works
+from glitchfit.report import reservoir_text
 from glitchfit.report.blocks import Alert, with_interval
 from glitchfit.report.fit_text import errors_remark, extension_remark, fit_errors_remark, prior_text
-from glitchfit.report.latex import latex_prose
+from glitchfit.report.latex import latex_prose, latex_table
 from glitchfit.report.population_text import caveats, membership
 from glitchfit.report.references import Credits
 from glitchfit.report.reservoir_text import checks_phrase
@@ -37,6 +40,17 @@ PROCESSES = {
     "predictable": "a model in which each wait grows in proportion to the preceding size",
     "memoryless": "a model with independent waits and sizes",
 }
+DYNAMICS = {
+    "state-dependent": "In the state-dependent process, spin-down builds up a lag X between the superfluid and the "
+    "crust, which takes a time τ to rise from zero to its critical value, X = 1. Glitches are triggered at a rate that "
+    "grows with the lag, in the standard case as α/(1 − X), and each releases a random part of it. A glitch's size is "
+    "proportional to that jump, and inversely so to 1 + I_c/I_s. That ratio is the moment of inertia of all that "
+    "follows the crust, over that of the superfluid.",
+    "brownian": "In the Brownian process the lag drifts and diffuses up to a threshold, where a glitch releases part "
+    "of it.",
+}
+PRIOR_TABLE = "the table of priors"
+PRIORS = f"The priors are in {PRIOR_TABLE}."
 SAMPLERS = {
     "exact": "The evidence was computed from the likelihood by annealing and importance sampling, and the posterior "
     f"was sampled with the emcee of {works.EMCEE.label}.",
@@ -90,20 +104,22 @@ def _data(record: Record, credits: Credits, software: str) -> list[str]:
 
 def _likelihood(options: Options) -> list[str]:
     if options.scatter:
-        return ["The state-dependent process had scatter in its lag at each glitch."]
+        return ["In the state-dependent process, the lag was also given a random scatter at each glitch."]
     return ["The errors of the epochs were integrated over."] if options.epoch_errors else []
 
 
-def _own_priors(problem: Problem) -> dict[str, Prior | float]:
-    """Those that are not today's defaults."""
-    defaults = {name: parse_prior(name, p.prior, p.domain) for name, p in problem.parameters.items()}
-    return {name: prior for name, prior in problem.priors.items() if str(prior) != str(defaults[name])}
+def _in_words(model: Model) -> str:
+    labels = model.process.labels
+    if not labels.eta:
+        return f"the one with {labels.sizes} sizes"
+    return f"the {labels.mechanism} process with {labels.eta} jumps" + (
+        " and scatter" if model.process.scatters else ""
+    )
 
 
-def _priors(problems: Iterable[Problem]) -> str:
-    own = {name: prior for problem in problems for name, prior in _own_priors(problem).items()}
-    changes = "; ".join(f"{name} {prior_text(prior)}" for name, prior in own.items())
-    return f"The priors were the defaults{f', but for these: {changes}' if own else ''}."
+def _dynamics(problems: Iterable[Problem]) -> list[str]:
+    mechanisms = {problem.model.mechanism for problem in problems}
+    return [text for name, text in DYNAMICS.items() if name in mechanisms]
 
 
 def _families(problems: Iterable[Problem]) -> list[str]:
@@ -135,9 +151,16 @@ def fit_method(posterior: Posterior, checks: Checks, credits: Credits) -> str:
     problem, model = posterior.problem, posterior.problem.model
     sentences = _data(problem.record, credits, _software(posterior.seed, posterior.version))
     sentences.append(f"We fitted {PROCESSES.get(model.mechanism, model.name)}.")
-    sentences += [*_families([problem]), *_likelihood(model.options), _priors([problem])]
+    sentences += [*_dynamics([problem]), *_families([problem]), *_likelihood(model.options), PRIORS]
     if not isinstance(model.process, Rival):
         sentences.append(SAMPLERS[posterior.method])
+    found = {
+        label: posterior.reported[name]
+        for name, label in (("alpha", "α"), ("ic_is", "I_c/I_s"))
+        if name in posterior.samples
+    }
+    values = [f"{label} = {with_interval(quantiles(draws))}" for label, draws in found.items()]
+    sentences += [f"It gives {_listed(values)} (medians and 90 % intervals)."] if values else []
     sentences += [fit_errors_remark(posterior)] if "ic_is" in posterior.samples else []
     sentences += [] if posterior.converged else ["The fit did not converge."]
     if checks:
@@ -145,7 +168,7 @@ def fit_method(posterior: Posterior, checks: Checks, credits: Credits) -> str:
     return " ".join(sentences)
 
 
-def _verdict(record: Record, outcome: Outcome) -> list[str]:
+def _verdict(record: Record, outcome: Outcome, models: Mapping[str, Model]) -> list[str]:
     reservoir = outcome.reservoir
     if reservoir.verdict is None:
         return ["Not every fit converged, so there is no verdict."]
@@ -154,8 +177,8 @@ def _verdict(record: Record, outcome: Outcome) -> list[str]:
         return [f"{factor}, so it is not established, and we quote no I_c/I_s."]
     sentences = [
         f"{factor}.",
-        f"Its best model, {reservoir.best_model}, {checks_phrase(reservoir.failed_checks)} (posterior predictive, at "
-        f"p = {LEVEL:g}).",
+        f"Its best model, {_in_words(models[str(reservoir.best_model)])}, {checks_phrase(reservoir.failed_checks)} "
+        f"(posterior predictive, at p = {LEVEL:g}).",
         *([extension_remark(reservoir.unseen_share)] if reservoir.unseen_share else []),
     ]
     if ratio := reservoir.ic_is:
@@ -172,12 +195,14 @@ def comparison_method(fits: Sequence[ModelFit], comparison: Comparison, credits:
         f"We compared models with a reservoir of stress ({'; '.join(PROCESSES.get(name, name) for name in names)}) "
         "against models with independent waits and sizes.",
         *_memoryless(problems),
+        *_dynamics(problems),
         *_families(problems),
         *_likelihood(comparison.options),
-        _priors(problems),
+        PRIORS,
         "Each model's evidence was computed from its likelihood by annealing and importance sampling, and the evidence "
         f"of a class is the mean of its members'. We require |ln B| > {DECISIVE:g} for a verdict.",
-        *_verdict(record, outcome),
+        *_verdict(record, outcome, {problem.model.name: problem.model for problem in problems}),
+        *(re.sub("^α", "We find α", str(text)) for text in reservoir_text.alpha(outcome)),
     ]
     if others := outcome.prior_sensitivity:
         same = all(other.reservoir.verdict == outcome.reservoir.verdict for other in others.values())
@@ -185,12 +210,12 @@ def comparison_method(fits: Sequence[ModelFit], comparison: Comparison, credits:
     return " ".join(sentences)
 
 
-def population_method(population: Population, command: str, credits: Credits) -> str:
+def population_method(population: Population, credits: Credits) -> str:
     left_out = f", leaving out {_listed(population.excluded)}" if population.excluded else ""
     sentences = [
         f"With glitchfit we fitted {PROCESSES['state-dependent']} to the {membership(population)} in "
         f"{_origin(population.source.name, credits)}{left_out}.",
-        f"The priors and the selection were the defaults, but for what this command sets: {command}.",
+        DYNAMICS["state-dependent"],
         "Across pulsars, I_c/I_s, τ and α are lognormal about power laws in the spin-down rate, with a share of "
         "outliers.",
     ]
@@ -204,7 +229,7 @@ def population_method(population: Population, command: str, credits: Credits) ->
             "The likelihood reweights each pulsar's posterior draws, and allows for its selection with simulated "
             f"pulsars, as in {works.GWPOPULATION.label}.",
         ]
-    sentences += caveats(population)
+    sentences += [PRIORS, *caveats(population)]
     return " ".join(sentences if population.converged else [*sentences, "The fit did not converge."])
 
 
@@ -229,7 +254,28 @@ def with_star(method: str, star: Star) -> str:
     )
 
 
-def as_latex(method: str, credits: Credits) -> str:
-    """Under natbib, \\cite prints the authors and the year, as these sentences need."""
+def _prior_cells(parameter: Parameter, prior: str) -> tuple[str, ...]:
+    meaning = re.sub(r"^\S+, ", "", parameter.meaning)  # which opens with its symbol
+    short = re.sub(r"\b\d+\.0\b", lambda number: f"{float(number[0]):g}", prior)
+    return f"${parameter.symbol}$", latex_prose(meaning), latex_prose(short), latex_prose(f" {parameter.unit}").strip()
+
+
+def as_latex(method: str, credits: Credits, priors: Iterable[tuple[Parameter, str]]) -> str:
+    """With the table of priors. Under natbib, \\cite prints the authors and the year, as these sentences need."""
     cited = {own.label: rf"\cite{{{key}}}" for key, own in reversed(credits.keyed().items()) if own.year}
-    return latex_prose(method, cited) + "\n"
+    rows = dict.fromkeys(_prior_cells(*own) for own in priors)
+    header = ["Parameter", "Meaning", "Prior", "Unit"]
+    table = latex_table(
+        "priors", ["The priors."], "lp{0.4\\linewidth}p{0.3\\linewidth}l", header, list(rows), wide=True
+    )
+    return latex_prose(method, cited | {PRIOR_TABLE: r"Table~\ref{tab:priors}"}) + "\n\n" + table
+
+
+def priors_of(problems: Iterable[Problem]) -> list[tuple[Parameter, str]]:
+    """Without the lag at the start of any segment but the first, which has the same prior."""
+    return [
+        (problem.parameter(name), prior_text(prior))
+        for problem in problems
+        for name, prior in problem.priors.items()
+        if name not in problem.offsets[1:]
+    ]

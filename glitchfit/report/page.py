@@ -60,14 +60,24 @@ def closing_sections(credits: Credits, command: str, record: Record | None = Non
 
 
 def _code(text: str) -> Markup:
-    """What stands between backticks is code. Everything is escaped first."""
-    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text))))
+    """What stands between backticks is code, and our symbols get their subscripts. Everything is escaped first."""
+    text = re.sub(r"(?<![\w-])(I|X|μ|σ)_(c|s|cr|p|G|L)\b", r"\1<sub>\2</sub>", str(escape(text)))
+    return Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", text))
+
+
+def _question(text: Markup) -> Markup:
+    """An answer is found by the question that opens it."""
+    return Markup(re.sub(r"^((?:Does|By|What|How|When) [^.?]*\?)", r"<strong>\1</strong>", text))
 
 
 def _template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "code": _code}
+    environment.filters |= {
+        "base64": lambda data: base64.b64encode(data).decode(),
+        "code": _code,
+        "question": _question,
+    }
     for kind in (Alert, Command, Picture, Table):
         environment.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
     return environment.get_template(name)

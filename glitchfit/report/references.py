@@ -2,6 +2,7 @@
 
 import calendar
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
@@ -35,7 +36,10 @@ class Reference(NamedTuple):
 
     @property
     def key(self) -> str:
-        return re.sub("[^A-Za-z0-9]", "", latex_text((*self.authors, self.note)[0]))[:30] + self.year or "source"
+        return (
+            re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", (*self.authors, self.note)[0]))[:30] + self.year
+            or "source"
+        )
 
     def __str__(self) -> str:
         place = self.journal and f"{self.journal} {self.volume}, {self.pages}"

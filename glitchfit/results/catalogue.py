@@ -142,9 +142,8 @@ class PopulationResult(CatalogueResult, DrawnResult):
 
     def _texts(self, pictures: Pictures) -> dict[str, str]:
         population = self._population
-        method = methods.with_star(
-            methods.population_method(population, self._headline.command, self._credits), self._star
-        )
+        priors = population.priors | {name: f"fixed at {value:g}" for name, value in population.fixed.items()}
+        method = methods.with_star(methods.population_method(population, self._credits), self._star)
         sections: page.Sections = {
             "Result": [
                 *population_text.population_blocks(population),
@@ -153,10 +152,12 @@ class PopulationResult(CatalogueResult, DrawnResult):
             "Warnings": self._alerts(),
             "The star": [*star_text.whole_answer(self._star), *shown(pictures, "star")],
             "Members": population_text.member_blocks(population, whole=True),
-            "Priors": [Table(["parameter", "prior"], list(population.priors.items()), left=(0, 1))],
+            "Priors": [Table(["parameter", "prior"], list(priors.items()), left=(0, 1))],
             **page.closing_sections(self._credits, self._headline.command, method=method),
         }
         return self._tables() | {
-            METHODS: methods.as_latex(method, self._credits),
+            METHODS: methods.as_latex(
+                method, self._credits, [(described(name), text) for name, text in priors.items()]
+            ),
             "report.html": page.render("The pulsars as a population", sections),
         }

@@ -185,7 +185,9 @@ class ComparisonResult(DrawnResult):
             "parameters.tex": latex_tables.fit_table(*self._best, self._cautions),
             "glitches.tex": latex_tables.glitch_table(record),
             **({} if self._cautions else {"ratio.tex": latex_tables.ratio_table(record, outcome.reservoir)}),
-            METHODS: methods.as_latex(self._method(), self._credits),
+            METHODS: methods.as_latex(
+                self._method(), self._credits, methods.priors_of(fit.problem for fit in self._fits.values())
+            ),
             "report.html": page.render(f"{record.pulsar}: does it remember its glitches?", self._sections(pictures)),
         }
 

@@ -101,6 +101,6 @@ class FitResult(DrawnResult):
         return {
             "table.tex": latex_tables.fit_table(self._posterior, self._checks, self._averages),
             "glitches.tex": latex_tables.glitch_table(record),
-            METHODS: methods.as_latex(method, self._credits),
+            METHODS: methods.as_latex(method, self._credits, methods.priors_of([problem])),
             "report.html": page.render(f"{record.pulsar}: fit of the {problem.model.name} model", sections),
         }

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import glitchfit
 from glitchfit.report.analysis_figures import activity_figure, ceiling
-from glitchfit.report.latex import latex_measurement
+from glitchfit.report.latex import latex_measurement, latex_text
 from glitchfit.report.latex_tables import glitch_table
 from glitchfit.report.references import Credits, bibtex
 
@@ -90,12 +90,15 @@ def test_the_methods_paragraph_follows_the_options():
     options = {"min_size": 500, "gaps": [(45300, 45400)], "nudot_err": 2e-13, "add": [(48700, 900)], "rate": "fast"}
     options |= {"priors": {"tau": "log-uniform:500:1e5"}, "fixed": {"alpha": 1}, "observed_until": 48800}
     phrases = [r"$5\times10^{-7}$", "MJD 45300 to 45400", r"$2\times10^{-13}$", "with 1 added", "fast law", "48800"]
-    phrases += ["tau log-uniform 500", "alpha fixed at 1", "errors of the epochs"]
+    phrases += ["& log-uniform 500", "& fixed at 1 &", "errors of the epochs"]
     glitchfit.fit("vela", "uniform", **plain).save("plain", plots=False)
     glitchfit.fit("vela", "uniform", epoch_errors=True, **plain | {"until": 48800}, **options).save("own", plots=False)
     usual, own = (Path(folder, "methods.tex").read_text() for folder in ("plain", "own"))
     assert [phrase for phrase in phrases if phrase in usual or phrase not in own] == []
-    assert all(words in usual for words in ("priors were the defaults.", "(seed 5)", "uniform", "left out"))
+    assert all(
+        words in usual
+        for words in (r"Table~\ref{tab:priors}", r"$\alpha$ = ", "builds up a lag", "(seed 5)", "uniform", "left out")
+    )
 
 
 @pytest.mark.parametrize(
@@ -143,3 +146,11 @@ def test_the_activity_figure_shows_the_record_and_its_activity():
     assert not any(x.get_xdata()[0] < record.gaps[0][0] < x.get_xdata()[-1] for x in stairs)
     slope = np.polyfit(*trends[0].get_data(), 1)[0] * 1e-6 * record.nu / 86400
     assert slope / -record.nudot == pytest.approx(glitchfit.summary(record).summary()["activity"])
+
+
+def test_an_accent_is_kept_and_the_methods_hold_no_path_or_model_label(cli):
+    assert latex_text("Müller, Gügercinoğlu") == r"M{\"{u}}ller, G{\"{u}}gercino{\u{g}}lu"
+    glitchfit.load_result(FIXTURES / "format-3" / "analyse").save("out", plots=False)
+    cli(f"population --psrcat {FIXTURES / 'spin.db'} --no-plots --out pop")
+    for text in (Path(folder, "methods.tex").read_text() for folder in ("out", "pop")):
+        assert "+scatter" not in text and str(FIXTURES.name) not in text and r"\label{tab:priors}" in text

@@ -74,8 +74,6 @@ def main(catalogue: str, psrcat: str, spans: str, old: str) -> None:
     runs = {
         "the default": whole,
         "Jodrell Bank's spans, k = 0": fit("spans", spans=spans, min_glitches=0),
-        "`--min-size 30`": fit("30", min_size=30),
-        "`--min-size 300`": fit("300", min_size=300),
         "every end taken as quiet": fit("quiet", observed_until=whole["spans"]["coverage"]["end_mjd"]),
     }
     header = ["cut", "pulsars", "expected", "by the trend", "seen", "log score", "gain over the trend"]

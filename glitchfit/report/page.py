@@ -67,7 +67,7 @@ def _code(text: str) -> Markup:
 
 def _question(text: Markup) -> Markup:
     """An answer is found by the question that opens it."""
-    return Markup(re.sub(r"^((?:Does|By|What|How|When) [^.?]*\?)", r"<strong>\1</strong>", text))
+    return Markup(re.sub(r"^((?:Does|By|What|How|When) [^.?]*\?)", r"<strong>\1</strong>", str(text)))
 
 
 def _template(name: str) -> jinja2.Template:

@@ -26,7 +26,7 @@ from matplotlib.path import Path as Polygon
 from matplotlib.text import Text
 
 import glitchfit
-from glitchfit.report import blocks
+from glitchfit.report import blocks, page
 from glitchfit.report.blocks import Table, as_text
 from glitchfit.report.latex_tables import member_table
 from glitchfit.support.notes import Note, option, spell
@@ -281,3 +281,8 @@ def test_reading_a_large_file_is_announced(cli, monkeypatch):
     monkeypatch.setattr("glitchfit.records.catalogue.SLOW_BYTES", 1000)
     cli("show vela")
     assert cli.err.startswith("note: reading glitches.csv")
+
+
+def test_the_report_sets_off_its_questions_and_escapes_the_rest():
+    html = page.render("t", {"Answers": ["What is I_c/I_s? <b>60</b>"]})
+    assert "<strong>What is I<sub>c</sub>/I<sub>s</sub>?</strong> &lt;b&gt;60" in html and 'href="#part-1"' in html

@@ -12,12 +12,12 @@ from glitchfit.commands.shared.declaring import Option, declared, public
 from glitchfit.commands.shared.expecting import prior_population
 from glitchfit.commands.shared.repeating import repeat_command
 from glitchfit.commands.shared.typed_text import number, pair
-from glitchfit.inference.checks import failed_checks
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.storage import FILE_NAME
 from glitchfit.records.additions import additions_by_pulsar
-from glitchfit.records.catalogue import open_catalogue
+from glitchfit.records.catalogue import Catalogue, open_catalogue
 from glitchfit.records.download import SITES, cached_path
+from glitchfit.records.record import Glitch
 from glitchfit.records.spans import watched_members
 from glitchfit.report.json_writer import with_warnings
 from glitchfit.report.watch_text import watch_warnings
@@ -28,8 +28,9 @@ from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population import study
 from glitchfit.studies.population.newcomers import never_glitched, with_new_glitches
-from glitchfit.studies.population.scoring import Watch, with_backtest
-from glitchfit.studies.population.watch import Targets, WatchWindow, candidates, size_limit
+from glitchfit.studies.population.prior import PopulationPrior
+from glitchfit.studies.population.scoring import Later, Watch, with_backtest
+from glitchfit.studies.population.watch import Candidate, Targets, WatchWindow, candidates, size_limit
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option
 from glitchfit.support.progress import log
@@ -68,6 +69,38 @@ def _saved_population(source: Any, options: dict[str, Any], backtest: bool) -> P
             f"the same {option('--out')}, its fits are used again."
         )
     return source
+
+
+def _read_and_check(
+    catalogue: Any, given: dict[str, Any], within: float | None, between: Any, larger_than: float | None, backtest: bool
+) -> Later:
+    """So that a wrong window is refused before the long fit."""
+    later = read_catalogue(catalogue, given)
+    _, coverage = watched_members(*later, given.get("min_glitches", study.MIN_GLITCHES))
+    window = WatchWindow.of(coverage, within, between)
+    size_limit(larger_than, later.selection.min_size or 0.0)
+    if backtest:
+        later.check(window)
+    return later
+
+
+def _candidates(
+    fitted: PopulationResult,
+    added: dict[str, list[Glitch]],
+    with_all: bool,
+    spins: Catalogue,
+    others: PopulationPrior,
+    asked: tuple[WatchWindow, float, int],
+) -> list[Candidate]:
+    """A member keeps its own population as its prior. Any other pulsar has `others`, which holds quiet ones too."""
+    fit = fitted._population
+    rows = {row.name: row for row in candidates(fit, fitted._all_draws, *asked)}
+    for name, glitches in added.items():
+        prior = prior_population(fitted) if name in rows else others
+        rows |= {row.name: row for row in with_new_glitches({name: glitches}, fit, spins, prior, asked)}
+    taken = {*rows, *fit.excluded, *(row.name for row in fit.pulsars)}
+    names = [name for name in spins.with_spins() if with_all and name not in taken]
+    return [*rows.values(), *never_glitched(names, spins, others, asked)]
 
 
 @public
@@ -131,13 +164,7 @@ def watch(
         catalogue, {n: x for n, x in given.items() if n != "psrcat" or not (add or all)}, backtest
     )
     if not fitted:
-        later = read_catalogue(catalogue, given)  # so that a wrong window is refused before the long fit
-        window = WatchWindow.of(
-            watched_members(*later, given.get("min_glitches", study.MIN_GLITCHES))[1], within, between
-        )
-        size_limit(larger_than, later.selection.min_size or 0.0)
-        if backtest:
-            later.check(window)
+        later = _read_and_check(catalogue, given, within, between, larger_than, backtest)
     spins = (
         later.catalogue if later else open_catalogue(psrcat=psrcat or (_downloaded_psrcat() if add or all else None))
     )
@@ -153,28 +180,8 @@ def watch(
     assert fit.spans
     window, seed = WatchWindow.of(fit.spans.coverage, within, between), chosen_seed(fit.seed if seed is None else seed)
     least = size_limit(larger_than, fit.min_size or 0.0)
-    asked = (window, least, seed)
-    rows = {row.name: row for row in candidates(fit, fitted._all_draws, *asked)}
-    if added:  # a member keeps its own population as its prior, and a first glitch needs one of all pulsars
-        for is_member, prior in ((True, prior_population(fitted)), (False, others)):
-            chosen = {name: own for name, own in added.items() if (name in rows) is is_member}
-            rows |= {row.name: row for row in with_new_glitches(chosen, fit, spins, prior, asked)}
-    if all:
-        taken = {*rows, *fit.excluded, *(row.name for row in fit.pulsars)}
-        rows |= {
-            row.name: row
-            for row in never_glitched([n for n in spins.with_spins() if n not in taken], spins, others, asked)
-        }
-    origin = (
-        fit.spans.coverage,
-        fit.min_glitches,
-        fit.converged,
-        seed,
-        fit.source,
-        fit.used,
-        failed_checks(fit.checks),
-    )
-    listed = Watch(window, least, targets.listed(list(rows.values())), None, *origin, fit.fitted_to, sort)
+    rows = _candidates(fitted, added, all, spins, others, (window, least, seed))
+    listed = Watch.of(fit, window, least, targets.listed(rows), seed, sort)
     if backtest and later:
         listed = with_backtest(listed, later)
     own = watch_warnings(listed)

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glitchfit.inference.checks import failed_checks
 from glitchfit.records.catalogue import Catalogue
 from glitchfit.records.record import SIZE_UNIT, Source
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import Coverage, Faults, listed_spans, recent_counts
 from glitchfit.records.tables.span_table import SpanTable
+from glitchfit.studies.population.outcome import Population
 from glitchfit.studies.population.watch import Candidate, WatchWindow, is_large
 from glitchfit.studies.survey import Used
 from glitchfit.support.arrays import Array
@@ -62,6 +64,14 @@ class Watch(NamedTuple):
     """Of the population."""
     fitted_to: str | None = None
     sort: str = "chance"
+
+    @classmethod
+    def of(
+        cls, fit: Population, window: WatchWindow, larger_than: float, rows: list[Candidate], seed: int, sort: str
+    ) -> "Watch":
+        assert fit.spans
+        origin = (fit.spans.coverage, fit.min_glitches, fit.converged, seed, fit.source, fit.used)
+        return cls(window, larger_than, rows, None, *origin, failed_checks(fit.checks), fit.fitted_to, sort)
 
 
 class Later(NamedTuple):

@@ -31,7 +31,7 @@ def glitches(
     ic_is, tau, alpha = (
         centre * np.exp(slope * spin_down + spread * rng.normal()) for centre, slope, spread in TRUTH.values()
     )
-    mjd, lag, listed = span[0] - tau * rng.uniform(10, 12), rng.random(), []
+    mjd, lag, listed = span[0] - tau * rng.uniform(10, 12), rng.random(), list[tuple[float, float]]()
     while True:
         rise = (1 - lag) * (1 - rng.random() ** (1 / alpha))
         mjd, jump = mjd + rise * tau, (lag + rise) * rng.random()

@@ -14,6 +14,7 @@ from glitchfit.commands.shared.repeating import repeat_command
 from glitchfit.commands.shared.typed_text import number, pair
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.storage import FILE_NAME
+from glitchfit.records import bundled
 from glitchfit.records.additions import additions_by_pulsar
 from glitchfit.records.catalogue import Catalogue, open_catalogue
 from glitchfit.records.download import SITES, cached_path
@@ -185,6 +186,10 @@ def watch(
     if backtest and later:
         listed = with_backtest(listed, later)
     own = watch_warnings(listed)
+    if all and fit.source.credit == bundled.CREDIT:
+        own.append(
+            f"only nine pulsars' glitches are bundled, so the others' are not counted. Give {option('--catalogue')}"
+        )
     result = WatchResult(listed, with_warnings(listed, [*fitted._headline.warnings, *own], repeat_command(seed)))
     for warning in result._headline.warnings if saved else own:  # `population` has logged its own
         log.warning(as_note(warning))

@@ -112,6 +112,7 @@ def test_a_target_list_takes_new_glitches_all_pulsars_a_sky_and_an_order(cli):
     assert added["J1111-0030"]["n_glitches"] == 1 and added["J0537-6910"] == plain["J0537-6910"]
     everyone = rows("--all --psrcat p.db --dec -50:-0.1 --sort strain")
     assert list(everyone)[:2] == ["J0835-4510", "J1111-0030"] and not {"J2222+2222", "J0537-6910"} & set(everyone)
+    assert "only nine pulsars" in cli.err
     vela, quiet = everyone["J0835-4510"], everyone["J1111-0030"]
     assert (vela["b_name"], quiet["dec"], quiet["type"]) == ("B0833-45", -0.5, "radio-quiet")
     energy = (

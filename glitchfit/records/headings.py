@@ -212,7 +212,8 @@ def read_heading(text: str) -> Heading:
         text, None, 0, unit, errors > 0, not stem, days=days, is_percent=percent > 0, is_radio_frequency=radio
     )
     heading = replace(heading, stem=stem, is_one_sided=sides, is_limit=limits > 0, offset=offset)
-    if not (meaning := _meaning(stem)) or (meaning[0] == "nu" and radio):
+    as_written = (text, 0) if text in QUANTITIES else None
+    if not (meaning := _meaning(stem) or as_written) or (meaning[0] == "nu" and radio):
         return heading
     role, rank = meaning
     if not errors and ((percent and role in ("size", "step")) or (days and role == "mjd")):

@@ -151,7 +151,7 @@ def test_two_seeds_agree(pulsar, eta):
 def test_an_interval_that_ends_between_two_modes_is_flagged(share, warned):
     draws = np.random.default_rng(0).normal(size=(32, 800))
     draws[:, : round(800 * share)] -= 12
-    chains = ensemble.Chains(draws[..., None], {"mu_g": draws}, 800, draws.size, 1.0, np.zeros(draws.size))
+    chains = ensemble.Walkers(draws[..., None], {"mu_g": draws}, 800, draws.size, 1.0, np.zeros(draws.size))
     assert ["mu_g's interval" in remark for remark in chains.remarks] == [True] * warned
 
 

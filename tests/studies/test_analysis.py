@@ -1,3 +1,4 @@
+import inspect
 import json
 from pathlib import Path
 
@@ -65,7 +66,7 @@ def test_an_analysis_fits_nothing_twice_fills_one_screen_and_opens_again(cli, mo
     assert list(found["ic_is_to_quote"].values()) == pytest.approx([58.8, 60.4, 61.9], abs=0.15)
     assert 0 < found["forecast"]["window"]["probability"] < 1 and len(restored.forecast.samples["mjd"]) == 40_000
     assert (
-        page.index("Answers") < page.index("We analysed the 26 glitches") < page.index("Ranking")
+        page.index("<h2>Answers") < page.index("We analysed the 26 glitches") < page.index("<h2>Ranking")
         and "2004.00168" in page
     )
     assert found["star"][0]["max_mass"]["median"] == pytest.approx(1.566, abs=0.005) and "1.57 M☉" in text
@@ -117,9 +118,14 @@ def test_an_epoch_that_is_listed_already_gets_one_message_and_can_be_replaced(cl
 @pytest.mark.parametrize("keywords", [{}, {"observed_until": 61000}, {"since": 50000}], ids=str)
 def test_an_empty_record_with_quiet_time_gets_a_message(call, keywords):
     empty = glitchfit.Record("quiet", (), 10.0, -1e-11, observed_until=60000.0)
-    window = {"between": (62000, 62100)} if call in ("analyse", "forecast") else {}
+    keywords = {
+        name: x for name, x in keywords.items() if name in inspect.signature(getattr(glitchfit, call)).parameters
+    }
+    if call in ("analyse", "forecast"):
+        assert getattr(glitchfit, call)(empty, **keywords, between=(62000, 62100)).summary()["n_large"] == 0
+        keywords |= {"eta": "uniform"}
     with pytest.raises(glitchfit.InputError, match="too few glitches"):
-        getattr(glitchfit, call)(empty, **keywords, **window)
+        getattr(glitchfit, call)(empty, **keywords)
 
 
 def test_the_saved_draws_are_those_that_are_published():

@@ -13,7 +13,7 @@ import pytest
 
 import glitchfit
 from glitchfit.model.processes.state_dependent.rigid import Rigid
-from glitchfit.studies.calibration import Trial
+from glitchfit.studies.calibration import CalibrationTrial
 from glitchfit.support.workers import Failure, Workers, run_tasks
 
 SURVEY = "survey --eta uniform --eta exponential-stretch --min-glitches 30 --until 57000 --no-plots"
@@ -62,7 +62,7 @@ def test_calibration_catches_a_minority_of_intervals_that_miss_on_both_sides(mon
     ranks = [0.0, 1.0] * stray + [(place + 0.5) / even for place in range(even)]
 
     def trial(experiment, seed, number):
-        return Trial({}, {"alpha": ranks[number]}, True, 0)
+        return CalibrationTrial({}, {"alpha": ranks[number]}, True, 0)
 
     monkeypatch.setattr("glitchfit.studies.calibration._trial", trial)
     result = glitchfit.calibrate("uniform", trials=240, **EASY)
@@ -76,7 +76,7 @@ def test_calibration_catches_a_minority_of_intervals_that_miss_on_both_sides(mon
 def test_calibration_judges_the_fits_that_converged_unless_over_a_quarter_did_not(cli, monkeypatch, flagged, passes):
     def trial(experiment, seed, number):
         rank = 0.0 if number < flagged else (number - flagged + 0.5) / (100 - flagged)
-        return Trial({}, {"alpha": rank}, number >= flagged, 0)
+        return CalibrationTrial({}, {"alpha": rank}, number >= flagged, 0)
 
     monkeypatch.setattr("glitchfit.studies.calibration._trial", trial)
     found = cli("calibrate --trials 100 --jobs 1 --no-plots --json", status=0 if passes else 3)

@@ -12,7 +12,7 @@ from glitchfit.comparison import fits, schedule
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.repeats import RepeatSchedule, counted_fits, repeat_from
 from glitchfit.comparison.verdicts import Reservoir, Verdict
-from glitchfit.inference.exact.reweighting import Source, pareto_k, reweight
+from glitchfit.inference.exact.reweighting import DrawSource, pareto_k, reweight
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
@@ -121,7 +121,9 @@ def test_reweighting_gives_a_poisson_laws_closed_form():
     record = glitchfit.load("vela")
     waits, model = np.diff(record.mjd), Model(Rival(Poisson))
     draws = stats.invgamma.rvs(len(waits), scale=waits.sum(), size=(1, 4000), random_state=1)
-    source = Source.of(Posterior(Problem(record, model), "exact", 1, {"wait_mean": draws}, 4000, (), 0.0, 0.0), 4000)
+    source = DrawSource.of(
+        Posterior(Problem(record, model), "exact", 1, {"wait_mean": draws}, 4000, (), 0.0, 0.0), 4000
+    )
     moved = reweight(source, Problem(with_size(record, 3, None), model))
     n, total = len(waits) - 1, waits.sum() - waits[3]
     expected = math.lgamma(n) - n * math.log(total) - math.lgamma(n + 1) + (n + 1) * math.log(waits.sum())

@@ -95,6 +95,7 @@ class Credits(NamedTuple):
     emcee: bool = False
     star: bool = False
     population: bool = False
+    bundled_prior: bool = False
 
     @classmethod
     def of(cls, record: Record, mechanisms: Collection[str | None] = (), emcee: bool = False) -> Self:
@@ -116,6 +117,7 @@ class Credits(NamedTuple):
             "this software": [SOFTWARE],
             "the sampler, emcee": [EMCEE] * self.emcee,
             "the population's likelihood": [GWPOPULATION] * self.population,
+            "the glitches behind the bundled population": [*JODRELL_BANK] * self.bundled_prior,
             "the crust's moment of inertia": [LINK, LATTIMER, GRAMS] * self.star,
             "ν and ν̇": [ATNF] * self.catalogued_spin,
             "the catalogue": self.catalogue,

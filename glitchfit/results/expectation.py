@@ -8,6 +8,7 @@ from glitchfit.report.json_writer import Json
 from glitchfit.report.references import Credits
 from glitchfit.results.base import Pictures, Result
 from glitchfit.studies.population.expectation import Ahead, Pooled
+from glitchfit.studies.population.prior import BUNDLED
 
 
 class ExpectationResult(Result):
@@ -16,7 +17,7 @@ class ExpectationResult(Result):
     def __init__(self, summary: Json) -> None:
         self.record, pooled = Record.from_dict(summary["whole_record"]), from_json(Pooled, summary)
         ahead = from_json(Ahead, summary) if "from_today" in summary else None
-        credits = Credits.of(self.record)._replace(population=True)
+        credits = Credits.of(self.record)._replace(population=True, bundled_prior=pooled.population == BUNDLED)
         kind = "analyse" if "ic_is_to_quote" in summary else "forecast"
         super().__init__(kind, summary, expectation_blocks(self.record, pooled, ahead), {}, credits)
 

@@ -54,6 +54,7 @@ def test_a_spin_alone_has_the_chance_of_simulated_pulsars(cli):
     assert max(found["narrowing"].values()) < 1.15 and found["watched_days"] == 0
     opened = glitchfit.load_result("pulsar-forecast")
     assert opened.summary() == found and "no measurement" in str(opened)
+    assert "Espinoza2011" in Path("pulsar-forecast/references.bib").read_text()
     assert list(opened.to_frame()["name"]) == ["ic_is", "tau", "alpha"]
 
 

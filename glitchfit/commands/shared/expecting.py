@@ -19,10 +19,8 @@ from glitchfit.results.opening import open_result
 from glitchfit.studies.outlook import Question
 from glitchfit.studies.population.expectation import look_ahead, pooled_values
 from glitchfit.studies.population.outcome import Population
-from glitchfit.studies.population.prior import PopulationPrior, bundled_fit
+from glitchfit.studies.population.prior import BUNDLED, PopulationPrior, bundled_fit
 from glitchfit.support.errors import InputError
-
-BUNDLED = "the bundled population"
 
 
 def prior_population(source: Any) -> PopulationPrior:

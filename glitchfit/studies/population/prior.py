@@ -22,7 +22,7 @@ from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.host import one_blas_thread
 
-BUNDLED_FILE = bundled.FOLDER / "population.json"
+BUNDLED, BUNDLED_FILE = "the bundled population", bundled.FOLDER / "population.json"
 POPULATIONS, QUIET_TRIALS, POINTS = 300, 40_000, 8000
 INSTANT = 1e-3
 """Days: the span about a lone glitch."""

@@ -7,13 +7,7 @@ from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.expecting import expectation, is_short, prior_population
 from glitchfit.commands.shared.loading import other_record, record_of_any_length
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import (
-    WITHIN,
-    compared,
-    log_warnings,
-    progress_function,
-    shuffle_count,
-)
+from glitchfit.commands.shared.steps import WITHIN, compared, log_warnings, shuffle_count
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.results.comparison import AnalysisResult
 from glitchfit.results.expectation import ExpectationResult
@@ -22,6 +16,7 @@ from glitchfit.studies.analysis import Questions, run_analysis
 from glitchfit.studies.outlook import Question, outlook_from
 from glitchfit.studies.population.expectation import pooled_values
 from glitchfit.studies.star import StarOptions
+from glitchfit.support.progress import progress_function
 from glitchfit.support.workers import Workers
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Unpack
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.loading import like_record
-from glitchfit.commands.shared.steps import likelihood_options, log_warnings, progress_function
+from glitchfit.commands.shared.steps import likelihood_options, log_warnings
 from glitchfit.commands.shared.typed_text import whole_number
 from glitchfit.inference.methods import Method, chosen_seed
 from glitchfit.inference.model import Model
@@ -15,6 +15,7 @@ from glitchfit.report.json_writer import with_warnings
 from glitchfit.results.base import Result
 from glitchfit.results.opening import calibration_result
 from glitchfit.studies import calibration
+from glitchfit.support.progress import progress_function
 
 
 class CalibrateKeywords(o.Like, o.Likelihood, total=False):

@@ -5,10 +5,11 @@ from typing import Unpack
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import public
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import compared, log_warnings, progress_function, record_and_options
+from glitchfit.commands.shared.steps import compared, log_warnings, record_and_options
 from glitchfit.comparison.outcome import compare_models
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.results.comparison import ComparisonResult
+from glitchfit.support.progress import progress_function
 from glitchfit.support.workers import Workers
 
 

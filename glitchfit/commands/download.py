@@ -9,7 +9,7 @@ from glitchfit.commands.shared.output import Output
 from glitchfit.commands.shared.typed_text import number
 from glitchfit.records.download import SITES, download
 from glitchfit.support.errors import InputError, unknown_name
-from glitchfit.support.progress import silent
+from glitchfit.support.progress import progress_function
 
 
 def run(
@@ -22,5 +22,5 @@ def run(
         raise unknown_name("catalogue", site, SITES)
     if not 0 < timeout < math.inf:
         raise InputError(f"--timeout {timeout:g} is out of range: give a number of seconds above zero.")
-    saved = download(site, url, timeout, progress if callable(progress) else silent)
+    saved = download(site, url, timeout, progress_function(progress))
     return Output(saved, f"Saved {saved.n_glitches} glitches to {saved.path}. Use them with --catalogue {site}.")

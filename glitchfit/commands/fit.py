@@ -5,7 +5,7 @@ from typing import Unpack
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import public
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import log_warnings, progress_function, record_and_options
+from glitchfit.commands.shared.steps import log_warnings, record_and_options
 from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.checks import failed_checks, run_checks
 from glitchfit.inference.methods import Method, chosen_seed
@@ -16,6 +16,7 @@ from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.model.rules import DEFAULT_FAMILY
 from glitchfit.results.fit import FitResult
 from glitchfit.studies.other_families import fit_other_families
+from glitchfit.support.progress import progress_function
 from glitchfit.support.workers import Workers, job_count
 
 

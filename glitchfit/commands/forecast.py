@@ -7,7 +7,7 @@ from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.expecting import expectation, is_short, prior_population
 from glitchfit.commands.shared.loading import record_of_any_length
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import WITHIN, likelihood_options, log_warnings, progress_function
+from glitchfit.commands.shared.steps import WITHIN, likelihood_options, log_warnings
 from glitchfit.comparison.candidates import Candidates, as_list
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.model import Model
@@ -18,7 +18,7 @@ from glitchfit.results.forecast import ForecastResult
 from glitchfit.studies.outlook import Question, look_ahead
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
-from glitchfit.support.progress import log
+from glitchfit.support.progress import log, progress_function
 from glitchfit.support.workers import Workers
 
 

@@ -8,7 +8,7 @@ from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.expecting import prior_population
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import log_warnings, progress_function
+from glitchfit.commands.shared.steps import log_warnings
 from glitchfit.comparison.cache import Cache, FolderCache
 from glitchfit.comparison.candidates import as_list
 from glitchfit.comparison.schedule import Schedule
@@ -32,6 +32,7 @@ from glitchfit.studies.star import StarOptions
 from glitchfit.studies.survey import Used
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
+from glitchfit.support.progress import progress_function
 from glitchfit.support.workers import Workers
 
 

@@ -6,7 +6,6 @@ from typing import Annotated, Unpack
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.loading import record_of
-from glitchfit.commands.shared.steps import progress_function
 from glitchfit.commands.shared.typed_text import whole_number
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.model.rules import Rules
@@ -15,6 +14,7 @@ from glitchfit.report.json_writer import scan_json, with_warnings
 from glitchfit.report.references import Credits
 from glitchfit.results.base import Result
 from glitchfit.studies.scan import GLITCHES, scan_alpha
+from glitchfit.support.progress import progress_function
 
 
 @public

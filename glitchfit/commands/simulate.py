@@ -11,7 +11,6 @@ from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.loading import like_record
 from glitchfit.commands.shared.output import Output, write_csv
-from glitchfit.commands.shared.steps import progress_function
 from glitchfit.commands.shared.typed_text import whole_number
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.model.processes.registry import STATE_DEPENDENT, process_named
@@ -20,7 +19,7 @@ from glitchfit.report import json_writer
 from glitchfit.studies.simulation import Simulation
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import Code, as_note
-from glitchfit.support.progress import log
+from glitchfit.support.progress import log, progress_function
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import Annotated, Unpack
 from glitchfit.commands.shared import options as o
 from glitchfit.commands.shared.declaring import Option, public
 from glitchfit.commands.shared.repeating import repeat_command
-from glitchfit.commands.shared.steps import likelihood_options, log_warnings, progress_function, shuffle_count
+from glitchfit.commands.shared.steps import likelihood_options, log_warnings, shuffle_count
 from glitchfit.comparison.cache import Cache, FolderCache
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.schedule import Schedule
@@ -18,6 +18,7 @@ from glitchfit.report.json_writer import with_warnings
 from glitchfit.results.catalogue import SurveyResult, check_resumable
 from glitchfit.results.folder import Style
 from glitchfit.studies.survey import MIN_GLITCHES, run_survey
+from glitchfit.support.progress import progress_function
 from glitchfit.support.workers import Workers
 
 

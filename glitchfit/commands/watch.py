@@ -98,7 +98,8 @@ def _candidates(
     rows = {row.name: row for row in candidates(fit, fitted._all_draws, *asked)}
     for name, glitches in added.items():
         prior = prior_population(fitted) if name in rows else others
-        rows |= {row.name: row for row in with_new_glitches({name: glitches}, fit, spins, prior, asked)}
+        row = with_new_glitches(name, glitches, fit, spins, prior, asked)
+        rows[row.name] = row
     taken = {*rows, *fit.excluded, *(row.name for row in fit.pulsars)}
     names = [name for name in spins.with_spins() if with_all and name not in taken]
     return [*rows.values(), *never_glitched(names, spins, others, asked)]

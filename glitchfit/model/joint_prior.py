@@ -50,10 +50,6 @@ class JointPrior:
     def log_density(self, values: Values) -> Array:
         return np.sum([prior.log_probability(values[name]) for name, prior in self.free.items()], axis=0)
 
-    def marginal_gain(self, values: Values) -> Array | float:
-        """The marginal density of all but the scatter, over that of their own priors."""
-        return 1.0
-
 
 class UnderMeanRisePrior(JointPrior):
     """Cut to σ_X < m. The rate's parameter follows its marginal, and σ_X its own prior below m."""
@@ -85,9 +81,6 @@ class UnderMeanRisePrior(JointPrior):
     def mass(self) -> float:
         """The share of the uncut prior that is kept."""
         return float(self._table[1][-1])
-
-    def marginal_gain(self, values: Values) -> Array | float:
-        return np.maximum(self.share_kept(values), 1 / CELLS) / self.mass
 
     def from_cube(self, cube: Values) -> Values:
         (levels, masses), values = self._table, super().from_cube(cube)

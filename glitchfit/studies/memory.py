@@ -1,7 +1,6 @@
 """Do the pulsars together remember their glitches? Shuffling a record keeps its waits and sizes, and ends that."""
 
 import math
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from glitchfit.comparison.ranking import all_converged, counted
 from glitchfit.comparison.schedule import RecordFits, Schedule
 from glitchfit.inference.problem import Problem
 from glitchfit.records.shuffling import shuffle
+from glitchfit.support.seeding import pulsar_rng
 from glitchfit.support.workers import Failure
 
 KEPT_DRAWS = 20
@@ -51,9 +51,7 @@ def memory(
     excesses, failed, unsettled, versions = {}, 0, 0, {}
     for name, fits in records.items():
         if problems := _problems(fits, families_named):
-            # Seeded by name, so that a pulsar's shuffles are reused whoever else takes part.
-            seeds = ([schedule.seed, zlib.crc32(name.encode()), number] for number in range(count))
-            shuffled = [shuffle(fits.record, np.random.default_rng(seed)) for seed in seeds]
+            shuffled = [shuffle(fits.record, pulsar_rng(schedule.seed, name, number)) for number in range(count)]
             versions[name] = [[replace(p, record=record) for p in problems] for record in (fits.record, *shuffled)]
     requests = [Request(p, draws=KEPT_DRAWS) for own in versions.values() for problems in own for p in problems]
     answers = iter(schedule.answers(requests))

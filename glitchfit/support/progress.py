@@ -65,3 +65,8 @@ class Bar:
         if self.bar is not None:
             self.bar.close()
             self.bar = None
+
+
+def progress_function(progress: Progress | bool | None) -> Progress:
+    """A command's wrapper has made it a function already; this tells the type checker so."""
+    return progress if callable(progress) else silent

@@ -11,7 +11,7 @@ from glitchfit.records.record import Record
 from glitchfit.results.base import Result
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option
-from glitchfit.support.progress import Progress, log, silent
+from glitchfit.support.progress import log
 
 MOST_SHUFFLES, WITHIN = 10_000, 365.0
 R = TypeVar("R", bound=Result)
@@ -23,11 +23,6 @@ def shuffle_count(shuffles: float) -> int:
             f"{option(f'--shuffles {shuffles}')} is out of range: give a whole number from 0 to {MOST_SHUFFLES}."
         )
     return int(shuffles)
-
-
-def progress_function(progress: Progress | bool | None) -> Progress:
-    """`public` has made it a function already; this tells the type checker so."""
-    return progress if callable(progress) else silent
 
 
 def likelihood_options(keywords: Mapping[str, Any]) -> Options:

@@ -1,8 +1,7 @@
 """Candidates whose records the population was not fitted to: those with a new glitch, and those with none."""
 
 import math
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +18,7 @@ from glitchfit.studies.population.prior import PopulationPrior, as_member, poste
 from glitchfit.studies.population.watch import Candidate, WatchWindow, candidate
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
+from glitchfit.support.seeding import pulsar_rng
 
 DRAWS = 2000
 
@@ -32,26 +32,26 @@ def _record_of(row: MemberRow, starts_as_given: bool) -> Record:
 
 
 def with_new_glitches(
-    added: Mapping[str, Sequence[Glitch]],
+    name: str,
+    glitches: Sequence[Glitch],
     population: Population,
     spins: Catalogue,
     prior: PopulationPrior,
     asked: tuple[WatchWindow, float, int],
-) -> Iterator[Candidate]:
+) -> Candidate:
     """As in a forecast, the wait before each new glitch counts as quiet."""
     assert population.spans
-    members, is_exact = {row.name: row for row in population.members}, population.spans.coverage.start is Start.FILE
-    for name, glitches in added.items():
-        if max(glitch.mjd for glitch in glitches) > asked[0].start + 1:
-            raise InputError(f"{option('--add')} gives {name} a glitch after the window opens. Move the window.")
-        row = members.get(name)
-        record = _record_of(row, is_exact and not population.fitted_to) if row else spins.record_or_quiet(name)
-        if not record.has_spin:
-            raise InputError(f"{name} of {option('--add')} is no member, and has no spin. Give {option('--psrcat')}.")
-        record = Selection().apply(replace(record, glitches=(*record.glitches, *glitches)))
-        member = as_member(record, prior.min_size, math.inf)._replace(sky=row.sky if row else spins.sky(name))
-        pooled, draws = posterior_under(member, prior, population.spans.coverage.end_mjd, asked[2])
-        yield candidate(pooled, draws, *asked)
+    if max(glitch.mjd for glitch in glitches) > asked[0].start + 1:
+        raise InputError(f"{option('--add')} gives {name} a glitch after the window opens. Move the window.")
+    row = next((row for row in population.members if row.name == name), None)
+    is_exact = population.spans.coverage.start is Start.FILE
+    record = _record_of(row, is_exact and not population.fitted_to) if row else spins.record_or_quiet(name)
+    if not record.has_spin:
+        raise InputError(f"{name} of {option('--add')} is no member, and has no spin. Give {option('--psrcat')}.")
+    record = Selection().apply(replace(record, glitches=(*record.glitches, *glitches)))
+    member = as_member(record, prior.min_size, math.inf)._replace(sky=row.sky if row else spins.sky(name))
+    pooled, draws = posterior_under(member, prior, population.spans.coverage.end_mjd, asked[2])
+    return candidate(pooled, draws, *asked)
 
 
 def never_glitched(
@@ -64,7 +64,7 @@ def never_glitched(
         if not record.has_spin or is_magnetar(*record.spin(), sky):
             continue
         rng, law = (
-            np.random.default_rng([asked[2], zlib.crc32(name.encode())]),
+            pulsar_rng(asked[2], name),
             PopulationLaw.of(chosen, spin_down_of(record)),
         )
         ic_is, tau, alpha = np.exp(rng.normal(law.means, law.spreads)).T

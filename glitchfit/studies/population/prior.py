@@ -1,7 +1,6 @@
 """A fitted population, as the prior of pulsars that took no part in its fit."""
 
 import json
-import zlib
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -21,6 +20,7 @@ from glitchfit.studies.population.samples import condensed, member_posterior
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.host import one_blas_thread
+from glitchfit.support.seeding import pulsar_rng
 
 BUNDLED, BUNDLED_FILE = "the bundled population", bundled.FOLDER / "population.json"
 POPULATIONS, QUIET_TRIALS, POINTS = 300, 40_000, 8000
@@ -68,7 +68,7 @@ def as_member(record: Record, min_size: float, today: float) -> Member:
 @one_blas_thread()
 def posterior_under(member: Member, prior: PopulationPrior, end: float, seed: int) -> tuple[MemberRow, Values]:
     """`end` is the MJD up to which a glitch counts as unlisted."""
-    rng, interim = np.random.default_rng([seed, zlib.crc32(member.name.encode()), 2]), Interim.about(prior.values)
+    rng, interim = pulsar_rng(seed, member.name, 2), Interim.about(prior.values)
     law, converged = interim.at(spin_down_of(member.record)), True
     if member.record.glitches:
         points, converged = member_posterior(member, law, int(rng.integers(2**62)))

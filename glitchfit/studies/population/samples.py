@@ -1,6 +1,5 @@
 """What the joint likelihood needs of one member: its draws and its injections, under the interim prior."""
 
-import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from glitchfit.studies.population.injections import inject
 from glitchfit.studies.population.members import MemberTarget, spin_down_of
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread
+from glitchfit.support.seeding import pulsar_rng
 
 DRAWS, TRIALS = 6000, 32_000
 FEWEST_DRAWS, QUIET_TRIALS = 250, 6000
@@ -70,8 +70,7 @@ def member_posterior(member: Member, law: PopulationLaw, seed: int) -> tuple[Poi
 
 @one_blas_thread()
 def sample_member(member: Member, interim: Interim, catalogue_end: float, seed: int) -> Samples:
-    # Seeded by name, so that a member's samples are reused whoever else takes part.
-    rng, law = np.random.default_rng([seed, zlib.crc32(member.name.encode())]), interim.at(spin_down_of(member.record))
+    rng, law = pulsar_rng(seed, member.name), interim.at(spin_down_of(member.record))
     found, quiet = inject(member, law, TRIALS if member.min_glitches else QUIET_TRIALS, catalogue_end, rng)
     count = DRAWS
     if not member.min_glitches:  # the chance of staying quiet is known the better, the nearer it is to one

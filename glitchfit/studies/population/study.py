@@ -1,6 +1,5 @@
 """The population's fit: sample each member under the interim prior, then sample the hyperparameters."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +24,7 @@ from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError
 from glitchfit.support.host import one_blas_thread
 from glitchfit.support.notes import option
+from glitchfit.support.seeding import pulsar_rng
 from glitchfit.support.workers import Failure
 
 MIN_SIZE, MIN_GLITCHES, FEWEST_MEMBERS = 100.0, 1, 2
@@ -149,7 +149,7 @@ def fit_population(
         if isinstance(own := fit.samples[member.name], Failure):
             rows[member.name] = bare_row(member._replace(error=own.message), own.bad_input)
             continue
-        rng = np.random.default_rng([schedule.seed, zlib.crc32(member.name.encode()), 1])
+        rng = pulsar_rng(schedule.seed, member.name, 1)
         row, pooled = pool(member, fit.terms[member.name].draws, probes, end, rng)
         rows[member.name] = row._replace(converged=own.converged)
         draws.append(pooled)

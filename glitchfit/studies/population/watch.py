@@ -1,7 +1,6 @@
 """Which member glitches next: each runs on from its pooled draws, from the end of its listing and through a window."""
 
 import math
-import zlib
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.json_form import in_json
 from glitchfit.support.notes import option
+from glitchfit.support.seeding import pulsar_rng
 
 WITHIN = 365.0
 RUNS, FEWEST_SIZES = 4000, 20
@@ -113,7 +113,7 @@ def is_large(size: Array, larger_than: float) -> Array:
 
 
 def candidate(row: MemberRow, draws: Values, window: WatchWindow, larger_than: float, seed: int) -> Candidate:
-    rng, watched = np.random.default_rng([seed, zlib.crc32(row.name.encode()), 16]), _watched(row)
+    rng, watched = pulsar_rng(seed, row.name, 16), _watched(row)
     days_per_size, repeats = SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY), RUNS // len(draws["tau"])
     runs = run_pooled(days_per_size, draws, repeats, np.array([window.start]), window.end, larger_than, rng)
     glitched, sky = runs.counts[:, 1] > 0, row.sky or Sky()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from glitchfit.model.special import ROOT_2, TABLE_REACH, TABLE_STEPS
+from glitchfit.model.special import HORSESHOE_STEPS, ROOT_2, TABLE_REACH, TABLE_STEPS
 from glitchfit.support.arrays import Array
 from glitchfit.support.compiling import compiled, kernel
 from glitchfit.support.vectorised import CONTRACT, exp, log
@@ -27,16 +27,17 @@ def _log_normal_cdf(z: float, table: Array) -> float:
 
 @kernel(fastmath=CONTRACT)
 def gaussian(table: Array, jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
-    """For μ ≥ 0."""
     out = np.empty_like(lag)
     for p in range(len(lag)):
-        centre, precision = mu[p], ROOT_2 / sigma[p]
-        below_zero, height = _log_normal_cdf(-centre * precision, table), math.log(precision / _ROOT_2_PI)
+        # Mirrored if μ < 0, since a difference of two upper tails would lose its digits.
+        centre, precision = mu[p], math.copysign(ROOT_2, mu[p]) / sigma[p]
+        at_zero, height = _log_normal_cdf(-centre * precision, table), math.log(abs(precision) / _ROOT_2_PI)
         for i in range(lag.shape[1]):
             out[p, i] = _log_normal_cdf((lag[p, i] - centre) * precision, table)
         for i in range(lag.shape[1]):
-            kept = max(1 - exp(below_zero - out[p, i]), 1e-16)
-            out[p, i] = height - 0.5 * ((jump[p, i] - centre) * precision) ** 2 - out[p, i] - log(kept)
+            larger = out[p, i] if out[p, i] > at_zero else at_zero
+            kept = max(1 - exp(-abs(at_zero - out[p, i])), 1e-16)
+            out[p, i] = height - 0.5 * ((jump[p, i] - centre) * precision) ** 2 - larger - log(kept)
     return out
 
 
@@ -53,6 +54,37 @@ def lognormal(table: Array, jump: Array, lag: Array, median: Array, sigma: Array
         for i in range(lag.shape[1]):
             log_jump = log(jump[p, i])
             out[p, i] = height - 0.5 * ((log_jump - centre) * precision) ** 2 - log_jump - out[p, i]
+    return out
+
+
+@compiled
+def _scaled_horseshoe(z: float, table: Array) -> float:
+    """exp(-2z²) ∫ (exp(t²) - 1)² dt from 0 to z, by a parabola through the table."""
+    place = abs(z) / (1 + abs(z)) * HORSESHOE_STEPS
+    step = min(max(np.int64(place + 0.5), 1), HORSESHOE_STEPS - 1)
+    u, below, middle, above = (
+        place - step,
+        table[np.uint64(step - 1)],
+        table[np.uint64(step)],
+        table[np.uint64(step + 1)],
+    )
+    return (middle + u / 2 * (above - below + u * (above + below - 2 * middle))) * z**5 / (1 + z * z) ** 3
+
+
+@kernel(fastmath=CONTRACT)
+def horseshoe_norm(table: Array, lag: Array, mu: Array, sigma: Array) -> Array:
+    """ln ∫ g dξ from 0 to the lag."""
+    out = np.empty_like(lag)
+    for p in range(len(lag)):
+        start, precision, log_sigma = -mu[p] / sigma[p], 1 / sigma[p], math.log(sigma[p])
+        at_start = _scaled_horseshoe(start, table)
+        for i in range(lag.shape[1]):
+            out[p, i] = _scaled_horseshoe(start + lag[p, i] * precision, table)
+        for i in range(lag.shape[1]):
+            growth = 2 * lag[p, i] * precision * (2 * start + lag[p, i] * precision)  # of the exponent 2z²
+            fall = exp(-abs(growth))
+            mass = out[p, i] - at_start * fall if growth > 0 else out[p, i] * fall - at_start
+            out[p, i] = log_sigma + 2 * start * start + max(growth, 0.0) + log(max(mass, 1e-300))
     return out
 
 

@@ -19,6 +19,7 @@ from glitchfit.model.priors import ANY_NUMBER, Prior, log_uniform
 from glitchfit.model.special import (
     ROOT_2,
     angle_minus_sine,
+    horseshoe_table,
     log_gaussian_integral,
     log_horseshoe,
     log_horseshoe_integral,
@@ -243,8 +244,6 @@ class Gaussian(Jumps):
 
     @staticmethod
     def at_nodes(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
-        if (mu < 0).any():  # a difference of two tails would lose its digits
-            return Gaussian.log_density(jump, lag, mu, sigma)
         return at_nodes.gaussian(normal_table(), *by_point(jump, lag, mu, sigma)).reshape(lag.shape)
 
     @staticmethod
@@ -333,6 +332,11 @@ class Horseshoe(Jumps):
     @staticmethod
     def log_density(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
         return log_horseshoe((jump - mu) / sigma) - np.log(sigma) - log_horseshoe_integral(-mu / sigma, lag / sigma)
+
+    @staticmethod
+    def at_nodes(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:
+        log_norm = at_nodes.horseshoe_norm(horseshoe_table(), *by_point(lag, mu, sigma)).reshape(lag.shape)
+        return log_horseshoe((jump[..., :1] - mu) / sigma) - log_norm
 
     @staticmethod
     def cdf(jump: Array, lag: Array, mu: Array, sigma: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import dawsn, erfc, log_ndtr, ndtri_exp, roots_legendre
 from glitchfit.support.arrays import Array
 
 ROOT_2 = math.sqrt(2)
-TABLE_REACH, TABLE_STEPS = 9, 256
+TABLE_REACH, TABLE_STEPS, HORSESHOE_STEPS = 9, 256, 2048
 _SLIVER = 1e-6  # below this width a difference of antiderivatives loses more digits than the midpoint rule
 
 
@@ -89,6 +89,14 @@ def _scaled_horseshoe_antiderivative(z: Array) -> Array:
     square = z[small] ** 2
     result[small] = np.polyval(_HORSESHOE_SERIES, square) * square * square * z[small] * decay[small] ** 2
     return result
+
+
+@cache
+def horseshoe_table() -> Array:
+    """The scaled antiderivative times (1 + z²)³/z⁵, which is smooth and near 1, at even steps of z/(1 + z)."""
+    places = np.arange(1, HORSESHOE_STEPS) / HORSESHOE_STEPS
+    z = places / (1 - places)
+    return np.r_[1 / 5, _scaled_horseshoe_antiderivative(z) * (1 + z * z) ** 3 / z**5, 1 / 4]
 
 
 def log_horseshoe_integral(start: Array, width: Array) -> Array:

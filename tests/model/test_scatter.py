@@ -111,10 +111,10 @@ def test_a_rough_search_finds_the_narrow_mode_of_a_nearly_rigid_lag(seed):
     assert fit_model(Request(problem, Depth.ROUGH), seed).log_evidence == pytest.approx(rigid, abs=2 * ROUGH_ERROR)
 
 
-@given(st.sampled_from(["gaussian", "lognormal", "two-part"]), st.integers(0, 99))
+@given(st.sampled_from(["gaussian", "horseshoe", "lognormal", "two-part"]), st.integers(0, 99))
 def test_the_quick_densities_at_the_nodes_are_the_plain_ones(eta, seed):
     family, rng = Rules.named(eta).eta, np.random.default_rng(seed)
-    shape = [parameter.prior.quantile(rng.random((30, 1, 1))) for parameter in family.parameters]
+    shape = [own.prior.stretch(1.5, own.domain).quantile(rng.random((30, 1, 1))) for own in family.parameters]
     jump = np.repeat(10 ** rng.uniform(-5, 0, (30, 4, 1)), 6, axis=2)
     lag = jump + (1 - jump) * rng.random(jump.shape) ** 3
     with np.errstate(all="ignore"):

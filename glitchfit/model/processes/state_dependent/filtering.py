@@ -17,19 +17,19 @@ from glitchfit.support.vectorised import CONTRACT, exp
 REACH = 7.5
 """Standard deviations."""
 NEIGHBOURS = 6
-_STEPS = 128
+_STEPS, _TAIL_REACH = 128, 6
 _LANES = 8
 """Loops that are padded to a multiple of this vectorise with no remainder."""
 _GROUP = 8
 """Taps that are applied together."""
 _FAST = {"contract", "arcp"}
-_TAIL = np.r_[ndtr(-np.arange(6 * _STEPS) / _STEPS), 0.0, 0.0]
+_TAIL = np.r_[ndtr(-np.arange(_TAIL_REACH * _STEPS) / _STEPS), 0.0, 0.0]
 
 
 @compiled
 def _tail(distance: float) -> float:
     """The normal's mass beyond `distance`, which is not negative."""
-    place = min(max(distance, 0.0), 6.0) * _STEPS
+    place = min(max(distance, 0.0), _TAIL_REACH) * _STEPS
     k = np.int64(place)
     below, above = _TAIL[np.uint64(k)], _TAIL[np.uint64(k + 1)]
     return below + (place - k) * (above - below)
@@ -187,7 +187,11 @@ def run_filter(
                 spikes[k] = 0.0
             for k in range(nodes):
                 centre, place = lag[p, e, k] - drop, (lag[p, e, k] - lowest) * per_lag + _GROUP
-                share = mass[p, e, k] * per_lag / (1 - _tail(centre / sigma) - _tail((highest - centre) / sigma))
+                share = mass[p, e, k] * per_lag
+                if share == 0:
+                    continue
+                if min(centre, highest - centre) < _TAIL_REACH * sigma:
+                    share /= 1 - _tail(centre / sigma) - _tail((highest - centre) / sigma)
                 cell = np.uint64(np.int64(place + 0.5))
                 u = place - np.int64(cell)
                 spikes[cell - one] += share * 0.5 * (0.5 - u) ** 2

@@ -1,4 +1,4 @@
-"""One model's fit in a comparison: its evidence and joint draws, found to one of four depths."""
+"""One model's fit in a comparison: its evidence and joint draws, found to one of five depths."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -9,8 +9,8 @@ import numpy as np
 
 from glitchfit.inference.checks import Checks, run_checks
 from glitchfit.inference.exact.annealing import Search
-from glitchfit.inference.exact.evidence import WORST_ERROR, second_opinion
-from glitchfit.inference.exact.fit import DRAWS, EvidenceFit, complete_fit, fit_evidence
+from glitchfit.inference.exact.evidence import second_opinion
+from glitchfit.inference.exact.fit import DRAWS, EvidenceFit, complete_fit, fair_evidence, fit_evidence
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.reweighting import DrawSource, reweight
 from glitchfit.inference.exact.targets import target_of
@@ -18,7 +18,7 @@ from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
-from glitchfit.inference.target import QUICK
+from glitchfit.inference.target import FAIR, QUICK
 from glitchfit.model.processes.rival import Rival
 from glitchfit.support.errors import InputError, RuledOut
 from glitchfit.support.host import one_blas_thread
@@ -30,10 +30,13 @@ ROUGH_ERROR, ROUGH_DRAWS, FEWEST_ROUGH_DRAWS = 1.0, 400, 40
 class Depth(IntEnum):
     ROUGH = 0
     """One small search."""
-    QUICK = 1
-    """The evidence to 0.03."""
-    FULL = 2
-    WHOLE = 3
+    FAIR = 1
+    """The evidence to about 0.1, from that search alone. It serves under other priors."""
+    QUICK = 2
+    """The evidence to 0.03, with a second search."""
+    FULL = 3
+    """The same from larger searches, as a single fit has."""
+    WHOLE = 4
     """With emcee and the predictive checks."""
 
 
@@ -98,8 +101,8 @@ class ModelFit:
         posterior = replace(
             self.posterior, problem=other, samples=samples, log_evidence=log_evidence, log_evidence_err=error
         )
-        if error < WORST_ERROR:
-            return ModelFit(posterior, Depth.QUICK)
+        if error < FAIR.worst_error:
+            return ModelFit(posterior, Depth.FAIR)
         if self.is_rival:  # its evidence is never left rough
             return None
         rough = replace(posterior, log_evidence_err=ROUGH_ERROR)
@@ -150,13 +153,18 @@ def _evidence_fit(request: Request, seed: int) -> EvidenceFit:
     problem, depth, earlier, near, draws, _ = request
     if earlier and earlier.depth == Depth.FULL and isinstance(earlier.work, EvidenceFit):
         return earlier.work
+    found = earlier.work if earlier and isinstance(earlier.work, Search) else None
+    if depth == Depth.FAIR:
+        found = found or second_opinion(target_of(problem), seed)
+        if fair := fair_evidence(problem, seed, found):
+            return fair
     usual = target_of(problem).effort
-    effort = QUICK._replace(particles=min(QUICK.particles, usual.particles)) if depth == Depth.QUICK or near else None
+    effort = usual._replace(goal=QUICK.goal, fewest_batches=2)
+    if depth <= Depth.QUICK or near:
+        effort = QUICK._replace(particles=min(QUICK.particles, usual.second_opinion))
     if draws > DRAWS:
         effort = usual._replace(goal=min(usual.goal, draws**-0.5), fewest_batches=math.ceil(draws / usual.batch))
-    return fit_evidence(
-        problem, seed, effort, near, earlier.work if earlier and isinstance(earlier.work, Search) else None
-    )
+    return fit_evidence(problem, seed, effort, near, found)
 
 
 @one_blas_thread()
@@ -176,7 +184,7 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
         raise InputError("its likelihood is zero throughout its priors")
     rough = earlier.rough_log_evidence if earlier else None
     if depth == Depth.WHOLE:
-        return ModelFit(complete_fit(fit), depth, rough, work=fit if keep_work else None).with_checks()
+        return ModelFit(complete_fit(fit, precise=False), depth, rough, work=fit if keep_work else None).with_checks()
     return ModelFit(fit.posterior(request.draws), depth, rough, work=fit if keep_work else None)
 
 

@@ -114,7 +114,7 @@ def outcome_of(fits: RecordFits, candidates: Candidates, seed: int) -> tuple[Fit
     if not (models := fits.main.models):
         return models, Outcome(converged=False)
     if (best := reservoir_test(models).best_model) and isinstance(fit := models[best], ModelFit):
-        models[best] = fit.with_checks()  # a pair of laws has had no whole fit
+        models[best] = fit.with_checks()  # if it has had no whole fit
     tested, rows, activity = reservoir(models), ranking(models), Activity.of(fits.record, seed)
     outcome = Outcome(
         tested._replace(ic_is_from_activity=_ratio_from(activity, fits.record), absent=candidates.absent(fits.record)),

@@ -9,7 +9,7 @@ from glitchfit.comparison.cache import Cache
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request, fit_model
 from glitchfit.comparison.ranking import Evidences, best_first, counted
-from glitchfit.comparison.verdicts import reservoir_test
+from glitchfit.comparison.verdicts import Verdict, reservoir_test
 from glitchfit.inference.exact.fit import EvidenceFit
 from glitchfit.inference.model import Model
 from glitchfit.model.processes.rival import Rival
@@ -22,7 +22,7 @@ DEFAULT_PRIORS = "default"
 CUT_SHORT = 10.0
 """A model may keep its rough evidence only if that is further than this behind, with room for its error."""
 REACH = 4.0
-"""A verdict hangs on the models this near the lead. They get the best evidence, and under other priors a good one."""
+"""A verdict hangs on the models this near the lead, so under other priors too their evidence is not left rough."""
 
 
 @dataclass
@@ -79,7 +79,7 @@ def _deeper_fits(fits: Fits) -> dict[str, Depth]:
     scattered: Fits = {name: fit for name, fit in best_first(fits).items() if fit.model.process.scatters}
     needed = [name for name, fit in best_first(fits).items() if fit.depth == Depth.ROUGH and name not in scattered]
     depths = dict.fromkeys([*needed, *rough_but_close(scattered, CUT_SHORT)], Depth.QUICK)
-    return depths | dict.fromkeys(rough_but_close(counted(fits), REACH), Depth.FULL)
+    return depths | dict.fromkeys(rough_but_close(counted(fits), reach=0.0), Depth.FULL)
 
 
 def jobs_for(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[Job]:
@@ -90,6 +90,13 @@ def jobs_for(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth
             Job(owner, evidences, name, Request(evidences.problems[name], depth, earlier, owner.near.get(name)))
         )
     return jobs
+
+
+def _lacks_mass(fit: ModelFit, given: ModelFit | Failure) -> bool:
+    """A fair fit has had one search. The fit under the given priors checks it, by the mass that those priors hold."""
+    if fit.depth != Depth.FAIR or isinstance(given, Failure) or not (known := given.under(fit.problem)):
+        return False
+    return known.log_evidence > fit.log_evidence + 3 * math.hypot(known.error, fit.error)
 
 
 def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
@@ -103,8 +110,10 @@ def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
         elif isinstance(given, ModelFit) and PRIOR_SCALES.get(label, math.inf) < 1 and (fit := given.under(problem)):
             evidences.fits[name] = fit
         else:
-            depths[name] = Depth.QUICK if isinstance(problem.model.process, Rival) else Depth.ROUGH
-    return jobs_for(owner, evidences, depths or dict.fromkeys(rough_but_close(evidences.fits, REACH), Depth.QUICK))
+            depths[name] = Depth.FAIR if isinstance(problem.model.process, Rival) else Depth.ROUGH
+    depths = depths or dict.fromkeys(rough_but_close(evidences.fits, REACH), Depth.FAIR)
+    short = (name for name, fit in best_first(evidences.fits).items() if _lacks_mass(fit, owner.main.fits[name]))
+    return jobs_for(owner, evidences, depths or dict.fromkeys(short, Depth.QUICK))
 
 
 @dataclass(frozen=True)
@@ -114,7 +123,7 @@ class Schedule:
     progress: Progress = silent
     cache: Cache = field(default_factory=Cache)
     whole_leader: bool = False
-    """Whether the best model with a reservoir gets emcee and the checks."""
+    """Whether the best model of an established reservoir gets emcee."""
     keep_work: bool = False
     """It saves time in a later step, and takes too much memory for a catalogue."""
 
@@ -146,8 +155,9 @@ class Schedule:
 
     def _first_depth(self, model: Model, has_near_fit: bool) -> Depth:
         """The small search costs nothing if its work is kept, since a deeper fit needs it as its second search."""
-        is_small = has_near_fit or isinstance(model.process, Rival)
-        return Depth.ROUGH if not is_small and (model.process.scatters or self.keep_work) else Depth.FULL
+        if isinstance(model.process, Rival):
+            return Depth.QUICK
+        return Depth.ROUGH if not has_near_fit and (model.process.scatters or self.keep_work) else Depth.FULL
 
     def _next_jobs(self, owner: RecordFits) -> list[Job]:
         main = owner.main
@@ -156,7 +166,8 @@ class Schedule:
         if depths := depths or _deeper_fits(main.fits):
             return jobs_for(owner, main, depths)
         # A whole fit may move the lead, and so call for another.
-        name = str(reservoir_test(main.models).best_model) if self.whole_leader else ""
+        test = reservoir_test(main.models)
+        name = str(test.best_model) if self.whole_leader and test.verdict is Verdict.ESTABLISHED else ""
         is_unchecked = isinstance(leader := main.fits.get(name), ModelFit) and not (leader.checks or leader.ruled_out)
         jobs = jobs_for(owner, main, {name: Depth.WHOLE} if is_unchecked else {})
         return jobs + [job for label in owner.others for job in _under_other_priors(owner, label)]
@@ -165,5 +176,5 @@ class Schedule:
 def _cost(request: Request) -> float:
     problem = request.problem
     return (
-        len(problem.record) * len(problem.free) ** 2 * 3**request.depth * (5 if problem.model.process.scatters else 1)
+        len(problem.record) * len(problem.free) ** 2 * 2**request.depth * (5 if problem.model.process.scatters else 1)
     )

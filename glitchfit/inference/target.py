@@ -48,7 +48,7 @@ class PriorCube(Cube):
 
 
 class Effort(NamedTuple):
-    """How much is tried first. The tests of convergence are the same for all."""
+    """How much is tried first."""
 
     particles: int
     second_opinion: int
@@ -59,11 +59,15 @@ class Effort(NamedTuple):
     """The error of ln Z at which importance sampling stops."""
     refit_below: float = 0.15
     """The efficiency under which the proposal is fitted again to its own draws."""
+    most_batches: int = 15
+    worst_error: float = 0.05
+    """The error of ln Z above which the fit has not converged."""
 
 
 THOROUGH = Effort(3000, 1800, 6000, 2, 0.01, 0.5)
 SPARING = Effort(1000, 600, 3000, 4, 0.015, 0.7)
-QUICK = Effort(1500, 600, 3000, 2, 0.03)
+QUICK = Effort(1500, 600, 1000, 2, 0.03, most_batches=45)
+FAIR = QUICK._replace(goal=0.08, most_batches=10, worst_error=0.2)
 
 
 class Stratum(NamedTuple):

@@ -75,7 +75,12 @@ class SurveyResult(CatalogueResult):
     def __init__(self, survey: Survey, summary: Json) -> None:
         self._survey = survey
         mechanisms = [model.mechanism for row in survey.pulsars for model in row.outcome.models]
-        credits = Credits(survey.source, *survey.used, mechanisms, emcee=True)
+        credits = Credits(
+            survey.source,
+            *survey.used,
+            mechanisms,
+            emcee=any(row.outcome.reservoir.is_established for row in survey.pulsars),
+        )
         super().__init__(
             "survey", summary, study_text.survey_blocks(survey), {"survey": partial(survey_figure, survey)}, credits
         )

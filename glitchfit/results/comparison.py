@@ -80,7 +80,9 @@ class ComparisonResult(DrawnResult):
             "evidence": partial(evidence_figure, record.pulsar, outcome),
             **fit_figures.model_drawings(best, checks),
         }
-        credits = Credits.of(record, [model.mechanism for model in outcome.models], emcee=True)
+        credits = Credits.of(
+            record, [model.mechanism for model in outcome.models], emcee=best.diagnostics.rhat_max is not None
+        )
         super().__init__("compare", summary, comparison_text.screen(record, comparison), drawings, credits)
 
     def _with_checks(self, name: str) -> tuple[Posterior, Checks]:

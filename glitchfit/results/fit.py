@@ -47,7 +47,9 @@ class FitResult(DrawnResult):
         warnings = [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)]
         warnings += failure_warnings(self._others.models) if self._others else []
         summary = with_warnings(fit_json(posterior, checks, self._others), warnings, command)
-        credits = Credits.of(self.record, [posterior.problem.model.mechanism], emcee=posterior.method != "abc")
+        credits = Credits.of(
+            self.record, [posterior.problem.model.mechanism], emcee=posterior.diagnostics.rhat_max is not None
+        )
         super().__init__("fit", summary, self._answer(), drawings, credits)
 
     @property

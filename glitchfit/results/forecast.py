@@ -24,7 +24,7 @@ class ForecastResult(Result):
             "probability": partial(forecast_figures.probability_figure, record.pulsar, samples, forecast),
         }
         mechanisms = [model.mechanism for model in forecast.models] if forecast.models else [forecast.mechanism]
-        credits = Credits.of(record, mechanisms, emcee=True)
+        credits = Credits.of(record, mechanisms, emcee=forecast.models is None)
         super().__init__("forecast", summary, forecast_text.forecast_blocks(record, forecast), drawings, credits)
 
     @classmethod

@@ -8,7 +8,7 @@ from scipy import stats
 
 import glitchfit
 from glitchfit.comparison.candidates import Candidates
-from glitchfit.comparison.fits import Depth, ModelFit
+from glitchfit.comparison.fits import Depth, ModelFit, fit_model
 from glitchfit.comparison.mixtures import averages
 from glitchfit.comparison.ranking import ranking
 from glitchfit.comparison.schedule import RecordFits, Schedule
@@ -327,3 +327,23 @@ def test_a_fully_fixed_models_evidence_is_its_likelihood(cli):
     assert ahead.summary()["backtest"]["trials"][0]["rivals"]["poisson"]["log_score"] == pytest.approx(
         stats.expon.logpdf(np.diff(vela.mjd)[9], scale=1000)
     )
+
+
+def test_an_undecided_record_has_its_checks_and_no_chains():
+    result = glitchfit.compare("J1801-2304", "uniform", process="state-dependent", until=54000, seed=1, jobs=1)
+    found = result.summary()
+    assert found["reservoir"]["verdict"] == "undecided" and found["reservoir_fit"]["checks"]
+    assert "Foreman-Mackey" not in (result.save("out", plots=False) / "references.bib").read_text()
+
+
+def test_a_fit_that_lacks_mass_under_wider_priors_is_made_again(monkeypatch):
+    def missing_a_mode(request, *others):
+        fit = fit_model(request, *others)
+        lowered = replace(fit.posterior, log_evidence=fit.log_evidence - 1)
+        return replace(fit, posterior=lowered) if fit.depth == Depth.FAIR else fit
+
+    monkeypatch.setattr("glitchfit.comparison.schedule.fit_model", missing_a_mode)
+    candidates = replace(Candidates.of("uniform", None, "state-dependent", Options(), {}, {}), laws=())
+    fits = RecordFits.of(glitchfit.load("vela"), candidates, ["wider"])
+    Schedule(1, Workers(1)).run([fits])
+    assert fits.others["wider"].fits["uniform"].log_evidence == pytest.approx(-395.39 - 3 * np.log(1.5), abs=0.06)

@@ -100,8 +100,11 @@ def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Walke
     return Walkers(z, samples, steps, float(ess), float(rhat), log_density)
 
 
-def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress) -> Walkers:
-    """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed."""
+def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progress: Progress, precise: bool) -> Walkers:
+    """Runs of growing length. Between them the proposal is patched where walkers stuck; within one it is fixed.
+
+    They end once they have converged or, with `precise`, once the ends of each interval are steady too.
+    """
     import emcee  # it imports scipy.stats, which most workers can do without
 
     from glitchfit.inference.exact.moves import DifferenceMove, MixtureMove
@@ -129,7 +132,7 @@ def run_ensemble(proposal: Proposal, evidence: Evidence, rng: Generator, progres
             progress("sampling", 1 - 0.4 * 0.3 ** (number + part / 4))
         z = sampler.get_chain().swapaxes(0, 1)
         chains = _diagnose(target, z, DRAWS * thinning, sampler.get_log_prob().T.ravel())
-        if chains.precise:
+        if chains.precise if precise else chains.converged:
             break
         if thinning >= LONG_RUN and (chains.converged or chains.rhat > HOPELESS_RHAT):  # the last is for near misses
             break

@@ -18,8 +18,6 @@ from glitchfit.support.progress import Progress, silent
 
 SECOND_TRY = 4
 """So many times the particles are used if the first population gives no trustworthy evidence."""
-MOST_BATCHES = 15
-WORST_ERROR = 0.05
 WORST_SHORTFALL, HOPELESS_SHORTFALL = 1.0, 5.0
 MOST_RESCUES = 1
 MOST_CHECKS, CHECKED_POINTS, WORST_UNSEEN_MASS = 3, 300, 0.03
@@ -37,6 +35,7 @@ class Evidence:
     """How far a finer likelihood could move ln Z."""
     unseen: float = 0.0
     """The share of the posterior that the last independent search found, and these draws did not."""
+    worst_error: float = THOROUGH.worst_error
 
     @classmethod
     def of(cls, points: Array, log_weights: Array) -> "Evidence":
@@ -47,7 +46,7 @@ class Evidence:
 
     @property
     def trusted(self) -> bool:
-        return self.error < WORST_ERROR
+        return self.error < self.worst_error
 
     @property
     def efficiency(self) -> float:
@@ -69,7 +68,7 @@ class Evidence:
 
 def _sample_batches(proposal: Proposal) -> Evidence:
     points, log_weights = proposal.weighted_draws()
-    for batch in range(2, MOST_BATCHES + 1):
+    for batch in range(2, proposal.effort.most_batches + 1):
         drawn, drawn_weights = proposal.weighted_draws()
         points, log_weights = np.r_[points, drawn], np.r_[log_weights, drawn_weights]
         evidence = Evidence.of(points, log_weights)
@@ -77,7 +76,8 @@ def _sample_batches(proposal: Proposal) -> Evidence:
             break
     # Both estimates fall short when they miss a mode. If the annealing saw much more, the proposal has lost one.
     shortfall = proposal.rough_log_evidence - evidence.log_evidence
-    return replace(evidence, error=math.hypot(evidence.error, shortfall if shortfall > WORST_SHORTFALL else 0.0))
+    error = math.hypot(evidence.error, shortfall if shortfall > WORST_SHORTFALL else 0.0)
+    return replace(evidence, error=error, worst_error=proposal.effort.worst_error)
 
 
 def _resolution_error(target: Target, finer: Target, points: Array, log_weights: Array, rng: Generator) -> float:
@@ -94,7 +94,7 @@ def _refine(proposal: Proposal) -> float:
     error = 0.0
     while (finer := proposal.target.finer()) is not None:
         error = _resolution_error(proposal.target, finer, *proposal.latest, proposal.rng)
-        if error < GOOD_RESOLUTION or proposal.refinements == MOST_REFINEMENTS:
+        if error < max(GOOD_RESOLUTION, proposal.effort.goal) or proposal.refinements == MOST_REFINEMENTS:
             break
         proposal.refinements += 1
         proposal.retarget(finer, proposal.rough_log_evidence - error)
@@ -105,7 +105,7 @@ def importance_sample(proposal: Proposal) -> Evidence:
     resolution_error = _refine(proposal)
     evidence = _sample_batches(proposal)
     # One more round for an error that is only poor, and further ones for an error that cannot be trusted.
-    for limit in (min(2 * proposal.effort.goal, WORST_ERROR), *[WORST_ERROR] * MOST_RESCUES):
+    for limit in (min(2 * proposal.effort.goal, evidence.worst_error), *[evidence.worst_error] * MOST_RESCUES):
         if (
             evidence.error < limit
             or evidence.log_evidence < proposal.rough_log_evidence - HOPELESS_SHORTFALL

@@ -7,14 +7,14 @@ import numpy as np
 
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.ensemble import ENOUGH_ESS, WORST_RHAT, Walkers, run_ensemble
-from glitchfit.inference.exact.evidence import WORST_UNSEEN_MASS, Evidence, find_evidence, importance_sample
+from glitchfit.inference.exact.evidence import PROBES, WORST_UNSEEN_MASS, Evidence, find_evidence, importance_sample
 from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.exact.size_errors import reweighted_shift
 from glitchfit.inference.exact.targets import target_of
 from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
-from glitchfit.inference.target import Effort
+from glitchfit.inference.target import FAIR, Effort
 from glitchfit.support.arrays import Array
 from glitchfit.support.host import one_blas_thread
 from glitchfit.support.progress import Progress, silent
@@ -53,7 +53,7 @@ def fit_evidence(
     near: EvidenceFit | None = None,
     check: Search | None = None,
 ) -> EvidenceFit:
-    """`fit_exact`'s evidence, to rounding. With `near`, a fit to nearly the same record, it skips the search."""
+    """By default `fit_exact`'s evidence. With `near`, a fit to nearly the same record, it skips the search."""
     target = target_of(problem)
     proposal = near and near.proposal.moved_to(target, effort or target.effort, np.random.default_rng(seed))
     if proposal and not (evidence := importance_sample(proposal)).failures:
@@ -62,16 +62,28 @@ def fit_evidence(
 
 
 @one_blas_thread()
-def sample_posterior(fit: EvidenceFit, method: str, progress: Progress) -> tuple[Posterior, Walkers]:
+def fair_evidence(problem: Problem, seed: int, found: Search) -> EvidenceFit | None:
+    """To about 0.1, from a search that is done. None if that is not enough for this posterior."""
+    target, rng = target_of(problem), np.random.default_rng(seed)
+    if not found.populations or target.sharper(found.draws(PROBES, rng)):
+        return None
+    evidence = importance_sample(proposal := Proposal.around(found, target, FAIR, rng))
+    return None if evidence.failures else EvidenceFit(problem, seed, evidence, proposal)
+
+
+@one_blas_thread()
+def sample_posterior(
+    fit: EvidenceFit, method: str, progress: Progress, precise: bool = True
+) -> tuple[Posterior, Walkers]:
     evidence, proposal = fit.evidence, copy.copy(fit.proposal)
     proposal.rng = np.random.default_rng([fit.seed, 9])
     mixture = proposal.mixture
-    chains = run_ensemble(proposal, evidence, proposal.rng, progress)
+    chains = run_ensemble(proposal, evidence, proposal.rng, progress, precise)
     unseen = chains.unseen_mass(mixture, evidence)
     if evidence.trusted and unseen > WORST_UNSEEN_MASS:  # the walkers found what the evidence missed
         proposal.learn_from_chains(chains.z.reshape(-1, chains.z.shape[2]), chains.log_density)
         evidence, mixture = replace(importance_sample(proposal), unseen=evidence.unseen), proposal.mixture
-        chains = run_ensemble(proposal, evidence, proposal.rng, progress)
+        chains = run_ensemble(proposal, evidence, proposal.rng, progress, precise)
         unseen = chains.unseen_mass(mixture, evidence)
     failures = list(evidence.failures)
     if not chains.converged:
@@ -91,8 +103,10 @@ def sample_posterior(fit: EvidenceFit, method: str, progress: Progress) -> tuple
     return Posterior(fit.problem, method, fit.seed, *results, remarks=chains.remarks), chains
 
 
-def complete_fit(fit: EvidenceFit, progress: Progress = silent, size_errors: bool = True) -> Posterior:
-    posterior, chains = sample_posterior(fit, "exact", progress)
+def complete_fit(
+    fit: EvidenceFit, progress: Progress = silent, size_errors: bool = True, precise: bool = True
+) -> Posterior:
+    posterior, chains = sample_posterior(fit, "exact", progress, precise)
     return replace(posterior, size_error_shift=fit.size_error_shift(chains.z)) if size_errors else posterior
 
 

@@ -11,9 +11,9 @@ from glitchfit.inference.checks import Checks, run_checks
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.evidence import second_opinion
 from glitchfit.inference.exact.fit import DRAWS, EvidenceFit, complete_fit, fair_evidence, fit_evidence
-from glitchfit.inference.exact.mixture import effective_size, normalise, resample
-from glitchfit.inference.exact.reweighting import DrawSource, reweight
+from glitchfit.inference.exact.reweighting import DrawSource, for_record, reweighted
 from glitchfit.inference.exact.targets import target_of
+from glitchfit.inference.exact.weights import Weights
 from glitchfit.inference.model import Model
 from glitchfit.inference.open_likelihood import fixed_log_likelihood
 from glitchfit.inference.posterior import Posterior
@@ -89,24 +89,14 @@ class ModelFit:
         if not draws:
             return None
         log_ratio = other.joint_prior.log_density(draws) - self.problem.joint_prior.log_density(draws)
-        if not np.isfinite(log_ratio.max()):
+        if not (weights := Weights.of(log_ratio, FEWEST_ROUGH_DRAWS)):
             return None
-        inefficiency = len(log_ratio) / effective_size(normalise(log_ratio)) - 1
-        error = math.sqrt(self.error**2 + max(inefficiency, 0.0) / max(self.posterior.ess, 1.0))
-        log_evidence = self.log_evidence + math.log(np.exp(log_ratio).mean())
-        chosen = resample(
-            normalise(log_ratio), min(DRAWS, len(log_ratio)), np.random.default_rng([self.posterior.seed, 12])
-        )
-        samples = {name: x[chosen][None] for name, x in draws.items()}
-        posterior = replace(
-            self.posterior, problem=other, samples=samples, log_evidence=log_evidence, log_evidence_err=error
-        )
-        if error < FAIR.worst_error:
-            return ModelFit(posterior, Depth.FAIR)
-        if self.is_rival:  # its evidence is never left rough
-            return None
-        rough = replace(posterior, log_evidence_err=ROUGH_ERROR)
-        return ModelFit(rough, Depth.ROUGH) if len(log_ratio) / (1 + inefficiency) > FEWEST_ROUGH_DRAWS else None
+        rng = np.random.default_rng([self.posterior.seed, 12])
+        posterior = reweighted(self.posterior, draws, weights, other, min(DRAWS, len(log_ratio)), rng)
+        if (fit := ModelFit(posterior, Depth.FAIR)).error < FAIR.worst_error:
+            return fit
+        # A rival's evidence is never left rough.
+        return None if self.is_rival else ModelFit(replace(posterior, log_evidence_err=ROUGH_ERROR), Depth.ROUGH)
 
 
 Fits: TypeAlias = dict[str, ModelFit | Failure]
@@ -143,7 +133,7 @@ def _with_everything_fixed(problem: Problem, seed: int, depth: Depth) -> ModelFi
 
 
 def _reweighted(request: Request, source: DrawSource, its_depth: Depth) -> ModelFit | None:
-    if not (moved := reweight(source, request.problem)):
+    if not (moved := for_record(source, request.problem)):
         return None
     depth = min(its_depth, Depth.QUICK) if moved.is_sound else Depth.ROUGH
     return ModelFit(moved.posterior, depth) if depth >= request.depth else None
@@ -173,8 +163,8 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
     try:
         if not problem.free:
             return _with_everything_fixed(problem, seed, depth)
-        if request.source and (reweighted := _reweighted(request, *request.source)):
-            return reweighted
+        if request.source and (moved := _reweighted(request, *request.source)):
+            return moved
         if depth == Depth.ROUGH:
             return _rough(problem, seed)
         fit = _evidence_fit(request, seed)

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from glitchfit.comparison.fits import Fits, ModelFit
 from glitchfit.comparison.ranking import best_first, counted
-from glitchfit.inference.exact.mixture import normalise, resample
+from glitchfit.inference.exact.weights import normalise, resample
 from glitchfit.inference.posterior import Interval, quantiles
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.support.arrays import Array, Values

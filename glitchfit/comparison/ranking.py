@@ -9,7 +9,7 @@ import numpy as np
 
 from glitchfit.comparison.fits import Depth, Fits, ModelFit, pair_laws
 from glitchfit.inference.checks import Checks
-from glitchfit.inference.exact.mixture import normalise
+from glitchfit.inference.exact.weights import normalise
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.changing import rivals
 from glitchfit.model.processes.rival import Rival

@@ -15,7 +15,7 @@ from glitchfit.comparison.fits import Fits, ModelFit
 from glitchfit.comparison.mixtures import Part, mixture_interval
 from glitchfit.comparison.ranking import all_converged, best_first, counted
 from glitchfit.inference.checks import Checks, failed_checks
-from glitchfit.inference.exact.mixture import normalise
+from glitchfit.inference.exact.weights import normalise
 from glitchfit.inference.posterior import Interval
 from glitchfit.model.rivals import MEMORYLESS
 from glitchfit.support.workers import Failure

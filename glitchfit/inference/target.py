@@ -103,8 +103,6 @@ class Target(Cube):
     effort = THOROUGH
     is_sharp = False
     """Whether its coordinates are so finely fitted to the record that no other record can borrow its proposal."""
-    compiled = True
-    """Whether its proposals use numba. Loading that pays only for many fits, or if the likelihood needs it too."""
 
     @property
     def strata(self) -> list[Stratum]:

@@ -61,7 +61,7 @@ def lognormal(table: Array, jump: Array, lag: Array, median: Array, sigma: Array
 def _scaled_horseshoe(z: float, table: Array) -> float:
     """exp(-2z²) ∫ (exp(t²) - 1)² dt from 0 to z, by a parabola through the table."""
     place = abs(z) / (1 + abs(z)) * HORSESHOE_STEPS
-    step = min(max(np.int64(place + 0.5), 1), HORSESHOE_STEPS - 1)
+    step = np.int64(min(max(place, 1.0), HORSESHOE_STEPS - 1.0) + 0.5)
     u, below, middle, above = (
         place - step,
         table[np.uint64(step - 1)],

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from glitchfit.comparison.fits import Fits
 from glitchfit.comparison.ranking import best_first, counted
 from glitchfit.comparison.verdicts import log_priors
-from glitchfit.inference.exact.mixture import effective_size, normalise, resample
+from glitchfit.inference.exact.weights import Weights, normalise, resample
 from glitchfit.inference.posterior import Interval, Posterior, quantiles
 from glitchfit.model.processes.base import FURTHEST, Process
 from glitchfit.records.record import SIZE_UNIT, Record
@@ -86,12 +86,12 @@ class Present(NamedTuple):
 
     def after(self, days: float, ended: bool, rng: Generator) -> "Present":
         state, log_weights = self.process.wait(self.values, self.state, days, ended)
-        if log_weights.max() == -np.inf or effective_size(weights := normalise(log_weights)) < FEWEST_DRAWS:
+        if not (weights := Weights.of(log_weights, FEWEST_DRAWS)):
             raise Unexplained(
                 "the fit cannot explain the time that has passed since a glitch of unknown size. Give its size."
             )
-        log_since = self.log_since + float(log_weights.max() - math.log(weights.max() * len(weights)))
-        return self._replace(state=state, log_since=log_since).at(resample(weights, len(weights), rng))
+        moved = self._replace(state=state, log_since=self.log_since + weights.log_mean)
+        return moved.at(resample(weights.normalised, len(log_weights), rng))
 
 
 def present(posterior: Posterior, count: int, rng: Generator) -> Present:

@@ -23,7 +23,8 @@ from scipy.special import logsumexp
 
 import glitchfit
 from glitchfit.inference.exact import ensemble, evidence
-from glitchfit.inference.exact.mixture import Mixture, effective_size
+from glitchfit.inference.exact.mixture import Mixture
+from glitchfit.inference.exact.weights import effective_size
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
@@ -357,12 +358,11 @@ def test_alpha_is_integrated_out_and_drawn_as_quadrature_has_it(prior, waits, ex
     assert stats.kstest(np.interp(np.log(draws), logs, masses / masses[-1]), "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize("dimensions", [1, 4, 7])
-def test_a_mixtures_density_and_draws_are_scipys(dimensions, compiled):
+def test_a_mixtures_density_and_draws_are_scipys(dimensions):
     rng = np.random.default_rng(1)
     points = rng.normal(size=(900, dimensions)) @ rng.normal(size=(dimensions, dimensions)) * 1e-5 + 7
-    mixture = Mixture.fit(np.r_[points, points - 7], np.repeat([3.0, 1.0], 900), 4, rng, steps=40, compiled=compiled)
+    mixture = Mixture.fit(np.r_[points, points - 7], np.repeat([3.0, 1.0], 900), 4, rng, steps=40)
     laws = [stats.multivariate_t(m, f @ f.T, 6) for m, f in zip(mixture.means, mixture.factors, strict=True)]
     expected = logsumexp([law.logpdf(points) for law in laws], b=mixture.weights[:, None], axis=0)
     drawn = mixture.draw(20_000, rng)
@@ -373,18 +373,15 @@ def test_a_mixtures_density_and_draws_are_scipys(dimensions, compiled):
 
 @settings(max_examples=40)
 @given(st.integers(1, 9), st.integers(1, 3000), st.integers(0, 6), st.booleans())
-def test_a_mixture_is_the_same_whether_or_not_it_is_compiled(dimensions, count, digits, has_a_twin):
+def test_a_mixture_covers_points_that_are_few_close_or_collinear(dimensions, count, digits, has_a_twin):
     """Twin coordinates make each scale singular, so that its floor is used."""
     rng = np.random.default_rng(count)
     points, weights = 5 + rng.standard_t(3, (count, dimensions)) * 10.0**-digits, rng.random(count)
     points[:, -1] = points[:, 0 if has_a_twin else -1]
-    plain, compiled = (Mixture.fit(points, weights, 6, np.random.default_rng(1), compiled=c) for c in (False, True))
-    assert plain.log_density(points) == pytest.approx(compiled.log_density(points), abs=1e-3)
-    assert plain.reweight(points, weights).weights == pytest.approx(
-        compiled.reweight(points, weights).weights, abs=1e-4
-    )
-    first, second = (mixture.draw(50, np.random.default_rng(2)) for mixture in (plain, compiled))
-    assert first == pytest.approx(second, abs=1e-4 * 10.0**-digits)
+    mixture = Mixture.fit(points, weights, 6, rng)
+    assert (mixture.log_density(points) > -100).all()
+    assert mixture.reweight(points, weights).weights.sum() == pytest.approx(1)
+    assert np.median(np.abs(mixture.draw(200, rng) - 5)) < 20 * 10.0**-digits + 1e-5
 
 
 def test_the_effective_size_of_weights_whose_squares_underflow():

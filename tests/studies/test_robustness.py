@@ -12,7 +12,7 @@ from glitchfit.comparison import fits, schedule
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.repeats import RepeatSchedule, counted_fits, repeat_from
 from glitchfit.comparison.verdicts import Reservoir, Verdict
-from glitchfit.inference.exact.reweighting import DrawSource, pareto_k, reweight
+from glitchfit.inference.exact.reweighting import DrawSource, for_record
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem
@@ -124,11 +124,11 @@ def test_reweighting_gives_a_poisson_laws_closed_form():
     source = DrawSource.of(
         Posterior(Problem(record, model), "exact", 1, {"wait_mean": draws}, 4000, (), 0.0, 0.0), 4000
     )
-    moved = reweight(source, Problem(with_size(record, 3, None), model))
+    moved = for_record(source, Problem(with_size(record, 3, None), model))
     n, total = len(waits) - 1, waits.sum() - waits[3]
     expected = math.lgamma(n) - n * math.log(total) - math.lgamma(n + 1) + (n + 1) * math.log(waits.sum())
     assert moved.is_sound and moved.posterior.log_evidence == pytest.approx(expected, abs=0.02)
-    few = reweight(source, Problem(replace(record, glitches=record.glitches[:3]), model))
+    few = for_record(source, Problem(replace(record, glitches=record.glitches[:3]), model))
     assert few is None or not few.is_sound
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import expit
 
 from glitchfit.inference.approximate.distances import distance_named
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
+from glitchfit.inference.exact.mixture import Mixture
 from glitchfit.inference.exact.size_errors import first_order_shift
+from glitchfit.inference.exact.weights import effective_size, normalise, resample
 from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import PriorCube, log_logistic

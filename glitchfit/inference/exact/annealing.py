@@ -13,7 +13,8 @@ from numpy.random import Generator
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
+from glitchfit.inference.exact.mixture import Mixture
+from glitchfit.inference.exact.weights import effective_size, normalise, resample, truncated
 from glitchfit.inference.target import Stratum, Target, log_logistic
 from glitchfit.support.arrays import Array
 from glitchfit.support.progress import Progress, silent
@@ -53,9 +54,9 @@ class _Sample(NamedTuple):
         return power * self.log_weights + self.log_cube - self.log_drawn
 
     def capped(self, power: float) -> Array:
-        """The heaviest few weights are levelled, so that one lucky draw does not take the mixture over."""
+        """With the heaviest few weights levelled."""
         weights, few = normalise(self.at_power(power)), int(math.sqrt(len(self.points)) / 3) + 1
-        return np.minimum(weights, np.partition(weights, -few)[-few] or 1.0)
+        return truncated(weights, np.partition(weights, -few)[-few])
 
 
 def _allowed(target: Target, points: Array) -> tuple[Array, Array]:
@@ -87,10 +88,10 @@ def _next_power(sample: _Sample, power: float, count: int) -> float:
     return math.exp(brentq(_surplus, math.log(power or 1e-320), 0.0, args=(sample, goal), xtol=0.02))
 
 
-def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng: Generator, compiled: bool) -> Mixture:
+def _next_mixture(points: Array, capped: Array, weights: Array, count: int, rng: Generator) -> Mixture:
     """A point far above the cap may be the one sign of a narrow mode, so it gets a small component of its own."""
     repeats = np.bincount(resample(capped, count, rng), minlength=len(points))
-    mixture = Mixture.fit(points, repeats, COMPONENTS, rng, steps=5, fewest=6, compiled=compiled).widen(WIDENING)
+    mixture = Mixture.fit(points, repeats, COMPONENTS, rng, steps=5, fewest=6).widen(WIDENING)
     if not (heavy := weights > HEAVY * capped).any():
         return mixture
     heavy_draws = mixture.copied_to(points[heavy], np.sqrt(weights[heavy])).widen(HEAVY_WIDTH)
@@ -115,7 +116,7 @@ def anneal(target: Target, stratum: Stratum, count: int, rng: Generator) -> Anne
             settled = settled and effective_size(weights) > KEPT_SHARE * count and weights.sum() > 1 - SETTLED
             if settled or len(log_evidences) > LAST_STAGES:
                 break
-        mixture = _next_mixture(sample.points, weights, normalise(tempered), count, rng, target.compiled)
+        mixture = _next_mixture(sample.points, weights, normalise(tempered), count, rng)
         warm_stage = len(mixtures) if power < 0.6 else warm_stage
         mixtures.append(mixture)
 

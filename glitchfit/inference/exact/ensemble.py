@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.evidence import Evidence
-from glitchfit.inference.exact.mixture import Mixture, normalise, resample
+from glitchfit.inference.exact.mixture import Mixture
 from glitchfit.inference.exact.proposal import Proposal
+from glitchfit.inference.exact.weights import normalise, resample
 from glitchfit.inference.target import Target
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import without_warnings

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
 from glitchfit.inference.exact.annealing import Search, search
-from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.proposal import Proposal
+from glitchfit.inference.exact.weights import effective_size, normalise, resample
 from glitchfit.inference.target import THOROUGH, Effort, Target
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import RuledOut

@@ -8,10 +8,10 @@ import numpy as np
 from glitchfit.inference.exact.annealing import Search
 from glitchfit.inference.exact.ensemble import ENOUGH_ESS, WORST_RHAT, Walkers, run_ensemble
 from glitchfit.inference.exact.evidence import PROBES, WORST_UNSEEN_MASS, Evidence, find_evidence, importance_sample
-from glitchfit.inference.exact.mixture import effective_size, normalise, resample
 from glitchfit.inference.exact.proposal import Proposal
 from glitchfit.inference.exact.size_errors import reweighted_shift
 from glitchfit.inference.exact.targets import target_of
+from glitchfit.inference.exact.weights import effective_size, normalise, resample
 from glitchfit.inference.posterior import Diagnostics, Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import FAIR, Effort
@@ -114,6 +114,6 @@ def complete_fit(
 def fit_exact(
     problem: Problem, seed: int, progress: Progress = silent, one_of_many: bool = False, threads: int = 1
 ) -> Posterior:
-    """`one_of_many` is for trials: it uses numba, and leaves out the shift that the size errors give."""
-    estimate = find_evidence(target_of(problem, threads, one_of_many), seed, progress)
+    """`one_of_many` is for trials: it leaves out the shift that the size errors give."""
+    estimate = find_evidence(target_of(problem, threads), seed, progress)
     return complete_fit(EvidenceFit(problem, seed, *estimate), progress, size_errors=not one_of_many)

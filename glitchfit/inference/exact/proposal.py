@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from glitchfit.inference.exact.annealing import Search
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise, resample
+from glitchfit.inference.exact.mixture import Mixture
+from glitchfit.inference.exact.weights import effective_size, normalise, resample, truncated
 from glitchfit.inference.target import Effort, Target
 from glitchfit.support.arrays import Array
 
@@ -21,6 +22,12 @@ MOST_ROUNDS = 3
 FAIR_EFFICIENCY = 0.25
 HEAVIEST = 15.0
 """A walker stays on a point for about as many steps as its weight exceeds the mean."""
+MOST_LOG_EXCESS = 3.0
+
+
+def _excess(log_weights: Array, log_usual: float) -> Array:
+    """Weights over a usual one, truncated so that the new components do not all go to one point."""
+    return np.exp(np.minimum(log_weights - log_usual, MOST_LOG_EXCESS))
 
 
 @dataclass
@@ -83,13 +90,10 @@ class Proposal:
     def _thin(self, points: Array, weights: Array) -> Array:
         return points[resample(weights, FITTED_POINTS, self.rng)]
 
-    def _fit(self, points: Array, weights: Array, components: int, steps: int, fewest: int) -> Mixture:
-        return Mixture.fit(points, weights, components, self.rng, steps, fewest, self.target.compiled)
-
     def _refit(self, components: int) -> None:
         distinct, counts = np.unique(self.pool, axis=0, return_counts=True)
         # Few steps and components, a little wide: a closer fit to these points serves new draws worse.
-        self.core = self._fit(distinct, counts.astype(float), components, steps=6, fewest=24).widen(1.1)
+        self.core = Mixture.fit(distinct, counts.astype(float), components, self.rng, steps=6, fewest=24).widen(1.1)
 
     def weighted_draws(self) -> tuple[Array, Array]:
         points = self.mixture.draw(self.effort.batch, self.rng)
@@ -100,8 +104,7 @@ class Proposal:
         """Improve the mixture from its own draws. Returns their largest weight over the mean."""
         weights = normalise(log_weights)
         if effective_size(weights) < self.effort.refit_below * len(weights):
-            # Capped, so that one lucky draw widens the mixture without taking it over.
-            capped = np.minimum(weights, 1 / math.sqrt(len(weights)))
+            capped = truncated(weights, 1 / math.sqrt(len(weights)))
             self.pool = np.r_[self.pool[-FITTED_POINTS:], self._thin(points, capped)]
             self._refit(2 * COMPONENTS)
         self.core = self.core.reweight(points, weights)
@@ -118,7 +121,7 @@ class Proposal:
         """Improve the mixture from a whole importance sample."""
         weights = normalise(log_weights)
         if effective_size(weights) < FAIR_EFFICIENCY * len(weights):
-            self._refit_to(points[resample(np.minimum(weights, 1 / FITTED_POINTS), 4 * FITTED_POINTS, self.rng)])
+            self._refit_to(points[resample(truncated(weights, 1 / FITTED_POINTS), 4 * FITTED_POINTS, self.rng)])
         self.patch(points, log_weights)
 
     def learn_from_chains(self, points: Array, log_density: Array) -> None:
@@ -128,8 +131,8 @@ class Proposal:
         known = np.r_[distinct, self.heavy_draws]
         log_excess = np.r_[log_density[index], self.heavy_log_density] - self.core.log_density(known)
         worst = np.argsort(log_excess)[-FITTED_POINTS // 2 :]
-        excess = np.exp(np.minimum(log_excess[worst] - log_excess[worst[0]], 3.0) / 2)
-        narrow = self._fit(known[worst], excess, 2 * COMPONENTS, steps=12, fewest=4)
+        excess = np.sqrt(_excess(log_excess[worst], log_excess[worst[0]]))
+        narrow = Mixture.fit(known[worst], excess, 2 * COMPONENTS, self.rng, steps=12, fewest=4)
         self.core = Mixture.blend([self.core, narrow], [0.7, 0.3])
         self.patch(distinct, log_excess[: len(distinct)])
 
@@ -143,7 +146,7 @@ class Proposal:
         log_excess = self.heavy_log_density - self.core.log_density(self.heavy_draws)
         worst = np.argsort(log_excess)[-8 * PATCHES :]
         worst = worst[log_excess[worst] > -np.inf]
-        excess = np.exp(np.minimum(log_excess[worst] - np.median(log_excess[worst]), 3.0))
+        excess = _excess(log_excess[worst], np.median(log_excess[worst]))
         chosen, counts = np.unique(resample(excess, PATCHES, self.rng), return_counts=True)
         patches = self.core.copied_to(self.heavy_draws[worst[chosen]], counts.astype(float))
         self.mixture = Mixture.blend([self.core, patches, self.defensive], SHARES)

@@ -1,17 +1,17 @@
-"""A posterior and its evidence for a slightly changed record, from the draws for the record as it was."""
+"""A posterior and its evidence for other priors or a slightly changed record, from the draws of one that is known."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from numpy.random import Generator
 
-from glitchfit.inference.exact.mixture import effective_size, normalise, resample
+from glitchfit.inference.exact.weights import Weights, resample
 from glitchfit.inference.posterior import Posterior
 from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.base import Process
-from glitchfit.support.arrays import Array
+from glitchfit.support.arrays import Array, Values
 from glitchfit.support.host import one_blas_thread, without_warnings
 
 WORST_PARETO_K = 0.7
@@ -60,27 +60,33 @@ class DrawSource(NamedTuple):
             return cls(few, _as_fine_as(posterior, posterior.problem.process).log_likelihood(values))
 
 
-def reweight(old: DrawSource, problem: Problem) -> Reweighted | None:
-    """`problem` must have the same parameters and priors, and allow no values that the old record ruled out."""
-    source, count, rng = old.posterior, len(old.log_likelihood), np.random.default_rng([old.posterior.seed, 15])
+def reweighted(
+    source: Posterior, values: Values, weights: Weights, problem: Problem, count: int, rng: Generator
+) -> Posterior:
+    """`values` are draws of `source`, and `weights` the ratio of the two problems' densities there."""
     assert source.log_evidence is not None
+    independent = min(max(source.ess, 1.0), len(weights.normalised))
+    chosen = resample(weights.normalised, count, rng)
+    return Posterior(
+        problem,
+        source.method,
+        source.seed,
+        {name: values[name][chosen][None] for name in source.samples},
+        independent / (1 + weights.variance),
+        source.failures,
+        source.log_evidence + weights.log_mean,
+        math.hypot(source.log_evidence_err or 0.0, math.sqrt(weights.variance / independent)),
+        size_error_shift=source.size_error_shift if problem.record is source.problem.record else None,
+    )
+
+
+def for_record(old: DrawSource, problem: Problem) -> Reweighted | None:
+    """`problem` must have the same parameters and priors, and allow no values that the old record ruled out."""
+    source, rng = old.posterior, np.random.default_rng([old.posterior.seed, 15])
     values = problem.complete_values({name: x[0] for name, x in source.samples.items()}, rng)
     with np.errstate(invalid="ignore"):
         log_ratios = _as_fine_as(source, problem.process).log_likelihood(values) - old.log_likelihood
-    if (
-        not np.isfinite(log_ratios.max())
-        or (ess := effective_size(weights := normalise(log_ratios))) < ENOUGH_FOR_A_GUESS
-    ):
+    if not (weights := Weights.of(log_ratios, ENOUGH_FOR_A_GUESS)):
         return None
-    chosen = resample(weights, count, rng)
-    posterior = Posterior(
-        problem,
-        "exact",
-        source.seed,
-        {name: values[name][chosen][None] for name in source.samples},
-        ess,
-        source.failures,
-        source.log_evidence + float(logsumexp(log_ratios)) - math.log(count),
-        math.hypot(source.log_evidence_err or 0.0, math.sqrt(max(1 / ess - 1 / count, 0.0))),
-    )
-    return Reweighted(posterior, ess >= ENOUGH_DRAWS and pareto_k(weights) < WORST_PARETO_K)
+    is_sound = weights.effective >= ENOUGH_DRAWS and pareto_k(weights.normalised) < WORST_PARETO_K
+    return Reweighted(reweighted(source, values, weights, problem, len(log_ratios), rng), is_sound)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from glitchfit.inference.exact.mixture import effective_size, normalise
 from glitchfit.inference.exact.targets import target_of
+from glitchfit.inference.exact.weights import Weights
 from glitchfit.inference.problem import Problem
 from glitchfit.inference.target import Target
 from glitchfit.records.record import Record
@@ -60,9 +60,8 @@ def reweighted_shift(problem: Problem, target: Target, z: Array, rng: np.random.
             continue
         with np.errstate(all="ignore"):
             values, after = moved.coordinates.weighted_values(z)
-        log_ratio = np.where(np.isfinite(after), after - before, -np.inf)
-        if log_ratio.max() > -np.inf and effective_size(weights := normalise(log_ratio)) > FEWEST_EFFECTIVE_DRAWS:
-            middle = np.quantile(values["ic_is"], MIDDLE_HALF, weights=weights, method="inverted_cdf")
+        if weights := Weights.of(np.where(np.isfinite(after), after - before, -np.inf), FEWEST_EFFECTIVE_DRAWS):
+            middle = np.quantile(values["ic_is"], MIDDLE_HALF, weights=weights.normalised, method="inverted_cdf")
             centres.append(np.log(middle).mean())
     if len(centres) < 0.9 * RECORDS:  # the errors are too large for reweighting
         return rough

@@ -1,125 +1,68 @@
-"""The compiled loops behind `Mixture`. Points are columns, so that the innermost loops run over them and vectorise."""
+"""The arithmetic behind `Mixture`. A component with mean μ and scale Σ = L Lᵀ, in d dimensions, has the density
+
+    t(x) ∝ (1 + |L⁻¹(x - μ)|²/ν)^(-(ν + d)/2),
+
+and is fitted by expectation-maximisation (Peel & McLachlan 2000).
+"""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from glitchfit.support.arrays import Array
-from glitchfit.support.compiling import compiled, kernel
 
 DEGREES = 6
-BLOCK = 256
-"""So many points stay in the processor's first cache."""
 THINNEST, NARROWEST = 1e-9, 1e-20
 """A coordinate's least variance given those before it: as a share of its whole variance, and outright."""
-_FAST = {"contract", "arcp", "reassoc"}
+ELEMENTS_AT_ONCE = 50_000
+"""Larger temporary arrays leave the processor's cache."""
+LEAST_DENSITY = 1e-300
 
 
-@compiled
-def _component(block: Array, mean: Array, factor: Array, height: float, work: Array, part: Array, near: Array) -> None:
-    """Fill `part` with one component's density, and `near` with 1/(1 + squared distance/DEGREES)."""
-    for n in range(BLOCK):
-        near[n] = DEGREES
-    for i in range(len(block)):
-        centre, scale = mean[i], 1 / factor[i, i]
-        for n in range(BLOCK):
-            part[n] = block[i, n] - centre
-        for j in range(i):
-            slope = factor[i, j]
-            for n in range(BLOCK):
-                part[n] -= slope * work[j, n]
-        for n in range(BLOCK):
-            work[i, n] = whitened = part[n] * scale
-            near[n] += whitened * whitened
-    for n in range(BLOCK):
-        near[n] = inverse = DEGREES / near[n]
-        part[n] = height * inverse * inverse * inverse
-    for _ in range((DEGREES + len(block)) // 2 - 3):
-        for n in range(BLOCK):
-            part[n] *= near[n]
-    if len(block) % 2:
-        for n in range(BLOCK):
-            part[n] *= math.sqrt(near[n])
+def as_columns(points: Array) -> Array:
+    """With a last row of ones, so that one product of matrices both shifts and scales the points."""
+    columns = np.ones((points.shape[1] + 1, len(points)))
+    columns[:-1] = points.T
+    return columns
 
 
-@kernel(fastmath=_FAST)
-def add_densities(blocks: Array, heights: Array, means: Array, factors: Array, out: Array) -> None:
-    """Add each component's density to its row of `out` or, if that has only one, to that."""
-    work, part, near = np.empty(blocks.shape[1:]), np.empty(BLOCK), np.empty(BLOCK)
-    for b in range(len(blocks)):
-        for k in range(len(heights)):
-            _component(blocks[b], means[k], factors[k], heights[k], work, part, near)
-            total = out[k % len(out), b]
-            for n in range(BLOCK):
-                total[n] += part[n]
+def falloffs(columns: Array, means: Array, factors: Array) -> Iterator[tuple[slice, Array, Array]]:
+    """Some points at a time: each component's (rows) density over its peak, and 1/(1 + squared distance/DEGREES)."""
+    (components, dimensions), inverses = means.shape, np.linalg.inv(factors) / math.sqrt(DEGREES)
+    whitening = np.concatenate([inverses, -inverses @ means[:, :, None]], axis=2).swapaxes(0, 1).reshape(means.size, -1)
+    step, ones = max(64, ELEMENTS_AT_ONCE // means.size), np.ones(dimensions)
+    for some in (slice(start, start + step) for start in range(0, columns.shape[1], step)):
+        whitened = (whitening @ columns[:, some]).reshape(dimensions, -1)
+        near = 1 / (1 + ones @ np.square(whitened, out=whitened)).reshape(components, -1)
+        falloff = near * (np.sqrt(near) if dimensions % 2 else near)
+        for _ in range((DEGREES + dimensions - 3) // 2):  # quicker than a power
+            falloff *= near
+        yield some, falloff, near
 
 
-@kernel(fastmath=_FAST)
-def add_moments(
-    blocks: Array, weights: Array, heights: Array, means: Array, factors: Array, masses: Array, moments: Array
-) -> None:
-    """The expectation step. `moments` are lower triangles, of the offsets from each mean with a last one of 1."""
-    dimensions, components = blocks.shape[1], len(heights)
-    work, shares = np.ones((dimensions + 1, BLOCK)), np.empty(BLOCK)
-    parts, nears = np.empty((components, BLOCK)), np.empty((components, BLOCK))
-    for b in range(len(blocks)):
-        for n in range(BLOCK):
-            shares[n] = 0.0
-        for k in range(components):
-            _component(blocks[b], means[k], factors[k], heights[k], work, parts[k], nears[k])
-            for n in range(BLOCK):
-                parts[k, n] += 1e-300
-                shares[n] += parts[k, n]
-        for n in range(BLOCK):
-            shares[n] = weights[b, n] / shares[n]
-        for k in range(components):
-            pulls, mass = nears[k], 0.0
-            for n in range(BLOCK):
-                mass += parts[k, n] * shares[n]
-                pulls[n] *= parts[k, n] * shares[n]
-            masses[k] += mass
-            for i in range(dimensions):
-                centre = means[k, i]
-                for n in range(BLOCK):
-                    work[i, n] = blocks[b, i, n] - centre
-            for i in range(dimensions + 1):
-                for j in range(i + 1):
-                    moment = 0.0
-                    for n in range(BLOCK):
-                        moment += pulls[n] * work[i, n] * work[j, n]
-                    moments[k, i, j] += moment
+def expectation(columns: Array, weights: Array, heights: Array, means: Array, factors: Array) -> tuple[Array, Array]:
+    """Each component's mass, and the moments of the offsets from its mean, with a last offset of 1."""
+    masses, moments = np.zeros(len(means)), np.zeros((len(means), len(columns), len(columns)))
+    centres = np.zeros((len(means), len(columns), 1))
+    centres[:, :-1, 0] = means
+    for some, falloff, near in falloffs(columns, means, factors):
+        shares, offsets = heights[:, None] * falloff + LEAST_DENSITY, columns[:, some] - centres
+        shares *= weights[some] / shares.sum(axis=0)
+        masses += shares.sum(axis=1)
+        moments += (offsets * (shares * near)[:, None]) @ offsets.mT
+    return masses, moments
 
 
-@kernel()
 def maximise(masses: Array, moments: Array, size: float, means: Array, factors: Array) -> None:
     """Move each component to its moments. One with few points leans on its last scale, so that it cannot collapse."""
-    dimensions = means.shape[1]
-    scale = np.empty((dimensions, dimensions))
-    for k in range(len(masses)):
-        own, factor, pull = moments[k], factors[k], moments[k, -1, -1]
-        trust = masses[k] * size / (masses[k] * size + 2 * dimensions)
-        for i in range(dimensions):
-            means[k, i] += own[-1, i] / pull
-            for j in range(i + 1):
-                scatter = own[i, j] - own[-1, i] * own[-1, j] / pull
-                scale[i, j] = trust * scatter * (1 + dimensions / DEGREES) / masses[k]
-                for m in range(j + 1):
-                    scale[i, j] += (1 - trust) * factor[i, m] * factor[j, m]
-        for i in range(dimensions):  # Cholesky's factor, kept clear of singular
-            for j in range(i + 1):
-                rest = scale[i, j]
-                for m in range(j):
-                    rest -= factor[i, m] * factor[j, m]
-                floor = max(THINNEST * scale[i, i], NARROWEST)
-                factor[i, j] = math.sqrt(max(rest, floor)) if i == j else rest / factor[j, j]
-
-
-@kernel()
-def place(points: Array, chosen: Array, means: Array, factors: Array) -> None:
-    """Move standard variates (rows) to the components chosen for them."""
-    for n in range(len(points)):
-        for i in range(points.shape[1] - 1, -1, -1):
-            value = means[chosen[n], i]
-            for j in range(i + 1):
-                value += factors[chosen[n], i, j] * points[n, j]
-            points[n, i] = value
+    dimensions, shifts = means.shape[1], moments[:, -1:, :-1] / moments[:, -1:, -1:]
+    means += shifts[:, 0]
+    scatter = moments[:, :-1, :-1] - moments[:, -1:, :-1].mT * shifts
+    trust = (masses * size / (masses * size + 2 * dimensions))[:, None, None]
+    scale = trust * scatter * (1 + dimensions / DEGREES) / masses[:, None, None] + (1 - trust) * (factors @ factors.mT)
+    floors = np.maximum(THINNEST * scale.diagonal(axis1=1, axis2=2), NARROWEST)
+    for j in range(dimensions):  # np.linalg.cholesky has no floor, and fails on a matrix that is nearly singular
+        rest = scale[:, j:, j] - np.einsum("kim,km->ki", factors[:, j:, :j], factors[:, j, :j])
+        rest[:, 0] = np.maximum(rest[:, 0], floors[:, j])
+        factors[:, j:, j] = rest / np.sqrt(rest[:, :1])

@@ -16,10 +16,10 @@ FEWEST_PER_THREAD = 100
 
 
 class ProcessTarget(Target):
-    def __init__(self, coordinates: Coordinates, threads: int = 1, compiled: bool = True) -> None:
+    def __init__(self, coordinates: Coordinates, threads: int = 1) -> None:
         self.coordinates, self.threads, self.names = coordinates, threads, coordinates.names
         self.cuts, self.sharing, self.batch = coordinates.cuts, coordinates.sharing, coordinates.batch
-        self.is_sharp, self.compiled = coordinates.is_sharp, compiled
+        self.is_sharp = coordinates.is_sharp
         self.effort = THOROUGH if coordinates.intricate else SPARING
 
     @np.errstate(all="ignore")
@@ -45,14 +45,14 @@ class ProcessTarget(Target):
             return None
         finer = copy.copy(self.coordinates)
         finer.process = finer.process.finer()
-        return ProcessTarget(finer, self.threads, self.compiled)
+        return ProcessTarget(finer, self.threads)
 
     def sharper(self, z: Array) -> Target | None:
         sharper = self.coordinates.sharper(self.values(z))
-        return ProcessTarget(sharper, self.threads, self.compiled) if sharper else None
+        return ProcessTarget(sharper, self.threads) if sharper else None
 
 
-def target_of(problem: Problem, threads: int = 1, one_of_many: bool = True) -> ProcessTarget:
-    """Only the filter behind a scattered lag is slow enough to gain from threads. It needs numba anyway."""
+def target_of(problem: Problem, threads: int = 1) -> ProcessTarget:
+    """Only the filter behind a scattered lag is slow enough to gain from threads."""
     coordinates, scatters = problem.process.coordinates(problem.priors), problem.process.scatters
-    return ProcessTarget(coordinates, threads if scatters else 1, compiled=one_of_many or scatters)
+    return ProcessTarget(coordinates, threads if scatters else 1)

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import brentq
 
-from glitchfit.inference.exact.mixture import Mixture, effective_size, normalise
+from glitchfit.inference.exact.mixture import Mixture
+from glitchfit.inference.exact.weights import effective_size, normalise
 from glitchfit.inference.target import Target
 from glitchfit.support.arrays import Array
 from glitchfit.support.progress import Progress

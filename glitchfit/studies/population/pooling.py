@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from glitchfit.inference.exact.mixture import effective_size, resample
 from glitchfit.inference.exact.size_errors import summed_size_error
+from glitchfit.inference.exact.weights import effective_size, resample
 from glitchfit.inference.posterior import quantiles, with_error
 from glitchfit.model.priors import Prior
 from glitchfit.records.bundled import disputed_sizes

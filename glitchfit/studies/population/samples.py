@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.special import logsumexp
 
 from glitchfit.inference.exact.evidence import find_evidence
-from glitchfit.inference.exact.mixture import normalise, resample
+from glitchfit.inference.exact.weights import normalise, resample
 from glitchfit.records.spans import Member
 from glitchfit.studies.population.hyperparameters import Interim, Points, PopulationLaw
 from glitchfit.studies.population.injections import inject

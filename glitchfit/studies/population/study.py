@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glitchfit.comparison.schedule import Schedule
-from glitchfit.inference.exact.mixture import effective_size, resample
+from glitchfit.inference.exact.weights import effective_size, resample
 from glitchfit.inference.model import refuse_unknown, resolve_priors
 from glitchfit.inference.posterior import edges_touched, quantiles
 from glitchfit.model.priors import Prior, Priors

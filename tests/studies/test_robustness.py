@@ -12,7 +12,7 @@ from glitchfit.comparison import fits, schedule
 from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.repeats import RepeatSchedule, counted_fits, repeat_from
 from glitchfit.comparison.verdicts import Reservoir, Verdict
-from glitchfit.inference.exact.reweighting import DrawSource, for_record
+from glitchfit.inference.exact.reweighting import DrawSource, for_record, pareto_k
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.inference.problem import Problem

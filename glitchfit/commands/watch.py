@@ -12,9 +12,9 @@ from glitchfit.commands.shared.declaring import Option, declared, public
 from glitchfit.commands.shared.expecting import prior_population
 from glitchfit.commands.shared.repeating import repeat_command
 from glitchfit.commands.shared.typed_text import number, pair
+from glitchfit.comparison.schedule import Schedule
 from glitchfit.inference.methods import chosen_seed
 from glitchfit.inference.storage import FILE_NAME
-from glitchfit.records import bundled
 from glitchfit.records.additions import additions_by_pulsar
 from glitchfit.records.catalogue import Catalogue, open_catalogue
 from glitchfit.records.download import SITES, cached_path
@@ -29,12 +29,14 @@ from glitchfit.results.opening import open_result
 from glitchfit.results.watch import WatchResult
 from glitchfit.studies.population import study
 from glitchfit.studies.population.newcomers import never_glitched, with_new_glitches
+from glitchfit.studies.population.outliers import own_forecast
 from glitchfit.studies.population.prior import PopulationPrior
 from glitchfit.studies.population.scoring import Later, Watch, with_backtest
 from glitchfit.studies.population.watch import Candidate, Targets, WatchWindow, candidates, size_limit
 from glitchfit.support.errors import InputError
 from glitchfit.support.notes import as_note, option
-from glitchfit.support.progress import log
+from glitchfit.support.progress import log, progress_function
+from glitchfit.support.workers import Workers
 
 POPULATION = "population"
 """The folder, inside a watch list's, of the population that was fitted for it."""
@@ -92,6 +94,7 @@ def _candidates(
     spins: Catalogue,
     others: PopulationPrior,
     asked: tuple[WatchWindow, float, int],
+    schedule: Schedule,
 ) -> list[Candidate]:
     """A member keeps its own population as its prior. Any other pulsar has `others`, which holds quiet ones too."""
     fit = fitted._population
@@ -100,6 +103,8 @@ def _candidates(
         prior = prior_population(fitted) if name in rows else others
         row = with_new_glitches(name, glitches, fit, spins, prior, asked)
         rows[row.name] = row
+    for member in (member for member in fit.members if member.is_outlier):
+        rows[member.name] = own_forecast(rows[member.name], member, added.get(member.name, []), fit, asked, schedule)
     taken = {*rows, *fit.excluded, *(row.name for row in fit.pulsars)}
     names = [name for name in spins.with_spins() if with_all and name not in taken]
     return [*rows.values(), *never_glitched(names, spins, others, asked)]
@@ -182,15 +187,13 @@ def watch(
     assert fit.spans
     window, seed = WatchWindow.of(fit.spans.coverage, within, between), chosen_seed(fit.seed if seed is None else seed)
     least = size_limit(larger_than, fit.min_size or 0.0)
-    rows = _candidates(fitted, added, all, spins, others, (window, least, seed))
+    with Workers(jobs, scheduler) as workers:
+        schedule = Schedule(seed, workers, progress_function(progress))
+        rows = _candidates(fitted, added, all, spins, others, (window, least, seed), schedule)
     listed = Watch.of(fit, window, least, targets.listed(rows), seed, sort)
     if backtest and later:
         listed = with_backtest(listed, later)
     own = watch_warnings(listed)
-    if all and fit.source.credit == bundled.CREDIT:
-        own.append(
-            f"only nine pulsars' glitches are bundled, so the others' are not counted. Give {option('--catalogue')}"
-        )
     result = WatchResult(listed, with_warnings(listed, [*fitted._headline.warnings, *own], repeat_command(seed)))
     for warning in result._headline.warnings if saved else own:  # `population` has logged its own
         log.warning(as_note(warning))

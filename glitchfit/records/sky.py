@@ -23,6 +23,8 @@ class Sky(NamedTuple):
     distance: float | None = None
     """kpc."""
     type: str | None = None
+    psrcat_glitches: int | None = None
+    """Of any size."""
 
     @classmethod
     def of(cls, entries: Mapping[str, str]) -> "Sky":
@@ -32,7 +34,8 @@ class Sky(NamedTuple):
         place = (ra and 15 * ra, dec) if longitude is None or latitude is None else _equatorial(longitude, latitude)
         kinds = entries.get("TYPE", "")
         kind = MAGNETAR if "AXP" in kinds else RADIO_QUIET if "NRAD" in kinds else None
-        return cls(entries.get("PSRB"), *place, _distance(entries), kind)
+        glitches = int(count) if (count := entries.get("NGLT", "")).isdecimal() else None
+        return cls(entries.get("PSRB"), *place, _distance(entries), kind, glitches)
 
     def or_by_name(self, name: str) -> "Sky":
         """A J-name gives the position to a minute of time, and a minute or a degree of arc."""

@@ -74,6 +74,6 @@ def watch_csv(watch: Watch) -> str:
     names = ["name", "n_glitches", "last_glitch_mjd", "probability", "trend_probability"]
     names += ["glitched"] if watch.backtest else []
     cells = [{n: getattr(row, n) for n in names} | _intervals("", {"size": row.size}) for row in watch.pulsars]
-    last = ("unlisted_probability", "expected_count", "strain", "nu", "outlier")
+    last = ("unlisted_probability", "expected_count", "strain", "nu", "outlier", "own_forecast")
     further = ({n: getattr(row, n) for n in last} | (row.sky or Sky())._asdict() for row in watch.pulsars)
     return _csv([own | more for own, more in zip(cells, further, strict=True)])

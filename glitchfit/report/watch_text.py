@@ -51,8 +51,19 @@ def watch_warnings(watch: Watch) -> list[str]:
     return warnings
 
 
+def _others_known(row: Candidate) -> int:
+    """The glitches that psrcat counts, of a pulsar that has no large one in this catalogue."""
+    return (not row.n_glitches and row.sky and row.sky.psrcat_glitches) or 0
+
+
+def _count(row: Candidate) -> str:
+    return "?" if _others_known(row) else str(row.n_glitches)
+
+
 def _last(row: Candidate) -> str:
-    return "none" if row.last_glitch_mjd is None else str(mjd_to_date(row.last_glitch_mjd))
+    if row.last_glitch_mjd is None:
+        return "?" if _others_known(row) else "none"
+    return str(mjd_to_date(row.last_glitch_mjd))
 
 
 def _percent(chance: float | None) -> str:
@@ -68,7 +79,9 @@ def _outcome(watch: Watch, row: Candidate) -> list[str]:
 
 
 def _remarks(row: Candidate) -> str:
-    return ", ".join(filter(None, (row.sky and row.sky.type, "outlier" if row.outlier else None)))
+    basis = "own forecast" if row.own_forecast else "outlier" if row.outlier else None
+    known = f"{count} in psrcat" if (count := _others_known(row)) else None
+    return ", ".join(filter(None, (row.sky and row.sky.type, basis, known)))
 
 
 def list_table(watch: Watch, count: int | None = None) -> Table:
@@ -79,7 +92,7 @@ def list_table(watch: Watch, count: int | None = None) -> Table:
         "RA": lambda row, sky: number(sky.ra, ".2f"),
         "dec": lambda row, sky: number(sky.dec, "+.0f" if count else "+.2f"),
         "ν (Hz)": lambda row, sky: number(row.nu, ".3g"),
-        "glitches": lambda row, sky: str(row.n_glitches),
+        "glitches": lambda row, sky: _count(row),
         "last": lambda row, sky: _last(row)[:4],
         "unlisted": lambda row, sky: _percent(row.unlisted_probability),
         "chance": lambda row, sky: _percent(row.probability),
@@ -140,7 +153,7 @@ def watch_latex(watch: Watch) -> str:
     header += ["Glitched"] if watch.backtest else []
     rows = [
         [
-            *(latex_text(row.name), str(row.n_glitches), _last(row)),
+            *(latex_text(row.name), _count(row), _last(row)),
             *("--" if chance is None else f"${chance:.2f}$" for chance in (row.probability, row.trend_probability)),
             latex_interval(_in_units(row)),
             *_outcome(watch, row),

@@ -152,32 +152,53 @@ def window_of(record: Record, between: Any) -> tuple[float, float] | None:
     return start, end
 
 
-def _run_on(
-    part: Present, start: float, window: tuple[float, float], steps: int, rng: Generator, most: float
-) -> tuple[Array, Array]:
-    """Each draw's glitches in the window, up to `most`, and the draws that are still short of its end."""
-    count = np.zeros(part.state.shape[-1], int)
-    going, mjd = np.arange(len(count)), np.full(len(count), start)
-    for _ in range(steps):
-        days, _, state = part.process.step(part.values, part.state, rng)
-        mjd = mjd + days
-        count[going] += (window[0] <= mjd) & (mjd <= window[1])
-        kept = np.flatnonzero((mjd <= window[1]) & (count[going] < most))
-        going, mjd, part = going[kept], mjd[kept], part._replace(state=state).at(kept)
-        if not len(going):
-            break
-    return count, going
+class Runs(NamedTuple):
+    """Each draw's glitches in a window."""
+
+    counts: Array
+    first_sizes: Array
+    """In units of 1e-9."""
+    unfinished: Array
+    """Whether it was still short of the window's end when the steps ran out."""
+
+
+def run_on(
+    parts: list[Present],
+    start: float,
+    window: tuple[float, float],
+    steps: int,
+    rng: Generator,
+    most: float = math.inf,
+    larger_than: float = -math.inf,
+) -> Runs:
+    """From `start`, through the glitches before the window. A draw stops once it has counted `most`."""
+    ends = np.cumsum([part.state.shape[-1] for part in parts])
+    runs = Runs(np.zeros(ends[-1], int), np.full(ends[-1], np.nan), np.zeros(ends[-1], bool))
+    for part, going in zip(parts, np.split(np.arange(ends[-1]), ends[:-1]), strict=True):
+        mjd = np.full(len(going), start)
+        for _ in range(steps):
+            days, size, state = part.process.step(part.values, part.state, rng)
+            mjd = mjd + days
+            counts = (window[0] <= mjd) & (mjd <= window[1]) & ~(size < larger_than)
+            is_first = counts & (runs.counts[going] == 0)
+            runs.first_sizes[going[is_first]] = size[is_first]
+            runs.counts[going] += counts
+            kept = np.flatnonzero((mjd <= window[1]) & (runs.counts[going] < most))
+            going, mjd, part = going[kept], mjd[kept], part._replace(state=state).at(kept)
+            if not len(going):
+                break
+        runs.unfinished[going] = True
+    return runs
 
 
 def count_between(record: Record, parts: list[Present], window: tuple[float, float], rng: Generator) -> Array:
-    """How many glitches fall in the window, for each draw. The process runs on through those before it."""
-    start = record.observed_until or record.glitches[-1].mjd
-    counts, unfinished = zip(*(_run_on(part, start, window, MOST_STEPS, rng, math.inf) for part in parts), strict=True)
-    if any(map(len, unfinished)):
+    """How many glitches fall in the window, for each draw."""
+    runs = run_on(parts, record.observed_until or record.glitches[-1].mjd, window, MOST_STEPS, rng)
+    if runs.unfinished.any():
         raise InputError(
             f"the model puts over {MOST_STEPS} glitches before the end of {option('--between')}. Give an earlier one."
         )
-    return np.concatenate(counts)
+    return runs.counts
 
 
 def from_today(first: NextGlitch, parts: list[Present], days: float, rng: Generator) -> FromToday:
@@ -187,8 +208,8 @@ def from_today(first: NextGlitch, parts: list[Present], days: float, rng: Genera
     if start == first.start:
         chance = first.chance_within(days)
     else:  # a draw that glitches so often that it has not reached today is sure to glitch in the window
-        runs = (_run_on(part, first.start, (start, start + days), STEPS_TO_TODAY, rng, 1) for part in parts)
-        chance = sum(int(counts.sum()) + len(unfinished) for counts, unfinished in runs) / len(first.mjd)
+        runs = run_on(parts, first.start, (start, start + days), STEPS_TO_TODAY, rng, most=1)
+        chance = float(np.mean((runs.counts > 0) | runs.unfinished))
     return FromToday(
         start,
         start + days,

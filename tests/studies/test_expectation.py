@@ -26,6 +26,7 @@ RAJ 11:11:00
 DECJ -00:30:00
 DIST_DM 3
 TYPE NRAD
+NGLT 2
 @---
 PSRJ J2222+2222 abc+99
 F0 0.3
@@ -101,7 +102,8 @@ def test_the_bundled_population_is_shown_and_an_earlier_one_is_no_prior(cli):
     assert "earlier release" in cli.err
 
 
-def test_a_target_list_takes_new_glitches_all_pulsars_a_sky_and_an_order(cli):
+def test_a_target_list_takes_new_glitches_all_pulsars_a_sky_and_an_order(cli, monkeypatch):
+    monkeypatch.setattr("glitchfit.studies.population.outliers.LONG_RECORD", 100)  # the Crab's fits are slow
     Path("p.db").write_text(PSRCAT)
     cli("population --psrcat p.db --no-plots --out pop")
 
@@ -113,7 +115,8 @@ def test_a_target_list_takes_new_glitches_all_pulsars_a_sky_and_an_order(cli):
     assert added["J1111-0030"]["n_glitches"] == 1 and added["J0537-6910"] == plain["J0537-6910"]
     everyone = rows("--all --psrcat p.db --dec -50:-0.1 --sort strain")
     assert list(everyone)[:2] == ["J0835-4510", "J1111-0030"] and not {"J2222+2222", "J0537-6910"} & set(everyone)
-    assert "only nine pulsars" in cli.err
+    (line,) = (x for x in cli("watch pop --no-plots --all --psrcat p.db").splitlines() if "J1111-0030" in x)
+    assert line.count(" ? ") == 2 and "none" not in line
     vela, quiet = everyone["J0835-4510"], everyone["J1111-0030"]
     assert (vela["b_name"], quiet["dec"], quiet["type"]) == ("B0833-45", -0.5, "radio-quiet")
     energy = (
@@ -124,6 +127,14 @@ def test_a_target_list_takes_new_glitches_all_pulsars_a_sky_and_an_order(cli):
     assert unlisted == sorted(unlisted, reverse=True)
     for words in ("--add 2026-01-01:100", "--dec 30:10", "--sort size", "--all", "--add J0000+0000:today:100"):
         cli("watch pop", words, status=2)
+
+
+def test_the_crab_s_chance_is_from_its_own_record():
+    """It has no memory, so the chance is near that of its large glitches at a steady rate."""
+    crab, row = glitchfit.load("crab"), glitchfit.watch(within=1000, seed=1, jobs=1).to_frame().set_index("name")
+    assert list(row.index[row["own_forecast"]]) == [crab.pulsar]
+    expected = 1000 * np.sum(crab.size > 1e-7) / np.ptp(crab.mjd)
+    assert expected / 2 < row["expected_count"][crab.pulsar] < 2 * expected
 
 
 def test_an_ecliptic_position_is_astropy_s():

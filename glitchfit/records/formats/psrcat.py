@@ -13,7 +13,7 @@ from glitchfit.support.errors import InputError
 from glitchfit.support.notes import option
 
 FILE_NAME = "psrcat.db"
-_ENTRY = re.compile(r"^(PSRJ|PSRB|F0|F1|P0|P1|ASSOC|RAJ|DECJ|ELONG|ELAT|TYPE|DIST_\w+)[ \t]+(\S+)", re.MULTILINE)
+_ENTRY = re.compile(r"^(PSR[JB]|[FP][01]|ASSOC|RAJ|DECJ|ELONG|ELAT|TYPE|NGLT|DIST_\w+)[ \t]+(\S+)", re.MULTILINE)
 _DISCOVERY = re.compile(r"^PSR[BJ][ \t]+\S+[ \t]+[A-Za-z_]+\+?(\d\d)[a-z]?[ \t\r]*$", re.MULTILINE)
 """The reference beside a name, such as lvm68 or kbm+03."""
 FIRST_YEAR = 1967

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from glitchfit.records.catalogue import Catalogue
-from glitchfit.records.record import Glitch, Record
+from glitchfit.records.record import Glitch
 from glitchfit.records.selection import Selection
 from glitchfit.records.sky import is_magnetar
 from glitchfit.records.spans import Start
@@ -23,14 +23,6 @@ from glitchfit.support.seeding import pulsar_rng
 DRAWS = 2000
 
 
-def _record_of(row: MemberRow, starts_as_given: bool) -> Record:
-    own = row.watched
-    assert own
-    glitches = tuple(Glitch(mjd, size=size) for mjd, size in zip(own.mjd, own.size, strict=True))
-    record = Record(row.name, glitches, own.nu, row.nudot, gaps=tuple((start, end) for start, end in own.gaps))
-    return replace(record, observed_since=own.observed_since if starts_as_given else None)
-
-
 def with_new_glitches(
     name: str,
     glitches: Sequence[Glitch],
@@ -44,8 +36,9 @@ def with_new_glitches(
     if max(glitch.mjd for glitch in glitches) > asked[0].start + 1:
         raise InputError(f"{option('--add')} gives {name} a glitch after the window opens. Move the window.")
     row = next((row for row in population.members if row.name == name), None)
-    is_exact = population.spans.coverage.start is Start.FILE
-    record = _record_of(row, is_exact and not population.fitted_to) if row else spins.record_or_quiet(name)
+    record = row.record() if row else spins.record_or_quiet(name)
+    if row and row.watched and population.spans.coverage.start is Start.FILE and not population.fitted_to:
+        record = replace(record, observed_since=row.watched.observed_since)
     if not record.has_spin:
         raise InputError(f"{name} of {option('--add')} is no member, and has no spin. Give {option('--psrcat')}.")
     record = Selection().apply(replace(record, glitches=(*record.glitches, *glitches)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from glitchfit.inference.checks import Check
 from glitchfit.inference.posterior import Interval
-from glitchfit.records.record import Source
+from glitchfit.records.record import Glitch, Record, Source
 from glitchfit.records.sky import Sky
 from glitchfit.records.spans import Coverage
 from glitchfit.studies.survey import Used
@@ -30,6 +30,8 @@ class Watched(NamedTuple):
     min_glitches: int = 1
     """So many made it a member."""
     gaps: Sequence[list[float]] = ()
+    small_glitches: Sequence[list[float]] = ()
+    """The MJD and size of each one under the limit."""
 
 
 @in_json(optional=("watched", "sky"))
@@ -63,6 +65,14 @@ class MemberRow(NamedTuple):
     @property
     def is_outlier(self) -> bool:
         return (self.outlier_probability or 0.0) > 0.5
+
+    def record(self) -> Record:
+        """Its glitches of every size, and its gaps."""
+        own = self.watched
+        assert own
+        listed = [*zip(own.mjd, own.size, strict=True), *((mjd, size) for mjd, size in own.small_glitches)]
+        glitches = tuple(Glitch(mjd, size=size) for mjd, size in sorted(listed, key=lambda glitch: glitch[0]))
+        return Record(self.name, glitches, own.nu, self.nudot, gaps=tuple((start, end) for start, end in own.gaps))
 
 
 class Spans(NamedTuple):

@@ -31,9 +31,8 @@ def _watched(member: Member) -> Watched:
     record, spans = member.record, spans_of(member.record)
     glitches = (record.mjd.tolist(), [glitch.size for glitch in record.glitches])
     days = sum(end - start for start, end in spans)
-    return Watched(
-        spans[0][0], spans[-1][1], days, record.spin()[0], *glitches, member.min_glitches, list(map(list, record.gaps))
-    )
+    gaps, small = list(map(list, record.gaps)), [[glitch.mjd, glitch.size or 0.0] for glitch in record.unscored]
+    return Watched(spans[0][0], spans[-1][1], days, record.spin()[0], *glitches, member.min_glitches, gaps, small)
 
 
 def pool(

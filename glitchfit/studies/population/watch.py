@@ -65,10 +65,10 @@ class Candidate(NamedTuple):
     name: str
     n_glitches: int
     last_glitch_mjd: float | None
-    probability: float
-    trend_probability: float | None
+    probability: float = 0.0
+    trend_probability: float | None = None
     """None for a pulsar that is no member."""
-    size: Interval | None
+    size: Interval | None = None
     """Δν/ν of the first glitch in the window that counts, if one comes."""
     unfinished: float = 0.0
     """The share of runs that glitched too often to be followed to the window's end."""
@@ -80,6 +80,8 @@ class Candidate(NamedTuple):
     strain: float | None = None
     """If all the energy of a glitch of the median size left as gravitational waves."""
     outlier: bool = False
+    own_forecast: bool = False
+    """Whether the chance is from its own whole record, and not from the population."""
     sky: Sky | None = None
 
 
@@ -112,27 +114,34 @@ def is_large(size: Array, larger_than: float) -> Array:
     return size >= larger_than * (1 - 1e-12)
 
 
+def with_outcomes(row: Candidate, counts: Array, first_sizes: Array, unfinished: float) -> Candidate:
+    """From each run's large glitches in the window."""
+    glitched, distance = counts > 0, row.sky and row.sky.distance
+    size = quantiles(first_sizes[glitched] * SIZE_UNIT) if glitched.sum() >= FEWEST_SIZES else None
+    return row._replace(
+        probability=float(glitched.mean()),
+        size=size,
+        unfinished=unfinished,
+        expected_count=float(counts.mean()),
+        strain=STRAIN_AT_1_KPC * math.sqrt(size.median) / distance if size and distance else None,
+    )
+
+
 def candidate(row: MemberRow, draws: Values, window: WatchWindow, larger_than: float, seed: int) -> Candidate:
     rng, watched = pulsar_rng(seed, row.name, 16), _watched(row)
     days_per_size, repeats = SIZE_UNIT * watched.nu / (-(row.nudot or 0) * SECONDS_PER_DAY), RUNS // len(draws["tau"])
     runs = run_pooled(days_per_size, draws, repeats, np.array([window.start]), window.end, larger_than, rng)
-    glitched, sky = runs.counts[:, 1] > 0, row.sky or Sky()
-    size = quantiles(runs.first_sizes[glitched, 1] * SIZE_UNIT) if glitched.sum() >= FEWEST_SIZES else None
-    return Candidate(
+    bare = Candidate(
         row.name,
         row.n_glitches,
         max(watched.mjd, default=None),
-        float(glitched.mean()),
-        None,
-        size,
-        float(np.mean(np.isnan(runs.final_lags) & ~glitched)),
         unlisted_probability=row.unlisted_probability,
-        expected_count=float(runs.counts[:, 1].mean()),
         nu=watched.nu,
-        strain=STRAIN_AT_1_KPC * math.sqrt(size.median) / sky.distance if size and sky.distance else None,
         outlier=row.is_outlier,
-        sky=sky,
+        sky=row.sky or Sky(),
     )
+    unfinished = float(np.mean(np.isnan(runs.final_lags) & (runs.counts[:, 1] == 0)))
+    return with_outcomes(bare, runs.counts[:, 1], runs.first_sizes[:, 1], unfinished)
 
 
 def candidates(

@@ -100,7 +100,7 @@ def _lacks_mass(fit: ModelFit, given: ModelFit | Failure) -> bool:
 
 
 def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
-    evidences, depths = owner.others[label], {}
+    evidences, depths, deeper = owner.others[label], {}, Depth.FAIR if label in PRIOR_SCALES else Depth.QUICK
     for name, problem in evidences.problems.items():
         if name in evidences.fits:
             continue
@@ -110,8 +110,8 @@ def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
         elif isinstance(given, ModelFit) and PRIOR_SCALES.get(label, math.inf) < 1 and (fit := given.under(problem)):
             evidences.fits[name] = fit
         else:
-            depths[name] = Depth.FAIR if isinstance(problem.model.process, Rival) else Depth.ROUGH
-    depths = depths or dict.fromkeys(rough_but_close(evidences.fits, REACH), Depth.FAIR)
+            depths[name] = deeper if isinstance(problem.model.process, Rival) else Depth.ROUGH
+    depths = depths or dict.fromkeys(rough_but_close(evidences.fits, REACH), deeper)
     short = (name for name, fit in best_first(evidences.fits).items() if _lacks_mass(fit, owner.main.fits[name]))
     return jobs_for(owner, evidences, depths or dict.fromkeys(short, Depth.QUICK))
 

@@ -25,7 +25,6 @@ from glitchfit.model.rules import Eta, Rules, is_built_in
 from glitchfit.records.record import Record
 from glitchfit.support.arrays import Values
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import spell
 from glitchfit.support.version import __version__
 
 FORMAT = 5
@@ -97,9 +96,7 @@ def details_of(posterior: Posterior) -> dict[str, Any]:
     """Everything but its record and its draws."""
     problem, process = posterior.problem, posterior.problem.model.process
     details = {name: getattr(posterior, name) for name in (*_PLAIN_FIELDS, "has_size_errors")}
-    details |= {
-        name: [spell(text, flags=True) for text in getattr(posterior, name)] for name in ("failures", "remarks")
-    }
+    details |= {name: list(getattr(posterior, name)) for name in ("failures", "remarks")}
     family = _saved_family(process.rules) if isinstance(process, StressProcess) else None
     priors = {name: _saved_prior(prior) for name, prior in problem.priors.items()}
     details["diagnostics"] = {name: x for name, x in posterior.diagnostics._asdict().items() if x is not None}

@@ -32,7 +32,7 @@ from glitchfit.records.unpacking import read_content
 from glitchfit.records.values import why_unobservable
 from glitchfit.records.writing import Settings, split_settings
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import Note, as_note, option, with_marks
+from glitchfit.support.notes import Note, as_note, option
 from glitchfit.support.progress import announce
 
 UNNAMED = ""
@@ -102,7 +102,7 @@ class Catalogue:
                 if not self._has_several:
                     self._notes.append((self.identify(names), note))
                 elif (owner := self.identify(names)) in new or owner not in listed or not owner:
-                    placed = Note(place + with_marks(note), as_note(note).code)
+                    placed = Note(place + note, as_note(note).code)
                     self._notes += [(name, placed) for name in ([owner] if owner else new)]
         self._glitches |= new
 
@@ -279,7 +279,7 @@ def open_catalogue(
                 settings, table = split_settings(data)
                 parts, packed = read_content(table, hints)
         except InputError as error:
-            error.args = InputError(f"{path}: {with_marks(error.args[0])}").args
+            error.args = (f"{path}: {error.args[0]}",)
             raise
         digest = hashlib.sha256(data).hexdigest()
         changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).date().isoformat()

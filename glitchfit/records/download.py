@@ -108,7 +108,7 @@ def download(
             name = SITES[site].file_name
             raise InputError(
                 f"the certificate of {url} could not be verified ({cause.verify_message}), so nothing was fetched. "
-                f"Open that address in a browser, save it as {name}, and give {option('--catalogue')} {name}."
+                f"Open that address in a browser, save it as {name}, and give {option(f'--catalogue {name}')}."
             ) from None
         raise InputError(
             f"could not fetch {url}: {str(cause).rstrip('.')}. Any earlier copy is unchanged. "

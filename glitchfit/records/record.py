@@ -9,7 +9,7 @@ import numpy as np
 from glitchfit.model.events import Events
 from glitchfit.support.arrays import Array
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import as_note, option, with_marks
+from glitchfit.support.notes import as_note, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -259,7 +259,7 @@ class Record:
                 f"too few glitches: {self.pulsar} has {len(self)}, which give {counts[0]} waits and {counts[1]} sizes; "
                 f"at least {waits} waits and {sizes} sizes are needed. Widen the selection or use a fuller catalogue; "
                 "or run `analyse` with no model named, which gives what the population's model expects of it."
-                + "".join(f" ({with_marks(note)})" for note in self.notes[:3])
+                + "".join(f" ({note})" for note in self.notes[:3])
             )
 
     def to_dict(self) -> dict[str, Any]:

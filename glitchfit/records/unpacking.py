@@ -9,7 +9,6 @@ from glitchfit.records.headings import Hints
 from glitchfit.records.names import Names, Spin
 from glitchfit.records.tables.parts import Parts, read_sheets
 from glitchfit.support.errors import InputError, NoGlitches
-from glitchfit.support.notes import with_marks
 
 
 def _read(content: Content, hints: Hints) -> Parts:
@@ -19,7 +18,7 @@ def _read(content: Content, hints: Hints) -> Parts:
     except InputError as error:
         if not content.assumed or isinstance(error, NoGlitches):
             raise
-        raise InputError(f"{with_marks(error.args[0])} (And {content.doubt}.)") from None
+        raise InputError(f"{error.args[0]} (And {content.doubt}.)") from None
     if content.assumed and any(
         re.search(r"[^\0-\x7fµ×±·°¹²³–]", own.heading) for own in parts.first.columns if own.role
     ):

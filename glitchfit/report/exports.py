@@ -13,7 +13,6 @@ from glitchfit.report.study_text import survey_remarks
 from glitchfit.studies.population.outcome import MemberRow
 from glitchfit.studies.population.scoring import Watch
 from glitchfit.studies.survey import SurveyRow
-from glitchfit.support.notes import spell
 
 Cells = dict[str, Any]
 """By heading."""
@@ -22,7 +21,7 @@ Cells = dict[str, Any]
 def _csv(rows: list[Cells]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(inert, row.values()) for row in rows)])
-    return spell(text.getvalue(), flags=True)
+    return text.getvalue()
 
 
 def _intervals(prefix: str, intervals: Mapping[str, Interval | None]) -> Cells:

@@ -14,7 +14,6 @@ import numpy as np
 from glitchfit.records.record import SIZE_UNIT, Record, Source
 from glitchfit.records.values import mjd_to_date
 from glitchfit.support.json_form import json_form
-from glitchfit.support.notes import spell
 
 if TYPE_CHECKING:  # `list` and `show` are quick because they import no sampler
     from glitchfit.comparison.outcome import Comparison
@@ -49,7 +48,7 @@ def to_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(to_json, value))
     if isinstance(value, str | Path):
-        return spell(str(value), flags=True)
+        return str(value)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
 
 from glitchfit.report.blocks import round_interval
-from glitchfit.support.notes import spell
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -47,7 +46,7 @@ MOST_ROWS = 44
 
 def latex_text(text: str) -> str:
     """The sign in a pulsar's name becomes a real one."""
-    text = re.sub(r"(?<=[JB]\d{4})-(?=\d)", "−", spell(text, flags=True).replace("ν̇", "nudot"))
+    text = re.sub(r"(?<=[JB]\d{4})-(?=\d)", "−", text.replace("ν̇", "nudot"))
     parts = re.findall(r"(?s)(.)([\u0300-\u036f]*)", unicodedata.normalize("NFKD", text))
     return "".join(_accented(letter, marks) for letter, marks in parts)
 
@@ -62,7 +61,7 @@ def latex_prose(text: str, commands: Mapping[str, str] | None = None) -> str:
     """As `latex_text`, with our symbols and numbers typeset. `commands` gives the LaTeX of further phrases."""
     phrases = _SYMBOLS | dict(commands or {})
     known = "|".join(map(re.escape, sorted(phrases, key=len, reverse=True)))
-    parts = re.split(rf"({known}|{_SIGNED_OR_POWER})", spell(text, flags=True))
+    parts = re.split(rf"({known}|{_SIGNED_OR_POWER})", text.replace("`", ""))
     return "".join(
         phrases.get(part) or latex_number(part, trim=True) if index % 2 else _ranges(latex_text(part))
         for index, part in enumerate(parts)

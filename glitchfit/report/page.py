@@ -85,10 +85,13 @@ def _template(name: str) -> jinja2.Template:
 
 def render(title: str, sections: Sections) -> str:
     filled = {name: part for name, part in sections.items() if part}
-    return spell(_template("page.html").render(title=title, sections=filled), flags=True)
+    return _template("page.html").render(title=title, sections=filled)
 
 
 def fragment(blocks: Sequence[Block]) -> str:
     """For a notebook, whose MathJax must leave a user's dollar signs alone."""
-    body = _template("blocks.html").render(blocks=blocks)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{spell(body)}</div>'
+    spelled = (
+        b if isinstance(b, Table) else Alert(spell(b.text)) if isinstance(b, Alert) else spell(b) for b in blocks
+    )
+    body = _template("blocks.html").render(blocks=spelled)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -91,9 +91,7 @@ def row_remarks(test: Robustness) -> list[str]:
         f"in the test with permanent sizes, {row.detail}" for row in test.rows if row.change is Change.PERMANENT
     ]
     if not any(row.change is Change.WIDER_PRIORS for row in test.rows):
-        remarks.append(
-            f"with {option('--no-sensitivity', 'sensitivity=False')} the answer is not tested under other priors"
-        )
+        remarks.append(f"with {option('--no-sensitivity')} the answer is not tested under other priors")
     return remarks
 
 

@@ -10,7 +10,7 @@ from glitchfit.report.reservoir_text import absences
 from glitchfit.studies.calibration import Calibration
 from glitchfit.studies.memory import Memory
 from glitchfit.studies.survey import Survey, SurveyRow
-from glitchfit.support.notes import Code, as_note, option, with_marks
+from glitchfit.support.notes import Code, as_note, option
 
 LEVEL = 0.05
 
@@ -134,7 +134,7 @@ def survey_warnings(survey: Survey, catalogue_notes: list[str]) -> list[str]:
     warnings = catalogue_warnings(catalogue_notes)
     told = set(warnings)
     for row in survey.pulsars:
-        warnings += [f"{row.name}: {with_marks(note)}" for note in row.notes if note not in told]
+        warnings += [f"{row.name}: {note}" for note in row.notes if note not in told]
         problems = [row.error] if row.error else comparison_warnings(row.outcome)
         warnings += [f"{row.name}: {problem}" for problem in problems]
     if (test := survey.memory) and test.failed + test.not_converged:

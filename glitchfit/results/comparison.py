@@ -51,7 +51,7 @@ from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.star import StarOptions
 from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError, unknown_name
-from glitchfit.support.notes import Code, Note, as_note, with_marks
+from glitchfit.support.notes import Code, Note, as_note
 
 NOT_ESTABLISHED = "no reservoir is established, so these parameters are not to be quoted"
 
@@ -72,9 +72,7 @@ class ComparisonResult(DrawnResult):
         best, checks = self._best
         self._draws = fit_figures.fit_draws(best, checks)
         warnings = [*record.notes, *comparison_text.comparison_warnings(outcome)]
-        warnings += [
-            Note(f"{best.problem.model.name}: {with_marks(w)}", as_note(w).code) for w in fit_text.fit_warnings(best)
-        ]
+        warnings += [Note(f"{best.problem.model.name}: {w}", as_note(w).code) for w in fit_text.fit_warnings(best)]
         summary = with_warnings(comparison_json(record, comparison, self._best), warnings, command)
         drawings: Drawings = {
             "evidence": partial(evidence_figure, record.pulsar, outcome),

@@ -13,7 +13,7 @@ from glitchfit.model.simulator import Glitches, size_unit
 from glitchfit.records.record import SIMULATED, SIZE_UNIT, Glitch, Record, Source
 from glitchfit.records.writing import write_catalogue
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import option
+from glitchfit.support.notes import on_command_line, option
 from glitchfit.support.progress import Progress, silent
 
 FIRST_MJD = 50000.0
@@ -46,10 +46,8 @@ class Simulation:
         if like is not None:
             like.spin()
             if len(physical) < 2:
-                raise InputError(
-                    f"{option('--like')} needs both physical scales, as in "
-                    f"{option('--set tau=1700 --set ic_is=60', 'tau=1700, ic_is=60')}."
-                )
+                example = "`--set tau=1700 --set ic_is=60`" if on_command_line.get() else "tau=1700, ic_is=60"
+                raise InputError(f"{option('--like')} needs both physical scales, as in {example}.")
         if SCATTER.name in given and not process.scatters:
             raise InputError(
                 f"scatter is a parameter only with {option('--scatter')}. Add that, or leave the parameter out."

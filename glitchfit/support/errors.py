@@ -4,17 +4,14 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from glitchfit.support.notes import as_note, spell
+from glitchfit.support.notes import spell
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
-    def __init__(self, message: str = "") -> None:
-        super().__init__(as_note(message))
-
     def __str__(self) -> str:
-        return spell(self.args[0])
+        return spell(super().__str__())
 
 
 class UnknownKeyword(InputError, TypeError):

@@ -1,7 +1,6 @@
-"""Notes, which are warnings that code can tell apart, and the two spellings of an option that a message names.
+"""Notes, which are warnings that code can tell apart, and how a message names an option.
 
-`option` puts both spellings into a message, between marks. Whatever shows or saves the message calls `spell`, which
-keeps one of them and touches nothing else.
+A message has the option's flag between backticks. For a reader in Python, `spell` turns that into the keyword.
 """
 
 import re
@@ -9,7 +8,7 @@ from contextvars import ContextVar
 from enum import Enum, auto
 
 on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
-_BOTH = re.compile("\ue000(.*?)\ue001(.*?)\ue002")
+_OPTION = re.compile(r"`(--?[a-z][^`]*)`")
 _KEYWORDS = {"set": "fixed", "prior": "priors", "gap": "gaps", "drop-line": "drop_lines", "column": "columns"}
 _SWITCHES = ("scatter", "epoch-errors", "average", "backtest", "overwrite", "permanent", "robustness", "all")
 
@@ -32,6 +31,8 @@ class Code(Enum):
 def _as_keyword(typed: str) -> str:
     flag, _, value = typed.lstrip("-").partition(" ")
     keyword = _KEYWORDS.get(flag, flag.replace("-", "_"))
+    if flag.startswith("no-"):
+        return f"{keyword.removeprefix('no_')}=False"
     if not value:
         return f"{keyword}=True" if flag in _SWITCHES else f"`{keyword}`"
     if "=" in value:
@@ -43,19 +44,14 @@ def _as_keyword(typed: str) -> str:
     return f"{keyword}=[{value}]" if flag in ("gap", "drop-line") else f"{keyword}={value}"
 
 
-def option(typed: str, in_python: str | None = None) -> str:
+def option(typed: str) -> str:
     """An option, with any value, as it is `typed` on the command line."""
-    return f"\ue000{typed}\ue001{in_python or _as_keyword(typed)}\ue002"
+    return f"`{typed}`"
 
 
-def with_marks(message: str) -> str:
-    """To put a note inside another message."""
-    return message._message if isinstance(message, Note) else message
-
-
-def spell(message: str, flags: bool | None = None) -> str:
-    """For the present reader, by default. What is saved names the flags."""
-    return _BOTH.sub(r"\1" if flags or (flags is None and on_command_line.get()) else r"\2", with_marks(message))
+def spell(message: str) -> str:
+    """For the present reader. What is saved keeps the flags."""
+    return message if on_command_line.get() else _OPTION.sub(lambda found: _as_keyword(found[1]), message)
 
 
 class Note(str):
@@ -63,12 +59,10 @@ class Note(str):
 
     code: Code
     line: int | None
-    _message: str
 
     def __new__(cls, text: str, code: Code = Code.OTHER, line: int | None = None) -> "Note":
-        message = text if line is None else f"line {line}: {text}"
-        note = super().__new__(cls, spell(message, flags=True))
-        note.code, note.line, note._message = code, line, message
+        note = super().__new__(cls, text if line is None else f"line {line}: {text}")
+        note.code, note.line = code, line
         return note
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import loky
 
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import option, with_marks
+from glitchfit.support.notes import option
 from glitchfit.support.progress import announce
 from glitchfit.support.version import code_digest
 
@@ -49,7 +49,7 @@ def _attempt(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except InputError as error:
-        return Failure(with_marks(error.args[0]), bad_input=True)
+        return Failure(error.args[0], bad_input=True)
     except Exception as error:  # one task's failure must not lose the others
         return Failure(f"{type(error).__name__}: {error}")
 

@@ -100,8 +100,8 @@ def test_an_option_that_is_not_used_is_refused(cli, line):
         ("simulate -n 2 --eta uniform --eta gaussian", "--eta is given 2 times"),
         ("show vela --catalogue absent.csv --catalogue own.csv", "only the last (own.csv)"),
         ("simulate -n 2 --set alpha=1 --set alpha=2", "--set alpha is given 2 times"),
-        ("show vela --min-size 1e-6", "write --min-size 1000"),
-        ("list --min-size 1e-6", "write --min-size 1000"),
+        ("show vela --min-size 1e-6", "write `--min-size 1000`"),
+        ("list --min-size 1e-6", "write `--min-size 1000`"),
         ("show vela --size-unit 1e-6", "have no effect"),
     ],
 )
@@ -112,7 +112,7 @@ def test_what_is_dropped_is_named_and_the_command_still_runs(cli, line, words):
 
 def test_a_survey_names_a_line_that_holds_no_glitch(cli):
     cli("survey --eta uniform --until 47000 --drop-line 9999 --no-plots --jobs 1")
-    assert "--drop-line 9999 has no effect" in cli.err
+    assert "`--drop-line 9999` has no effect" in cli.err
 
 
 def test_a_simulated_catalogue_honours_the_size_limit(cli):

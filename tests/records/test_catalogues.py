@@ -102,7 +102,7 @@ def test_spin_parameters_come_from_the_first_source_that_has_them():
     beside = glitchfit.load("vela", catalogue="table")
     assert (beside.nu, beside.nudot, beside.spin_source) == (11.0, -1.5e-11, "psrcat.db.gz")
     flagged = glitchfit.load("vela", catalogue="table", nudot=-2e-11)
-    assert (flagged.nu, flagged.nudot) == (11.0, -2e-11) and "--nudot replaces" in flagged.notes[-2]
+    assert (flagged.nu, flagged.nudot) == (11.0, -2e-11) and "`--nudot` replaces" in flagged.notes[-2]
 
 
 def test_the_tarball_is_read_in_memory():

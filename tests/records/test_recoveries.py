@@ -60,7 +60,7 @@ def test_another_catalogue_is_cut_as_the_record_was(cli):
 @pytest.mark.parametrize("command", ["fit J0537-6910", f"survey --min-glitches 2 --catalogue {FIXTURES}/glitches.csv"])
 def test_with_no_q_there_is_no_permanent_part(cli, command):
     cli(f"{command} --permanent", status=2)
-    assert "--permanent needs Q" in cli.err
+    assert "`--permanent` needs Q" in cli.err
 
 
 @pytest.mark.parametrize("flag", ["", "--permanent"])

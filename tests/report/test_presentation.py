@@ -29,7 +29,7 @@ import glitchfit
 from glitchfit.report import blocks, page
 from glitchfit.report.blocks import Table, as_text
 from glitchfit.report.latex_tables import member_table
-from glitchfit.support.notes import Note, option, spell
+from glitchfit.support.notes import option, spell
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
@@ -209,7 +209,7 @@ def test_a_full_disk_loses_no_numbers_and_a_log_gets_no_bar():
     words = [sys.executable, "-m", "glitchfit", "fit", "vela", "--eta", "uniform", "--no-plots", "--out", "out"]
     done = subprocess.run(words, capture_output=True, text=True, preexec_fn=limit)
     assert done.returncode == 2 and "ic_is" in done.stdout and not list(Path().iterdir())
-    assert done.stderr == "glitchfit: error: cannot write to out: File too large. Choose another place with --out.\n"
+    assert done.stderr == "glitchfit: error: cannot write to out: File too large. Choose another place with `--out`.\n"
 
 
 def test_a_notebook_shows_each_figure_once_a_table_and_a_bar():
@@ -237,7 +237,7 @@ def test_a_notebook_shows_each_figure_once_a_table_and_a_bar():
     ],
 )
 def test_messages_in_python_name_keywords(typed, expected):
-    assert spell(option(typed)) == expected and Note(option(typed)) == typed
+    assert spell(option(typed)) == expected
 
 
 def test_python_shows_keywords_and_what_is_saved_names_flags(caplog):

@@ -44,7 +44,7 @@ def test_the_main_job(cli):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 4 and "http://" not in page and "https://" not in page
     assert all(part in page for part in ("Espinoza", "log-uniform", "glitchfit fit vela --seed 1", "1901.01633"))
-    assert "the lag just before the first glitch" in page and "--scatter relaxes" in text and "activity" in text
+    assert "the lag just before the first glitch" in page and "`--scatter` relaxes" in text and "activity" in text
     assert "60.6" in text and r"1\,\% in $\dot\nu$" in (folder / "table.tex").read_text()
 
     assert "J0835-4510-gaussian-2" in cli("fit vela --no-plots")

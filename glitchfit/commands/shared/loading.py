@@ -17,7 +17,7 @@ from glitchfit.records.selection import Selection
 from glitchfit.records.sky import Sky
 from glitchfit.records.spin import Offer, choose_spin, usual_error
 from glitchfit.support.errors import InputError, NoGlitches
-from glitchfit.support.notes import option, with_marks
+from glitchfit.support.notes import option
 from glitchfit.support.progress import log
 
 UNNAMED = "The pulsar"
@@ -155,7 +155,7 @@ def other_record(record: Record, against: Any, chosen: Mapping[str, Any]) -> Rec
         other = catalogue.record(typed or record.pulsar, record.nu)
         other = replace(other, notes=tuple(catalogue.notes(other.pulsar)))
     for note in other.notes:
-        log.warning(f"{other.source.name}: {with_marks(note)}")
+        log.warning(f"{other.source.name}: {note}")
     gaps = tuple(sorted({*other.gaps, *record.gaps}))
     own = {name: getattr(record, name) for name in ("nu", "nudot", "nudot_err", "spin_source")}
     since, until = chosen.get("since"), chosen.get("until")

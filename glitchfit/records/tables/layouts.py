@@ -13,7 +13,6 @@ from glitchfit.records.names import Names
 from glitchfit.records.tables.columns import Columns
 from glitchfit.records.tables.header import HEADER_SEARCH_ROWS, HeadedRows, NoHeader, find_table
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import with_marks
 
 SIDEWAYS = "the table lies sideways, so each glitch's line is the number of its column"
 
@@ -65,7 +64,7 @@ def _sideways_table(sheet: Sheet, head: Sequence[Row], hints: Hints) -> tuple[Sh
         except NoHeader:
             continue
         except InputError as error:
-            reason = with_marks(error.args[0])
+            reason = error.args[0]
             raise InputError(f"it lies sideways, and its rows are read as columns: {reason}") from None
     return None
 

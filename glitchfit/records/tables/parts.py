@@ -15,7 +15,7 @@ from glitchfit.records.tables.layouts import find_any_table
 from glitchfit.records.tables.listing import Listing
 from glitchfit.records.tables.naming import only_mention_in
 from glitchfit.support.errors import InputError
-from glitchfit.support.notes import as_note, with_marks
+from glitchfit.support.notes import as_note
 
 _CONTINUED = re.compile(r"(?i)(?<![a-z])cont(?:inued|inuation|'?d|\b)|Continued|contcaption")
 _EPOCH = re.compile(r"[45]\d{4}(?!\d)|6[0-5]\d{3}(?!\d)")
@@ -108,7 +108,7 @@ def _has_epochs(sheet: Sheet) -> bool:
 
 
 def _no_glitch(listing: Listing) -> InputError:
-    reasons = "".join([f" L{with_marks(note)[1:]}." for _, note in listing.notes if as_note(note).line][:2])
+    reasons = "".join([f" L{note[1:]}." for _, note in listing.notes if as_note(note).line][:2])
     return InputError(f"it lists no glitch that can be read.{reasons} Give a table with a row for each glitch.")
 
 
@@ -120,7 +120,7 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Parts:
         try:
             before, continues = _read(sheet, hints, before)
         except InputError as error:
-            before, reason = None, with_marks(error.args[0])
+            before, reason = None, error.args[0]
             if isinstance(error, NoHeader):
                 headless.append(InputError(f"{sheet.title}: {reason}") if sheet.title else error)
             elif not parts.tables:
@@ -133,9 +133,7 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Parts:
             parts.tables[-1].append(before.listing)
         elif any(as_note(note).line for _, note in before.listing.notes):
             refusals += [] if parts.tables else [_no_glitch(before.listing)]
-            parts.unread.append(
-                f"{sheet.title} was not read: {with_marks(_no_glitch(before.listing).args[0]).rstrip('.')}"
-            )
+            parts.unread.append(f"{sheet.title} was not read: {_no_glitch(before.listing).args[0].rstrip('.')}")
         else:
             headless.insert(0, _no_glitch(before.listing))
     # A table that names no pulsar is no stand-in for an earlier one that was refused.

@@ -2,9 +2,8 @@
 
 from glitchfit.comparison.outcome import Comparison
 from glitchfit.records.record import Record
-from glitchfit.report import expectation_text, forecast_text, reservoir_text, robustness_text, star_text
+from glitchfit.report import caveats, expectation_text, forecast_text, reservoir_text, robustness_text, star_text
 from glitchfit.report.blocks import Alert, Block, with_interval
-from glitchfit.report.comparison_text import prior_changes
 from glitchfit.studies.analysis import Scrutiny
 from glitchfit.studies.outlook import Forecast
 from glitchfit.studies.star import Star
@@ -37,7 +36,7 @@ def screen(record: Record, comparison: Comparison, forecast: Forecast, star: Sta
         _joined(
             f"{record.pulsar}: {len(record)} glitches from {record.source.name}.",
             reservoir_text.memory(outcome),
-            *(Alert(f"W{change[1:]}.") for change in prior_changes(outcome, reservoir_only=True)),
+            *map(Alert, caveats.sentences(caveats.of_scaled_priors(outcome, reservoir_only=True))),
             *([] if scrutiny.robustness else [robustness_text.OFFER]),
         ),
         _joined(reservoir_text.mechanism(outcome.reservoir), *reservoir_text.alpha(outcome)),

@@ -8,12 +8,12 @@ from glitchfit.comparison.ranking import RankedModel
 from glitchfit.inference.checks import failed_checks
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
-from glitchfit.report import reservoir_text
+from glitchfit.report import caveats, reservoir_text
 from glitchfit.report.blocks import Alert, Block, Table, number, round_interval, some, with_interval
 from glitchfit.report.family_ranking import family_rows, family_table, table_key
 from glitchfit.report.fit_text import evidence_error
 from glitchfit.report.record_text import record_line
-from glitchfit.report.reservoir_text import checks_phrase, verdict_text
+from glitchfit.report.reservoir_text import checks_phrase
 from glitchfit.studies.other_families import OtherFamilies
 
 PRIOR_NOTE = (
@@ -56,28 +56,10 @@ def best_model(outcome: Outcome) -> Block:
     return Alert(text) if reservoir.failed_checks else text
 
 
-def prior_changes(outcome: Outcome, reservoir_only: bool = False) -> list[str]:
-    changes = []
-    for label, other in outcome.prior_sensitivity.items():
-        if other.reservoir.verdict != outcome.reservoir.verdict:
-            verdict = verdict_text(other.reservoir.verdict, other.reservoir.log_bayes_factor)
-            changes.append(f"with {label} priors the verdict is {verdict}")
-        if not (other.same_best or reservoir_only):
-            changes.append(f"with {label} priors the best model is {other.best_model}")
-    return changes
-
-
-def changes_by_own_priors(outcome: Outcome) -> list[str]:
-    if not (default := outcome.default_priors) or default.reservoir.verdict == outcome.reservoir.verdict:
-        return []
-    verdict = verdict_text(default.reservoir.verdict, default.reservoir.log_bayes_factor)
-    return [f"your priors change the verdict: with the default ones it is {verdict}"]
-
-
 def sensitivity(outcome: Outcome) -> list[Block]:
     if not (outcome.prior_sensitivity and outcome.reservoir.verdict):
         return []
-    if changes := prior_changes(outcome):
+    if changes := caveats.of_scaled_priors(outcome):
         return [Alert(f"The outcome depends on the priors: {'; '.join(changes)}.")]
     return ["The best model and the verdict are the same with wider and with narrower priors."]
 
@@ -144,4 +126,4 @@ def comparison_warnings(outcome: Outcome) -> list[str]:
     warnings = failure_warnings(outcome.models)
     for label, other in outcome.prior_sensitivity.items():
         warnings += failure_warnings(other.models, f" with {label} priors")
-    return warnings + changes_by_own_priors(outcome)
+    return warnings + caveats.of_own_priors(outcome)

@@ -5,14 +5,12 @@ import numpy as np
 from glitchfit.inference.checks import ACTIVITY, LEVEL, Checks
 from glitchfit.inference.model import Model
 from glitchfit.inference.posterior import Interval, Posterior
-from glitchfit.inference.problem import Problem
 from glitchfit.model.priors import TAIL, Prior, Shaped, Tailed, UnderMeanRise, log_uniform
-from glitchfit.records.record import Record
+from glitchfit.report import caveats
 from glitchfit.report.blocks import Alert, Block, Table, number, round_interval
 from glitchfit.report.record_text import STATISTICS, record_line
-from glitchfit.support.notes import Code, Note, option
+from glitchfit.support.notes import option
 
-FEW_GLITCHES = 10
 APPROXIMATE = {
     "abc": "ABC is approximate: it matches summaries of the record to a tolerance, and gives no evidence.",
     "kde": "The KDE likelihood is approximate: it ignores the order of the glitches, and gives no evidence.",
@@ -29,51 +27,10 @@ def prior_text(prior: Prior | float) -> str:
     return str(prior) if isinstance(prior, Shaped) else str(prior).replace(":", " ", 1).replace(":", " to ")
 
 
-def errors_remark(record: Record, sizes: bool = True) -> str:
-    """What the interval of I_c/I_s holds."""
-    errors = [f"an error of {100 * record.nudot_err / -record.spin()[1]:.2g} % in ν̇"] if record.nudot_err else []
-    errors += ["the catalogued errors of the sizes"] if sizes and (record.credible_size_err > 0).any() else []
-    text = f"The interval of I_c/I_s includes {' and '.join(errors)}." if errors else ""
-    return text if record.nudot_err else f"{text} ν̇ is taken as exact.".strip()
-
-
-def fit_errors_remark(posterior: Posterior) -> str:
-    return errors_remark(posterior.problem.record, posterior.has_size_errors or posterior.problem.process.scatters)
-
-
-def extension_remark(unseen_share: Interval) -> str:
-    low, median, high = (round(100 * share) for share in unseen_share)
-    return (
-        "This Brownian process is glitchfit's extension of that of Carlin & Melatos (2020), whose glitches release no "
-        f"unseen lag: here {median} % ({low}..{high}) of each release does not show in the size."
-    )
-
-
-def _freedom(side: str) -> str:
-    return f"unconstrained {side}".strip()
-
-
-def fit_warnings(posterior: Posterior) -> list[str]:
-    """What the user must know of the fit itself; the record's own notes are apart."""
-    problem = posterior.problem
-    warnings = [f"the fit did not converge: {reason}. Do not quote its numbers." for reason in posterior.failures]
-    if free := [f"{name} is {_freedom(side)}" for name, side in posterior.unconstrained.items()]:
-        warnings.append(Note(f"{'; '.join(free)}. There the prior sets the interval, not the record", Code.PRIOR_EDGE))
-    warnings += [
-        f"the data pull {name} far into the tail of its prior: the two conflict" for name in posterior.conflicts
-    ]
-    warnings += posterior.remarks
-    if len(problem.record) < FEW_GLITCHES:
-        warnings.append(f"with only {len(problem.record)} glitches the priors weigh heavily")
-    if problem.model.options.epoch_errors and (unknown := np.count_nonzero(~(problem.record.column("mjd_err") > 0))):
-        warnings.append(f"{unknown} of the {len(problem.record)} epochs have no error, and are taken as exact")
-    return warnings
-
-
 def parameter_table(posterior: Posterior, explained: bool = False) -> Table:
     problem, rows = posterior.problem, []
     for name, interval in posterior.intervals.items():
-        notes = [_freedom(posterior.unconstrained[name])] if name in posterior.unconstrained else []
+        notes = [caveats.freedom(posterior.unconstrained[name])] if name in posterior.unconstrained else []
         if name == "is_fraction" and (ends := posterior.activity.interval):
             notes.append(f"activity, with no model: {posterior.activity.share:.3g} ({ends.q05:.3g}..{ends.q95:.3g})")
         rows.append([name, *round_interval(interval), problem.parameter(name).unit, "; ".join(notes)])
@@ -120,7 +77,7 @@ def check_verdicts(checks: Checks) -> list[Block]:
             if check.replicas and not name.endswith("distribution"):
                 predicted = _replica_range(name, check.replicas, " to ")
                 detail = f"{_statistic(name, check.observed)} is observed, and the fit predicts {predicted}"
-            verdicts.append(Alert(f"The model fails on the {STATISTICS[name]}: {detail} (p = {check.p_value:.1g})."))
+            verdicts.append(Alert(f"{caveats.failed_check(name, 'The model')}: {detail} (p = {check.p_value:.1g})."))
     if verdicts:
         return [
             *verdicts,
@@ -136,10 +93,6 @@ def model_words(model: Model) -> str:
     if labels.eta is None:
         return f"{labels.waits} waits, {labels.sizes} sizes"
     return f"{labels.eta} η, " + (f"{labels.rate} rate" if labels.rate else f"{labels.mechanism} process")
-
-
-def is_rigid(problem: Problem) -> bool:
-    return bool(problem.offsets)
 
 
 def _method_line(posterior: Posterior) -> str:
@@ -171,11 +124,8 @@ def evidence_error(error: float | None) -> str:
 def model_blocks(posterior: Posterior, checks: Checks, explained: bool = False) -> list[Block]:
     blocks: list[Block] = [Alert(f"The fit did not converge: {reason}.") for reason in posterior.failures]
     blocks += [_method_line(posterior), parameter_table(posterior, explained)]
-    if "ic_is" in posterior.samples:
-        rigid = f" The lag is rigid; {option('--scatter')} relaxes that." if is_rigid(posterior.problem) else ""
-        blocks.append(fit_errors_remark(posterior) + rigid)
-    if posterior.unseen_share:
-        blocks.append(extension_remark(posterior.unseen_share))
+    blocks += caveats.of_ratio(posterior, remedy=f"; {option('--scatter')} relaxes that")
+    blocks += caveats.of_extension(posterior.unseen_share)
     return blocks + check_verdicts(checks)
 
 

@@ -5,11 +5,10 @@ from glitchfit.comparison.ranking import RankedModel
 from glitchfit.inference.posterior import Interval
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import mjd_to_date
-from glitchfit.report import fit_text
+from glitchfit.report import caveats, fit_text
 from glitchfit.report.blocks import Alert, Block, Table, number
 from glitchfit.report.comparison_text import failure_warnings
 from glitchfit.report.record_text import record_line
-from glitchfit.report.reservoir_text import by_reason
 from glitchfit.studies.backtest import Backtest, Skill
 from glitchfit.studies.forecast import FromToday
 from glitchfit.studies.outlook import Forecast, Outlook, Window
@@ -29,10 +28,10 @@ def forecast_warnings(outlook: Outlook) -> list[str]:
     forecast, record, leader, warnings = outlook.forecast, outlook.record, outlook.leader, list(outlook.record.notes)
     if isinstance(outlook.subject, Candidates):
         warnings += [*failure_warnings(forecast.models or ()), *(leader.remarks if leader else ())]
-        absent = by_reason(outlook.subject.absent(record))
+        absent = caveats.by_reason(outlook.subject.absent(record))
         warnings += [Note(f"the average goes on without {names}: {why}", Code.ABSENT) for names, why in absent.items()]
     elif leader:
-        warnings += fit_text.fit_warnings(leader)
+        warnings += caveats.of_sampling(leader)
     warnings += outlook.notes
     return warnings + _backtest_warnings(forecast.backtest) if forecast.backtest else warnings
 
@@ -182,7 +181,7 @@ def forecast_blocks(record: Record, forecast: Forecast) -> list[Block]:
     if forecast.models and forecast.model:
         blocks.append(f"The stress model with the most weight is {forecast.model}.")
     if forecast.unseen_share:
-        blocks.append(fit_text.extension_remark(forecast.unseen_share))
+        blocks += caveats.of_extension(forecast.unseen_share)
     if forecast.checks:
         blocks += fit_text.check_verdicts(forecast.checks)
     if not forecast.converged:

@@ -106,7 +106,7 @@ def scan_json(record: Record, scan: Scan) -> Json:
 
 def fit_json(posterior: Posterior, checks: Checks, others: OtherFamilies | None = None) -> Json:
     from glitchfit.inference.checks import LEVEL
-    from glitchfit.report import fit_text
+    from glitchfit.report import caveats
 
     problem = posterior.problem
     return _provenance(problem.record) | {
@@ -124,7 +124,7 @@ def fit_json(posterior: Posterior, checks: Checks, others: OtherFamilies | None 
         "unseen_share": posterior.unseen_share,
         "ic_is_ideal": posterior.ic_is_ideal,
         "ic_is_size_error": posterior.size_error_shift,
-        "ic_is_caveat": fit_text.fit_errors_remark(posterior),
+        "ic_is_caveat": caveats.fit_errors_remark(posterior),
         **to_json(posterior.activity),
         "log_evidence": posterior.log_evidence,
         "log_evidence_err": posterior.log_evidence_err,
@@ -134,7 +134,7 @@ def fit_json(posterior: Posterior, checks: Checks, others: OtherFamilies | None 
         "diagnostics": {name: x for name, x in to_json(posterior.diagnostics).items() if x is not None},
         "checks": checks,
         "check_level": LEVEL,
-        "warnings": [*problem.record.notes, *fit_text.fit_warnings(posterior)],
+        "warnings": [*problem.record.notes, *caveats.of_sampling(posterior)],
         "version": posterior.version,
     }
 

@@ -4,33 +4,25 @@ from collections.abc import Collection, Iterable, Mapping
 
 from glitchfit.comparison.outcome import Outcome
 from glitchfit.comparison.verdicts import Reservoir
-from glitchfit.inference.checks import Checks, failed_checks
+from glitchfit.inference.checks import Checks
 from glitchfit.inference.posterior import Interval, Posterior
 from glitchfit.model.parameters import Parameter
-from glitchfit.records.bundled import disputed_sizes
 from glitchfit.records.record import SIZE_UNIT, Record
+from glitchfit.report import caveats
 from glitchfit.report.blocks import number, round_interval
-from glitchfit.report.comparison_text import changes_by_own_priors, prior_changes
 from glitchfit.report.family_ranking import family_rows, family_table, table_key
-from glitchfit.report.fit_text import (
-    FEW_GLITCHES,
-    errors_remark,
-    evidence_error,
-    extension_remark,
-    fit_errors_remark,
-    is_rigid,
-)
+from glitchfit.report.fit_text import evidence_error
 from glitchfit.report.latex import latex_interval, latex_measurement, latex_number, latex_prose, latex_table, latex_text
-from glitchfit.report.population_text import caveats
-from glitchfit.report.record_text import MOST_ROWS, STATISTICS
+from glitchfit.report.population_text import paper_caveats
+from glitchfit.report.record_text import MOST_ROWS
 from glitchfit.report.robustness_text import RULES, row_table
 from glitchfit.report.star_text import assumptions, mass_interval, mass_span, percentage
 from glitchfit.report.study_text import brownian_winners
 from glitchfit.studies.population.hyperparameters import described
-from glitchfit.studies.population.outcome import MemberRow, Population
+from glitchfit.studies.population.outcome import Population
 from glitchfit.studies.robustness import Robustness
 from glitchfit.studies.star import Star
-from glitchfit.studies.survey import Survey, SurveyRow
+from glitchfit.studies.survey import Survey
 
 RATIO = r"$I_\mathrm{c}/I_\mathrm{s}$"
 DAGGER = r"$^\dagger$"
@@ -38,11 +30,7 @@ HELD = r"$\dagger$: unconstrained on one side or both, where the prior sets the 
 
 
 def _sentences(texts: Iterable[str]) -> list[str]:
-    return [latex_prose(text[0].upper() + text[1:].rstrip(".") + ".") for text in texts]
-
-
-def _extension(unseen_share: Interval | None) -> list[str]:
-    return [extension_remark(unseen_share)] if unseen_share else []
+    return list(map(latex_prose, caveats.sentences(texts)))
 
 
 def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Interval], held: Collection[str]) -> str:
@@ -58,14 +46,7 @@ def _parameters(name: str, caption: list[str], intervals: Mapping[Parameter, Int
 
 
 def _selection(record: Record) -> list[str]:
-    limit = latex_number(f"{record.min_size * SIZE_UNIT:.3e}", trim=True)
-    counted = [rf"Only glitches with $\Delta\nu/\nu \geq$ {limit} are counted."] if record.min_size else []
-    counted += ["Where its recovery is known, only the permanent part of a glitch is counted."] * record.permanent
-    return counted + _sentences(filter(None, [disputed_sizes(record)]))
-
-
-def _dispute_remarks(rows: Iterable[SurveyRow | MemberRow]) -> list[str]:
-    return _sentences(filter(None, (row.disputed_sizes for row in rows)))
+    return _sentences(caveats.of_selection(record))
 
 
 def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()) -> str:
@@ -82,14 +63,7 @@ def fit_table(posterior: Posterior, checks: Checks, cautions: Iterable[str] = ()
         f"Fixed: ${problem.parameter(name).symbol}$ = {latex_number(f'{value:g}', trim=True)}."
         for name, value in problem.fixed.items()
     ]
-    doubts = [*cautions, *([] if posterior.converged else ["the fit did not converge"]), *posterior.remarks]
-    doubts += [f"the model fails on the {STATISTICS[name]}" for name in failed_checks(checks)]
-    doubts += _extension(posterior.unseen_share)
-    doubts += [f"the data conflict with the prior on {name}" for name in posterior.conflicts]
-    doubts += ["with so few glitches the priors weigh heavily"] if len(record) < FEW_GLITCHES else []
-    caption += _selection(record) + _sentences(doubts)
-    if "ic_is" in posterior.samples:
-        caption.append(latex_prose(fit_errors_remark(posterior) + (" The lag is rigid." if is_rigid(problem) else "")))
+    caption += _selection(record) + _sentences([*cautions, *caveats.of_fit(posterior, checks)])
     intervals = {problem.parameter(name): interval for name, interval in posterior.intervals.items()}
     return _parameters(f"{record.pulsar} {problem.model.name}", caption, intervals, posterior.unconstrained)
 
@@ -106,27 +80,22 @@ def evidence_table(record: Record, outcome: Outcome) -> str:
         latex_prose(table_key(families)),
         rf"A reservoir of stress has $\ln B = {number(reservoir.log_bayes_factor, '+.1f')}$ against no memory: "
         f"{reservoir.verdict or 'no verdict'}.",
-        *_sentences(_extension(reservoir.unseen_share)),
         *_selection(record),
-        *_sentences(
-            f"the best model with a reservoir fails on the {STATISTICS[name]}" for name in reservoir.failed_checks
-        ),
-        *_sentences([*prior_changes(outcome), *changes_by_own_priors(outcome)]),
+        *_sentences(caveats.of_comparison(outcome)),
     ]
     header, columns = list(map(latex_prose, table.header)), f"l{'r' * (len(table.header) - 2)}l"
     return latex_table(f"{record.pulsar} evidence", caption, columns, header, rows, wide=True)
 
 
-def ratio_table(record: Record, reservoir: Reservoir) -> str:
+def ratio_table(record: Record, outcome: Outcome) -> str:
+    reservoir = outcome.reservoir
     rows = [["Mixture", "", latex_interval(reservoir.ic_is)]]
     rows += [[m.name.capitalize(), f"${m.probability:.2f}$", latex_interval(m.ic_is)] for m in reservoir.mechanisms]
     rows.append(["Activity", "", latex_interval(reservoir.ic_is_from_activity)])
     caption = [
         rf"{RATIO} of {latex_text(record.pulsar)}: medians and 90\,\% intervals, mixed by evidence and for each "
         "mechanism. The activity assumes that the catalogued sizes repay all of the spin-down.",
-        *_sentences(f"the best model fails on the {STATISTICS[name]}" for name in reservoir.failed_checks),
-        *_sentences(_extension(reservoir.unseen_share)),
-        latex_prose(errors_remark(record)),
+        *_sentences([*caveats.of_comparison(outcome), caveats.errors_remark(record)]),
         *_selection(record),
     ]
     return latex_table(f"{record.pulsar} ratio", caption, "lrr", ["", "Probability", RATIO], rows)
@@ -186,7 +155,6 @@ def glitch_table(record: Record) -> str:
         f"The glitches of {latex_text(record.pulsar)}, from {latex_text(record.source.name)}.",
         *_selection(record),
     ]
-    caption += [f"It was not watched from MJD {start:.10g} to {end:.10g}." for start, end in record.gaps]
     caption += (
         ["References: " + "; ".join(f"({n}) {latex_text(r)}" for r, n in numbers.items()) + "."] if numbers else []
     )
@@ -209,16 +177,8 @@ def survey_table(survey: Survey) -> str:
         + ("." if survey.options.scatter else ", for a rigid lag."),
         r"$*$: the best model fails a check. $\dagger$: no verdict, since a fit failed or did not converge.",
     ]
-    caption += _sentences(brownian_winners(survey)) + _dispute_remarks(survey.pulsars)
+    caption += _sentences([*brownian_winners(survey), *filter(None, (row.disputed_sizes for row in survey.pulsars))])
     return latex_table("survey", caption, "lrrr", ["Pulsar", "$N$", r"$\ln B$", RATIO], rows)
-
-
-def _scope(population: Population) -> list[str]:
-    return [
-        *map(latex_prose, caveats(population)),
-        *([] if population.converged else ["The fit did not converge."]),
-        *_dispute_remarks(population.pulsars),
-    ]
 
 
 def population_table(population: Population) -> str:
@@ -226,7 +186,7 @@ def population_table(population: Population) -> str:
         f"The population of {latex_text(population.fitted_to or f'{len(population.members)} pulsars')}, at "
         r"$\dot\nu = -10^{-11}$\,Hz/s. $\sigma$ is the spread of a logarithm between pulsars, and $k$ its slope "
         r"against $\ln|\dot\nu|$.",
-        *_scope(population),
+        *_sentences(paper_caveats(population)),
     ]
     intervals = {described(name): interval for name, interval in population.parameters.items()}
     return _parameters("population", caption, intervals, population.prior_edges)
@@ -248,7 +208,7 @@ def member_table(population: Population) -> str:
     caption = [
         r"Each member's pooled medians and 90\,\% intervals, from $N$ glitches, and its chance of being an outlier. "
         "$*$: mostly the population's interval, and no measurement of that pulsar. The lag is taken to be rigid.",
-        *_scope(population),
+        *_sentences(paper_caveats(population)),
     ]
     header = ["Pulsar", "$N$", RATIO, r"$\tau$ (d)", r"$\alpha$", "Outlier"]
     return latex_table("members", caption, "lrrrrr", header, rows, wide=True)

@@ -16,17 +16,14 @@ from glitchfit.model.processes.changing import Changing
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import MEMORYLESS
 from glitchfit.records.additions import WITH_ADDITIONS
-from glitchfit.records.bundled import disputed_sizes
-from glitchfit.records.record import SIZE_UNIT, Record
-from glitchfit.records.recoveries import permanent_remark
+from glitchfit.records.record import Record
+from glitchfit.report import caveats, reservoir_text
 from glitchfit.report import references as works
-from glitchfit.report import reservoir_text
 from glitchfit.report.blocks import Alert, with_interval
-from glitchfit.report.fit_text import errors_remark, extension_remark, fit_errors_remark, prior_text
+from glitchfit.report.fit_text import prior_text
 from glitchfit.report.latex import latex_prose, latex_table
-from glitchfit.report.population_text import caveats, membership
+from glitchfit.report.population_text import membership, paper_caveats
 from glitchfit.report.references import Credits
-from glitchfit.report.reservoir_text import checks_phrase
 from glitchfit.report.robustness_text import change_name, short_answer
 from glitchfit.report.span_text import span_sentence
 from glitchfit.studies.analysis import Scrutiny
@@ -51,6 +48,7 @@ DYNAMICS = {
 }
 PRIOR_TABLE = "the table of priors"
 PRIORS = f"The priors are in {PRIOR_TABLE}."
+PASSES = f"passes its posterior predictive checks, at p = {LEVEL:g}"
 SAMPLERS = {
     "exact": "The evidence was computed from the likelihood by annealing and importance sampling, and the posterior "
     f"was sampled with the emcee of {works.EMCEE.label}.",
@@ -89,17 +87,11 @@ def _data(record: Record, credits: Credits, software: str) -> list[str]:
     ]
     if record.nudot_is_catalogued:
         sentences.append(f"That ν̇ is a value at one epoch, from the catalogue of {works.ATNF.label}.")
-    if record.min_size:
-        sentences.append(f"Only glitches with Δν/ν ≥ {record.min_size * SIZE_UNIT:.3e} were counted.")
-    if record.permanent:
-        sentences.append(f"We counted only what did not recover: {permanent_remark(record)}.")
-    if record.gaps:
-        sentences.append(f"It was not watched from {_listed(f'MJD {a:.10g} to {b:.10g}' for a, b in record.gaps)}.")
     if record.observed_since is not None:
         sentences.append(f"It was watched from MJD {record.watched_since:.7g}, when the lag had its long-run law.")
     if record.observed_until is not None:
         sentences.append(f"No further glitch came before MJD {record.observed_until:.7g}.")
-    return [*sentences, f"{disputed[0].upper()}{disputed[1:]}."] if (disputed := disputed_sizes(record)) else sentences
+    return sentences + caveats.sentences(caveats.of_selection(record))
 
 
 def _likelihood(options: Options) -> list[str]:
@@ -161,10 +153,9 @@ def fit_method(posterior: Posterior, checks: Checks, credits: Credits) -> str:
     }
     values = [f"{label} = {with_interval(quantiles(draws))}" for label, draws in found.items()]
     sentences += [f"It gives {_listed(values)} (medians and 90 % intervals)."] if values else []
-    sentences += [fit_errors_remark(posterior)] if "ic_is" in posterior.samples else []
-    sentences += [] if posterior.converged else ["The fit did not converge."]
-    if checks:
-        sentences.append(f"The model {checks_phrase(failed_checks(checks))} (posterior predictive, at p = {LEVEL:g}).")
+    sentences += caveats.sentences(caveats.of_fit(posterior, checks))
+    if checks and not failed_checks(checks):
+        sentences.append(f"The model {PASSES}.")
     return " ".join(sentences)
 
 
@@ -177,13 +168,12 @@ def _verdict(record: Record, outcome: Outcome, models: Mapping[str, Model]) -> l
         return [f"{factor}, so it is not established, and we quote no I_c/I_s."]
     sentences = [
         f"{factor}.",
-        f"Its best model, {_in_words(models[str(reservoir.best_model)])}, {checks_phrase(reservoir.failed_checks)} "
-        f"(posterior predictive, at p = {LEVEL:g}).",
-        *([extension_remark(reservoir.unseen_share)] if reservoir.unseen_share else []),
+        f"Its best model is {_in_words(models[str(reservoir.best_model)])}"
+        + ("." if reservoir.failed_checks else f", which {PASSES}."),
     ]
     if ratio := reservoir.ic_is:
         sentences.append(f"Mixed over these models by evidence, I_c/I_s = {with_interval(ratio)} (90 %).")
-        sentences.append(errors_remark(record))
+        sentences.append(caveats.errors_remark(record))
     return sentences
 
 
@@ -204,9 +194,9 @@ def comparison_method(fits: Sequence[ModelFit], comparison: Comparison, credits:
         *_verdict(record, outcome, {problem.model.name: problem.model for problem in problems}),
         *(re.sub("^α", "We find α", str(text)) for text in reservoir_text.alpha(outcome)),
     ]
-    if others := outcome.prior_sensitivity:
-        same = all(other.reservoir.verdict == outcome.reservoir.verdict for other in others.values())
-        sentences.append(f"With {_listed(others)} priors the verdict {'is the same' if same else 'does not hold'}.")
+    if (others := outcome.prior_sensitivity) and not caveats.of_scaled_priors(outcome, reservoir_only=True):
+        sentences.append(f"With {_listed(others)} priors the verdict is the same.")
+    sentences += caveats.sentences(caveats.of_comparison(outcome))
     return " ".join(sentences)
 
 
@@ -229,8 +219,7 @@ def population_method(population: Population, credits: Credits) -> str:
             "The likelihood reweights each pulsar's posterior draws, and allows for its selection with simulated "
             f"pulsars, as in {works.GWPOPULATION.label}.",
         ]
-    sentences += [PRIORS, *caveats(population)]
-    return " ".join(sentences if population.converged else [*sentences, "The fit did not converge."])
+    return " ".join([*sentences, PRIORS, *caveats.sentences(paper_caveats(population))])
 
 
 def with_scrutiny(method: str, scrutiny: Scrutiny, outcome: Outcome) -> str:

@@ -114,7 +114,7 @@ def check_table(population: Population) -> Table:
     return Table(["check, without outliers", "observed", "predicted (90 %)", "p", ""], rows, left=(0, 4))
 
 
-def caveats(population: Population) -> list[str]:
+def scope(population: Population) -> list[str]:
     """What a reader of any of its numbers must be told."""
     if population.min_size is None:
         return [SCOPE, EARLIER]
@@ -124,6 +124,11 @@ def caveats(population: Population) -> list[str]:
         else [GLITCHERS] * (population.min_glitches > 0)
     )
     return [SCOPE, *selected, *check_failures(failed_checks(population.checks))]
+
+
+def paper_caveats(population: Population) -> list[str]:
+    disputes = filter(None, (row.disputed_sizes for row in population.pulsars))
+    return [*scope(population), *([] if population.converged else ["the fit did not converge"]), *disputes]
 
 
 def membership(population: Population) -> str:
@@ -164,7 +169,7 @@ def population_blocks(population: Population) -> list[Block]:
         parameter_table(population),
         *(["† held by an edge of its prior."] if population.prior_edges else []),
         *_physics(population),
-        Alert(" ".join(caveats(population))),
+        Alert(" ".join(scope(population))),
         *([check_table(population)] if population.checks else []),
         f"Outliers: {some(outliers) or 'none'}."
         + (f" About {sum(unlisted):.0f} members have had a large glitch that is not yet listed." if unlisted else ""),

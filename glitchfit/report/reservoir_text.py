@@ -8,8 +8,8 @@ from glitchfit.comparison.verdicts import Reservoir, Verdict
 from glitchfit.inference.posterior import Interval
 from glitchfit.model.processes.registry import STATE_DEPENDENT
 from glitchfit.records.record import Record
+from glitchfit.report import caveats
 from glitchfit.report.blocks import Alert, Block, Table, number, some, with_interval
-from glitchfit.report.fit_text import errors_remark, extension_remark
 from glitchfit.report.record_text import STATISTICS
 
 MECHANISMS = {
@@ -60,7 +60,7 @@ def mechanism(reservoir: Reservoir) -> Block:
         f"By which mechanism? Most likely {first.name} ({percent(first.probability)}): "
         f"{MECHANISMS.get(first.name, 'see the manual')}. The best model, {model}."
     )
-    text += f" {extension_remark(reservoir.unseen_share)}" if reservoir.unseen_share else ""
+    text = " ".join([text, *caveats.of_extension(reservoir.unseen_share)])
     return Alert(f"{text} It is the best of these models, not a good one.") if reservoir.failed_checks else text
 
 
@@ -133,19 +133,13 @@ def ratio(comparison: Comparison) -> list[Block]:
     return [*blocks, Alert(differing)] if (differing := disagreement(reservoir)) else blocks
 
 
-def by_reason(absent: Mapping[str, str]) -> dict[str, str]:
-    """With the names that share a reason joined."""
-    joined = {why: [name for name in absent if absent[name] == why] for why in absent.values()}
-    return {", ".join(names): why for why, names in joined.items()}
-
-
 def absences(absent: Mapping[str, str]) -> list[Alert]:
-    return [Alert(f"The comparison goes on without {names}: {why}.") for names, why in by_reason(absent).items()]
+    return list(map(Alert, caveats.sentences(caveats.of_absences(absent))))
 
 
 def answers(record: Record, comparison: Comparison) -> list[Block]:
     reservoir = comparison.outcome.reservoir
-    caveat = [errors_remark(record)] if reservoir.is_established and reservoir.ic_is else []
+    caveat = [caveats.errors_remark(record)] if reservoir.is_established and reservoir.ic_is else []
     return [
         memory(comparison.outcome),
         mechanism(reservoir),
@@ -155,7 +149,3 @@ def answers(record: Record, comparison: Comparison) -> list[Block]:
         *caveat,
         *absences(reservoir.absent),
     ]
-
-
-def verdict_text(verdict: Verdict | None, log_bayes_factor: float | None) -> str:
-    return f"'{verdict or 'none'}' (ln B = {number(log_bayes_factor, '+.1f')})"

@@ -23,6 +23,7 @@ from glitchfit.records.record import Record
 from glitchfit.report import (
     analysis_figures,
     analysis_text,
+    caveats,
     comparison_text,
     expectation_text,
     fit_figures,
@@ -53,8 +54,6 @@ from glitchfit.support.arrays import Array, Values
 from glitchfit.support.errors import InputError, unknown_name
 from glitchfit.support.notes import Code, Note, as_note
 
-NOT_ESTABLISHED = "no reservoir is established, so these parameters are not to be quoted"
-
 
 class ComparisonResult(DrawnResult):
     """The answers and the ranking. `corner` shows the best model with a reservoir, and `model` gives any one."""
@@ -68,11 +67,11 @@ class ComparisonResult(DrawnResult):
             comparison.outcome,
         )
         self._best = self._with_checks(str(outcome.reservoir.best_model))
-        self._cautions = [] if outcome.reservoir.is_established else [NOT_ESTABLISHED]
+        self._cautions = [] if outcome.reservoir.is_established else [caveats.NOT_ESTABLISHED]
         best, checks = self._best
         self._draws = fit_figures.fit_draws(best, checks)
         warnings = [*record.notes, *comparison_text.comparison_warnings(outcome)]
-        warnings += [Note(f"{best.problem.model.name}: {w}", as_note(w).code) for w in fit_text.fit_warnings(best)]
+        warnings += [Note(f"{best.problem.model.name}: {w}", as_note(w).code) for w in caveats.of_sampling(best)]
         summary = with_warnings(comparison_json(record, comparison, self._best), warnings, command)
         drawings: Drawings = {
             "evidence": partial(evidence_figure, record.pulsar, outcome),
@@ -102,7 +101,7 @@ class ComparisonResult(DrawnResult):
 
     def _best_model(self) -> list[Block]:
         opening = f"The best model with a reservoir is {self._comparison.outcome.reservoir.best_model}"
-        first = Alert(f"{opening}, but {NOT_ESTABLISHED}.") if self._cautions else f"{opening}:"
+        first = Alert(f"{opening}, but {caveats.NOT_ESTABLISHED}.") if self._cautions else f"{opening}:"
         return [first, *fit_text.model_blocks(*self._best, explained=True)]
 
     @cached_property
@@ -184,7 +183,7 @@ class ComparisonResult(DrawnResult):
             "table.tex": latex_tables.evidence_table(record, outcome),
             "parameters.tex": latex_tables.fit_table(*self._best, self._cautions),
             "glitches.tex": latex_tables.glitch_table(record),
-            **({} if self._cautions else {"ratio.tex": latex_tables.ratio_table(record, outcome.reservoir)}),
+            **({} if self._cautions else {"ratio.tex": latex_tables.ratio_table(record, outcome)}),
             METHODS: methods.as_latex(
                 self._method(), self._credits, methods.priors_of(fit.problem for fit in self._fits.values())
             ),

@@ -8,7 +8,7 @@ from glitchfit.inference.checks import LEVEL, Checks
 from glitchfit.inference.groups import Groups, plain_groups, predictive_groups
 from glitchfit.inference.posterior import Posterior
 from glitchfit.records.record import Record
-from glitchfit.report import fit_figures, fit_text, latex_tables, methods, page
+from glitchfit.report import caveats, fit_figures, fit_text, latex_tables, methods, page
 from glitchfit.report.blocks import Alert, Block
 from glitchfit.report.comparison_text import averaged_remark, failure_warnings
 from glitchfit.report.json_writer import fit_json, with_warnings
@@ -44,7 +44,7 @@ class FitResult(DrawnResult):
         self._others: OtherFamilies | None = others[0] if others else None
         self._averaged = others[1] if others else {}
         self._draws, drawings = fit_figures.fit_draws(posterior, checks), fit_figures.model_drawings(posterior, checks)
-        warnings = [*posterior.problem.record.notes, *fit_text.fit_warnings(posterior)]
+        warnings = [*posterior.problem.record.notes, *caveats.of_sampling(posterior)]
         warnings += failure_warnings(self._others.models) if self._others else []
         summary = with_warnings(fit_json(posterior, checks, self._others), warnings, command)
         credits = Credits.of(

@@ -106,19 +106,12 @@ def _lay_out(axis: Axis, parameter: Parameter, log: bool, ends: tuple[float, flo
         axis.set_label_text(f"${parameter.symbol}$" + (f" ({parameter.unit})" if parameter.unit else ""), fontsize=14)
         axis.set_label_coords(*((0.5, -0.4) if name == "x" else (-0.4, 0.5)))
         axis.set_tick_params(labelrotation=45 if name == "x" else 0)
-    if log:
-        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-        ticks = np.outer(powers, (1, 3) if high < min(100 * low, 1e5) else (1,)).ravel()
-        places = np.log(ticks / low) / np.log(high / low)
-    else:
-        ticks = np.asarray(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
-        places = (ticks - low) / (high - low)
-    if np.count_nonzero(is_inside := (places > 0.06) & (places < 0.94)) < 2:  # one tick gives no scale
-        ticks = np.asarray(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
-        ticks = ticks[ticks > 0] if log else ticks
-        places = np.log(ticks / low) / np.log(high / low) if log else (ticks - low) / (high - low)
-        is_inside = (places > 0.06) & (places < 0.94)
-    ticks = ticks[is_inside]
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1) if log else np.zeros(0)
+    choices = [np.outer(powers, steps).ravel() for steps in ((1, 3) if high < min(100 * low, 1e5) else (1,), (1, 2, 5))]
+    choices += [np.asarray(ticker.MaxNLocator(n, steps=[1, 2, 5, 10]).tick_values(low, high)) for n in (4, 7)]
+    first, last = np.geomspace(low, high, 51)[[3, -4]] if log else np.linspace(low, high, 51)[[3, -4]]
+    inside = [ticks[(ticks > first) & (ticks < last)] for ticks in choices]
+    ticks = next((own for own in inside if len(own) > 1), inside[-1])  # one tick gives no scale
     ticks = ticks[:: max(1, -(-len(ticks) // 4))]
     texts = [f"{tick:.12g}" if 1e-4 <= abs(tick) < 1e5 or not tick else f"{tick:.6e}" for tick in ticks.round(15)]
     axis.set_ticks(ticks, [latex_number(text, trim=True) if labelled else "" for text in texts])

@@ -22,11 +22,13 @@ from conftest import FIXTURES, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from matplotlib.path import Path as Polygon
 from matplotlib.text import Text
 
 import glitchfit
-from glitchfit.report import blocks, page
+from glitchfit.model.parameters import TAU
+from glitchfit.report import blocks, corner_plot, page
 from glitchfit.report.blocks import Table, as_text
 from glitchfit.report.latex_tables import member_table
 from glitchfit.support.notes import option, spell
@@ -51,6 +53,18 @@ def test_a_corner_plot_shows_the_parameters_asked_for_with_its_labels_apart():
     assert b"/Type3" not in Path("corner.pdf").read_bytes() and b"/FontFile2" in Path("corner.pdf").read_bytes()
     with pytest.raises(glitchfit.InputError, match="Did you mean alpha"):
         fitted("vela").corner(["alfa"])
+
+
+@pytest.mark.parametrize(
+    ("ends", "log"), [((1.2e5, 1e6), True), ((59.0, 62.0), True), ((0.01, 999), True), ((0.93, 1), False)]
+)
+def test_a_corner_plot_s_ticks_are_two_or_more_and_stand_apart(ends, log):
+    axis = Figure().subplots().xaxis
+    corner_plot._lay_out(axis, TAU, log, ends, True)
+    places = axis.axes.transLimits.transform(axis.axes.transScale.transform([(x, 0) for x in axis.get_ticklocs()]))[
+        :, 0
+    ]
+    assert len(places) > 1 and np.diff(places).min() > 0.15
 
 
 def test_each_fit_of_an_overlay_has_its_own_bins():

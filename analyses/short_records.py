@@ -17,9 +17,12 @@ from glitchfit.records.record import Glitch
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import spans_of, watched_members
 from glitchfit.records.tables.span_table import read_spans
+from glitchfit.studies.population.members import spin_down_of
 from glitchfit.studies.population.prior import bundled_fit
+from glitchfit.studies.population.trend import Counts, fit_trend
 
-EACH, COUNTS = 150, (0, 1, 3)
+PULSARS = {0: 150, 1: 150, 3: 600}
+"""By their count of large glitches."""
 START, END, AHEAD, NU, YEAR_2010 = 50_000.0, 57_000.0, 1800.0, 8.0, 55_197
 
 
@@ -41,7 +44,7 @@ def simulated(
     return truth, glitches
 
 
-def calibration(each: int = EACH, counts: tuple[int, ...] = COUNTS) -> pd.DataFrame:
+def calibration(each: int, counts: tuple[int, ...]) -> pd.DataFrame:
     rng, rows = np.random.default_rng(0), {count: list[dict[str, float]]() for count in counts}
     while min(map(len, rows.values())) < each:
         truth, glitches = simulated(nudot := -(10 ** rng.uniform(-13, -11)), START, END + AHEAD, NU, rng)
@@ -56,6 +59,13 @@ def calibration(each: int = EACH, counts: tuple[int, ...] = COUNTS) -> pd.DataFr
     return pd.DataFrame([row for own in rows.values() for row in own])
 
 
+def scored(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows[["probability", "trend_probability", "glitched"]].assign(pulsars=1)
+    for name, chance in (("score", rows["probability"]), ("trend_score", rows["trend_probability"])):
+        rows[name] = np.log(chance.where(rows["glitched"], 1 - chance).clip(0.001, 0.999))
+    return rows
+
+
 def backtest(catalogue: str, psrcat: str, spans: str) -> pd.DataFrame:
     listed = glitchfit.watch(
         catalogue, psrcat=psrcat, spans=spans, min_glitches=0, until=YEAR_2010, within=2191, backtest=True
@@ -66,35 +76,34 @@ def backtest(catalogue: str, psrcat: str, spans: str) -> pd.DataFrame:
         {k: v for k, v in listed.summary()["backtest"].items() if not isinstance(v, list)},
     )
     rows = listed.to_frame().dropna(subset="glitched").astype({"glitched": bool})
-    for name, chance in (("score", rows["probability"]), ("trend_score", rows["trend_probability"])):
-        rows[name] = np.log(chance.where(rows["glitched"], 1 - chance).clip(0.001, 0.999))
-    columns = ["probability", "trend_probability", "glitched", "score", "trend_score"]
-    return rows.assign(pulsars=1).groupby(rows["n_glitches"] > 0)[["pulsars", *columns]].sum()
+    return scored(rows).groupby(rows["n_glitches"] > 0).sum()
 
 
-def in_other_spans(catalogue: str, psrcat: str, spans: str) -> None:
-    table, rng = read_spans(spans), np.random.default_rng(0)
-    members, _ = watched_members(
-        open_catalogue(catalogue, psrcat=psrcat, spans=table), Selection.of(min_size=100), table, 0
-    )
-    records = [member.record for member in members if not member.error]
-    counts = [
-        sum(bool(simulated(r.spin()[1], *spans_of(r)[0], r.spin()[0], rng)[1]) for r in records) for _ in range(100)
-    ]
-    print(
-        f"of {len(records)}, {sum(map(bool, map(len, records)))} glitched; expected",
-        np.quantile(counts, [0.05, 0.5, 0.95]),
-    )
+def watched(catalogue: str, psrcat: str, spans: str) -> list[glitchfit.Record]:
+    opened = open_catalogue(catalogue, psrcat=psrcat, spans=(table := read_spans(spans)))
+    return [own.record for own in watched_members(opened, Selection.of(min_size=100), table, 0)[0] if not own.error]
+
+
+def counts_of(records: list[glitchfit.Record]) -> Counts:
+    rows = [(spin_down_of(r), sum(end - start for start, end in spans_of(r)), len(r), 0, 0, 0) for r in records]
+    return Counts(*np.array(rows).T)
+
+
+def in_other_spans(catalogue: str, psrcat: str, spans: str, others: str) -> pd.Series:
+    """The bundled population and the trend, both fitted to `spans`, know nothing of these pulsars but their spins."""
+    records, rng = watched(catalogue, psrcat, others), np.random.default_rng(0)
+    runs = ([simulated(r.spin()[1], *spans_of(r)[0], r.spin()[0], rng)[1] for r in records] for _ in range(1000))
+    own, trend = counts_of(records), fit_trend(counts_of(watched(catalogue, psrcat, spans)))
+    chances = {
+        "probability": np.mean([list(map(bool, run)) for run in runs], axis=0),
+        "trend_probability": trend.chances(own.spin_down, own.days),
+    }
+    return scored(pd.DataFrame(chances | {"glitched": own.glitches > 0})).sum()
 
 
 if __name__ == "__main__":
     logging.disable()
-    trials = calibration()
-    print(
-        trials.groupby("count").mean(),
-        trials.groupby(pd.cut(trials["chance"], [-1, 0.1, 0.3, 0.6, 1]))[["chance", "glitched"]].agg(["mean", "size"]),
-        sep="\n",
-    )
+    print(pd.concat(calibration(each, (count,)) for count, each in PULSARS.items()).groupby("count").mean())
     if sys.argv[1:]:
         print(backtest(*sys.argv[1:4]).to_string())
-        in_other_spans(sys.argv[1], sys.argv[2], sys.argv[4])
+        print(in_other_spans(*sys.argv[1:]))

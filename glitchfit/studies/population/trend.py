@@ -44,8 +44,19 @@ def large_share(counts: Counts) -> Array:
     return expit(level + slope * counts.spin_down)
 
 
-def trend_chances(counts: Counts, days: float, share: Array | float) -> Array:
-    """Of a glitch within so many days, when only this share of glitches count."""
+class Trend(NamedTuple):
+    log_rate: float
+    slope: float
+    log_shape: float
+
+    def chances(self, spin_down: Array, days: Array | float, known: tuple[Array, Array] | None = None) -> Array:
+        """Of a glitch within so many days. `known` are each pulsar's own count, and the days that it took."""
+        rate, shape = np.exp(self.log_rate + self.slope * spin_down), np.exp(self.log_shape)
+        glitches, watched = known or (0.0, 0.0)
+        return -np.expm1(-(shape + glitches) * np.log1p(rate * days / (shape + rate * watched)))
+
+
+def fit_trend(counts: Counts) -> Trend:
     start = np.array([np.log(max(counts.glitches.sum(), 1) / counts.days.sum()), 0.3, 0.0])
     best = minimize(
         lambda point: -_log_likelihood(point, counts),
@@ -54,5 +65,9 @@ def trend_chances(counts: Counts, days: float, share: Array | float) -> Array:
         bounds=[LOG_RATES, SLOPES, LOG_SHAPES],
         options={"initial_simplex": start + np.r_[np.zeros((1, 3)), 0.3 * np.eye(3)], "maxiter": 2000},
     ).x
-    rate, shape = np.exp(best[0] + best[1] * counts.spin_down), np.exp(best[2])
-    return -np.expm1(-(shape + counts.glitches) * np.log1p(share * rate * days / (shape + rate * counts.days)))
+    return Trend(*best)
+
+
+def trend_chances(counts: Counts, days: float, share: Array | float) -> Array:
+    """Of a glitch within so many days, when only this share of glitches count."""
+    return fit_trend(counts).chances(counts.spin_down, share * days, (counts.glitches, counts.days))

@@ -1,6 +1,8 @@
 """Every figure of docs/performance.md, each beside its peer in the same run. Needs the `benchmark` extra, and POSIX.
 
 python analyses/benchmark.py [SECTION ...]
+
+The short records are read from the Jodrell Bank catalogue: run `glitchfit download` for jbo and atnf first.
 """
 
 import logging
@@ -18,15 +20,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import peers
+from nine_pulsars import PULSARS
 from population import write_catalogue
+from scipy.stats import gmean
 
 import glitchfit
 from glitchfit.cli.running import NOT_CONVERGED
 from glitchfit.support.arrays import Array
 
 JOBS = 2
-ROOT, PREVIOUS = Path(__file__).parents[1], "fa5355a"
+ROOT, PREVIOUS = Path(__file__).parents[1], "2e1da76"
 TRUTH: dict[str, Any] = {"alpha": 0.5, "mu_g": 0.5, "sigma_g": 0.125, "ic_is": 60.0, "tau": 1700.0, "x1": 0.9}
+SETTINGS = " ".join(f"--set {name}={value}" for name, value in TRUTH.items())
+SHORT = ("J0205+6449", "J1016-5857", "J1023-5746", "J1709-4429", "J1801-2451")
+RECORDS = (*PULSARS, *(f"{pulsar} --catalogue jbo" for pulsar in SHORT))
 # A child's peak memory starts from its parent's, so a small process stands between this one and the command.
 LAUNCHER = "import os, sys; *_, status, use = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0); "
 LAUNCHER += "print(os.waitstatus_to_exitcode(status), use.ru_maxrss)"
@@ -59,26 +66,33 @@ def report(label: str, ours: tuple[float, float], peer: float) -> None:
 
 
 def previous() -> None:
-    """Against the commit PREVIOUS, to catch a change that slows a command."""
+    """Against the commit PREVIOUS, in turns, so that a busy spell slows both."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", PREVIOUS], cwd=ROOT, capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        old = {"PYTHONPATH": folder}
-        for env in (None, old):
-            command("analyse vela --eta two-part --no-sensitivity --seed 1", env)  # compiles
-        for line, repeats in (
-            ("fit vela", 15),
-            ("compare vela", 5),
-            ("fit vela --eta two-part --scatter", 3),
-            ("analyse vela", 3),
-        ):
-            # In turns, so that a busy spell slows both.
-            pairs = [
-                [command(f"{line} --seed {seed} --jobs {JOBS}", env) for env in (None, old)]
-                for seed in range(1, repeats + 1)
-            ]
-            new, released = np.median(pairs, axis=0)
-            report(f"{line} ({released[1]:.0f} MB before)", new, released[0])
+        versions, seconds = (None, {"PYTHONPATH": folder}), []
+        for env in versions:
+            command("analyse vela --until 47000 --no-sensitivity --seed 1", env)  # compiles
+        for line, repeats in (("fit vela", 7), ("compare vela", 2), *((f"analyse {own}", 1) for own in RECORDS)):
+            seeds = range(1, repeats + 1)
+            new, old = np.median([[command(f"{line} --seed {n} --jobs {JOBS}", e) for e in versions] for n in seeds], 0)
+            report(line, new, old[0])
+            seconds += [(new[0], old[0])] if line.startswith("analyse") else []
+    ours, theirs = np.transpose(seconds)
+    print(f"analyse: geometric mean {gmean(ours / theirs):.2f}; slowest {ours.max() / theirs.max():.2f}")
+
+
+def commands(names: tuple[str, ...] = ("summary", "scan", "fit", "forecast", "compare", "analyse")) -> None:
+    """Each command on each record: from the shell with its figures, and from Python, once all is imported."""
+    with tempfile.TemporaryDirectory() as folder:
+        command(f"simulate -n 260 --like vela {SETTINGS} --seed 1 --out {(long := f'{folder}/260.csv')}")
+        for name in names:
+            getattr(glitchfit, name)("vela", until=47000, seed=1)
+            for words in (*RECORDS, f"--catalogue {long}"):
+                pulsar, _, catalogue = (part.strip() or None for part in words.partition("--catalogue"))
+                call = partial(getattr(glitchfit, name), pulsar, catalogue=catalogue, seed=1)
+                (shell, peak), warm = command(f"{name} {words} --seed 1"), fastest(call, 1)
+                print(f"{name} {words}: {shell:.1f} s, {peak:.0f} MB; in Python {warm:.1f} s", flush=True)
 
 
 def first_run() -> None:
@@ -192,13 +206,12 @@ def abc() -> None:
 
 
 def length() -> None:
-    settings = " ".join(f"--set {name}={value}" for name, value in TRUTH.items())
     for n in (26, 260, 2600):
         like = glitchfit.likelihood(glitchfit.simulate(n, "gaussian", "standard", like="vela", seed=1, **TRUTH))
         points = np.tile([TRUTH[name] for name in like.names], (520_000 // n, 1))
         cost = fastest(partial(like.log_likelihood, points), 20) / len(points)
         with tempfile.TemporaryDirectory() as folder:
-            command(f"simulate -n {n} --like vela {settings} --seed 1 --out {folder}/record.csv")
+            command(f"simulate -n {n} --like vela {SETTINGS} --seed 1 --out {folder}/record.csv")
             seconds, peak = command(f"fit --catalogue {folder}/record.csv --seed 1")
         print(f"{n} glitches: ln L {cost * 1e6:.1f} μs a point; converged in {seconds:.0f} s, {peak:.0f} MB")
 
@@ -226,7 +239,7 @@ def reading() -> None:
 
 if __name__ == "__main__":
     logging.getLogger("glitchfit").setLevel(logging.ERROR)
-    timed = (abc, previous, first_run, approximate, fit, brownian, population, robustness, families, backtest)
+    timed = (abc, previous, commands, first_run, approximate, fit, brownian, population, robustness, families, backtest)
     sections = {f.__name__: f for f in (*timed, length, simulator, streaming, reading)}
     for name in sys.argv[1:] or sections:
         print(f"\n## {name}", flush=True)

@@ -1,4 +1,4 @@
-"""Are the intervals right? The runs behind docs/calibration.md.
+"""Are the intervals right? The runs behind docs/validation.md.
 
 python analyses/calibration.py [RUN ...]    # exact, default-priors, brownian, small-alpha, min-size, ...
 """

@@ -1,4 +1,4 @@
-"""Writes docs/nine-pulsars.md: each bundled pulsar's comparison and its backtests.
+"""Writes the first tables of docs/results.md: each bundled pulsar's comparison and its backtests.
 
 python analyses/nine_pulsars.py
 
@@ -7,6 +7,7 @@ Results are kept in results/nine-pulsars, and those that are there already are n
 
 import json
 import logging
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ import numpy as np
 
 import glitchfit
 
-OUT, PAGE = Path("results/nine-pulsars"), Path(__file__).parents[1] / "docs" / "nine-pulsars.md"
+OUT, PAGE = Path("results/nine-pulsars"), Path(__file__).parents[1] / "docs" / "results.md"
 PULSARS = (
     "J0534+2200",
     "J0537-6910",
@@ -31,39 +32,6 @@ PULSARS = (
 COMMON = {"J0534+2200": "Crab", "J0835-4510": "Vela"}
 LAWS = ("poisson", "gamma", "lognormal", "predictable")
 Summary = dict[str, Any]
-TEXT = """# The nine bundled pulsars
-
-`python analyses/nine_pulsars.py` writes this page, from the whole records, the default priors and seed 1.
-
-## Do they remember their glitches?
-
-{verdicts}
-
-These are from `analyse`. ln B sets a reservoir of stress against no memory, and a verdict needs more than 3
-either way. The mechanism is the likeliest one, and the checks are those of the best model with a reservoir.
-I_c/I_s is the median and 90 % interval, mixed over the reservoir's models, and is given only where the reservoir is
-established. Beside it is the value from the glitch activity, which needs no model but assumes that the catalogued
-sizes repay all of the spin-down. The last two columns are of the state-dependent model alone, whether or not it wins.
-
-{comparisons}
-
-## Do the answers stand?
-
-`--robustness` [changes each record and asks again](model.md#does-the-answer-stand). The ranges are over all rows but
-the two halves, which are expected to say less. Beside each range are the rows that disagree.
-
-{robustness}
-
-## How well are glitches forecast?
-
-`forecast --backtest` forecasts each glitch from the eleventh on. A cell holds the mean error of the median in
-days, the share inside the 90 % interval, and the gain in log score per glitch over a Poisson process at the mean rate
-so far, with its standard error.
-
-{backtests}
-
-Pooled, the average's 90 % intervals hold **{coverage}** of {count} glitches. {remarks}
-"""
 
 
 def kept(name: str, call: Callable[[], glitchfit.Result]) -> Summary:
@@ -74,6 +42,14 @@ def kept(name: str, call: Callable[[], glitchfit.Result]) -> Summary:
 
 def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def write_tables(tables: dict[str, str]) -> None:
+    """Each between the comment with its name and the next that ends one."""
+    text = PAGE.read_text("utf-8")
+    for name, own in tables.items():
+        text = re.sub(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{own}\n\n\2", text)
+    PAGE.write_text(text, "utf-8")
 
 
 def interval(found: Summary) -> str:
@@ -155,62 +131,18 @@ def main() -> None:
     forecast = partial(glitchfit.forecast, average=True, backtest=True, seed=1)
     comparisons = {pulsar: kept(f"{pulsar}-analyse", partial(analyse, pulsar)) for pulsar in PULSARS}
     tests = {pulsar: kept(f"{pulsar}-backtest", partial(forecast, pulsar))["backtest"] for pulsar in PULSARS}
-    meanings = {
-        "established": "**A reservoir is established**",
-        "undecided": "**Undecided**",
-        "disfavoured": "**A reservoir is disfavoured**",
-        None: "**No verdict, since a fit did not converge**",
-    }
-    verdicts = {COMMON.get(pulsar, pulsar): found["reservoir"]["verdict"] for pulsar, found in comparisons.items()}
-    groups = {key: [name for name, verdict in verdicts.items() if verdict == key] for key in meanings}
     pooled = [trial for test in tests.values() for trial in test["trials"]]
-    coverage = np.mean(inside(pooled))
-    counts = {key: sum(test[key] for test in tests.values()) for key in ("skipped", "not_converged")}
-    unconverged = (
-        f"In {counts['not_converged']} forecasts a fit did not converge; they are scored with the rest."
-        if counts["not_converged"]
-        else "Every fit converged."
+    first = "pulsar, glitches, ln B, mechanism, best model, failed checks, I_c/I_s, from activity, "
+    first += "state-dependent: ln B, α"
+    second = "pulsar, verdict stands, I_c/I_s stands, ln B, halves, against the verdict, I_c/I_s, against it"
+    forecasts = [*(backtest_row(pulsar, test["trials"]) for pulsar, test in tests.items()), backtest_row("all", pooled)]
+    write_tables(
+        {
+            "comparisons": table(first.split(", "), [comparison_row(*item) for item in comparisons.items()]),
+            "robustness": table(second.split(", "), [robustness_row(*item) for item in comparisons.items()]),
+            "forecasts": table(["pulsar", "forecasts", "average", *(f"`{law}`" for law in LAWS)], forecasts),
+        }
     )
-    page = TEXT.format(
-        verdicts="\n".join(f"- {meanings[key]}: {', '.join(names)}." for key, names in groups.items() if names),
-        comparisons=table(
-            [
-                "pulsar",
-                "glitches",
-                "ln B",
-                "mechanism",
-                "best model",
-                "failed checks",
-                "I_c/I_s",
-                "from activity",
-                "state-dependent: ln B",
-                "α",
-            ],
-            [comparison_row(*item) for item in comparisons.items()],
-        ),
-        robustness=table(
-            [
-                "pulsar",
-                "verdict stands",
-                "I_c/I_s stands",
-                "ln B",
-                "halves",
-                "against the verdict",
-                "I_c/I_s",
-                "against it",
-            ],
-            [robustness_row(*item) for item in comparisons.items()],
-        ),
-        backtests=table(
-            ["pulsar", "forecasts", "average", *(f"`{law}`" for law in LAWS)],
-            [*(backtest_row(pulsar, test["trials"]) for pulsar, test in tests.items()), backtest_row("all", pooled)],
-        ),
-        coverage=f"{100 * coverage:.0f} ± {100 * np.sqrt(coverage * (1 - coverage) / len(pooled)):.0f} %",
-        count=len(pooled),
-        remarks=f"{counts['skipped']} waits that cross a gap or follow a glitch without a\nsize are not forecast. "
-        + unconverged,
-    )
-    PAGE.write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Table 1 of Carlin & Melatos (2019), rebuilt from simulations. docs/paper.md states the criteria."""
+"""Table 1 of Carlin & Melatos (2019), rebuilt from simulations. docs/validation.md states the criteria."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Does `analyse --robustness` point at a planted glitch, and leave a sound record standing? Behind docs/calibration.md.
+"""Does `analyse --robustness` point at a planted glitch, and leave a sound record standing? Behind docs/validation.md.
 
 python analyses/planted.py [FILE.jsonl]
 """

@@ -1,22 +1,17 @@
-"""The study behind docs/vela-and-crab.md."""
+"""Draws the manual's figures, and prints the families' evidences for docs/results.md.
 
-from collections.abc import Callable
-from functools import partial
+python analyses/vela_and_crab.py
+"""
+
+from pathlib import Path
 
 import glitchfit
 
-fit, compare = partial(glitchfit.fit, seed=1), partial(glitchfit.compare, seed=1)
-STUDY: dict[str, Callable[[], glitchfit.Result]] = {
-    "vela-compare": partial(compare, "vela"),
-    "vela-gaussian": partial(fit, "vela"),
-    "vela-two-part-scatter": partial(fit, "vela", "two-part", scatter=True),
-    "vela-uniform-scatter": partial(fit, "vela", "uniform", scatter=True),
-    "crab-compare": partial(compare, "crab"),
-    "crab-gaussian": partial(fit, "crab", "gaussian"),
-    "crab-power-law": partial(fit, "crab", "power-law"),
-}
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
-for name, model in STUDY.items():
-    result = model()
-    print(result, end="\n\n", flush=True)
-    result.save(f"results/{name}", overwrite=True)
+if __name__ == "__main__":
+    for pulsar, eta in (("vela", "gaussian"), ("crab", "gaussian"), ("crab", "power-law")):
+        glitchfit.fit(pulsar, eta, seed=1).figure("corner").savefig(FIGURES / f"{pulsar}-{eta}.png", dpi=80)
+    crab = glitchfit.compare("crab", seed=1)
+    crab.figure("evidence").savefig(FIGURES / "crab-evidence.png", dpi=110)
+    print(glitchfit.compare("vela", seed=1), crab, sep="\n\n")

@@ -1,4 +1,4 @@
-"""How often a comparison finds a reservoir where there is none, and where there is one. Behind docs/calibration.md.
+"""How often a comparison finds a reservoir where there is none, and where there is one. Behind docs/validation.md.
 
 python analyses/verdicts.py [FILE.jsonl]
 """

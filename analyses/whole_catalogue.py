@@ -1,4 +1,4 @@
-"""Writes the tables of docs/population.md: the whole Jodrell Bank catalogue, and its forecasts against what came.
+"""Writes the last tables of docs/results.md: the whole Jodrell Bank catalogue, and its forecasts against what came.
 
 python analyses/whole_catalogue.py CATALOGUE PSRCAT SPANS OLD
 
@@ -6,17 +6,16 @@ SPANS says when Jodrell Bank timed each pulsar, and OLD is the ATNF glitch table
 """
 
 import logging
-import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nine_pulsars import interval, table
+from nine_pulsars import interval, table, write_tables
 
 import glitchfit
 
-OUT, PAGE = Path("results/whole-catalogue"), Path(__file__).parents[1] / "docs" / "population.md"
+OUT = Path("results/whole-catalogue")
 CUTS, AHEAD, SAME_GLITCH = {"2004": 53005, "2007": 54101, "2010": 55197}, 1096, 30
 SHOWN = [f"{name}_{part}" for name in ("ic_is", "alpha", "x_cr") for part in ("centre", "slope")]
 SHOWN += ["ic_is_spread", "alpha_spread", "tau_spread", "outliers", "listing_lag", "up_to_date"]
@@ -82,10 +81,7 @@ def main(catalogue: str, psrcat: str, spans: str, old: str) -> None:
         "backtests": table(header, [backtest_row(year, catalogue=catalogue, psrcat=psrcat) for year in CUTS]),
         "unlisted": unlisted(fit("old", old), whole),
     }
-    text = PAGE.read_text("utf-8")
-    for name, part in parts.items():
-        text = re.sub(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{part.strip()}\n\n\2", text)
-    PAGE.write_text(text, "utf-8")
+    write_tables(parts)
 
 
 if __name__ == "__main__":

@@ -1,76 +1,124 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
+import tarfile
+import threading
+from contextlib import ExitStack
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
+from conftest import FIXTURES
+from distributed import LocalCluster
 
 import glitchfit
 from glitchfit.cli.parser import parse
 from glitchfit.records import bundled
+from glitchfit.records.download import cached_path
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
     return re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
+def commands_of(page):
+    """Those of glitchfit and Dask, as lists of words."""
+    lines = (line for language, code in blocks(page) if language == "sh" for line in code.splitlines())
+    return [words for line in lines if (words := shlex.split(line, comments=True))[0] in ("glitchfit", "dask")]
+
+
+@pytest.fixture
+def catalogues(cli, tmp_path, monkeypatch):
+    """`download` is served the fixtures. A simulated catalogue with Vela's glitches then takes their place."""
+    monkeypatch.syspath_prepend(ROOT / "analyses")
+    table, psrcat = runpy.run_path(str(ROOT / "analyses" / "population.py"))["write_catalogue"](tmp_path, 1, 150)
+    vela = glitchfit.load("vela")
+    rows = [f"{vela.pulsar},{glitch.mjd},{1e9 * glitch.size}" for glitch in vela.glitches]
+    spins = psrcat.read_text().replace("\n@-----", "\nDIST_DM 2\n@-----")
+    with tarfile.open(tmp_path / "atnf", "w:gz") as package:
+        psrcat.write_text(f"{spins}\n{(FIXTURES / 'spin.db').read_text()}")
+        package.add(psrcat, "psrcat_tar/psrcat.db")
+        package.add(FIXTURES / "glitch.db", "psrcat_tar/glitch.db")
+    shutil.copy(FIXTURES / "gTable.html", tmp_path / "jbo")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    def download(site):
+        cli(f"download {site} --url http://127.0.0.1:{server.server_port}/{site}")
+        cached_path("jbo").write_text(table.read_text() + "\n".join(rows))
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        download("atnf")
+        yield download
+        server.shutdown()
+
+
 @pytest.mark.slow
-def test_the_tutorial_runs_and_fails_no_check(cli, capsys):
-    printed = []
-    for language, code in blocks("tutorial.md"):
-        if language == "python":
-            exec(code, {})
-            printed.append(capsys.readouterr().out)
-        else:
-            printed += [cli(line.removeprefix("glitchfit ")) for line in code.splitlines()]
-    printed = [" ".join(text.split()) for text in printed]
-    assert "reservoir of stress is established" in printed[0] and Path("corner.pdf").exists()
-    assert len(printed) == 10 and [text for text in printed if " fails " in text] == []
+@pytest.mark.parametrize("page", [page for page in PAGES if commands_of(page)], ids=lambda page: page.name)
+def test_every_command_in_the_manual_runs(cli, catalogues, page):
+    with ExitStack() as stack:
+        for program, *words in commands_of(page):
+            if (program, words[0]) == ("dask", "scheduler"):
+                cluster = stack.enter_context(LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None))
+            elif program == "dask":
+                cluster.scale(1)
+            elif words[0] == "download":
+                catalogues(words[1])
+            else:
+                words = [cluster.scheduler_address if "SCHEDULER" in word else word for word in words]
+                assert cli(*words)
 
 
 def shortened(code):
-    """The same commands and calls on the first six glitches of Vela, and on four pulsars' few."""
-    code = re.sub(r"^(glitchfit (analyse|fit) vela.*)", r"\1 --until 45000 --jobs 1", code, flags=re.M)
-    code = re.sub(r"^(glitchfit forecast vela)(.*)", r"\1 --since 56000 --eta uniform --jobs 1\2", code, flags=re.M)
+    """The same calls on the first few glitches of each pulsar."""
+    code = code.replace('load("vela")', 'load("vela", until=45000)').replace(
+        '"crab",', 'glitchfit.load("crab", until=48000),'
+    )
     return re.sub(r'(fit|compare)\("vela",', r'\1(glitchfit.load("vela", until=45000),', code)
 
 
-def test_the_tutorial_runs_on_a_short_record_with_every_model(cli, capsys):
-    for language, code in blocks("tutorial.md"):
-        if language == "python":
-            exec(code.replace('["ic_is", "alpha"]', '["ic_is"]'), {})
-        else:
-            for line in shortened(code).splitlines():
-                cli(line.removeprefix("glitchfit "))
-    found = glitchfit.load_result("vela").summary()
+@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_notebook_runs(whole):
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell in [] if whole else cells:
+        code = shortened(cell.source).replace('figure("ratio")', 'figure("activity")')
+        cell.source = re.sub(
+            r"((?:compare|analyse)\(.*), seed", r"\1, 'uniform', sensitivity=False, jobs=1, seed", code
+        )
+    nbclient.NotebookClient(notebook, timeout=600).execute()
+    shown = [{kind: data for output in cell.outputs for kind, data in output.get("data", {}).items()} for cell in cells]
+    assert ["image/png" in own for own in shown] == [False, False, True, True, True, False, True]
+    assert not whole or "reservoir of stress is established" in shown[5]["text/html"]
+
+
+def test_the_default_analysis_and_the_python_in_the_manual_run_on_short_records(cli, capsys):
+    found = cli("analyse vela --until 45000 --seed 1 --jobs 1 --no-plots --json")
     assert len(found["models"]) == 154 and set(found["prior_sensitivity"]) == {"wider", "narrower"}
-    assert (
-        Path("figures/evidence.pdf").exists() and Path("together/members.tex").exists() and Path("corner.pdf").exists()
-    )
-
-
-def test_the_default_comparison_and_the_families_in_the_manual_run_on_a_short_record(cli, capsys):
-    assert len(cli("compare vela --until 45000 --seed 1 --jobs 1 --no-plots --json")["models"]) == 154
     (code,) = (code for language, code in blocks("../README.md") if language == "python")
     exec(shortened(code).replace("ramp]", "ramp], sensitivity=False, jobs=1"), {})
     assert re.search(r"^ramp +-?\d", capsys.readouterr().out, re.M)
-    family, prior, _, groups = (code for _, code in blocks("own-models.md"))
-    exec(shortened(family + prior + groups), {})
+    family, prior, _ = (code for _, code in blocks("how-to/own-family.md"))
+    (table,) = (code for language, code in blocks("how-to/own-table.md") if language == "python")
+    exec(shortened(family + prior + table), {})
     Path("mine.py").write_text(family.partition("print(")[0])
     assert "k" in cli("fit vela --until 45000 --eta mine.py:ramp --seed 1 --no-plots --json")["parameters"]
 
 
-def test_the_commands_in_the_tutorial_and_the_readme_parse():
-    lines = [line for page in ("tutorial.md", "../README.md") for _, code in blocks(page) for line in code.splitlines()]
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("glitchfit ")]
-    assert {parse(words).command.name for words in commands} >= {"analyse", "population"}
+def test_the_commands_in_the_manual_parse():
+    names = {parse(words).command.name for page in PAGES for program, *words in commands_of(page) if program != "dask"}
+    assert names >= {"analyse", "population", "watch", "survey"}
 
 
 @pytest.mark.slow
@@ -91,9 +139,9 @@ print(*np.quantile(result.samples["k"], [0.001, 0.999]))
 
 
 @pytest.mark.slow
-def test_the_page_on_your_own_models_runs_and_dynesty_agrees():
+def test_the_page_on_your_own_family_runs_and_dynesty_agrees():
     names = {}
-    for _, code in blocks("own-models.md"):
+    for _, code in blocks("how-to/own-family.md"):
         exec(code, names)
     ours = glitchfit.fit("vela", "uniform", priors={"ic_is": "uniform:58:63", "tau": "uniform:1500:2500"}, seed=1)
     theirs = names["sampler"].results
@@ -113,12 +161,16 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_names_the_public_api_and_the_citation_has_its_version():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    python = text[text.index("## Python") : text.index("## Surveys")]
-    assert [name for name in glitchfit.__all__ if not re.search(rf"`(glitchfit\.)?{name}[`(.]", python)] == [
-        "__version__"
-    ]
+def test_the_generated_pages_are_current():
+    """In a new process, since other tests register families and processes."""
+    stale = "import generate; print([p.name for p, text in generate.pages().items() if p.read_text('utf-8') != text])"
+    done = subprocess.run(
+        [sys.executable, "-c", stale], cwd=ROOT / "manual", capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == "[]", "run: python manual/generate.py"
+
+
+def test_the_citation_has_the_version():
     assert f"version: {glitchfit.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 

@@ -88,6 +88,12 @@ class ColumnUse(NamedTuple):
 
 @dataclass(frozen=True)
 class Record:
+    """One pulsar's glitches as they were read, which `len` counts.
+
+    It has `pulsar`, `glitches`, `mjd`, `size` (Δν/ν), `nu` (Hz), `nudot` (Hz/s), `gaps` and `notes`. `to_frame()` gives
+    a DataFrame with a row for each glitch.
+    """
+
     pulsar: str
     glitches: tuple[Glitch, ...]
     """In date order."""

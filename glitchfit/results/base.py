@@ -119,10 +119,12 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
+        """All that the command would print on standard error."""
         return list(map(spell, self._headline.warnings))
 
     @property
     def converged(self) -> bool:
+        """If not, do not quote its numbers."""
         return bool(self._headline.converged)
 
     @property
@@ -213,7 +215,7 @@ class Result:
 
 
 class DrawnResult(Result):
-    """A result with a posterior."""
+    """It has draws, from which come its corner plot and posterior.nc."""
 
     _draws: Draws
 

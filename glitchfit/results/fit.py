@@ -62,6 +62,7 @@ class FitResult(DrawnResult):
 
     @property
     def record(self) -> Record:
+        """The record that was fitted."""
         return self._posterior.problem.record
 
     @property

@@ -87,7 +87,10 @@ def public(function: F) -> F:
     plain = [own.replace(annotation=own.annotation.__origin__) for own, _ in known.values()]
     signature = inspect.signature(function).replace(parameters=plain)
     lines = (f"{name}: {'; '.join(filter(None, (described(own), own.in_python)))}." for name, (_, own) in known.items())
-    listed = (textwrap.fill(line, 110, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
+    listed = (
+        textwrap.fill(line, 110, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+        for line in lines
+    )
     function.__doc__ = "\n".join([f"{inspect.getdoc(function)}\n\nArgs:", *listed])
 
     @wraps(function)

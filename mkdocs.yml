@@ -4,6 +4,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [site.css]
 hooks: [manual/mathml.py]
 validation:
   omitted_files: warn

@@ -66,7 +66,7 @@ def comparison_row(pulsar: str, comparison: Summary) -> list[str]:
         COMMON.get(pulsar, pulsar),
         str(comparison["n_glitches"]),
         f"{found['log_bayes_factor']:+.1f}",
-        *([*answer, interval(found["ic_is"])] if found["verdict"] == "established" else [""] * 4),
+        *([interval(found["ic_is"]), *answer] if found["verdict"] == "established" else [""] * 4),
         interval(found["ic_is_from_activity"]),
         f"{lagged['log_bayes_factor']:+.1f}",
         interval(comparison["averaged"]["alpha"]),
@@ -132,7 +132,7 @@ def main() -> None:
     comparisons = {pulsar: kept(f"{pulsar}-analyse", partial(analyse, pulsar)) for pulsar in PULSARS}
     tests = {pulsar: kept(f"{pulsar}-backtest", partial(forecast, pulsar))["backtest"] for pulsar in PULSARS}
     pooled = [trial for test in tests.values() for trial in test["trials"]]
-    first = "pulsar, glitches, ln B, mechanism, best model, failed checks, I_c/I_s, from activity, "
+    first = "pulsar, glitches, ln B, I_c/I_s, mechanism, best model, failed checks, from activity, "
     first += "state-dependent: ln B, α"
     second = "pulsar, verdict stands, I_c/I_s stands, ln B, halves, against the verdict, I_c/I_s, against it"
     forecasts = [*(backtest_row(pulsar, test["trials"]) for pulsar, test in tests.items()), backtest_row("all", pooled)]

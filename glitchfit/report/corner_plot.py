@@ -104,10 +104,12 @@ def _lay_out(axis: Axis, parameter: Parameter, log: bool, ends: tuple[float, flo
     axis.axes.set(**({f"{name}scale": "log"} if log else {}), **{f"{name}lim": ends})
     if labelled:
         axis.set_label_text(f"${parameter.symbol}$" + (f" ({parameter.unit})" if parameter.unit else ""), fontsize=14)
-        axis.set_label_coords(*((0.5, -0.4) if name == "x" else (-0.4, 0.5)))
+        axis.set_label_coords(*((0.5, -0.46) if name == "x" else (-0.4, 0.5)))
         axis.set_tick_params(labelrotation=45 if name == "x" else 0)
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1) if log else np.zeros(0)
-    choices = [np.outer(powers, steps).ravel() for steps in ((1, 3) if high < min(100 * low, 1e5) else (1,), (1, 2, 5))]
+    choices = [
+        np.outer(powers, steps).ravel() for steps in ((1, 3) if high < min(100 * low, 1e5) else (1,), (1, 3), (1, 2, 5))
+    ]
     choices += [np.asarray(ticker.MaxNLocator(n, steps=[1, 2, 5, 10]).tick_values(low, high)) for n in (4, 7)]
     first, last = np.geomspace(low, high, 51)[[3, -4]] if log else np.linspace(low, high, 51)[[3, -4]]
     inside = [ticks[(ticks > first) & (ticks < last)] for ticks in choices]

@@ -34,7 +34,7 @@ def without(code: Code, caveats: Iterable[str]) -> list[str]:
 def of_selection(record: Record) -> list[str]:
     caveats = [f"only glitches with Δν/ν ≥ {record.min_size * SIZE_UNIT:.3e} are counted"] if record.min_size else []
     caveats += [f"only what did not recover is counted: {permanent_remark(record)}"] if record.permanent else []
-    caveats += [f"it was not watched from MJD {start:.10g} to {end:.10g}" for start, end in record.gaps]
+    caveats += [f"nobody watched from MJD {start:.10g} to {end:.10g}" for start, end in record.gaps]
     return [*caveats, disputed] if (disputed := disputed_sizes(record)) else caveats
 
 
@@ -51,7 +51,7 @@ def of_extension(unseen_share: Interval | None) -> list[str]:
         return []
     low, median, high = (round(100 * share) for share in unseen_share)
     return [
-        "This Brownian process is glitchfit's extension of that of Carlin & Melatos (2020), whose glitches release no "
+        "The Brownian process is glitchfit's extension of that of Carlin & Melatos (2020), whose glitches release no "
         f"unseen lag: here {median} % ({low}..{high}) of each release does not show in the size."
     ]
 

@@ -152,7 +152,7 @@ def window_of(record: Record, between: Any) -> tuple[float, float] | None:
     return start, end
 
 
-class Runs(NamedTuple):
+class WindowCounts(NamedTuple):
     """Each draw's glitches in a window."""
 
     counts: Array
@@ -170,10 +170,10 @@ def run_on(
     rng: Generator,
     most: float = math.inf,
     larger_than: float = -math.inf,
-) -> Runs:
+) -> WindowCounts:
     """From `start`, through the glitches before the window. A draw stops once it has counted `most`."""
     ends = np.cumsum([part.state.shape[-1] for part in parts])
-    runs = Runs(np.zeros(ends[-1], int), np.full(ends[-1], np.nan), np.zeros(ends[-1], bool))
+    runs = WindowCounts(np.zeros(ends[-1], int), np.full(ends[-1], np.nan), np.zeros(ends[-1], bool))
     for part, going in zip(parts, np.split(np.arange(ends[-1]), ends[:-1]), strict=True):
         mjd = np.full(len(going), start)
         for _ in range(steps):

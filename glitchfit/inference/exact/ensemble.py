@@ -24,7 +24,7 @@ EFFICIENT = 0.4
 """An importance sample this efficient serves again, as the proposals of a first run that needs no thinning."""
 ENOUGH_ESS, WORST_RHAT = 2000, 1.01
 GOAL_ESS = 3000
-GOAL_WOBBLE, WORST_WOBBLE, STEADY_ESS = 0.03, 0.05, 20_000
+GOAL_ERROR, WORST_ERROR, STEADY_ESS = 0.03, 0.05, 20_000
 LONG_RUN, HOPELESS_RHAT = 24, 1.05
 
 
@@ -52,7 +52,7 @@ class Walkers:
         """A quantile that falls on a thin plateau needs many more draws than usual."""
         if not self.converged or self.ess < GOAL_ESS:
             return False
-        return self.ess >= STEADY_ESS or all(_wobble(x, self.ess) <= GOAL_WOBBLE for x in self.samples.values())
+        return self.ess >= STEADY_ESS or all(_quantile_error(x, self.ess) <= GOAL_ERROR for x in self.samples.values())
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -61,7 +61,7 @@ class Walkers:
             f"an end of {name}'s interval falls where the posterior is thin, and moves with the seed: "
             "show its histogram rather than quote that end"
             for name, draws in self.samples.items()
-            if self.converged and (_wobble(draws, self.ess) > WORST_WOBBLE or _near_a_gap(draws, self.ess))
+            if self.converged and (_quantile_error(draws, self.ess) > WORST_ERROR or _near_a_gap(draws, self.ess))
         )
 
 
@@ -77,7 +77,7 @@ def _shifts(draws: Array, ess: float, errors: float) -> Array:
     return np.diff(ends) / max(ends[1, 1] - ends[0, 1], 1e-300)
 
 
-def _wobble(draws: Array, ess: float) -> float:
+def _quantile_error(draws: Array, ess: float) -> float:
     """The Monte Carlo error of the interval's worse end, as a share of its length."""
     return float(_shifts(_log_if_positive(draws), ess, 1).mean(axis=1).max())
 
@@ -85,7 +85,7 @@ def _wobble(draws: Array, ess: float) -> float:
 def _near_a_gap(draws: Array, ess: float) -> bool:
     """An end may look steady in one run, and lie across the gap between two modes in the next."""
     is_share = draws.min() > 0 and draws.max() <= 1 and np.quantile(draws, 0.95) > 0.5  # read on a linear scale
-    return bool(_shifts(draws if is_share else _log_if_positive(draws), ess, 3).max() > 3 * WORST_WOBBLE)
+    return bool(_shifts(draws if is_share else _log_if_positive(draws), ess, 3).max() > 3 * WORST_ERROR)
 
 
 def _diagnose(target: Target, z: Array, steps: int, log_density: Array) -> Walkers:

@@ -20,7 +20,7 @@ from glitchfit.support.progress import progress_function
 from glitchfit.support.workers import Workers
 
 
-class AnalyseKeywords(o.Fitted, o.MassLimit, total=False):
+class AnalyseKeywords(o.Fitted, o.StarChoices, total=False):
     pass
 
 
@@ -56,7 +56,7 @@ def analyse(
     asked = Questions(robustness or other is not None, other, shuffle_count(shuffles))
     # A fresh seed would make the fits of a run that was killed useless.
     seed = chosen_seed(seed or 0 if asked.robustness or asked.shuffles else seed)
-    question, star = Question.of(record, within, between), StarOptions().changed(**o.part(o.MassLimit, options))
+    question, star = Question.of(record, within, between), StarOptions().changed(**o.part(o.StarChoices, options))
     with Workers(jobs) as workers:
         fits, comparison, scrutiny = run_analysis(
             record, models, seed, sensitivity, asked, workers, progress_function(progress)

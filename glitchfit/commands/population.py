@@ -52,7 +52,7 @@ class Members(o.Whole, o.Span, total=False):
     fixed: o.Fixed
 
 
-class PopulationKeywords(Members, o.MassLimit, o.Figures, total=False):
+class PopulationKeywords(Members, o.StarChoices, o.Figures, total=False):
     pass
 
 
@@ -115,7 +115,7 @@ def population(
             f"a population has the uniform η, which suits the large glitches. Leave {option('--eta')} out, and "
             "compare the families with `survey`."
         )
-    star = StarOptions().changed(**o.part(o.MassLimit, options))
+    star = StarOptions().changed(**o.part(o.StarChoices, options))
     if catalogue is None and not given.keys() - {"psrcat", "eta"}:
         together, draws, notes = _under_the_bundled_population(given.get("psrcat"), seed)
     else:

@@ -20,12 +20,12 @@ Saved = Annotated[
 ]
 
 
-class StarKeywords(o.MassLimit, o.Look, total=False):
+class StarKeywords(o.StarChoices, o.Look, total=False):
     pass
 
 
 @public
-def star(result: Saved, **options: Unpack[o.MassLimit]) -> Result:
+def star(result: Saved, **options: Unpack[o.StarChoices]) -> Result:
     """A result's limit on the star's mass, for other values and with no new fit. What is not given stays as it was."""
     opened = result if isinstance(result, Result) else open_result(Path(result).expanduser())
     if not isinstance(opened, AnalysisResult | PopulationResult):
@@ -40,7 +40,7 @@ def run(
     overwrite: o.Overwrite = False,
     **options: Unpack[StarKeywords],
 ) -> Output:
-    limit = star(result, **o.part(o.MassLimit, options))
+    limit = star(result, **o.part(o.StarChoices, options))
     if not out:
         return Output.of(limit)
     if ((folder := Path(out).expanduser()) / FILE_NAME).exists():

@@ -175,7 +175,7 @@ Population = Annotated[
 Shuffles = Annotated[int, Option("test the memory against so many shuffles", "N", whole_number)]
 
 
-class MassLimit(TypedDict, total=False):
+class StarChoices(TypedDict, total=False):
     radius: Annotated[float | Sequence[float] | None, of_star("the radius (default: 12)", "KM", number, repeats=list)]
     entrainment: Annotated[
         float | Sequence[float] | None,

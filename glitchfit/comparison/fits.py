@@ -102,6 +102,11 @@ class ModelFit:
 Fits: TypeAlias = dict[str, ModelFit | Failure]
 
 
+def without_work(fits: Fits) -> Fits:
+    """The searches and importance samples are most of their memory."""
+    return {name: replace(fit, work=None) if isinstance(fit, ModelFit) else fit for name, fit in fits.items()}
+
+
 class Request(NamedTuple):
     problem: Problem
     depth: Depth = Depth.FULL

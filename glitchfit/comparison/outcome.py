@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scipy.special import ndtri
 
 from glitchfit.comparison.candidates import Candidates
-from glitchfit.comparison.fits import Fits, ModelFit
+from glitchfit.comparison.fits import Fits, ModelFit, without_work
 from glitchfit.comparison.mixtures import Averages, averages, family_parts
 from glitchfit.comparison.ranking import Evidences, RankedModel, all_converged, counted, ranking
 from glitchfit.comparison.schedule import DEFAULT_PRIORS, PRIOR_SCALES, RecordFits, Schedule
@@ -146,4 +146,5 @@ def compare_models(
     record: Record, candidates: Candidates, seed: int, sensitivity: bool, workers: Workers, progress: Progress = silent
 ) -> tuple[Fits, Comparison]:
     schedule = Schedule(seed, workers, progress, whole_leader=True, keep_work=True)
-    return run_comparison(record, candidates, sensitivity, schedule)[1:]
+    _, models, comparison = run_comparison(record, candidates, sensitivity, schedule)
+    return without_work(models), comparison

@@ -1,7 +1,6 @@
 """The results of a comparison, and of an analysis, which adds a forecast to one."""
 
 import json
-from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -59,13 +58,8 @@ class ComparisonResult(DrawnResult):
     """The answers and the ranking. `corner` shows the best model with a reservoir, and `model` gives any one."""
 
     def __init__(self, record: Record, models: Fits, comparison: Comparison, command: str) -> None:
-        self._fits = {name: replace(fit, work=None) for name, fit in best_first(models).items()}
-        self.record, self._models, self._comparison, outcome = (
-            record,
-            models | self._fits,
-            comparison,
-            comparison.outcome,
-        )
+        self._fits = best_first(models)
+        self.record, self._models, self._comparison, outcome = record, models, comparison, comparison.outcome
         self._best = self._with_checks(str(outcome.reservoir.best_model))
         self._cautions = [] if outcome.reservoir.is_established else [caveats.NOT_ESTABLISHED]
         best, checks = self._best

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from glitchfit.comparison.cache import Cache, FolderCache
 from glitchfit.comparison.candidates import Candidates
-from glitchfit.comparison.fits import Fits
+from glitchfit.comparison.fits import Fits, without_work
 from glitchfit.comparison.outcome import Comparison, run_comparison
 from glitchfit.comparison.repeats import RememberingSchedule
 from glitchfit.records.download import cache_folder
@@ -60,4 +60,4 @@ def run_analysis(
     )
     if isinstance(cache, FolderCache):
         shutil.rmtree(cache.folder, ignore_errors=True)
-    return models, comparison, scrutiny
+    return without_work(models), comparison, scrutiny

@@ -5,6 +5,7 @@ python analyses/benchmark.py [SECTION ...]
 The short records are read from the Jodrell Bank catalogue: run `glitchfit download` for jbo and atnf first.
 """
 
+import compileall
 import logging
 import os
 import subprocess
@@ -65,15 +66,17 @@ def report(label: str, ours: tuple[float, float], peer: float) -> None:
     print(f"{label}: {ours[0]:.1f} s, {ours[1]:.0f} MB; peer {peer:.1f} s; ratio {ours[0] / peer:.2f}", flush=True)
 
 
-def previous() -> None:
+def previous(analysed: tuple[str, ...] = RECORDS) -> None:
     """Against the commit PREVIOUS, in turns, so that a busy spell slows both."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", PREVIOUS], cwd=ROOT, capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for source in (ROOT, folder):  # as pip does
+            compileall.compile_dir(Path(source, "glitchfit"), quiet=1)
         versions, seconds = (None, {"PYTHONPATH": folder}), []
         for env in versions:
             command("analyse vela --until 47000 --no-sensitivity --seed 1", env)  # compiles
-        for line, repeats in (("fit vela", 7), ("compare vela", 2), *((f"analyse {own}", 1) for own in RECORDS)):
+        for line, repeats in (("fit vela", 7), ("compare vela", 2), *((f"analyse {own}", 1) for own in analysed)):
             seeds = range(1, repeats + 1)
             new, old = np.median([[command(f"{line} --seed {n} --jobs {JOBS}", e) for e in versions] for n in seeds], 0)
             report(line, new, old[0])

@@ -1,7 +1,7 @@
+import gzip
 import json
 import os
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -16,7 +16,7 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
-from conftest import FIXTURES
+from conftest import ATNF, FIXTURES, SAMPLES
 from distributed import LocalCluster
 
 import glitchfit
@@ -39,34 +39,30 @@ def commands_of(page):
 
 
 @pytest.fixture
-def catalogues(cli, tmp_path, monkeypatch):
-    """`download` is served the fixtures. A simulated catalogue with Vela's glitches then takes their place."""
-    monkeypatch.syspath_prepend(ROOT / "analyses")
-    table, psrcat = runpy.run_path(str(ROOT / "analyses" / "population.py"))["write_catalogue"](tmp_path, 1, 150)
-    vela = glitchfit.load("vela")
-    rows = [f"{vela.pulsar},{glitch.mjd},{1e9 * glitch.size}" for glitch in vela.glitches]
-    spins = psrcat.read_text().replace("\n@-----", "\nDIST_DM 2\n@-----")
-    with tarfile.open(tmp_path / "atnf", "w:gz") as package:
-        psrcat.write_text(f"{spins}\n{(FIXTURES / 'spin.db').read_text()}")
-        package.add(psrcat, "psrcat_tar/psrcat.db")
-        package.add(FIXTURES / "glitch.db", "psrcat_tar/glitch.db")
+def download(cli, tmp_path, monkeypatch):
+    """From a local server. Only a few rows of Jodrell Bank's page are at hand, so its table then replaces them."""
+    (tmp_path / "psrcat.db").write_bytes(gzip.decompress(ATNF["psrcat"].read_bytes()))
+    with tarfile.open(tmp_path / "atnf", "w:gz", compresslevel=1) as package:
+        package.add(tmp_path / "psrcat.db", "psrcat_tar/psrcat.db")
+        package.add(ATNF["catalogue"], "psrcat_tar/glitch.db")
     shutil.copy(FIXTURES / "gTable.html", tmp_path / "jbo")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
-    def download(site):
+    def fetch(site):
         cli(f"download {site} --url http://127.0.0.1:{server.server_port}/{site}")
-        cached_path("jbo").write_text(table.read_text() + "\n".join(rows))
+        shutil.copy(SAMPLES / "jbo-2026-10.csv", cached_path("jbo"))
 
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        download("atnf")
-        yield download
+        yield fetch
         server.shutdown()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands_of(page)], ids=lambda page: page.name)
-def test_every_command_in_the_manual_runs(cli, catalogues, page):
+def test_every_command_in_the_manual_runs(cli, request, page):
+    if any("jbo" in words for words in commands_of(page)) and not SAMPLES.is_dir():
+        pytest.skip("the catalogues are not here")
     with ExitStack() as stack:
         for program, *words in commands_of(page):
             if (program, words[0]) == ("dask", "scheduler"):
@@ -74,7 +70,7 @@ def test_every_command_in_the_manual_runs(cli, catalogues, page):
             elif program == "dask":
                 cluster.scale(1)
             elif words[0] == "download":
-                catalogues(words[1])
+                request.getfixturevalue("download")(words[1])
             else:
                 words = [cluster.scheduler_address if "SCHEDULER" in word else word for word in words]
                 assert cli(*words)

@@ -174,7 +174,7 @@ def test_scatter_is_cut_short_only_on_its_own_evidence():
     etas = ["gaussian", "uniform", "increasing-power-law"]
     record, candidates = (
         glitchfit.load("J0537-6910"),
-        Candidates.of(etas, None, "state-dependent", Options(scatter=True), {}, {}),
+        Candidates.of(etas, None, "state-dependent", Options(scatter=True), {"scatter": "log-uniform:0.01:1"}, {}),
     )
     fits = RecordFits.of(record, replace(candidates, stress=candidates.stress[3:], laws=()))
     Schedule(1, Workers(1)).run([fits])

@@ -214,8 +214,9 @@ def test_a_task_that_kills_its_worker_is_a_failure_not_a_hang():
 
 @pytest.mark.slow
 def test_a_survey_shows_failed_checks_and_does_not_hide_a_fit_that_did_not_converge(cli, monkeypatch):
-    line = "survey --eta uniform --min-glitches 60 --no-plots --jobs 1"
-    assert "fails: r_forward" in cli(line)
+    cli("show vela --out vela.csv")
+    line = "survey --catalogue vela.csv --eta uniform --no-plots --jobs 1"
+    assert "fails: wait_distribution" in cli(line)
     monkeypatch.setattr("glitchfit.inference.exact.ensemble.ENOUGH_ESS", 10**9)
     monkeypatch.setattr("glitchfit.inference.exact.ensemble.THINNINGS", (1,))
     found = cli(f"{line} --seed 3 --json", status=3)

@@ -224,10 +224,12 @@ def average_models(models: Fits, rng: Generator, count: int = DRAWS) -> tuple[Fi
     """The fits that count, given all that is known, and draws of each in proportion to its posterior probability."""
     models, priors, parts, log_weights = counted(models), log_priors(models), {}, dict[str, float]()
     for name, fit in sorted(best_first(models).items(), key=lambda item: -item[1].log_evidence - priors[item[0]]):
-        if not fit.log_evidence + priors[name] > max(log_weights.values(), default=-math.inf) - NEGLIGIBLE:
+        if not (lead := fit.log_evidence + priors[name] - max(log_weights.values(), default=-math.inf)) > -NEGLIGIBLE:
             break
+        # A minor model needs few draws, unless they must also weigh the time since a glitch with no size.
+        share = math.exp(min(lead, 0.0)) if fit.problem.record.glitches[-1].has_size else 1.0
         try:
-            parts[name] = present(fit.posterior, count // 2, rng)
+            parts[name] = present(fit.posterior, max(round(share * count / 2), FEWEST_DRAWS), rng)
             log_evidence = fit.log_evidence + parts[name].log_since
             log_weights[name] = log_evidence + priors[name]
         except Unexplained:  # no failure: the model is as good as ruled out

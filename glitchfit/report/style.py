@@ -6,7 +6,7 @@ import gc
 import io
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -24,6 +24,8 @@ GREEN, PURPLE = "#009e73", "#cc79a7"
 WAIT_LABEL = r"waiting time $\Delta t$ (d)"
 SIZE_LABEL = r"size $\Delta\nu/\nu$ ($10^{-9}$)"
 DPI = 150
+QUICK_PNG: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}}
+"""A tenth larger than by default, and saved in two thirds of the time."""
 TITLE = "title"
 """Marks the texts that count as titles."""
 STAMP = "stamp"
@@ -90,7 +92,7 @@ def render_figure(draw: Callable[[], Figure], ending: str) -> dict[str, bytes]:
     for kind in dict.fromkeys(("png", ending)):
         buffer = io.BytesIO()
         with without_warnings("Glyph .* missing"):  # a name in a script that the font lacks
-            figure.savefig(buffer, format=kind, dpi=DPI)
+            figure.savefig(buffer, format=kind, dpi=DPI, **(QUICK_PNG if kind == "png" else {}))
         images[kind] = buffer.getvalue()
     del figure
     gc.collect(1)  # it refers to itself, and its pixels would stay while the next are drawn

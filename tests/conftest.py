@@ -110,10 +110,11 @@ def fitted(pulsar, eta="gaussian", seed=1, **selection):
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
-    """Every test runs in an empty folder, with a cache of its own."""
+    """Every test runs in an empty folder, with a cache of its own and no terminal's width."""
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
     monkeypatch.setenv("GLITCHFIT_CACHE", str(tmp_path / "cache"))
+    monkeypatch.delenv("COLUMNS", raising=False)
 
 
 @pytest.fixture

@@ -41,4 +41,4 @@ def test_it_joins_a_comparison_and_is_given_no_option_that_it_did_not_ask_for(cl
     assert "--epoch-errors" in cli(line, "--epoch-errors --no-plots")["reservoir"]["absent"]["at-random"]
     for option in ("--scatter", "--epoch-errors", "--min-size 10", "--rate fast", "--method abc"):
         cli("fit vela --process at-random", option, status=2)
-        assert f"cannot honour {option.split()[0]}" in cli.err
+        assert f"cannot honour `{option.split()[0]}`" in cli.err

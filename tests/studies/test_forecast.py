@@ -223,7 +223,7 @@ def test_a_chance_within_some_days_is_that_of_the_same_window(cli):
     line = "forecast vela --min-size 2500 --within 3042 --between 58515.6:61557.6 --eta uniform --seed 1"
     found = cli(line, "--json --out out")
     assert found["probability_within"] == pytest.approx(found["window"]["probability"], abs=0.003)
-    assert found["next_glitch_mjd"]["q95"] is None and "no glitch reaches --min-size" in cli.err
+    assert found["next_glitch_mjd"]["q95"] is None and "no glitch reaches `--min-size`" in cli.err
     assert "perhaps never" in str(glitchfit.load_result("out"))
 
 

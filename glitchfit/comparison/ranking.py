@@ -91,6 +91,7 @@ def ranking(models: Fits, log_priors: Mapping[str, float] | None = None) -> list
     good, rival_names = best_first(models), {rival.name for rival in rivals() if rival.labels.mechanism == MEMORYLESS}
     log_evidences = np.array([fit.log_evidence for fit in good.values()])
     log_weights = log_evidences + ([log_priors.get(name, -math.inf) for name in good] if log_priors else 0.0)
+    probabilities = normalise(log_weights) if np.isfinite(log_weights).any() else np.zeros(len(good))
     rows = [
         RankedModel(
             name,
@@ -108,7 +109,7 @@ def ranking(models: Fits, log_priors: Mapping[str, float] | None = None) -> list
             checks=fit.checks,
             remarks=fit.posterior.remarks if fit.checks else None,
         )
-        for (name, fit), probability in zip(good.items(), normalise(log_weights) if good else [], strict=True)
+        for (name, fit), probability in zip(good.items(), probabilities, strict=True)
     ]
     failures = ((name, fit) for name, fit in models.items() if isinstance(fit, Failure))
     return rows + [RankedModel(name, name in rival_names, error=failure.message) for name, failure in failures]

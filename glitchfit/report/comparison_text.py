@@ -107,6 +107,8 @@ def averaged_remark(default: Posterior, others: OtherFamilies) -> str:
     ]
     sentences = [f"The default model, {name}, fails a check, so every η family was weighed."]
     sentences += [f"Averaged over them by evidence, {' and '.join(values)} (90 %)."] if values else []
+    if best.log_evidence is None:
+        return " ".join([*sentences, "None of them can make this record under these priors."])
     if best.name == name:
         return " ".join([*sentences, "No other family does better."])
     behind = next(model.log_bayes_factor for model in others.models if model.name == name)

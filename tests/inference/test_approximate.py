@@ -73,6 +73,9 @@ def test_abc_shows_the_small_alpha_that_the_forward_correlation_asks_for():
 def test_abc_does_not_claim_convergence_when_no_record_comes_near():
     result = glitchfit.fit("vela", method="abc", simulations=100_000, priors={"tau": "uniform:10:20"}, seed=1)
     assert not result.converged
+    # A wait of years needs τ of years, so no family can make the record either.
+    assert {model["probability"] for model in result.summary()["models"]} == {0.0}
+    assert "None of them can make" in " ".join(str(result).split()) and "passes" not in str(result)
 
 
 def test_abc_does_not_claim_convergence_while_its_tolerance_sets_the_posterior():

@@ -174,7 +174,7 @@ def fit_model(request: Request, seed: int, keep_work: bool = False) -> ModelFit:
             return _rough(problem, seed)
         fit = _evidence_fit(request, seed)
     except RuledOut as reason:
-        return ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), -math.inf, 0.0, remarks=(str(reason),)))
+        return ModelFit(Posterior(problem, "exact", seed, {}, 0.0, (), -math.inf, 0.0, remarks=(reason.with_flags,)))
     if fit.evidence.log_evidence == -math.inf:
         raise InputError("its likelihood is zero throughout its priors")
     rough = earlier.rough_log_evidence if earlier else None

@@ -279,7 +279,7 @@ def open_catalogue(
                 settings, table = split_settings(data)
                 parts, packed = read_content(table, hints)
         except InputError as error:
-            error.args = (f"{path}: {error.args[0]}",)
+            error.args = (f"{path}: {error.with_flags}",)
             raise
         digest = hashlib.sha256(data).hexdigest()
         changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).date().isoformat()

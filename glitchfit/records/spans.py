@@ -229,7 +229,7 @@ def watched_members(
         try:
             member = cutter.member(name, min_glitches)
         except InputError as error:
-            member = Member(name, Record(name, ()), str(error))
+            member = Member(name, Record(name, ()), error.with_flags)
         members += [member] if member else []
     if selection.permanent:
         require_q((member.record for member in members), f"any pulsar of {catalogue.source.name}")

@@ -18,7 +18,7 @@ def _read(content: Content, hints: Hints) -> Parts:
     except InputError as error:
         if not content.assumed or isinstance(error, NoGlitches):
             raise
-        raise InputError(f"{error.args[0]} (And {content.doubt}.)") from None
+        raise InputError(f"{error.with_flags} (And {content.doubt}.)") from None
     if content.assumed and any(
         re.search(r"[^\0-\x7fµ×±·°¹²³–]", own.heading) for own in parts.first.columns if own.role
     ):

@@ -204,7 +204,7 @@ def _trials(record: Record, subject: Model | Candidates, counts: list[int], seed
             }
             trials.append(_trial(fits, subject, record.glitches[n].mjd, rng))
         except InputError as error:
-            trials.append(Failure(str(error)))
+            trials.append(Failure(error.with_flags))
     return trials
 
 

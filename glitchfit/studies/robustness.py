@@ -129,7 +129,7 @@ def _record_rows(
                 try:
                     records[place] = counted_fits(changes[place].record, candidates)
                 except InputError as error:
-                    answers[place] = Repeat(error=str(error).partition(". ")[0])
+                    answers[place] = Repeat(error=error.with_flags.partition(". ")[0])
             fresh, near = _schedules(done, _within(done.progress, "robustness", begun, len(batch) / len(changes)))
             fits = list(records.values())
             made = _repeat_by_reweighting(fits, fresh, near) if reweighting else _repeat_afresh(fits, fresh)

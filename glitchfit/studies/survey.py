@@ -75,7 +75,7 @@ def members(catalogue: Catalogue, selection: Selection, min_glitches: int) -> li
                 if count >= min_glitches and len(record := selection.apply(catalogue.record(name))) >= min_glitches:
                     yield Member(name, record)
             except InputError as error:
-                yield Member(name, Record(name, ()), str(error))
+                yield Member(name, Record(name, ()), error.with_flags)
 
     selection.check_dates(catalogue.glitches())
     if min_glitches < 1:
@@ -123,7 +123,7 @@ def run_survey(
         try:
             own = None if member.error else RecordFits.of(member.record, candidates, [DEFAULT_PRIORS])
         except InputError as error:
-            chosen[index], own = member._replace(error=str(error)), None
+            chosen[index], own = member._replace(error=error.with_flags), None
         records.append(own or RecordFits(member.record, Evidences({})))
     schedule.run(records)
     rows, counts = [], catalogue.counts()

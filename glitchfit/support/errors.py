@@ -10,8 +10,13 @@ from glitchfit.support.notes import spell
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
+    @property
+    def with_flags(self) -> str:
+        """The message as it is stored or sent from a worker, since its reader is not known yet."""
+        return super().__str__()
+
     def __str__(self) -> str:
-        return spell(super().__str__())
+        return spell(self.with_flags)
 
 
 class UnknownKeyword(InputError, TypeError):

@@ -49,7 +49,7 @@ def _attempt(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except InputError as error:
-        return Failure(error.args[0], bad_input=True)
+        return Failure(error.with_flags, bad_input=True)
     except Exception as error:  # one task's failure must not lose the others
         return Failure(f"{type(error).__name__}: {error}")
 

@@ -223,6 +223,11 @@ def test_a_model_that_cannot_make_the_record_is_ruled_out_and_the_others_go_on()
     assert others.converged and others.summary()["model"] is None
 
 
+def test_a_reason_from_a_worker_names_options_as_its_reader_types_them(cli):
+    cli("compare vela --eta uniform --no-scatter --prior tau=uniform:10:20 --jobs 2", status=2)
+    assert "Widen `--prior`, or drop `--set`" in cli.err
+
+
 def test_one_failed_model_loses_the_verdict_but_not_the_others(monkeypatch):
     monkeypatch.setattr("glitchfit.model.jumps.PowerLaw.log_density", lambda *_: 1 / 0)
     result = compared("vela", ["power-law", "uniform"], process="state-dependent")

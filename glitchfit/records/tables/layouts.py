@@ -64,7 +64,7 @@ def _sideways_table(sheet: Sheet, head: Sequence[Row], hints: Hints) -> tuple[Sh
         except NoHeader:
             continue
         except InputError as error:
-            reason = error.args[0]
+            reason = error.with_flags
             raise InputError(f"it lies sideways, and its rows are read as columns: {reason}") from None
     return None
 

@@ -120,7 +120,7 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Parts:
         try:
             before, continues = _read(sheet, hints, before)
         except InputError as error:
-            before, reason = None, error.args[0]
+            before, reason = None, error.with_flags
             if isinstance(error, NoHeader):
                 headless.append(InputError(f"{sheet.title}: {reason}") if sheet.title else error)
             elif not parts.tables:
@@ -133,7 +133,7 @@ def read_sheets(sheets: Iterable[Sheet], hints: Hints) -> Parts:
             parts.tables[-1].append(before.listing)
         elif any(as_note(note).line for _, note in before.listing.notes):
             refusals += [] if parts.tables else [_no_glitch(before.listing)]
-            parts.unread.append(f"{sheet.title} was not read: {_no_glitch(before.listing).args[0].rstrip('.')}")
+            parts.unread.append(f"{sheet.title} was not read: {_no_glitch(before.listing).with_flags.rstrip('.')}")
         else:
             headless.insert(0, _no_glitch(before.listing))
     # A table that names no pulsar is no stand-in for an earlier one that was refused.

@@ -90,7 +90,7 @@ def list_table(watch: Watch, count: int | None = None) -> Table:
         "pulsar": lambda row, sky: row.name,
         "B-name": lambda row, sky: sky.b_name or "",
         "RA": lambda row, sky: number(sky.ra, ".2f"),
-        "dec": lambda row, sky: number(sky.dec, "+.0f" if count else "+.2f"),
+        "dec": lambda row, sky: number(sky.dec, "+z.0f" if count else "+z.2f"),
         "ν (Hz)": lambda row, sky: number(row.nu, ".3g"),
         "glitches": lambda row, sky: _count(row),
         "last": lambda row, sky: _last(row)[:4],

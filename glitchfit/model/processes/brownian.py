@@ -127,13 +127,25 @@ class _AboveTheLargestJump(Coordinates):
         log_tau, log_slope = sinh_about(centre, self.wait_ridge, ends, expit(z))
         return np.exp(log_tau), prior.log_density(np.exp(log_tau)) + log_tau + log_slope
 
+    def _release_about_a_reset(self, days: Array, sizes: Array, z: Array) -> tuple[Array, Array]:
+        """Regular sizes too have a thin mode, in which the largest jump and the release take the whole lag."""
+        prior = self.priors[RELEASE.name]
+        assert isinstance(prior, Prior) and self.size_ridge
+        released = np.maximum(self.mean_wait - days * sizes.mean(), 1e-9)
+        centre = prior.cdf(released / (released + days * sizes.max()))
+        share, log_slope = sinh_about(centre, self.size_ridge, np.array([[0.0], [1.0]]), expit(z))
+        return prior.quantile(share), log_slope
+
     def transform(self, z: Array) -> tuple[Values, Array]:
         events, columns = self.process.events, dict(zip(self.names, z.T, strict=True))
         values, sizes = self._fixed_values(len(z)), events.size[events.sized]
         for name in (MU.name, IC_IS.name, RELEASE.name):
             if isinstance(prior := self.priors[name], Prior):
                 values[name] = prior.at_logit(columns[name])
-        days, top = (1 + values["ic_is"]) * events.days_per_size, 1 - values["release"]
+        days, log_slope = (1 + values["ic_is"]) * events.days_per_size, np.zeros(len(z))
+        if self.wait_ridge and self.size_ridge:
+            values["release"], log_slope = self._release_about_a_reset(days, sizes, columns["release"])
+        top = 1 - values["release"]
         least = days * sizes.max() / top
         if self.wait_ridge:
             values["tau"], log_mass = self._tau_about_the_waits(least, values, days * sizes.mean(), columns["tau"])
@@ -142,4 +154,4 @@ class _AboveTheLargestJump(Coordinates):
             values["tau"] = floor + excess
         scale = days / values["tau"]
         shape, log_stretch = self._shape(self.process.rules, columns, scale * sizes.mean(), scale * sizes.min() / top)
-        return values | shape, log_mass + log_stretch
+        return values | shape, log_mass + log_slope + log_stretch

@@ -124,22 +124,24 @@ def regular_record():
     return glitchfit.load(table, "regular", nu=11.2, nudot=-1.57e-11)
 
 
-def test_the_coordinates_for_a_regular_record_hold_the_same_prior_mass(monkeypatch):
-    problem = Problem.of(regular_record(), Model.of("two-part", mechanism="brownian"))
+@pytest.mark.parametrize(
+    ("eta", "fixed", "names"),
+    [("uniform", {}, ("tau", "ic_is", "release")), ("two-part", {"release": 0.5, "tau": 500}, ("mu_g", "median_l"))],
+)
+def test_the_coordinates_for_a_regular_record_hold_the_same_prior_mass(monkeypatch, eta, fixed, names):
+    problem = Problem.of(regular_record(), Model.of(eta, mechanism="brownian", fixed=fixed))
 
     def mass_and_means():
         coordinates = problem.process.coordinates(problem.priors)
+        cube = stats.qmc.Sobol(len(coordinates.names), seed=1).random_base2(19)
         with np.errstate(all="ignore"):
-            values, log_mass = coordinates.transform(
-                np.random.default_rng(1).logistic(size=(400_000, len(coordinates.names)))
-            )
+            values, log_mass = coordinates.transform(stats.logistic.ppf(cube))
         mass = np.exp(np.nan_to_num(log_mass, nan=-np.inf))
-        logs = [np.nan_to_num(np.log(values[name])) for name in ("tau", "median_l")]
-        return [mass.mean(), *(np.average(x, weights=mass) for x in (*logs, np.nan_to_num(values["mu_g"])))]
+        return [mass.mean(), *(np.average(np.nan_to_num(np.log(values[name])), weights=mass) for name in names)]
 
     on_the_ridges = mass_and_means()
     monkeypatch.setattr("glitchfit.model.processes.coordinates.REGULAR", 0.0)
-    assert on_the_ridges == pytest.approx(mass_and_means(), rel=0.1)
+    assert on_the_ridges == pytest.approx(mass_and_means(), rel=0.01)
 
 
 def test_a_regular_record_has_a_settled_evidence():

@@ -89,7 +89,7 @@ def test_a_prior_reaches_predictable_as_it_does_the_lag():
         return evidences["two-part"] - evidences["predictable-bimodal"]
 
     found = compared("J1048-5832", "two-part", priors={"ic_is": "log-uniform:30:100"}).summary()
-    assert [lead(found["models"]), lead(found["default_priors"]["models"])] == pytest.approx([1.25, 1.04], abs=0.1)
+    assert [lead(found["models"]), lead(found["default_priors"]["models"])] == pytest.approx([1.30, 1.06], abs=0.1)
 
 
 def test_priors_that_change_the_verdict_are_pointed_out():

@@ -12,7 +12,7 @@ from glitchfit.comparison.ranking import best_first, counted
 from glitchfit.comparison.verdicts import log_priors
 from glitchfit.inference.exact.weights import Weights, normalise, resample
 from glitchfit.inference.posterior import Interval, Posterior, quantiles
-from glitchfit.model.processes.base import FURTHEST, Process
+from glitchfit.model.processes.base import FURTHEST, Process, Step
 from glitchfit.records.record import SIZE_UNIT, Record
 from glitchfit.records.values import epoch_option, today_mjd
 from glitchfit.support.arrays import Array, Values
@@ -33,6 +33,8 @@ class NextGlitch:
     mjd: Array
     size: Array
     """Where no glitch reaches the size limit, the epoch is infinite and the size NaN."""
+    steps: list[Step]
+    """Each model's share of the draws. Longer runs go on from these, so that all of a forecast's chances agree."""
     notes: tuple[str, ...] = ()
 
     @property
@@ -129,7 +131,7 @@ def next_glitch(record: Record, parts: list[Present], rng: Generator) -> NextGli
             f"in {100 - 100 * reached.mean():.0f} % of the draws no glitch reaches {option('--min-size')} within a "
             "century. The dates and chances count those draws; the size is that of a glitch that does come",
         )
-    return NextGlitch(start, start + days, size * SIZE_UNIT, notes)
+    return NextGlitch(start, start + days, size * SIZE_UNIT, steps, notes)
 
 
 def window_of(record: Record, between: Any) -> tuple[float, float] | None:
@@ -170,14 +172,18 @@ def run_on(
     rng: Generator,
     most: float = math.inf,
     larger_than: float = -math.inf,
+    first: list[Step] | None = None,
 ) -> WindowCounts:
-    """From `start`, through the glitches before the window. A draw stops once it has counted `most`."""
+    """From `start`, through the glitches before the window. A draw stops once it has counted `most`.
+
+    `first` is each part's next glitch, if that has been drawn.
+    """
     ends = np.cumsum([part.state.shape[-1] for part in parts])
     runs = WindowCounts(np.zeros(ends[-1], int), np.full(ends[-1], np.nan), np.zeros(ends[-1], bool))
-    for part, going in zip(parts, np.split(np.arange(ends[-1]), ends[:-1]), strict=True):
+    for index, (part, going) in enumerate(zip(parts, np.split(np.arange(ends[-1]), ends[:-1]), strict=True)):
         mjd = np.full(len(going), start)
-        for _ in range(steps):
-            days, size, state = part.process.step(part.values, part.state, rng)
+        for taken in range(steps):
+            days, size, state = first[index] if first and not taken else part.process.step(part.values, part.state, rng)
             mjd = mjd + days
             counts = (window[0] <= mjd) & (mjd <= window[1]) & ~(size < larger_than)
             is_first = counts & (runs.counts[going] == 0)
@@ -191,9 +197,9 @@ def run_on(
     return runs
 
 
-def count_between(record: Record, parts: list[Present], window: tuple[float, float], rng: Generator) -> Array:
+def count_between(first: NextGlitch, parts: list[Present], window: tuple[float, float], rng: Generator) -> Array:
     """How many glitches fall in the window, for each draw."""
-    runs = run_on(parts, record.observed_until or record.glitches[-1].mjd, window, MOST_STEPS, rng)
+    runs = run_on(parts, first.start, window, MOST_STEPS, rng, first=first.steps)
     if runs.unfinished.any():
         raise InputError(
             f"the model puts over {MOST_STEPS} glitches before the end of {option('--between')}. Give an earlier one."
@@ -208,7 +214,7 @@ def from_today(first: NextGlitch, parts: list[Present], days: float, rng: Genera
     if start == first.start:
         chance = first.chance_within(days)
     else:  # a draw that glitches so often that it has not reached today is sure to glitch in the window
-        runs = run_on(parts, first.start, (start, start + days), STEPS_TO_TODAY, rng, most=1)
+        runs = run_on(parts, first.start, (start, start + days), STEPS_TO_TODAY, rng, most=1, first=first.steps)
         chance = float(np.mean((runs.counts > 0) | runs.unfinished))
     return FromToday(
         start,

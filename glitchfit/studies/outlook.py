@@ -109,7 +109,7 @@ def outlook_from(question: Question, subject: Model | Candidates, models: Fits, 
     glitch, window = next_glitch(record, parts, rng), None
     samples = {"mjd": glitch.mjd, "size": glitch.size}
     if question.window:
-        counts = samples["window_count"] = count_between(record, parts, question.window, rng)
+        counts = samples["window_count"] = count_between(glitch, parts, question.window, rng)
         window = Window(*question.window, float((counts > 0).mean()), float(counts.mean()))
     forecast = Forecast(
         glitch.start,

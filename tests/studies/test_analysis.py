@@ -16,7 +16,7 @@ from glitchfit.inference.problem import Problem
 from glitchfit.model.processes.rival import Rival
 from glitchfit.model.rivals import Poisson
 from glitchfit.records.values import today_mjd
-from glitchfit.studies.forecast import count_between, present
+from glitchfit.studies.forecast import count_between, next_glitch, present
 
 
 @pytest.mark.parametrize("row", reference("windows")["windows"], ids=label)
@@ -29,7 +29,8 @@ def test_a_window_matches_the_reference(row):
 def test_a_poisson_rivals_window_has_poisson_counts():
     record, rng = glitchfit.load("vela", observed_until=61000), np.random.default_rng(1)
     posterior = Posterior(Problem(record, Model(Rival(Poisson))), "exact", 1, {"wait_mean": np.full((1, 9), 250.0)}, 9)
-    counts = count_between(record, [present(posterior, 40_000, rng)], (62000, 62300), rng)
+    parts = [present(posterior, 40_000, rng)]
+    counts = count_between(next_glitch(record, parts, rng), parts, (62000, 62300), rng)
     assert np.bincount(counts)[:4] / len(counts) == pytest.approx(stats.poisson.pmf(range(4), 300 / 250), abs=0.008)
 
 

@@ -222,7 +222,7 @@ def test_backtests_match_an_independent_implementation(cli, record, ours, poisso
 def test_a_chance_within_some_days_is_that_of_the_same_window(cli):
     line = "forecast vela --min-size 2500 --within 3042 --between 58515.6:61557.6 --eta uniform --seed 1"
     found = cli(line, "--json --out out")
-    assert found["probability_within"] == pytest.approx(found["window"]["probability"], abs=0.003)
+    assert found["probability_within"] == pytest.approx(found["window"]["probability"], abs=1e-4)
     assert found["next_glitch_mjd"]["q95"] is None and "no glitch reaches `--min-size`" in cli.err
     assert "perhaps never" in str(glitchfit.load_result("out"))
 
@@ -267,5 +267,5 @@ def test_forecasts_under_a_size_limit_match_plain_simulation(eta, fixed, horizon
     for share in (0.3, 1.0):
         expected = 2 / 3 * np.mean(first < share * horizon)
         assert glitch.chance_within(share * horizon * 1900) == pytest.approx(expected, abs=0.03)
-    window = count_between(record, [now], (start, start + horizon * 1900), rng)
+    window = count_between(glitch, [now], (start, start + horizon * 1900), rng)
     assert window.mean() == pytest.approx(2 / 3 * counts.mean(), abs=0.06)

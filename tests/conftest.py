@@ -110,11 +110,12 @@ def fitted(pulsar, eta="gaussian", seed=1, **selection):
 
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
-    """Every test runs in an empty folder, with a cache of its own and no terminal's width."""
+    """Every test runs in an empty folder, with a cache of its own, no terminal's width, and one job unless it asks."""
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
     monkeypatch.setenv("GLITCHFIT_CACHE", str(tmp_path / "cache"))
     monkeypatch.delenv("COLUMNS", raising=False)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # the other cores run other tests
 
 
 @pytest.fixture

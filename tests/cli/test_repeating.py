@@ -55,7 +55,10 @@ WITHOUT_EFFECT = {
 }
 
 
-@pytest.mark.parametrize(("call", "source", "keywords"), CASES, ids=[case[0] for case in CASES])
+@pytest.mark.parametrize(
+    ("call", "source", "keywords"),
+    [pytest.param(*case, id=case[0], marks=[pytest.mark.slow] * (case[0] in ("analyse", "watch"))) for case in CASES],
+)
 def test_the_printed_call_gives_the_same_result(call, source, keywords):
     counts = {"vela": 12, "crab": 6, "J1048-5832": 6}
     rows = (

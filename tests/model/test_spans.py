@@ -19,7 +19,11 @@ from glitchfit.records.record import Glitch
 STEADY = [name for name, eta in FAMILIES.items() if eta.share_moments]
 
 
-@pytest.mark.parametrize("row", reference("spans"), ids=lambda row: row["pulsar"])
+@pytest.mark.parametrize(
+    "row",
+    [pytest.param(row, marks=[pytest.mark.slow] * (row["pulsar"] == "J1413-6141")) for row in reference("spans")],
+    ids=lambda row: row["pulsar"],
+)
 def test_fits_match_the_reference(row):
     span = {"observed_since": row["observed_since"], "observed_until": row["observed_until"]}
     summary = glitchfit.fit(row["pulsar"], row["eta"], until=row["observed_until"], seed=1, **span).summary()

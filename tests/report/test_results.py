@@ -24,7 +24,8 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
-def test_the_main_job(cli):
+def test_the_main_job(cli, monkeypatch):
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT")
     text = cli("fit vela --seed 1")
     folder = Path("J0835-4510-gaussian")
     assert (

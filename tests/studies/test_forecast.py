@@ -179,7 +179,7 @@ def test_the_averaged_backtest_of_j0537_does_as_well_as_its_best_rival(cli):
     assert [predictable["mean_abs_error"], predictable["log_score_gain"]] == pytest.approx([14.4, 1.21], rel=0.03)
 
 
-@pytest.mark.parametrize("average", [False, True])
+@pytest.mark.parametrize("average", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_backtest_cannot_see_the_glitch_it_predicts(average):
     record = glitchfit.load("vela", until=49560)
     moved = replace(record.glitches[10], mjd=record.mjd[10] + 300, size=9e-7)

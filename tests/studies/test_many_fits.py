@@ -42,6 +42,7 @@ def saved_fits(folder):
     return sorted(Path(folder).glob("fits/*.json"))
 
 
+@pytest.mark.slow
 def test_calibration_passes_the_true_likelihood_and_catches_a_wrong_one(monkeypatch):
     right = glitchfit.calibrate("uniform", trials=30, **EASY)
     assert right.summary()["ranks_uniform"] and right.summary()["parameters"]["alpha"]["coverage_90"] >= 0.75

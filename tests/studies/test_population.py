@@ -95,7 +95,7 @@ def fitted(least):
     return glitchfit.population(glitches, spans=spans, min_glitches=least, fixed=FEW, jobs=1)
 
 
-@pytest.mark.parametrize("least", [0, 1, 3])
+@pytest.mark.parametrize("least", [0, 1, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_known_population_is_recovered_however_its_members_are_selected(least):
     assert fitted(least).summary()["converged"]
     for name, truth in {"ic_is_centre": 80, "tau_centre": 3000, "alpha_centre": 1.5}.items():

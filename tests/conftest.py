@@ -1,3 +1,4 @@
+import gc
 import json
 from functools import cache
 from pathlib import Path
@@ -34,6 +35,7 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(200_000)  # as the command line does: collecting is a good share of compiling and drawing
 
 
 def pytest_collection_modifyitems(items):

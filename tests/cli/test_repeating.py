@@ -41,6 +41,7 @@ CASES = [
     ("population", "own.csv", READING | POPULATION | {"spans": "spans.csv", "min_size": 50}),
     ("watch", "own.csv", READING | POPULATION | WATCH | {"observed_since": 49_500, "observed_until": 54_000}),
 ]
+LONG = ("analyse", "forecast", "watch")
 WITHOUT_EFFECT = {
     "jobs",
     "progress",
@@ -57,7 +58,7 @@ WITHOUT_EFFECT = {
 
 @pytest.mark.parametrize(
     ("call", "source", "keywords"),
-    [pytest.param(*case, id=case[0], marks=[pytest.mark.slow] * (case[0] in ("analyse", "watch"))) for case in CASES],
+    [pytest.param(*case, id=case[0], marks=[pytest.mark.slow] * (case[0] in LONG)) for case in CASES],
 )
 def test_the_printed_call_gives_the_same_result(call, source, keywords):
     counts = {"vela": 12, "crab": 6, "J1048-5832": 6}

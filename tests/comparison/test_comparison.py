@@ -83,6 +83,7 @@ def test_the_baselines_match_the_reference(row):
     assert found == pytest.approx(row["log_evidence"], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_prior_reaches_predictable_as_it_does_the_lag():
     def lead(models):
         evidences = {model["name"]: model["log_evidence"] for model in models}
@@ -186,6 +187,7 @@ def test_scatter_is_cut_short_only_on_its_own_evidence():
     assert sum(name.endswith("+scatter") for name in everyone) == 12
 
 
+@pytest.mark.slow
 def test_vela_under_other_priors(cli):
     found = cli("compare vela --eta uniform --no-scatter --seed 1 --json --no-plots --jobs 1")
     assert_matches_reference(found)
@@ -208,6 +210,7 @@ def test_the_true_kind_is_preferred(eta, values):
     assert best["name"] == eta and best["probability"] > 0.95
 
 
+@pytest.mark.slow
 def test_a_model_that_cannot_make_the_record_is_ruled_out_and_the_others_go_on():
     record = glitchfit.load("vela", until=50000)
     record = replace(record, glitches=(*record.glitches, Glitch(50500, size=1e-15)))
@@ -314,6 +317,7 @@ def test_the_pareto_law_is_found_when_the_sizes_nearly_fill_its_priors():
     assert law_evidence(record, Rival(sizes=SIZE_LAWS["pareto"])) == pytest.approx(expected, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_fully_fixed_models_evidence_is_its_likelihood(cli):
     values = {"alpha": 0.7, "ic_is": 60.5, "tau": 1900.0, "x1": 0.88}
     sets = " ".join(f"--set {name}={value}" for name, value in values.items())

@@ -101,7 +101,8 @@ def test_no_file_is_made_inside_a_private_folder(monkeypatch):
 @pytest.mark.parametrize(
     "command",
     [
-        "population --since 54000 --until 55500 --set alpha_spread=1",
+        "population",
+        pytest.param("population --since 54000 --until 55500 --set alpha_spread=1", marks=pytest.mark.slow),
         "survey --eta uniform --until 47000",
         "fit vela --eta uniform --until 47000 --overwrite",
     ],

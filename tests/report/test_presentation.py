@@ -139,6 +139,7 @@ def test_every_table_fits_a_journals_column():
     assert "Overfull" not in log and "too large" not in log
 
 
+@pytest.mark.slow
 def test_every_output_that_uses_the_disputed_sizes_says_so(cli):
     compared().save("out", plots=False)
     files = [path for path in Path("out").iterdir() if path.suffix not in (".nc", ".bib") and path.name[0] != "."]

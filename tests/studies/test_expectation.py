@@ -129,6 +129,7 @@ def test_a_target_list_takes_new_glitches_all_pulsars_a_sky_and_an_order(cli, mo
         cli("watch pop", words, status=2)
 
 
+@pytest.mark.slow
 def test_the_crab_s_chance_is_from_its_own_record():
     """It has no memory, so the chance is near that of its large glitches at a steady rate."""
     crab, row = glitchfit.load("crab"), glitchfit.watch(within=1000, seed=1, jobs=1).to_frame().set_index("name")

@@ -104,6 +104,7 @@ def test_with_no_model_named_the_forecast_is_the_average(cli):
     assert not cli("forecast vela --since 54000 --rate fast --seed 1 --no-plots --json")["average"]
 
 
+@pytest.mark.slow
 def test_the_average_follows_the_evidence_and_quiet_time_moves_its_weights(cli):
     def run(options=""):
         return cli(
@@ -160,6 +161,7 @@ def test_a_backtest_counts_a_score_whose_own_evidence_did_not_settle(monkeypatch
     assert result.summary()["backtest"]["not_converged"] == 1 and not result.converged
 
 
+@pytest.mark.slow
 def test_updating_from_one_glitch_to_the_next_is_as_good_as_refitting(monkeypatch):
     def trials():
         return to_json(run_backtest(glitchfit.load("vela", until=50400), Model.of("uniform"), 1, Workers(1)).trials)

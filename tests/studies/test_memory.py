@@ -20,6 +20,7 @@ def write_catalogue(count=4, n=10):
     pd.concat(tables).to_csv("own.csv", index=False)
 
 
+@pytest.mark.slow
 def test_shuffles_find_the_memory_of_simulated_pulsars():
     write_catalogue(2, 25)
     tested = glitchfit.survey("own.csv", out="out", eta="uniform", fixed={"alpha": 1}, shuffles=2, plots=False, jobs=1)

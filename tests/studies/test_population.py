@@ -95,7 +95,7 @@ def fitted(least):
     return glitchfit.population(glitches, spans=spans, min_glitches=least, fixed=FEW, jobs=1)
 
 
-@pytest.mark.parametrize("least", [0, 1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("least", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 3))])
 def test_a_known_population_is_recovered_however_its_members_are_selected(least):
     assert fitted(least).summary()["converged"]
     for name, truth in {"ic_is_centre": 80, "tau_centre": 3000, "alpha_centre": 1.5}.items():
@@ -115,6 +115,7 @@ def test_the_result_says_the_physics_and_opens_whole():
     assert {"spin.png", "counts.png"} <= {path.name for path in Path("saved").iterdir()}
 
 
+@pytest.mark.slow
 def test_late_listing_is_inferred_and_taking_it_for_quiet_fails_the_checks():
     glitches, spans = simulated_catalogue(80, seed=1)
     cuts = pd.Series(56_000 - np.random.default_rng(0).uniform(0, 4000, 80) * (np.arange(80) % 8 > 0), spans["pulsar"])

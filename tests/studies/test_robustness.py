@@ -76,6 +76,7 @@ def test_the_rows_are_saved_drawn_and_opened_again():
     assert "each size in turn unknown" in Path("out/methods.tex").read_text()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_a_half_of_three_glitches_is_not_made(monkeypatch):
     def counted(problem, *others):
         fitted.append(problem)

@@ -60,6 +60,7 @@ def scored():
     return backtest(*simulated_catalogue(24, seed=3, end=60_000.0))
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_the_glitches_that_were_cut():
     summary, (glitches, _) = scored().summary(), simulated_catalogue(24, seed=3, end=60_000.0)
     assert summary["window"] == {"start": CUT, "end": CUT + 1500}

@@ -93,6 +93,19 @@ def test_a_prior_reaches_predictable_as_it_does_the_lag():
     assert [lead(found["models"]), lead(found["default_priors"]["models"])] == pytest.approx([1.30, 1.06], abs=0.1)
 
 
+@pytest.mark.parametrize("fails_below", [Depth.FULL, Depth.WHOLE + 1])
+def test_a_quick_fit_that_fails_is_made_again_in_full(monkeypatch, fails_below):
+    def failing(request, *others):
+        fit = fit_model(request, *others)
+        if request.problem.model.name == "uniform/brownian" and Depth.ROUGH < fit.depth < fails_below:
+            return replace(fit, posterior=replace(fit.posterior, failures=("it did not settle",)))
+        return fit
+
+    monkeypatch.setattr("glitchfit.comparison.schedule.fit_model", failing)
+    found = glitchfit.compare("vela", "uniform", scatter=False, sensitivity=False, seed=1, jobs=1).summary()
+    assert found["reservoir"]["verdict"] == ("established" if fails_below == Depth.FULL else None)
+
+
 def test_priors_that_change_the_verdict_are_pointed_out():
     result = compared("vela", priors={"alpha": "log-uniform:30:100"})
     found = result.summary()

@@ -118,37 +118,40 @@ class _AboveTheLargestJump(Coordinates):
         self.mean_wait = waits.mean()
         self.wait_ridge = ridge_width(waits) if {"tau", RELEASE.name} <= set(self.names) else None
 
-    def _tau_about_the_waits(self, least: Array, values: Values, undone: Array, z: Array) -> tuple[Array, Array]:
-        """Regular waits pin τ to a thin ridge, on which it times the release makes up what the sizes do not undo."""
+    def _tau_about_the_waits(self, least: Array, ridge: Array, z: Array) -> tuple[Array, Array]:
+        """Regular waits pin τ to a thin ridge."""
         prior = self.priors["tau"]
         assert isinstance(prior, Prior) and self.wait_ridge
         ends = np.log([np.maximum(least, prior.low), np.full(len(z), prior.high)])
-        centre = np.clip(np.log(np.maximum(self.mean_wait - undone, 1e-9) / values["release"]), *ends)
+        centre = np.clip(np.log(ridge), *ends)
         log_tau, log_slope = sinh_about(centre, self.wait_ridge, ends, expit(z))
         return np.exp(log_tau), prior.log_density(np.exp(log_tau)) + log_tau + log_slope
 
-    def _release_about_a_reset(self, days: Array, sizes: Array, z: Array) -> tuple[Array, Array]:
-        """Regular sizes too have a thin mode, in which the largest jump and the release take the whole lag."""
+    def _release_about_a_reset(self, released: Array, largest: Array, z: Array) -> tuple[Array, Array]:
+        """Regular waits and sizes have a thin mode, in which the largest jump and the release take the whole lag."""
         prior = self.priors[RELEASE.name]
         assert isinstance(prior, Prior) and self.size_ridge
-        released = np.maximum(self.mean_wait - days * sizes.mean(), 1e-9)
-        centre = prior.cdf(released / (released + days * sizes.max()))
+        centre = prior.cdf(released / (released + largest))
         share, log_slope = sinh_about(centre, self.size_ridge, np.array([[0.0], [1.0]]), expit(z))
         return prior.quantile(share), log_slope
 
     def transform(self, z: Array) -> tuple[Values, Array]:
         events, columns = self.process.events, dict(zip(self.names, z.T, strict=True))
         values, sizes = self._fixed_values(len(z)), events.size[events.sized]
-        for name in (MU.name, IC_IS.name, RELEASE.name):
+        for name in (MU.name, IC_IS.name):
             if isinstance(prior := self.priors[name], Prior):
                 values[name] = prior.at_logit(columns[name])
         days, log_slope = (1 + values["ic_is"]) * events.days_per_size, np.zeros(len(z))
+        # In days of spin-down. The release must make up the part of a wait that the sizes do not undo.
+        largest, released = days * sizes.max(), np.maximum(self.mean_wait - days * sizes.mean(), 1e-9)
         if self.wait_ridge and self.size_ridge:
-            values["release"], log_slope = self._release_about_a_reset(days, sizes, columns["release"])
+            values["release"], log_slope = self._release_about_a_reset(released, largest, columns["release"])
+        elif isinstance(prior := self.priors[RELEASE.name], Prior):
+            values["release"] = prior.at_logit(columns["release"])
         top = 1 - values["release"]
-        least = days * sizes.max() / top
+        least = largest / top
         if self.wait_ridge:
-            values["tau"], log_mass = self._tau_about_the_waits(least, values, days * sizes.mean(), columns["tau"])
+            values["tau"], log_mass = self._tau_about_the_waits(least, released / values["release"], columns["tau"])
         else:
             floor, excess, log_mass = self._tau_above(least, columns)
             values["tau"] = floor + excess

@@ -164,26 +164,22 @@ class WindowCounts(NamedTuple):
     """Whether it was still short of the window's end when the steps ran out."""
 
 
-def run_on(
+def count_glitches(
+    first: NextGlitch,
     parts: list[Present],
-    start: float,
     window: tuple[float, float],
     steps: int,
     rng: Generator,
     most: float = math.inf,
     larger_than: float = -math.inf,
-    first: list[Step] | None = None,
 ) -> WindowCounts:
-    """From `start`, through the glitches before the window. A draw stops once it has counted `most`.
-
-    `first` is each part's next glitch, if that has been drawn.
-    """
+    """Each draw goes on from its next glitch to the window's end, or until it has counted `most`."""
     ends = np.cumsum([part.state.shape[-1] for part in parts])
     runs = WindowCounts(np.zeros(ends[-1], int), np.full(ends[-1], np.nan), np.zeros(ends[-1], bool))
-    for index, (part, going) in enumerate(zip(parts, np.split(np.arange(ends[-1]), ends[:-1]), strict=True)):
-        mjd = np.full(len(going), start)
-        for taken in range(steps):
-            days, size, state = first[index] if first and not taken else part.process.step(part.values, part.state, rng)
+    places = np.split(np.arange(ends[-1]), ends[:-1])
+    for part, (days, size, state), going in zip(parts, first.steps, places, strict=True):
+        mjd = np.full(len(going), first.start)
+        for _ in range(steps):
             mjd = mjd + days
             counts = (window[0] <= mjd) & (mjd <= window[1]) & ~(size < larger_than)
             is_first = counts & (runs.counts[going] == 0)
@@ -193,13 +189,14 @@ def run_on(
             going, mjd, part = going[kept], mjd[kept], part._replace(state=state).at(kept)
             if not len(going):
                 break
+            days, size, state = part.process.step(part.values, part.state, rng)
         runs.unfinished[going] = True
     return runs
 
 
 def count_between(first: NextGlitch, parts: list[Present], window: tuple[float, float], rng: Generator) -> Array:
     """How many glitches fall in the window, for each draw."""
-    runs = run_on(parts, first.start, window, MOST_STEPS, rng, first=first.steps)
+    runs = count_glitches(first, parts, window, MOST_STEPS, rng)
     if runs.unfinished.any():
         raise InputError(
             f"the model puts over {MOST_STEPS} glitches before the end of {option('--between')}. Give an earlier one."
@@ -214,7 +211,7 @@ def from_today(first: NextGlitch, parts: list[Present], days: float, rng: Genera
     if start == first.start:
         chance = first.chance_within(days)
     else:  # a draw that glitches so often that it has not reached today is sure to glitch in the window
-        runs = run_on(parts, first.start, (start, start + days), STEPS_TO_TODAY, rng, most=1, first=first.steps)
+        runs = count_glitches(first, parts, (start, start + days), STEPS_TO_TODAY, rng, most=1)
         chance = float(np.mean((runs.counts > 0) | runs.unfinished))
     return FromToday(
         start,

@@ -11,7 +11,7 @@ from glitchfit.model.options import Options
 from glitchfit.records.record import Glitch
 from glitchfit.records.selection import Selection
 from glitchfit.records.spans import End
-from glitchfit.studies.forecast import STEPS_TO_TODAY, average_models, run_on
+from glitchfit.studies.forecast import STEPS_TO_TODAY, average_models, count_glitches, next_glitch
 from glitchfit.studies.population.outcome import MemberRow, Population
 from glitchfit.studies.population.watch import Candidate, WatchWindow, with_outcomes
 from glitchfit.support.seeding import pulsar_rng
@@ -37,8 +37,8 @@ def own_forecast(
     if population.spans.coverage.end in (End.FILE, End.OBSERVED_UNTIL) and not population.fitted_to:
         record = replace(record, observed_until=max(member.watched.observed_until, record.glitches[-1].mjd))
     schedule.run([fits := RecordFits.of(record, Candidates.of(None, None, None, Options(), {}, {}))])
-    rng, start = pulsar_rng(seed, row.name, 17), record.observed_until or record.glitches[-1].mjd
+    rng = pulsar_rng(seed, row.name, 17)
     parts = average_models(fits.main.models, rng, DRAWS)[1]
-    runs = run_on(parts, start, window, STEPS_TO_TODAY, rng, larger_than=larger_than)
+    runs = count_glitches(next_glitch(record, parts, rng), parts, window, STEPS_TO_TODAY, rng, larger_than=larger_than)
     unfinished = float(np.mean(runs.unfinished & (runs.counts == 0)))
     return with_outcomes(row, runs.counts, runs.first_sizes, unfinished)._replace(own_forecast=True)

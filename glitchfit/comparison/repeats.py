@@ -9,7 +9,16 @@ from glitchfit.comparison.candidates import Candidates
 from glitchfit.comparison.fits import ROUGH_ERROR, Depth, Fits, ModelFit, Request
 from glitchfit.comparison.mixtures import mixture_interval
 from glitchfit.comparison.ranking import Evidences, best_first, counted
-from glitchfit.comparison.schedule import REACH, Answer, Job, RecordFits, Schedule, jobs_for, rough_but_close
+from glitchfit.comparison.schedule import (
+    REACH,
+    Answer,
+    Job,
+    RecordFits,
+    Schedule,
+    failed_shortcuts,
+    jobs_for,
+    rough_but_close,
+)
 from glitchfit.comparison.verdicts import Verdict, reservoir_parts, reservoir_test
 from glitchfit.inference.exact.fit import EvidenceFit
 from glitchfit.inference.exact.reweighting import DrawSource
@@ -82,10 +91,7 @@ class RepeatSchedule(Schedule):
         doubtful = [name for name in rough_but_close(main.fits, REACH) if name in guesses]
         depths = depths or dict.fromkeys(doubtful, Depth.ROUGH)
         depths = depths or dict.fromkeys(rough_but_close(main.fits, ROW_REACH), Depth.QUICK)
-        unsettled = [
-            n for n, f in best_first(main.fits).items() if f.depth == Depth.QUICK and not f.posterior.converged
-        ]
-        return jobs_for(owner, main, depths or dict.fromkeys(unsettled, Depth.FULL))
+        return jobs_for(owner, main, depths or failed_shortcuts(main.fits))
 
 
 def counted_fits(record: Record, candidates: Candidates, known: Fits | None = None) -> RecordFits:

@@ -74,7 +74,7 @@ def rough_but_close(fits: Fits, reach: float) -> list[str]:
     return [name for name, fit in stress.items() if fit.depth == Depth.ROUGH and not -math.inf < estimate(fit) < least]
 
 
-def _unconverged(fits: Fits) -> dict[str, Depth]:
+def failed_shortcuts(fits: Fits) -> dict[str, Depth]:
     """A shortcut must not cost the verdict, so a quick fit that fails is made again in full."""
     return {n: Depth.FULL for n, fit in best_first(fits).items() if fit.depth < Depth.FULL and fit.posterior.failures}
 
@@ -84,7 +84,7 @@ def _deeper_fits(fits: Fits) -> dict[str, Depth]:
     scattered: Fits = {name: fit for name, fit in best_first(fits).items() if fit.model.process.scatters}
     needed = [name for name, fit in best_first(fits).items() if fit.depth == Depth.ROUGH and name not in scattered]
     depths = dict.fromkeys([*needed, *rough_but_close(scattered, CUT_SHORT)], Depth.QUICK)
-    return depths | dict.fromkeys(rough_but_close(counted(fits), reach=0.0), Depth.FULL) | _unconverged(fits)
+    return depths | dict.fromkeys(rough_but_close(counted(fits), reach=0.0), Depth.FULL) | failed_shortcuts(fits)
 
 
 def jobs_for(owner: RecordFits, evidences: Evidences, depths: Mapping[str, Depth]) -> list[Job]:
@@ -118,7 +118,7 @@ def _under_other_priors(owner: RecordFits, label: str) -> list[Job]:
             depths[name] = deeper if isinstance(problem.model.process, Rival) else Depth.ROUGH
     depths = depths or dict.fromkeys(rough_but_close(evidences.fits, REACH), deeper)
     short = (name for name, fit in best_first(evidences.fits).items() if _lacks_mass(fit, owner.main.fits[name]))
-    return jobs_for(owner, evidences, depths or dict.fromkeys(short, Depth.QUICK) or _unconverged(evidences.fits))
+    return jobs_for(owner, evidences, depths or dict.fromkeys(short, Depth.QUICK) or failed_shortcuts(evidences.fits))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-RANK_BINS, FURTHEST_SHOWN = 10, 25
+RANK_BINS, FURTHEST_SHOWN, FORM_SPREAD = 10, 25, 0.75
 
 
 def description_figure(description: Description) -> Figure:
@@ -84,14 +84,16 @@ def evidence_figure(pulsar: str, outcome: Outcome) -> Figure:
     series = {form: [row.forms.get(form) for row in rows] for form in forms}
     series["best pair of laws"] = [None if row.forms else row.best for row in rows]
     styles = zip(cycle((BLUE, GREEN, PURPLE, ORANGE, "black")), cycle("os^Dv"))
-    for (form, models), (colour, marker) in zip(series.items(), styles, strict=False):
+    # A family's forms are set a little apart, because their evidences often tie.
+    offsets = [*(FORM_SPREAD * (np.arange(len(forms)) - (len(forms) - 1) / 2) / max(len(forms), 1)), 0.0]
+    for (form, models), (colour, marker), offset in zip(series.items(), styles, offsets, strict=False):
         behind = np.array([np.nan if m is None or m.log_evidence is None else m.log_evidence - lead for m in models])
         is_counted, is_shown = form not in forms or counts(form, rows), np.where(behind < -FURTHEST_SHOWN, np.nan, 1)
         style: dict[str, Any] = {"color": colour if is_counted else GREY, "fillstyle": "full" if is_counted else "none"}
         label = form if is_counted else f"{form} (not counted)"
-        axes.plot(behind * is_shown, range(len(rows)), marker, label=label, zorder=2 + is_counted, **style)
+        axes.plot(behind * is_shown, np.arange(len(rows)) + offset, marker, label=label, zorder=2 + is_counted, **style)
         beyond = np.flatnonzero(np.isnan(is_shown))
-        axes.plot(np.full(len(beyond), -FURTHEST_SHOWN - 0.7), beyond, "<", zorder=2 + is_counted, **style)
+        axes.plot(np.full(len(beyond), -FURTHEST_SHOWN - 0.7), beyond + offset, "<", zorder=2 + is_counted, **style)
     names = [row.label + (" *" if row.is_the_papers else "") for row in rows]
     axes.set_yticks(range(len(rows)), names, parse_math=False, usetex=False)
     axes.set(
